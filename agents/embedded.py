@@ -10,15 +10,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.algebra.beams import leakage_beams, load_lapack
 from ..common.arrays import Complexes
-from ..common.beams import leakage_beams, load_lapack
 from ..common.errors import InputError, RunError
-from ..common.fading import whole_slots
-from ..common.parameters import Parameters
-from ..common.scenario import MAX_SNR
-from ..common.scenario_input import ScenarioSource, load_scenario
-from ..common.schemes import SCHEMES, live_scheme
-from ..common.statistics import Statistics
+from ..common.model.parameters import Parameters
+from ..common.model.scenario import MAX_SNR
+from ..common.model.scenario_input import ScenarioSource, load_scenario
+from ..common.model.statistics import Statistics
+from ..common.radio.fading import whole_slots
+from ..common.schemes.table import SCHEMES, live_scheme
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, bs_role, read_key

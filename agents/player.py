@@ -9,10 +9,10 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ..common.algebra.beams import received_power
 from ..common.arrays import Complexes, norm2
-from ..common.beams import received_power
 from ..common.job import Account, Job
-from ..common.schemes import SCHEMES
+from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
 from .sides import AgentSide, agent_side

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..common import beams as algebra
+from ..common.algebra import beams as algebra
+from ..common.algebra.local_search import Refinement, Terms, refine
 from ..common.arrays import Complexes, Floats, Ints, norm2
-from ..common.refine import Refinement, Terms, refine
-from ..common.scenario import Scenario
-from ..common.schemes import SCHEMES
-from ..common.statistics import Statistics, pack_hermitian
+from ..common.model.scenario import Scenario
+from ..common.model.statistics import Statistics, pack_hermitian
+from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 
 _SAFE_POWER_W = 1.0

@@ -5,11 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from ..common.arrays import Complexes
-from ..common.fading import BlockFading, JakesFading, correlation_spectrum, doppler_hz, whole_slots
 from ..common.files.channels import ChannelReader
-from ..common.geometry import FADING_STREAM, path_gains, site_positions, user_positions
 from ..common.job import Job
-from ..common.statistics import Statistics
+from ..common.model.statistics import Statistics
+from ..common.radio.fading import BlockFading, JakesFading, correlation_spectrum, doppler_hz, whole_slots
+from ..common.radio.geometry import FADING_STREAM, path_gains, site_positions, user_positions
 from .tracker import Estimator
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..common.algebra.beams import leakage_matrix
 from ..common.arrays import TINY, Complexes, Floats, norm2
-from ..common.beams import leakage_matrix
-from ..common.scenario import Scenario
-from ..common.statistics import Statistics
+from ..common.model.scenario import Scenario
+from ..common.model.statistics import Statistics
 
 _BUFFER_VALUES = 2**15
 

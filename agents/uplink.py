@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import zmq
 
-from ..common.scenario import Precision
+from ..common.model.scenario import Precision
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import Key

@@ -2,6 +2,6 @@
 
 from .errors import InputError, RunError
 from .files.layout import Channels
-from .parameters import Parameters
+from .model.parameters import Parameters
 
 __all__ = ["Channels", "InputError", "Parameters", "RunError"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .files.channels import ChannelFile
-from .scenario import Scenario
+from .model.scenario import Scenario
 from .wire.traffic import Traffic
 
 

@@ -3,7 +3,7 @@
 import time
 
 from ..common.job import Account, Job
-from ..common.schemes import SCHEMES
+from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 from .sides import CoordinatorSide, Outcome, Work, coordinator_side
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Floats, Ints
-from ..common.network import Network
-from ..common.scenario import MAX_SNR
-from ..common.statistics import Statistics, unpack_hermitian
+from ..common.model.network import Network
+from ..common.model.scenario import MAX_SNR
+from ..common.model.statistics import Statistics, unpack_hermitian
 from ..common.wire import messages as m
 
 

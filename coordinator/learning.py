@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.algebra.beams import interference_price, received_power
+from ..common.algebra.local_search import Terms, refine
 from ..common.arrays import TINY, Bools, Complexes, Floats, norm2
-from ..common.beams import interference_price, received_power
-from ..common.network import Network
-from ..common.refine import Terms, refine
-from ..common.statistics import Statistics
-from .draws import draw_channels
+from ..common.model.network import Network
+from ..common.model.statistics import Statistics
+from ..common.radio.draws import draw_channels
 from .optimiser import Iterate, power_price_at, rough_efficiency
 from .wmmse import maximise_efficiency
 

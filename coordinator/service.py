@@ -4,7 +4,7 @@ import logging
 import time
 from typing import Any
 
-from ..common.scenario import Scenario
+from ..common.model.scenario import Scenario
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
 from .sides import Outcome, Work, coordinator_side

@@ -8,12 +8,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ..common.algebra.beams import interference_price
 from ..common.arrays import Floats, Ints
-from ..common.beams import interference_price
-from ..common.network import Network
-from ..common.scenario import Scenario
-from ..common.schemes import SCHEMES
-from ..common.statistics import Statistics
+from ..common.model.network import Network
+from ..common.model.scenario import Scenario
+from ..common.model.statistics import Statistics
+from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 from . import wmmse
 from .intake import Report, read_report

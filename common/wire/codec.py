@@ -6,7 +6,7 @@ from typing import Any
 
 import msgpack
 
-from ..scenario import Precision
+from ..model.scenario import Precision
 from . import packing
 from .messages import BACKHAUL, KINDS, VERSION, Message, ProtocolError, Refusal
 

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 import zmq
 
-from ..scenario import Scenario
+from ..model.scenario import Scenario
 from . import limits
 from . import messages as m
 from .address import Address

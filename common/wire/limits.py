@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..scenario import Scenario
+from ..model.scenario import Scenario
 
 PING_S = 0.5
 LOST_S = 4.0

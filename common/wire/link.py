@@ -6,7 +6,7 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..scenario import Precision, Scenario
+from ..model.scenario import Precision, Scenario
 from . import messages as m
 from .address import Address
 from .codec import decode, encode

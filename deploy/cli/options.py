@@ -11,7 +11,7 @@ from typer import Argument, Option
 from ...common.errors import InputError
 from ...common.files.layout import PRESETS, Channels
 from ...common.files.toml import parse_value
-from ...common.schemes import SCHEMES
+from ...common.schemes.table import SCHEMES
 from ..testbed.study import Request
 
 Command = Callable[..., None]

@@ -12,9 +12,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...common.errors import InputError
-from ...common.scenario import Scenario
-from ...common.scenario_input import load_scenario, scenario_values
-from ...common.schemes import live_scheme
+from ...common.model.scenario import Scenario
+from ...common.model.scenario_input import load_scenario, scenario_values
+from ...common.schemes.table import live_scheme
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys

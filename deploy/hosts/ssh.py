@@ -10,9 +10,9 @@ from typing import Any
 from ...common.errors import InputError, RunError
 from ...common.files.channels import ChannelFile
 from ...common.job import Job
+from ...common.model.scenario_input import scenario_values, with_sizes
 from ...common.notices import collect_notices
-from ...common.scenario_input import scenario_values, with_sizes
-from ...common.schemes import chosen_schemes
+from ...common.schemes.table import chosen_schemes
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys
 from ..environment import ONE_THREAD, release

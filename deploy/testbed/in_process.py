@@ -5,7 +5,7 @@ from collections import deque
 from threadpoolctl import threadpool_limits
 
 from ...agents.player import Player, Step
-from ...common.beams import load_lapack
+from ...common.algebra.beams import load_lapack
 from ...common.errors import RunError
 from ...common.job import Account, Job
 from ...common.wire import messages as m

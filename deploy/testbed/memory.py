@@ -5,8 +5,8 @@ from pathlib import Path
 import psutil
 
 from ...common.errors import InputError
-from ...common.scenario import Scenario
-from ...common.schemes import SCHEMES
+from ...common.model.scenario import Scenario
+from ...common.schemes.table import SCHEMES
 
 _PROCESS_BYTES = 45e6
 """What a Python process with NumPy does not share with the others."""

@@ -12,8 +12,8 @@ import numpy as np
 from ...common.errors import InputError, check_format
 from ...common.files.formats import reading, variables
 from ...common.files.text import read_text
+from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
-from ...common.scenario import Scenario
 from ...common.wire.packing import MAX_MAGNITUDE
 from .output import write_atomically
 

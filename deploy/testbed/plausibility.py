@@ -5,8 +5,8 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile
+from ...common.model.scenario import MAX_SNR, Scenario
 from ...common.notices import notice, some
-from ...common.scenario import MAX_SNR, Scenario
 from .survey import Survey
 
 _PLAUSIBLE_SNR_DB = (-20, 100)

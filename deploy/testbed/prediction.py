@@ -8,8 +8,8 @@ import numpy as np
 
 from ...agents.source import open_source
 from ...common.job import Job
+from ...common.model.statistics import Statistics
 from ...common.notices import collect_notices, notice, some
-from ...common.statistics import Statistics
 from ...coordinator.optimiser import Iterate
 from ...coordinator.planning import as_reported, plan
 from ..environment import versions

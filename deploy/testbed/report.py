@@ -10,8 +10,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from ...common.errors import InputError
-from ...common.scenario import Scenario
-from ...common.scenario_input import to_toml
+from ...common.model.scenario import Scenario
+from ...common.model.scenario_input import to_toml
 from . import plots, summary, tables
 from .output import write_atomically
 from .style import render

@@ -10,9 +10,9 @@ from typing import Any
 from ...common.errors import InputError
 from ...common.files.layout import Channels
 from ...common.job import Account, Job
+from ...common.model.scenario_input import ScenarioSource, to_toml
 from ...common.notices import collect_notices
-from ...common.scenario_input import ScenarioSource, to_toml
-from ...common.schemes import SCHEMES
+from ...common.schemes.table import SCHEMES
 from .in_process import run_in_process
 from .launcher import run_in_processes
 from .meter import Meter, Progress

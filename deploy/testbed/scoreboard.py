@@ -12,7 +12,7 @@ from typing import IO, Any, Self
 
 import numpy as np
 
-from ...common.network import Network
+from ...common.model.network import Network
 from ...common.wire import messages as m
 from .output import add_array
 

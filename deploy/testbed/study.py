@@ -10,17 +10,17 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
-from ...common.fading import whole_slots
 from ...common.files.channels import ChannelFile
 from ...common.files.gains import read_gains
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
-from ...common.geometry import site_positions, user_positions
 from ...common.job import Job
+from ...common.model.scenario import MAX_SNR, Scenario
+from ...common.model.scenario_input import ScenarioSource, build_scenario, scenario_values, with_sizes
 from ...common.notices import collect_notices, notice, some
-from ...common.scenario import MAX_SNR, Scenario
-from ...common.scenario_input import ScenarioSource, build_scenario, scenario_values, with_sizes
-from ...common.schemes import SCHEMES, chosen_schemes
+from ...common.radio.fading import whole_slots
+from ...common.radio.geometry import site_positions, user_positions
+from ...common.schemes.table import SCHEMES, chosen_schemes
 from .memory import check_memory
 from .parameters_file import load_parameters
 from .plausibility import check_file, check_gains, check_units

@@ -12,9 +12,9 @@ import numpy as np
 from ...common.errors import InputError, check_format
 from ...common.files.text import read_text
 from ...common.job import Account
+from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
-from ...common.scenario import Scenario
-from ...common.schemes import SCHEMES
+from ...common.schemes.table import SCHEMES
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ...common.wire.traffic import Row
 from ..environment import versions

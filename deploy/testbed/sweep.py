@@ -14,8 +14,8 @@ from typing import Any
 
 from ...common.errors import InputError
 from ...common.files.toml import parse_value
+from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
-from ...common.scenario_input import scenario_values
 from ..environment import release
 from .meter import Progress
 from .output import make_folder, write_atomically

@@ -4,7 +4,7 @@ import pytest
 from joulebeam.agents import Agent, build_beams
 from joulebeam.agents.tracker import Estimator, Tracker
 from joulebeam.common import InputError
-from joulebeam.common.scenario import Scenario
+from joulebeam.common.model.scenario import Scenario
 from joulebeam.coordinator import optimize
 from support import reference
 from support.reference import NOISE_W, gaussian

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from benchmarks.timing import LARGE, at_least, at_most, noted, seconds, side_by_side
-from joulebeam.common.beams import leakage_beams
+from joulebeam.common.algebra.beams import leakage_beams
 from joulebeam.coordinator.optimiser import Optimiser
 from joulebeam.coordinator.planning import plan
 from joulebeam.coordinator.wmmse import maximise_efficiency

@@ -12,8 +12,8 @@ from scipy.io import savemat
 
 from joulebeam.common.files.layout import PRESETS
 from joulebeam.common.files.toml import parse_value
-from joulebeam.common.scenario import Scenario
-from joulebeam.common.scenario_input import load_scenario
+from joulebeam.common.model.scenario import Scenario
+from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.codec import encode
 from support.processes import cli

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from joulebeam.common import Channels
-from joulebeam.common.scenario_input import load_scenario
+from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire.keys import read_key
 from joulebeam.deploy.hosts.hosts_file import read_hosts
 from joulebeam.deploy.testbed.report import write_report

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from joulebeam.common import Channels
-from joulebeam.common.schemes import SCHEMES
+from joulebeam.common.schemes.table import SCHEMES
 from support import reference
 from support.reference import NOISE_W, gaussian
 from support.samples import BEST_KNOWN, DATA, ee, job_for, native_channels, needs_data, quick_run, simulated

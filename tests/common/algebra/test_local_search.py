@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from joulebeam.common.refine import Terms, refine
+from joulebeam.common.algebra.local_search import Terms, refine
 from support.reference import gaussian
 from support.samples import job_for
 

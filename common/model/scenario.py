@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
 
-from .arrays import Bools, Floats
+from ..arrays import Bools, Floats
 from .network import Network
 
 Count = Annotated[int, Ge(0), Le(100_000)]

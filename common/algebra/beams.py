@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Complexes, Floats, abs2, diagonal, norm2, scaled
+from ..arrays import Complexes, Floats, abs2, diagonal, norm2, scaled
 
 _LAPACK_FROM_ANTENNAS = 16
 """From this size on, a Hermitian update and a Cholesky solve per slot beat NumPy's batched calls."""

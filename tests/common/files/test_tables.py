@@ -3,8 +3,8 @@ import pytest
 
 from joulebeam.common import InputError
 from joulebeam.common.files.gains import read_gains
+from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.notices import collect_notices
-from joulebeam.common.scenario_input import load_scenario
 
 ROWS = [
     (0, 0, 0, -100.5),

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import Complexes, Floats
+from ..arrays import Complexes, Floats
 
 _LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32

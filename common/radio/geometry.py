@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Floats
-from .scenario import Scenario
+from ..arrays import Floats
+from ..model.scenario import Scenario
 
 POSITION_STREAM, FADING_STREAM = 0, 1
 """The second word of a random stream's key, after the seed."""

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
+from ..arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
+from ..model.network import Network
 from .beams import leakage_solve
-from .network import Network
 from .waterfill import affordable
 
 _SMALL = 1e-60

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Complexes
-from ..common.fading import complex_normal
-from ..common.statistics import Statistics
+from ..arrays import Complexes
+from ..model.statistics import Statistics
+from .fading import complex_normal
 
 _MAX_VALUES = 2**22
 _LEAST_DRAWS = 2

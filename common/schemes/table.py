@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .errors import InputError, unknown
+from ..errors import InputError, unknown
 
 
 @dataclass(frozen=True)

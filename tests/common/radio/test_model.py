@@ -3,9 +3,9 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.special import j0
 
-from joulebeam.common.fading import BlockFading, JakesFading, doppler_hz
-from joulebeam.common.geometry import hexagonal_sites, path_gains, user_positions
-from joulebeam.common.scenario import Scenario
+from joulebeam.common.model.scenario import Scenario
+from joulebeam.common.radio.fading import BlockFading, JakesFading, doppler_hz
+from joulebeam.common.radio.geometry import hexagonal_sites, path_gains, user_positions
 from support.samples import job_for, simulated
 
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, check_format, unknown
-from .files.positions import read_sites, read_users
-from .files.text import read_text
-from .files.toml import parse_toml
-from .geometry import site_positions
-from .notices import notice, some
+from ..errors import InputError, check_format, unknown
+from ..files.positions import read_sites, read_users
+from ..files.text import read_text
+from ..files.toml import parse_toml
+from ..notices import notice, some
+from ..radio.geometry import site_positions
 from .scenario import MAX_SNR, Scenario
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -32,7 +32,7 @@ _MAX_LINKS = 10**9
 
 def builtin_scenarios() -> dict[str, str]:
     """Name → TOML text. They are data files of `deploy`, found by path so that it is not imported."""
-    folder = Path(__file__).parents[1] / "deploy" / "scenarios"
+    folder = Path(__file__).parents[2] / "deploy" / "scenarios"
     return {path.stem: path.read_text("utf-8") for path in folder.glob("*.toml")}
 
 

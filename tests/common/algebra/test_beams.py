@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from joulebeam.common import beams
-from joulebeam.common.waterfill import affordable, limit_multiplier
+from joulebeam.common.algebra import beams
+from joulebeam.common.algebra.waterfill import affordable, limit_multiplier
 from support.reference import direction, gaussian
 
 OWN = slice(2, 4)

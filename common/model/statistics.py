@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Complexes, Floats, Ints
+from ..arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joulebeam.common.statistics import pack_hermitian, unpack_hermitian
+from joulebeam.common.model.statistics import pack_hermitian, unpack_hermitian
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.codec import decode, encode
 from support.reference import gaussian

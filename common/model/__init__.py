@@ -1,0 +1,1 @@
+"""What a network is: its scenario, power model, statistics and parameters."""

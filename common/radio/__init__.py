@@ -1,0 +1,1 @@
+"""Simulated radio links: geometry, propagation and fading."""

@@ -1,0 +1,1 @@
+"""Which schemes there are, and what each needs of a driver."""
