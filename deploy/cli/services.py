@@ -21,17 +21,17 @@ from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
 from ...coordinator.server import serve
 from ...coordinator.service import Service
 from ..hosts.hosts_file import read_hosts
+from ..hosts.live_agent import run_live_agent
 from ..hosts.live_meter import run_meter
 from ..hosts.split import split_channels
 from ..hosts.ssh import SshPlacement
-from ..hosts.station import run_station
 from ..hosts.status import query_status
+from ..inputs.memory import check_memory
+from ..inputs.prepare import Request, prepare, read_channels
+from ..results.summary import to_json
+from ..results.tables import TextTable
 from ..testbed.launcher import run_in_processes
-from ..testbed.memory import check_memory
 from ..testbed.run import execute
-from ..testbed.study import Request, prepare, read_channels
-from ..testbed.summary import to_json
-from ..testbed.tables import TextTable
 from . import options as o
 from .terminal import log_as_service, printable, progress_bar, show_summary, show_table
 
@@ -97,7 +97,7 @@ def agent(
     job = read_channels(request)[0] if request.channels else prepare(request).job
     # The agent estimates its statistics as it goes, so `auto` is for it to settle.
     chosen = scenario_values(request.scenario, request.overrides).get("statistics", "auto")
-    run_station(
+    run_live_agent(
         replace(job, scenario=replace(job.scenario, statistics=chosen)),
         bs,
         coordinator,

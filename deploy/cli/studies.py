@@ -9,18 +9,18 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...common.errors import InputError
-from ..testbed import tables
+from ..inputs.inspection import inspect_channels
+from ..inputs.parameters_file import check_parameters_path, save_parameters
+from ..inputs.prepare import Request, prepare
+from ..results import tables
+from ..results.summary import to_json
+from ..studies.pool import local_cores, on_cluster, on_local_cores
+from ..studies.prediction import predict
+from ..studies.sweep import parse_axes
+from ..studies.sweep import sweep as run_sweep
 from ..testbed.in_process import run_in_process
-from ..testbed.inspection import inspect_channels
 from ..testbed.launcher import run_in_processes
-from ..testbed.parameters_file import check_parameters_path, save_parameters
-from ..testbed.pool import local_cores, on_cluster, on_local_cores
-from ..testbed.prediction import predict
 from ..testbed.run import execute
-from ..testbed.study import Request, prepare
-from ..testbed.summary import to_json
-from ..testbed.sweep import parse_axes
-from ..testbed.sweep import sweep as run_sweep
 from . import options as o
 from .terminal import printable, progress_bar, show_summary, show_table
 
@@ -109,7 +109,7 @@ def reproduce(
     jobs: o.Jobs = None,
 ) -> None:
     """Make the paper's figures, and check its claims."""
-    from ..testbed.reproduce import reproduce as run_reproduction
+    from ..studies.reproduce import reproduce as run_reproduction
 
     with progress_bar("points") as progress:
         claims, crossings = run_reproduction(
@@ -127,7 +127,7 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run or a sweep.")],
 ) -> None:
     """Turn results into one HTML page, DIR/report.html."""
-    from ..testbed.report import write_report
+    from ..results.report import write_report
 
     print(write_report(folder))
 

@@ -11,9 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..testbed import tables
+from ..results import tables
+from ..results.summary import Summary, to_json
 from ..testbed.meter import Progress
-from ..testbed.summary import Summary, to_json
 
 _LINE_EVERY_S = 5
 

@@ -10,10 +10,10 @@ from typing import Any
 from ...common.wire import messages as m
 from ...common.wire.gate import Gate
 from ...common.wire.limits import LOST_S
+from ..inputs.prepare import Study
+from ..results.summary import Summary
 from ..testbed.run import conclude, results_folder, save
 from ..testbed.scoreboard import Degraded, Scoreboard, check_measurement
-from ..testbed.study import Study
-from ..testbed.summary import Summary
 
 log = logging.getLogger("joulebeam")
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.files.channels import ChannelReader
 from ...common.files.layout import SPLIT_FORMAT, SPLIT_MARKER
-from ..testbed.output import add_array, staged
-from ..testbed.study import Request, read_channels
+from ..inputs.prepare import Request, read_channels
+from ..results.output import add_array, staged
 
 
 def split_channels(request: Request, out: Path, overwrite: bool) -> list[Path]:

@@ -16,9 +16,9 @@ from ...common.schemes.table import chosen_schemes
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys
 from ..environment import ONE_THREAD, release
+from ..inputs.prepare import Request, Study, explain, file_job, prepare, warmup_slots
 from ..testbed.children import Child, end_all
 from ..testbed.launcher import AGENT_MODULE, COORDINATOR_MODULE, Placement
-from ..testbed.study import Request, Study, explain, file_job, prepare, warmup_slots
 from .hosts_file import Host, Hosts
 
 _PROBE_MODULE = "joulebeam.deploy.hosts.probe"

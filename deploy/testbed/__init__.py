@@ -1,1 +1,1 @@
-"""Runs on one machine, and what is made of them: results, sweeps, figures and reports."""
+"""Runs a job: the launcher, the one-process driver and the meter."""

@@ -13,13 +13,13 @@ from ...common.job import Account, Job
 from ...common.model.scenario_input import ScenarioSource, to_toml
 from ...common.notices import collect_notices
 from ...common.schemes.table import SCHEMES
+from ..inputs.prepare import PathLike, Request, Study, prepare
+from ..results.output import staged, write_atomically
+from ..results.summary import Summary, repeat_command, summarise, to_json
 from .in_process import run_in_process
 from .launcher import run_in_processes
 from .meter import Meter, Progress
-from .output import staged, write_atomically
 from .scoreboard import Scoreboard
-from .study import PathLike, Request, Study, prepare
-from .summary import Summary, repeat_command, summarise, to_json
 
 Driver = Callable[[Job, Meter], list[Account]]
 

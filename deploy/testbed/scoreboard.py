@@ -14,7 +14,7 @@ import numpy as np
 
 from ...common.model.network import Network
 from ...common.wire import messages as m
-from .output import add_array
+from ..results.output import add_array
 
 _COLUMNS = (
     "scheme",

@@ -12,7 +12,7 @@ from joulebeam.common import Channels
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire.keys import read_key
 from joulebeam.deploy.hosts.hosts_file import read_hosts
-from joulebeam.deploy.testbed.report import write_report
+from joulebeam.deploy.results.report import write_report
 from support.interface import interface
 from support.samples import ee, quick_run
 

@@ -7,7 +7,7 @@ import pytest
 
 from joulebeam.agents.source import open_source
 from joulebeam.deploy import run
-from joulebeam.deploy.testbed.study import Request, prepare
+from joulebeam.deploy.inputs.prepare import Request, prepare
 from support.reference import NOISE_W, gaussian
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -4,13 +4,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..environment import versions
+from ..results.output import csv_text, staged, write_atomically
+from ..results.style import save_figure
+from ..results.summary import to_json
+from ..testbed.meter import Progress
 from .claims import Claim, as_markdown, crossing_delays_ms, judge
 from .experiments import run_experiments
-from .meter import Progress
-from .output import csv_text, staged, write_atomically
 from .paper_figures import FIGURES
-from .style import save_figure
-from .summary import to_json
 
 FORMAT = 1
 _STEMS = {name: f"fig{number}_{name}" for number, name in enumerate(FIGURES, 1)}

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from .plots import Rows, ee_against, ee_against_bytes, grouped, mega
-from .style import DASHES, EE_LABEL, KIND_COLOURS, MARKERS, axis_label, new_figure, style, with_legend
+from ..results.plots import Rows, ee_against, ee_against_bytes, grouped, mega
+from ..results.style import DASHES, EE_LABEL, KIND_COLOURS, MARKERS, axis_label, new_figure, style, with_legend
 
 _POWER = "max_power_dbm"
 

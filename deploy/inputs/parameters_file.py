@@ -15,7 +15,7 @@ from ...common.files.text import read_text
 from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
 from ...common.wire.packing import MAX_MAGNITUDE
-from .output import write_atomically
+from ..results.output import write_atomically
 
 FORMAT = 1
 _KEYS = ("beta", "lambda", "power_w")

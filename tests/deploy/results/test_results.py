@@ -8,8 +8,8 @@ import pytest
 from scipy.io import loadmat
 
 from joulebeam.common import Channels, InputError
+from joulebeam.deploy.inputs.prepare import Request, prepare
 from joulebeam.deploy.testbed.run import execute
-from joulebeam.deploy.testbed.study import Request, prepare
 from support.processes import cli, cli_json
 from support.samples import ROOT, ee, native_channels, quick_run
 

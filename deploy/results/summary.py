@@ -18,8 +18,8 @@ from ...common.schemes.table import SCHEMES
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ...common.wire.traffic import Row
 from ..environment import versions
-from .scoreboard import Degraded, Scoreboard
-from .study import Study
+from ..inputs.prepare import Study
+from ..testbed.scoreboard import Degraded, Scoreboard
 
 FORMAT = 1
 Summary = dict[str, Any]

@@ -13,9 +13,9 @@ from ...common.notices import collect_notices, notice, some
 from ...coordinator.optimiser import Iterate
 from ...coordinator.planning import as_reported, plan
 from ..environment import versions
-from .in_process import one_blas_thread
-from .parameters_file import FORMAT
-from .study import Study
+from ..inputs.parameters_file import FORMAT
+from ..inputs.prepare import Study
+from ..testbed.in_process import one_blas_thread
 
 _NO_LIMIT_W = 1e7
 

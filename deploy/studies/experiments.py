@@ -10,11 +10,11 @@ import numpy as np
 
 from ...common.notices import collect_notices, notice
 from ...coordinator.optimiser import Optimiser
-from .meter import Progress
+from ..inputs.prepare import Request, prepare
+from ..results.sweep_results import scheme_rows
+from ..testbed.meter import Progress
 from .pool import Task, on_local_cores
 from .prediction import drop_statistics
-from .study import Request, prepare
-from .sweep_results import scheme_rows
 
 Data = dict[str, list[dict[str, Any]]]
 """An experiment's name → its rows."""

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from joulebeam.deploy.testbed import claims
-from joulebeam.deploy.testbed.report import write_report
+from joulebeam.deploy.results.report import write_report
+from joulebeam.deploy.studies import claims
 from support.processes import cli
 from support.samples import quick_run
 

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from ...common.errors import InputError, RunError
 from ...common.notices import collect_notices
 from ..environment import release
+from ..inputs.prepare import Study
+from ..testbed.run import execute
 from .prediction import predict
-from .run import execute
-from .study import Study
 
 Name = TypeVar("Name")
 

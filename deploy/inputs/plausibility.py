@@ -7,7 +7,7 @@ from ...common.errors import InputError
 from ...common.files.channels import ChannelFile
 from ...common.model.scenario import MAX_SNR, Scenario
 from ...common.notices import notice, some
-from .survey import Survey
+from .file_scan import FileScan
 
 _PLAUSIBLE_SNR_DB = (-20, 100)
 _FAR_STRONGER_DB = 10
@@ -21,7 +21,7 @@ def serving_snr_db(scenario: Scenario, gains: Floats) -> Floats:
     return decibels
 
 
-def check_file(scenario: Scenario, file: ChannelFile, seen: Survey) -> None:
+def check_file(scenario: Scenario, file: ChannelFile, seen: FileScan) -> None:
     scale = file.power_scale(scenario.noise_w)
     if seen.peak * scale > MAX_SNR:
         raise InputError(

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import parameters_file, summary
+from ..inputs import parameters_file
+from . import summary
 from .output import csv_text, write_atomically
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from ...common.files.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class FileScan:
     gains: Floats
     """(bs, user): mean |H|² per antenna over all slots, at the file's own scale."""
     early_gains: Floats
@@ -26,13 +26,13 @@ class Survey:
     real_valued: bool
 
 
-def survey(file: ChannelFile, warmup: int) -> Survey:
+def scan_file(file: ChannelFile, warmup: int) -> FileScan:
     stamps = tuple((stat.st_mtime_ns, stat.st_size) for stat in map(os.stat, file.paths))
-    return _survey(json.dumps(asdict(file)), max(warmup, 1), stamps)
+    return _scan_file(json.dumps(asdict(file)), max(warmup, 1), stamps)
 
 
 @lru_cache(maxsize=4)
-def _survey(described: str, early_slots: int, _stamps: object) -> Survey:
+def _scan_file(described: str, early_slots: int, _stamps: object) -> FileScan:
     """Cached, because each point of a sweep asks for it."""
     file = ChannelFile(**json.loads(described))
     slots, antennas = file.size("slot"), file.size("antenna")
@@ -45,11 +45,13 @@ def _survey(described: str, early_slots: int, _stamps: object) -> Survey:
                 total[bs] += energy.sum(axis=0)
                 early[bs] += energy[: max(early_slots - first, 0)].sum(axis=0)
             peak, real_valued = max(peak, float(energy.max())), real_valued and not channels.imag.any()
-    return Survey(total / slots, early / early_slots, peak, real_valued)
+    return FileScan(total / slots, early / early_slots, peak, real_valued)
 
 
-def assign_cells(layout: Layout, seen: Survey, users_per_cell: object) -> tuple[ChannelFile, tuple[int, ...], Survey]:
-    """The file with its users in cell order, the number in each cell, and the survey in that order."""
+def assign_cells(
+    layout: Layout, seen: FileScan, users_per_cell: object
+) -> tuple[ChannelFile, tuple[int, ...], FileScan]:
+    """The file with its users in cell order, the number in each cell, and the scan in that order."""
     file, cells = layout.file, layout.file.size("bs")
     if layout.attach_strongest:
         # By the early slots alone, so that no later slot can change an earlier beam.

@@ -10,7 +10,7 @@ from ...common.files.formats import variables
 from ...common.files.naming import find_files
 from ...common.notices import some
 from .plausibility import serving_snr_db
-from .study import Request, read_channels
+from .prepare import Request, read_channels
 
 
 def inspect_channels(request: Request) -> Iterator[str]:

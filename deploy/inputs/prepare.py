@@ -21,10 +21,10 @@ from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.radio.geometry import site_positions, user_positions
 from ...common.schemes.table import SCHEMES, chosen_schemes
+from .file_scan import FileScan, assign_cells, scan_file, stored_positions
 from .memory import check_memory
 from .parameters_file import load_parameters
 from .plausibility import check_file, check_gains, check_units
-from .survey import Survey, assign_cells, stored_positions, survey
 
 PathLike = str | os.PathLike[str]
 
@@ -170,14 +170,14 @@ def file_job(
     return Job(scenario, schemes, file, warmup)
 
 
-def read_channels(request: Request) -> tuple[Job, Survey]:
+def read_channels(request: Request) -> tuple[Job, FileScan]:
     """The job on the request's channel file, which may hold one BS alone, and what a pass over it found."""
     assert request.channels is not None
     if request.gains is not None:
         raise InputError("give --channels or --gains, not both")
     values, layout = scenario_values(request.scenario, request.overrides), settle_layout(request.channels)
     warmup = warmup_slots(layout.file, request.channels.warmup)
-    file, counts, seen = assign_cells(layout, survey(layout.file, warmup), values.get("users_per_cell"))
+    file, counts, seen = assign_cells(layout, scan_file(layout.file, warmup), values.get("users_per_cell"))
     job = file_job(values, chosen_schemes(request.schemes), file, counts, warmup)
     check_file(job.scenario, file, seen)
     return job, seen

@@ -17,12 +17,12 @@ from ...common.files.toml import parse_value
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
 from ..environment import release
-from .meter import Progress
-from .output import make_folder, write_atomically
+from ..inputs.prepare import Request, prepare
+from ..results.output import make_folder, write_atomically
+from ..results.summary import read_json, to_json
+from ..results.sweep_results import FORMAT, SweepResults, point_path
+from ..testbed.meter import Progress
 from .pool import Task
-from .study import Request, prepare
-from .summary import read_json, to_json
-from .sweep_results import FORMAT, SweepResults, point_path
 
 Evaluator = Callable[[Mapping[int, Task]], Generator[tuple[int, dict[str, Any]], None, None]]
 

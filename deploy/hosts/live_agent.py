@@ -26,7 +26,7 @@ _GIVE_UP_S = LOST_S + 2 * RETRY_S
 """Long enough for a crashed agent with the same BS to be counted as lost."""
 
 
-def run_station(
+def run_live_agent(
     job: Job,
     bs: int,
     coordinator: str,

@@ -1,0 +1,1 @@
+"""From a request and the user's files to a checked job."""
