@@ -23,9 +23,9 @@ from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, bs_role, read_key
 from ..common.wire.link import hello
+from .connection import Connection
 from .sides import FullCsi, agent_side
-from .tracker import Tracker
-from .uplink import Uplink
+from .tracking import Tracker
 
 
 def _checked_bs(bs: int, cells: int) -> int:
@@ -102,7 +102,7 @@ class Agent:
         self._slot, self._state, self._closed = -1, self._side.state, False
         self._changed = threading.Condition()
         introduction = hello(settings, bs, scheme)
-        self._uplink = Uplink(
+        self._connection = Connection(
             Address.parse(coordinator),
             COORDINATOR,
             read_key(key, bs_role(bs)),
@@ -126,31 +126,31 @@ class Agent:
                 f"csi has shape {block.shape[1:]}, and the scenario needs (users, antennas) = {self._shape}"
             )
         self._slot = self._slot + 1 if slot is None else operator.index(slot)
-        side, uplink = self._side, self._uplink
+        side, connection = self._side, self._connection
         with self._changed:
             if self._tracker is None:
-                uplink.send(side.offer(self._slot, block))
-                if wait_s > 0 and uplink.connected:
+                connection.send(side.offer(self._slot, block))
+                if wait_s > 0 and connection.connected:
                     self._changed.wait_for(lambda: not side.waiting, wait_s)
             elif (latest := self._tracker.add(block[0])) is not None:
                 self._latest = latest
                 if self._reported is None or (not side.waiting and self._tracker.drifted(self._reported, latest)):
-                    uplink.send(self._report())
+                    connection.send(self._report())
             beams: Complexes = side.beams(block)[0]
-            self._state = side.state if side.state != "ok" or uplink.connected else "coordinator away"
+            self._state = side.state if side.state != "ok" or connection.connected else "coordinator away"
         return beams
 
     @property
     def status(self) -> AgentStatus:
-        uplink = self._uplink
+        connection = self._connection
         degraded = None if self._state == "ok" else self._state
-        backhaul = uplink.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
-        return AgentStatus(uplink.connected, self._side.epoch, degraded, uplink.refusal, backhaul)
+        backhaul = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
+        return AgentStatus(connection.connected, self._side.epoch, degraded, connection.refusal, backhaul)
 
     def close(self) -> None:
         """Tell the coordinator that this agent leaves."""
         self._closed = True
-        self._uplink.close()
+        self._connection.close()
 
     def __enter__(self) -> Self:
         return self

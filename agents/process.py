@@ -1,4 +1,4 @@
-"""The agent process of a launched run: it drives a `Player` over ZeroMQ."""
+"""The agent process of a launched run: it drives a `LaunchedAgent` over ZeroMQ."""
 
 import time
 from typing import Any
@@ -12,7 +12,7 @@ from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, METER, Key
 from ..common.wire.limits import PATIENCE_S
 from ..common.wire.link import Link, hello
-from .player import Player
+from .launched import LaunchedAgent
 
 _JOIN_S = 15.0
 _QUIET_S = 2.0
@@ -57,9 +57,9 @@ def _join(orders: dict[str, Any], job: Job, peer: str, account: Account) -> Link
 def work(orders: dict[str, Any]) -> Account:
     job = Job.from_json(orders["job"])
     load_lapack(job.scenario.antennas)
-    player = Player(job, orders["bs"])
-    links = {peer: _join(orders, job, peer, player.account) for peer in (COORDINATOR, METER)}
-    script, reply = player.play(), None
+    agent = LaunchedAgent(job, orders["bs"])
+    links = {peer: _join(orders, job, peer, agent.account) for peer in (COORDINATOR, METER)}
+    script, reply = agent.script(), None
     while True:
         try:
             step = script.send(reply)
@@ -75,7 +75,7 @@ def work(orders: dict[str, Any]) -> Account:
         link.send(m.Bye())
         _next(link, peer)
         link.close()
-    return player.account
+    return agent.account
 
 
 if __name__ == "__main__":

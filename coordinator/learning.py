@@ -15,8 +15,8 @@ from ..common.arrays import TINY, Bools, Complexes, Floats, norm2
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics
 from ..common.radio.draws import draw_channels
-from .optimiser import Iterate, power_price_at, rough_efficiency
-from .wmmse import maximise_efficiency
+from .full_csi.wmmse import maximise_efficiency
+from .large_system.optimiser import Iterate, power_price_at, rough_efficiency
 
 _DRAWS = 64
 _FIRST_ROUNDS, _TRIAL_ROUNDS, _LAST_ROUNDS = 12, 3, 6

@@ -9,18 +9,18 @@ from ..common.job import Account, Job
 from ..common.wire.address import Address
 from ..common.wire.gate import Gate
 from ..common.wire.keys import Key
-from .director import Director
+from .launched import LaunchedCoordinator
 from .server import serve
 
 
 def work(orders: dict[str, Any]) -> Account:
     job = Job.from_json(orders["job"])
-    director, key = Director(job), orders["key"] and Key(**orders["key"])
+    coordinator, key = LaunchedCoordinator(job), orders["key"] and Key(**orders["key"])
     with closing(Gate(job.scenario, Address.parse(orders["listen"]), key)) as gate:
         say(port=gate.address.port)
         load_lapack(job.scenario.antennas)
-        serve(gate, director, lambda: director.finished)
-    return director.account
+        serve(gate, coordinator, lambda: coordinator.finished)
+    return coordinator.account
 
 
 if __name__ == "__main__":

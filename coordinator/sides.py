@@ -15,11 +15,11 @@ from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics
 from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
-from . import wmmse
-from .intake import Report, read_report
+from .full_csi import wmmse
+from .large_system.optimiser import Iterate, Optimiser
+from .large_system.planning import plan
 from .learning import Learner, Policy, policy_from_equivalents
-from .optimiser import Iterate, Optimiser
-from .planning import plan
+from .schemes.reports import Report, read_report
 
 PerSlot = TypeVar("PerSlot", m.Csi, m.Powers)
 

@@ -18,8 +18,8 @@ from ...common.schemes.table import live_scheme
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
+from ...coordinator.live import LiveCoordinator
 from ...coordinator.server import serve
-from ...coordinator.service import Service
 from ..hosts.hosts_file import read_hosts
 from ..hosts.live_agent import run_live_agent
 from ..hosts.live_meter import run_meter
@@ -70,15 +70,15 @@ def coordinator(
     stop, scenario = _as_service(), load_scenario(request.scenario, request.overrides)
     check_memory(scenario, (live_scheme(scheme),), processes=False)
     with closing(_gate(scenario, COORDINATOR, listen, scheme, key, insecure)) as gate:
-        service = Service(scenario, scheme)
-        gate.describe = service.describe
+        live = LiveCoordinator(scenario, scheme)
+        gate.describe = live.describe
         log.info(
             "the coordinator listens on %s, with the scheme %s for %d cells",
             gate.address,
             scheme,
             scenario.cells,
         )
-        serve(gate, service, stop.is_set)
+        serve(gate, live, stop.is_set)
     log.info("stopped")
 
 

@@ -7,10 +7,10 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from ...agents.connection import Connection
 from ...agents.embedded import Agent
-from ...agents.player import measurement
-from ...agents.source import open_source
-from ...agents.uplink import Uplink
+from ...agents.launched import measurement
+from ...agents.sources import open_source
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.wire.address import Address
@@ -44,7 +44,7 @@ def run_live_agent(
         air = None
         if meter is not None:
             introduction = hello(scenario, bs, scheme)
-            air = Uplink(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
+            air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
             stack.enter_context(closing(air))
         source, own = open_source(replace(job, warmup=0), bs, 0), scenario.network.own[bs]
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...common.notices import collect_notices, notice
-from ...coordinator.optimiser import Optimiser
+from ...coordinator.large_system.optimiser import Optimiser
 from ..inputs.prepare import Request, prepare
 from ..results.sweep_results import scheme_rows
 from ..testbed.meter import Progress

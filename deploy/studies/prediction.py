@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.source import open_source
+from ...agents.sources import open_source
 from ...common.job import Job
 from ...common.model.statistics import Statistics
 from ...common.notices import collect_notices, notice, some
-from ...coordinator.optimiser import Iterate
-from ...coordinator.planning import as_reported, plan
+from ...coordinator.large_system.optimiser import Iterate
+from ...coordinator.large_system.planning import as_reported, plan
 from ..environment import versions
 from ..inputs.parameters_file import FORMAT
 from ..inputs.prepare import Study

@@ -4,7 +4,7 @@ from collections import deque
 
 from threadpoolctl import threadpool_limits
 
-from ...agents.player import Player, Step
+from ...agents.launched import LaunchedAgent, Step
 from ...common.algebra.beams import load_lapack
 from ...common.errors import RunError
 from ...common.job import Account, Job
@@ -13,7 +13,7 @@ from ...common.wire.codec import decode, encode
 from ...common.wire.keys import COORDINATOR, METER
 from ...common.wire.link import hello
 from ...common.wire.traffic import DOWN, UP, wire_bytes
-from ...coordinator.director import Director
+from ...coordinator.launched import LaunchedCoordinator
 from ...coordinator.sides import perform
 from .meter import Meter
 
@@ -28,12 +28,12 @@ class _Seat:
     """One agent, with what would be its two sockets."""
 
     def __init__(self, job: Job, bs: int) -> None:
-        self.player = Player(job.for_agent(bs), bs)
+        self.agent = LaunchedAgent(job.for_agent(bs), bs)
         self.inbox: dict[str, deque[m.Message]] = {COORDINATOR: deque(), METER: deque()}
-        self._precision, self._script = job.scenario.wire_precision, self.player.play()
+        self._precision, self._script = job.scenario.wire_precision, self.agent.script()
         self.step: Step | None = Step(METER, "", [], waits=False)
         for _ in self.inbox:
-            self.player.account.traffic.count_handshake(secure=False)
+            self.agent.account.traffic.count_handshake(secure=False)
             for message, direction in (
                 (hello(job.scenario, bs), UP),
                 (m.Welcome(), DOWN),
@@ -45,7 +45,7 @@ class _Seat:
     def carry(self, message: m.Message, direction: str) -> m.Message:
         frame, payload = encode(message, self._precision)
         scheme = self.step.scheme if self.step else ""
-        self.player.account.traffic.count(message, scheme, direction, wire_bytes(len(frame), False), payload)
+        self.agent.account.traffic.count(message, scheme, direction, wire_bytes(len(frame), False), payload)
         return decode(frame)[0]
 
     def advance(self) -> Step | None:
@@ -62,7 +62,10 @@ class _Seat:
 
 def run_in_process(job: Job, meter: Meter) -> list[Account]:
     """Returns the agents' accounts, and then the coordinator's."""
-    director, seats = Director(job.for_coordinator()), [_Seat(job, bs) for bs in range(job.scenario.cells)]
+    coordinator, seats = (
+        LaunchedCoordinator(job.for_coordinator()),
+        [_Seat(job, bs) for bs in range(job.scenario.cells)],
+    )
     meter.reply = lambda bs, message: seats[bs].inbox[METER].append(message)
     with one_blas_thread(job.scenario.antennas):
         while any(seat.step for seat in seats):
@@ -70,12 +73,12 @@ def run_in_process(job: Job, meter: Meter) -> list[Account]:
             for bs, seat in enumerate(seats):
                 while (step := seat.advance()) is not None:
                     for message in step.messages:
-                        (meter if step.peer == METER else director).received(bs, seat.carry(message, UP))
-            if (task := director.due()) is not None:
+                        (meter if step.peer == METER else coordinator).received(bs, seat.carry(message, UP))
+            if (task := coordinator.due()) is not None:
                 outcome = perform(task[1])
-                director.done(task[0], outcome)
+                coordinator.done(task[0], outcome)
                 for bs, message in outcome.messages:
                     seats[bs].inbox[COORDINATOR].append(message)
             elif all(seat.step is step for seat, step in zip(seats, before, strict=True)):
                 raise RunError("the two sides of a scheme wait for each other")
-    return [*(seat.player.account for seat in seats), director.account]
+    return [*(seat.agent.account for seat in seats), coordinator.account]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from joulebeam.agents import Agent, build_beams
-from joulebeam.agents.tracker import Estimator, Tracker
+from joulebeam.agents.tracking import Estimator, Tracker
 from joulebeam.common import InputError
 from joulebeam.common.model.scenario import Scenario
 from joulebeam.coordinator import optimize

@@ -9,9 +9,9 @@ from scipy.linalg import blas, lapack
 
 from benchmarks.timing import LARGE, at_least, at_most, noted, seconds, side_by_side
 from joulebeam.common.algebra.beams import leakage_beams
-from joulebeam.coordinator.optimiser import Optimiser
-from joulebeam.coordinator.planning import plan
-from joulebeam.coordinator.wmmse import maximise_efficiency
+from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
+from joulebeam.coordinator.large_system.optimiser import Optimiser
+from joulebeam.coordinator.large_system.planning import plan
 from support import reference
 from support.samples import job_for, quick_run, simulated
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.errors import InputError
-from ..common.model.network import Network
-from ..common.model.parameters import Parameters
-from ..common.model.scenario import MAX_SNR, Scenario
-from ..common.model.scenario_input import ScenarioSource, build_scenario, scenario_values, with_sizes
-from ..common.model.statistics import Statistics
-from ..common.radio.fading import correlation_spectrum
+from ...common.errors import InputError
+from ...common.model.network import Network
+from ...common.model.parameters import Parameters
+from ...common.model.scenario import MAX_SNR, Scenario
+from ...common.model.scenario_input import ScenarioSource, build_scenario, scenario_values, with_sizes
+from ...common.model.statistics import Statistics
+from ...common.radio.fading import correlation_spectrum
 from .floors import with_true_floors
 from .optimiser import Iterate, Optimiser
 

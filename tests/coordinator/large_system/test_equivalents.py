@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from joulebeam.common.model.statistics import Statistics
-from joulebeam.coordinator.equivalents import LinkCovariances, SharedCorrelation
+from joulebeam.coordinator.large_system.equivalents import LinkCovariances, SharedCorrelation
 from support.reference import gaussian, mean_gains
 from support.samples import job_for
 

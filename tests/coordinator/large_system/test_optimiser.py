@@ -4,8 +4,8 @@ from scipy.optimize import minimize
 
 from joulebeam.common import InputError
 from joulebeam.coordinator import optimize
-from joulebeam.coordinator.optimiser import Optimiser
-from joulebeam.coordinator.planning import plan
+from joulebeam.coordinator.large_system.optimiser import Optimiser
+from joulebeam.coordinator.large_system.planning import plan
 from support.samples import ee, job_for, quick_run, simulated
 
 

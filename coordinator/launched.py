@@ -8,7 +8,7 @@ from ..common.wire import messages as m
 from .sides import CoordinatorSide, Outcome, Work, coordinator_side
 
 
-class Director:
+class LaunchedCoordinator:
     """Agents announce each stage with `Begin`. A fast one may be a stage ahead of a slow one."""
 
     def __init__(self, job: Job) -> None:

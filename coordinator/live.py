@@ -15,7 +15,7 @@ _GATHER_S = RETRY_S + 0.25
 """After a start or a partition, agents return within one attempt of each other: wait that long for all."""
 
 
-class Service:
+class LiveCoordinator:
     def __init__(self, scenario: Scenario, scheme: str) -> None:
         self._scheme, self._cells, self._side = scheme, scenario.cells, coordinator_side(scheme, scenario)
         self._members: set[int] = set()

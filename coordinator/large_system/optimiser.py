@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from ..common.algebra.beams import interference_price
-from ..common.algebra.waterfill import affordable, limit_multiplier
-from ..common.arrays import TINY, Floats, diagonal
-from ..common.model.network import Network
-from ..common.model.statistics import Statistics
+from ...common.algebra.beams import interference_price
+from ...common.algebra.waterfill import affordable, limit_multiplier
+from ...common.arrays import TINY, Floats, diagonal
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
 from .equivalents import gain_model
 
 _TOLERANCE, _ROUGH = 1e-5, 2e-3

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import lambertw
 
-from joulebeam.coordinator import wmmse
+from joulebeam.coordinator.full_csi import wmmse
 from support import reference
 from support.samples import job_for, simulated
 

@@ -21,7 +21,7 @@ from ..common.wire.traffic import Traffic
 log = logging.getLogger("joulebeam")
 
 
-class Uplink:
+class Connection:
     """All the network's work is done by a thread of its own, so `send` never waits.
 
     `introduce` makes the hello. `on_message` gets the welcome and all that the scheme is sent, in

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Floats, Ints
-from ..common.model.network import Network
-from ..common.model.scenario import MAX_SNR
-from ..common.model.statistics import Statistics, unpack_hermitian
-from ..common.wire import messages as m
+from ...common.arrays import Floats, Ints
+from ...common.model.network import Network
+from ...common.model.scenario import MAX_SNR
+from ...common.model.statistics import Statistics, unpack_hermitian
+from ...common.wire import messages as m
 
 
 @dataclass(frozen=True, eq=False)

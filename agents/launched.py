@@ -1,6 +1,6 @@
 """One agent's part in a launched run, as a script with no socket in it.
 
-`play` yields steps. A driver sends a step's messages and, if the step waits, feeds in the next
+`script` yields steps. A driver sends a step's messages and, if the step waits, feeds in the next
 message from that peer. The agent process and `--in-process` drive the same script.
 """
 
@@ -16,7 +16,7 @@ from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
 from .sides import AgentSide, agent_side
-from .source import open_source
+from .sources import open_source
 
 _BLOCKS_IN_FLIGHT = 4
 """How far an agent may run ahead of the slowest, which bounds the meter's memory."""
@@ -51,12 +51,12 @@ def measurement(
     return m.Measurement(scheme, drop, first, m.STATES.index(state), signal, interference, norm2(beams), kept)
 
 
-class Player:
+class LaunchedAgent:
     def __init__(self, job: Job, bs: int) -> None:
         self.account = Account()
         self._job, self._bs, self._scheme, self._setup = job, bs, "", True
 
-    def play(self) -> Script:
+    def script(self) -> Script:
         job, unanswered = self._job, 0
         for drop in range(job.scenario.drops):
             source = open_source(job, self._bs, drop)

@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..common.algebra.beams import solve_loaded
-from ..common.arrays import TINY, Complexes, Floats, diagonal
-from ..common.model.network import Network
-from ..common.model.statistics import Statistics
+from ...common.algebra.beams import solve_loaded
+from ...common.arrays import TINY, Complexes, Floats, diagonal
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-6

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.algebra.beams import (
+from ...common.algebra.beams import (
     interference_price,
     leakage_matrix,
     leakage_solve,
@@ -19,9 +19,9 @@ from ..common.algebra.beams import (
     vsinr,
     within_limit,
 )
-from ..common.algebra.waterfill import limit_multiplier
-from ..common.arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
-from ..common.model.network import Network
+from ...common.algebra.waterfill import limit_multiplier
+from ...common.arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
+from ...common.model.network import Network
 
 _TOLERANCE = 1e-7
 """A problem has converged when `_CALM_PASSES` passes in a row each gain less than this share."""

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.algebra.beams import leakage_beams, received_power
-from ..common.model.statistics import Statistics
-from ..common.radio.draws import draw_channels
+from ...common.algebra.beams import leakage_beams, received_power
+from ...common.model.statistics import Statistics
+from ...common.radio.draws import draw_channels
 from .optimiser import Iterate, Optimiser
 
 _DRAWS = 2048

@@ -10,7 +10,7 @@ from ..common.job import Job
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import BlockFading, JakesFading, correlation_spectrum, doppler_hz, whole_slots
 from ..common.radio.geometry import FADING_STREAM, path_gains, site_positions, user_positions
-from .tracker import Estimator
+from .tracking import Estimator
 
 
 class Source(Protocol):

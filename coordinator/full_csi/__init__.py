@@ -1,0 +1,1 @@
+"""Solvers that see every channel of a slot."""
