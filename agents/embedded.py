@@ -24,7 +24,8 @@ from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, bs_role, read_key
 from ..common.wire.link import hello
 from .connection import Connection
-from .sides import FullCsi, agent_side
+from .schemes import agent_side
+from .schemes.full_csi import FullCsi
 from .tracking import Tracker
 
 
@@ -137,7 +138,8 @@ class Agent:
                 if self._reported is None or (not side.waiting and self._tracker.drifted(self._reported, latest)):
                     connection.send(self._report())
             beams: Complexes = side.beams(block)[0]
-            self._state = side.state if side.state != "ok" or connection.connected else "coordinator away"
+            away = side.state == "ok" and not connection.connected
+            self._state = "coordinator away" if away else side.state
         return beams
 
     @property

@@ -4,10 +4,9 @@
 message from that peer. The agent process and `--in-process` drive the same script.
 """
 
-import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from ..common.algebra.beams import received_power
 from ..common.arrays import Complexes, norm2
@@ -15,13 +14,12 @@ from ..common.job import Account, Job
 from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
-from .sides import AgentSide, agent_side
-from .sources import open_source
+from .schemes import agent_side
+from .schemes.side import AgentSide
+from .sources import Source, open_source
 
 _BLOCKS_IN_FLIGHT = 4
 """How far an agent may run ahead of the slowest, which bounds the meter's memory."""
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -54,42 +52,44 @@ def measurement(
 class LaunchedAgent:
     def __init__(self, job: Job, bs: int) -> None:
         self.account = Account()
-        self._job, self._bs, self._scheme, self._setup = job, bs, "", True
+        self._job, self._bs = job, bs
+        self._unanswered = 0
 
     def script(self) -> Script:
-        job, unanswered = self._job, 0
-        for drop in range(job.scenario.drops):
-            source = open_source(job, self._bs, drop)
-            for self._scheme in job.schemes:
-                scheme, side = SCHEMES[self._scheme], agent_side(self._scheme, job.scenario, self._bs)
-                if scheme.coordinator_side:
-                    yield Step(COORDINATOR, self._scheme, [m.Begin(self._scheme, drop)], waits=False)
-                self._setup = True
-                if scheme.long_term:
-                    statistics = self._timed(source.statistics)
-                    yield from self._converse(side, self._timed(side.report, statistics))
-                self._setup = False
-                for first, count in job.blocks():
-                    csi = source.read(first, count)
-                    if scheme.per_slot:
-                        age = job.scenario.delay_slots
-                        aged = source.read(first, count, age) if age else csi
-                        yield from self._converse(side, self._timed(side.offer, first, aged))
-                    beams = self._timed(side.beams, csi)
-                    result = measurement(self._scheme, drop, first, side.state, csi, side.own, beams, job.save_beams)
-                    waits = unanswered == _BLOCKS_IN_FLIGHT
-                    unanswered += not waits
-                    yield Step(METER, self._scheme, [result], waits)
-        for _ in range(unanswered):
-            yield Step(METER, self._scheme, [], waits=True)
+        for drop in range(self._job.scenario.drops):
+            source = open_source(self._job, self._bs, drop)
+            for name in self._job.schemes:
+                yield from self._stage(name, drop, source)
+        for _ in range(self._unanswered):
+            yield Step(METER, "", [], waits=True)
 
-    def _converse(self, side: AgentSide, messages: list[m.Message]) -> Script:
+    def _stage(self, name: str, drop: int, source: Source) -> Script:
+        """One scheme on one drop."""
+        job, scheme = self._job, SCHEMES[name]
+        side = agent_side(name, job.scenario, self._bs)
+        if scheme.coordinated:
+            yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
+        if scheme.long_term:
+            with self.account.timing(name, setup=True):
+                messages = side.report(source.statistics())
+            yield from self._converse(name, side, messages, setup=True)
+        for first, count in job.blocks():
+            csi = source.read(first, count)
+            if scheme.per_slot:
+                age = job.scenario.delay_slots
+                aged = source.read(first, count, age) if age else csi
+                with self.account.timing(name, setup=False):
+                    messages = side.offer(first, aged)
+                yield from self._converse(name, side, messages, setup=False)
+            with self.account.timing(name, setup=False):
+                beams = side.beams(csi)
+            result = measurement(name, drop, first, side.state, csi, side.own, beams, job.save_beams)
+            waits = self._unanswered == _BLOCKS_IN_FLIGHT
+            self._unanswered += not waits
+            yield Step(METER, name, [result], waits)
+
+    def _converse(self, name: str, side: AgentSide, messages: list[m.Message], *, setup: bool) -> Script:
         while side.waiting:
-            reply = yield Step(COORDINATOR, self._scheme, messages, waits=True)
-            messages = self._timed(side.receive, reply)
-
-    def _timed(self, function: Callable[..., T], *arguments: Any) -> T:
-        start = time.thread_time()
-        result = function(*arguments)
-        self.account.spend(self._scheme, time.thread_time() - start, setup=self._setup)
-        return result
+            reply = yield Step(COORDINATOR, name, messages, waits=True)
+            with self.account.timing(name, setup=setup):
+                messages = side.receive(reply)

@@ -1,5 +1,6 @@
 """A job: all that the processes of one run need to know. It travels as JSON on standard input."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -57,3 +58,22 @@ class Account:
     def spend(self, scheme: str, seconds: float, *, setup: bool) -> None:
         book = self.setup_cpu_seconds if setup else self.slot_cpu_seconds
         book[scheme] = book.get(scheme, 0.0) + seconds
+
+    def timing(self, scheme: str, *, setup: bool) -> "_Timing":
+        """A block whose CPU time is spent on this scheme."""
+        return _Timing(self, scheme, setup)
+
+
+@dataclass(slots=True)
+class _Timing:
+    # A class, since a generator's own cost would show in the time of the cheapest schemes.
+    account: Account
+    scheme: str
+    setup: bool
+    start: float = 0.0
+
+    def __enter__(self) -> None:
+        self.start = time.thread_time()
+
+    def __exit__(self, *_: object) -> None:
+        self.account.spend(self.scheme, time.thread_time() - self.start, setup=self.setup)

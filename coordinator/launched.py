@@ -1,11 +1,10 @@
 """The coordinator's part in a launched run: one scheme on one drop after another, with every agent."""
 
-import time
-
 from ..common.job import Account, Job
 from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
-from .sides import CoordinatorSide, Outcome, Work, coordinator_side
+from .schemes import coordinator_side
+from .schemes.side import CoordinatorSide, Outcome, Work
 
 
 class LaunchedCoordinator:
@@ -34,13 +33,13 @@ class LaunchedCoordinator:
         elif bs not in self._stage_of:
             raise m.ProtocolError(f"{m.kind_of(message)} came before begin")
         else:
-            stage, start = self._stage_of[bs], time.thread_time()
-            self._sides[stage].receive(bs, message)
-            self.account.spend(stage[0], time.thread_time() - start, setup=isinstance(message, m.Statistics))
+            scheme, drop = self._stage_of[bs]
+            with self.account.timing(scheme, setup=isinstance(message, m.Statistics)):
+                self._sides[scheme, drop].receive(bs, message)
 
     def _begin(self, bs: int, message: m.Begin) -> None:
         job, stage = self._job, (message.scheme, message.drop)
-        if message.scheme not in job.schemes or not SCHEMES[message.scheme].coordinator_side:
+        if message.scheme not in job.schemes or not SCHEMES[message.scheme].coordinated:
             raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
         if stage not in self._sides:
             side = self._sides[stage] = coordinator_side(message.scheme, job.scenario)

@@ -7,7 +7,8 @@ from typing import Any
 from ..common.model.scenario import Scenario
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
-from .sides import Outcome, Work, coordinator_side
+from .schemes import coordinator_side
+from .schemes.side import Outcome, Work
 
 log = logging.getLogger("joulebeam")
 

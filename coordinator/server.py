@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..common.wire.gate import Gate, Host
-from .sides import Outcome, Work, perform
+from .schemes.side import Outcome, Work, perform
 
 _TURN_S = 0.1
 

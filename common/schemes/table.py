@@ -7,11 +7,7 @@ from ..errors import InputError, unknown
 
 
 @dataclass(frozen=True)
-class Scheme:
-    agent_side: str
-    """The name of a class in `agents.sides`."""
-    coordinator_side: str | None = None
-    """The name of a class in `coordinator.sides`, or None for a scheme that needs no coordinator."""
+class Traits:
     long_term: bool = False
     """It works from channel statistics, and keeps to the rate floor."""
     per_slot: bool = False
@@ -19,16 +15,20 @@ class Scheme:
     live: bool = False
     """It can run as a service, where an agent may not wait for the others."""
 
+    @property
+    def coordinated(self) -> bool:
+        return self.long_term or self.per_slot
+
 
 SCHEMES = {
-    "statistical": Scheme("Statistical", "Statistical", long_term=True, live=True),
-    "refined": Scheme("Refined", "Refined", long_term=True, live=True),
-    "priced": Scheme("Priced", "Priced", long_term=True, per_slot=True),
-    "conventional": Scheme("FullCsi", "Conventional", per_slot=True, live=True),
-    "wmmse": Scheme("FullCsi", "SumRate", per_slot=True, live=True),
-    "mrt": Scheme("Mrt"),
-    "zf": Scheme("Zf"),
-    "vsinr": Scheme("Vsinr"),
+    "statistical": Traits(long_term=True, live=True),
+    "refined": Traits(long_term=True, live=True),
+    "priced": Traits(long_term=True, per_slot=True),
+    "conventional": Traits(per_slot=True, live=True),
+    "wmmse": Traits(per_slot=True, live=True),
+    "mrt": Traits(),
+    "zf": Traits(),
+    "vsinr": Traits(),
 }
 
 

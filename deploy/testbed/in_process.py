@@ -14,7 +14,7 @@ from ...common.wire.keys import COORDINATOR, METER
 from ...common.wire.link import hello
 from ...common.wire.traffic import DOWN, UP, wire_bytes
 from ...coordinator.launched import LaunchedCoordinator
-from ...coordinator.sides import perform
+from ...coordinator.schemes.side import perform
 from .meter import Meter
 
 

@@ -96,7 +96,7 @@ def test_full_csi_falls_back_and_says_so(start):
 
 SLOW_COORDINATOR = """
 import sys, time
-from joulebeam.coordinator import sides
+from joulebeam.coordinator.schemes import statistical as sides
 from joulebeam.deploy.cli.main import main
 def slow(*arguments, plan=sides.plan):
     end = time.monotonic() + 7

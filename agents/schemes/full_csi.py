@@ -1,0 +1,51 @@
+"""The schemes whose beams the coordinator makes."""
+
+import numpy as np
+
+from ...common.algebra import beams as algebra
+from ...common.arrays import Complexes
+from ...common.model.scenario import Scenario
+from ...common.wire import messages as m
+from .side import AgentSide
+
+
+class FullCsi(AgentSide):
+    """Sends every slot's CSI, and transmits the beams that come back."""
+
+    def __init__(self, scenario: Scenario, bs: int) -> None:
+        super().__init__(scenario, bs)
+        self.patience_slots = 0
+        """How much older than their slot beams may be, for a driver that cannot wait for them."""
+        self._slots = range(0)
+        self._received: dict[int, m.Beams] = {}
+        self._state = "no beams"
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._slots) and self._slots[-1] not in self._received
+
+    @property
+    def state(self) -> str:
+        return self._state
+
+    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+        self._slots = slots = range(first, first + len(aged_csi))
+        self._received = {s: b for s, b in self._received.items() if first - self.patience_slots <= s < first}
+        return [m.Csi(slot, slot == slots[-1], csi) for slot, csi in zip(slots, aged_csi, strict=True)]
+
+    def receive(self, message: m.Message) -> list[m.Message]:
+        if not isinstance(message, m.Beams):
+            return super().receive(message)
+        m.expect_shape("beams", message.beams, self.network.users[self.bs], self.network.antennas)
+        if self._slots.start - self.patience_slots <= message.slot < self._slots.stop:
+            self._received[message.slot] = message
+        return []
+
+    def beams(self, csi: Complexes) -> Complexes:
+        if not self._received:
+            self._state = "no beams"
+            return self.safe_beams(csi)
+        newest = self._received[max(self._received)]
+        chosen = [self._received.get(slot, newest) for slot in self._slots]
+        self._state = "ok" if all(each.complete for each in chosen) else "incomplete network"
+        return algebra.within_limit(np.array([each.beams for each in chosen]), self.limit_w)

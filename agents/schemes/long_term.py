@@ -1,0 +1,57 @@
+"""What the schemes that report statistics share."""
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics, pack_hermitian
+from ...common.wire import messages as m
+from .side import AgentSide
+
+
+class LongTerm(AgentSide):
+    """Reports statistics, and holds the latest answer."""
+
+    def __init__(self, scenario: Scenario, bs: int) -> None:
+        super().__init__(scenario, bs)
+        self._report = self._answered = 0
+        self._complete = True
+        self._links: Ints = np.arange(self.network.total_users)
+
+    @property
+    def waiting(self) -> bool:
+        return self._answered < self._report
+
+    @property
+    def state(self) -> str:
+        if not self._answered:
+            return "no parameters"
+        return "ok" if self._complete else "incomplete network"
+
+    def report(self, statistics: Statistics) -> list[m.Message]:
+        kept = self.scenario.reported(statistics.gains, self.bs)
+        self._report += 1
+        self._links = np.flatnonzero(kept)
+        links = None if kept.all() else self._links
+        statistics = statistics.only(self._links)
+        if statistics.covariances is not None:
+            return [m.Statistics(self._report, links, None, None, pack_hermitian(statistics.covariances))]
+        spectrum = None if (statistics.spectrum == 1).all() else statistics.spectrum
+        return [m.Statistics(self._report, links, statistics.gains, spectrum, None)]
+
+    def _accept(self, answer: m.Parameters | m.Prices, own_values: Floats) -> bool:
+        """Check an answer. One to an earlier report has crossed a newer report, and is dropped."""
+        if answer.report != self._report:
+            return False
+        m.expect_levels("beta", answer.beta, len(self._links))
+        m.expect_levels("the own users' array", own_values, self.network.users[self.bs])
+        if not answer.lam > 0:
+            raise m.ProtocolError("lam must be above 0")
+        self._answered, self._complete, self.epoch = answer.report, answer.complete, answer.epoch
+        return True
+
+    def _spread(self, values: Floats) -> Floats:
+        """From the reported links to all users."""
+        spread = np.zeros((*values.shape[:-1], self.network.total_users))
+        spread[..., self._links] = values
+        return spread

@@ -1,0 +1,21 @@
+"""`refined`: a local search in each slot, against long-term prices."""
+
+from ...common.algebra.local_search import Refinement, Terms, refine
+from ...common.arrays import Complexes
+from ...common.wire import messages as m
+from .long_term import LongTerm
+
+
+class Refined(LongTerm):
+    def receive(self, message: m.Message) -> list[m.Message]:
+        if not isinstance(message, m.Prices):
+            return super().receive(message)
+        if self._accept(message, message.interference):
+            self._terms = Terms(self._spread(message.beta), message.interference, message.power_price, message.lam)
+        return []
+
+    def beams(self, csi: Complexes) -> Complexes:
+        return self._refine(csi, self._terms).beams if self._answered else self.safe_beams(csi)
+
+    def _refine(self, csi: Complexes, terms: Terms, *, resume: bool = False) -> Refinement:
+        return refine(self.network, self.bs, csi, terms, self.scenario.local_passes, resume=resume)

@@ -1,0 +1,47 @@
+"""What a driver may ask of a scheme at an agent: messages in, messages and beams out, with no socket and no clock."""
+
+from ...common.algebra import beams as algebra
+from ...common.arrays import Complexes
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics
+from ...common.wire import messages as m
+
+_SAFE_POWER_W = 1.0
+
+
+class AgentSide:
+    """A driver calls `report` when the statistics are new. For each block of slots it calls `offer`,
+    then `receive` for as long as the side is `waiting` and the driver can wait, and then `beams`.
+    """
+
+    def __init__(self, scenario: Scenario, bs: int) -> None:
+        self.scenario, self.network, self.bs = scenario, scenario.network, bs
+        self.own, self.limit_w = self.network.own[bs], float(self.network.max_power_w[bs])
+        self.epoch = 0
+
+    @property
+    def waiting(self) -> bool:
+        return False
+
+    @property
+    def state(self) -> str:
+        """One of `messages.STATES`, for the last beams."""
+        return "ok"
+
+    def report(self, statistics: Statistics) -> list[m.Message]:
+        return []
+
+    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+        """What to send of a block's CSI, which is as old as the backhaul makes it."""
+        return []
+
+    def receive(self, message: m.Message) -> list[m.Message]:
+        raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
+
+    def beams(self, csi: Complexes) -> Complexes:
+        """(slot, own user, antenna), from fresh CSI."""
+        raise NotImplementedError
+
+    def safe_beams(self, csi: Complexes) -> Complexes:
+        """For when the coordinator has said nothing: they leak little, at a power that harms little."""
+        return algebra.vsinr(csi, self.own, min(self.limit_w, _SAFE_POWER_W))

@@ -1,0 +1,20 @@
+"""`statistical`: the paper's closed form, on the coordinator's β, λ and p."""
+
+from ...common.algebra import beams as algebra
+from ...common.arrays import Complexes
+from ...common.wire import messages as m
+from .long_term import LongTerm
+
+
+class Statistical(LongTerm):
+    def receive(self, message: m.Message) -> list[m.Message]:
+        if not isinstance(message, m.Parameters):
+            return super().receive(message)
+        if self._accept(message, message.power_w):
+            # Rounding on the wire must not take the BS past its limit.
+            power_w = message.power_w * self.limit_w / max(message.power_w.sum(), self.limit_w)
+            self._parameters = self._spread(message.beta), message.lam, power_w
+        return []
+
+    def beams(self, csi: Complexes) -> Complexes:
+        return algebra.leakage_beams(csi, self.own, *self._parameters) if self._answered else self.safe_beams(csi)

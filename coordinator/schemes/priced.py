@@ -1,0 +1,51 @@
+"""`priced`: `refined`, and each slot's true prices in each round."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...common.algebra.beams import interference_price
+from ...common.model.scenario import Scenario
+from ...common.wire import messages as m
+from .batches import Batches
+from .refined import Refined
+from .reports import Report
+from .side import Outcome, Work
+
+
+class Priced(Refined):
+    """Adds up what each BS's beams put on each user, and quotes the prices that follow."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._slots: Batches[m.Powers] = Batches(scenario)
+
+    def receive(self, bs: int, message: m.Message) -> None:
+        if not isinstance(message, m.Powers) or bs not in self._reports:
+            return super().receive(bs, message)
+        m.expect_levels("signal", message.signal, self.network.users[bs])
+        m.expect_levels("interference", message.interference, len(self._reports[bs].links))
+        self._slots.add(bs, message)
+
+    def due(self, stations: Sequence[int]) -> Work | None:
+        batch = self._slots.take(stations)
+        return partial(self._quote, batch, self._solved) if batch else super().due(stations)
+
+    def _quote(self, batch: list[list[m.Powers]], reports: dict[int, Report]) -> Outcome:
+        network = self.network
+        signal = np.array([np.concatenate([each.signal for each in row]) for row in batch])
+        put = [np.zeros_like(signal) for _ in network.own]
+        for bs, each in enumerate(put):
+            each[:, reports[bs].links] = [row[bs].interference for row in batch]
+        within, between = network.split_interference(put)
+        disturbance = 1 + within + between
+        prices = interference_price(network.weights, signal, disturbance)
+        radiated_w = np.array([sum(each.radiated_w for each in row) for row in batch])
+        power_price = network.power_price(network.efficiency(signal / disturbance, radiated_w))
+        outcome = Outcome()
+        for bs, own in enumerate(network.own):
+            for index, row in enumerate(batch):
+                quote = m.Quote(row[0].slot, prices[index, reports[bs].links], power_price[index], between[index, own])
+                outcome.messages.append((bs, quote))
+        return outcome

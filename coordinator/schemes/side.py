@@ -1,0 +1,55 @@
+"""What a driver may ask of a scheme at the coordinator: messages in, work and messages out, with no socket."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...common.model.scenario import Scenario
+from ...common.wire import messages as m
+
+
+@dataclass
+class Outcome:
+    messages: list[tuple[int, m.Message]] = field(default_factory=list)
+    """(bs, message)"""
+    epoch: int | None = None
+    """Set by work on statistics, and not by work on slots."""
+    prediction: float | None = None
+    capped: int = 0
+    cpu_seconds: float = 0.0
+
+
+Work = Callable[[], Outcome]
+
+
+def perform(work: Work) -> Outcome:
+    start = time.thread_time()
+    outcome = work()
+    outcome.cpu_seconds = time.thread_time() - start
+    return outcome
+
+
+class CoordinatorSide:
+    """`receive` only checks and stores. `due` hands out the slow part, which reads nothing that
+    `receive` changes, so a server can run it in another thread, one piece at a time.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.network, self.epoch = scenario, scenario.network, 0
+        self.saved: dict[str, Any] | None = None
+        """Parameters to send instead of optimising."""
+
+    def receive(self, bs: int, message: m.Message) -> None:
+        raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
+
+    def forget(self, bs: int) -> None:
+        raise NotImplementedError
+
+    def due(self, stations: Sequence[int]) -> Work | None:
+        """The work that can be done now for the network of these BSs, if there is any."""
+        raise NotImplementedError
+
+    def ready(self, stations: Sequence[int]) -> list[int]:
+        """Those of these BSs that can take part."""
+        return list(stations)
