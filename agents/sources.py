@@ -31,10 +31,8 @@ class ModelSource:
             gains = path_gains(scenario, site_positions(scenario)[bs], user_positions(scenario, drop))
         self._gains = gains / scenario.noise_w
         self._spectrum, vectors = correlation_spectrum(scenario.correlation_at(bs), scenario.antennas)
-        self._root, self._white = (
-            (vectors * np.sqrt(self._spectrum)) @ vectors.T,
-            not scenario.correlation_at(bs),
-        )
+        self._root = (vectors * np.sqrt(self._spectrum)) @ vectors.T
+        self._white = not scenario.correlation_at(bs)
         stream, shape = (scenario.seed, FADING_STREAM, drop, bs), (len(gains), scenario.antennas)
         self._fading: BlockFading | JakesFading = BlockFading(stream, shape)
         if scenario.speed_kmh is not None:

@@ -71,11 +71,9 @@ class Gate:
         self._scenario, self._scheme = scenario, scheme
         self._max_bytes = limits.max_message_bytes(scenario)
         self._listener = Listener(address, key, self._max_bytes, insecure=insecure)
-        self.address, self.wake, self.close = (
-            self._listener.address,
-            self._listener.wake,
-            self._listener.close,
-        )
+        self.address = self._listener.address
+        self.wake = self._listener.wake
+        self.close = self._listener.close
         self.describe: Callable[[], dict[str, Any]] = dict
         """The host's part of the answer to a status query."""
         self.traffic = [Traffic() for _ in range(scenario.cells)]

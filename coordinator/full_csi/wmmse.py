@@ -20,7 +20,7 @@ from ...common.algebra.beams import (
     within_limit,
 )
 from ...common.algebra.waterfill import limit_multiplier
-from ...common.arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
+from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
 from ...common.model.network import Network
 
 _TOLERANCE = 1e-7
@@ -97,6 +97,25 @@ def _transmit(
     return beams, bound
 
 
+@dataclass
+class _Climbers:
+    """The problems that are still ascending. Every array has them on its first axis."""
+
+    number: Ints
+    csi: Complexes
+    point: Complexes
+    """Where the next pass starts: the last plain step, extrapolated."""
+    plain: Complexes
+    streak: Floats
+    """Passes in a row that have gained."""
+    calm: Floats
+    """Passes in a row that have hardly changed the value."""
+    bound: Bools
+
+    def only(self, kept: Bools) -> "_Climbers":
+        return _Climbers(**{name: values[kept] for name, values in vars(self).items()})
+
+
 def _ascend(
     network: Network, csi: Complexes, start: Complexes, objective: Objective, max_passes: int
 ) -> tuple[Complexes, Floats, Bools]:
@@ -107,35 +126,39 @@ def _ascend(
     """
     count = len(csi)
     best, value, capped = start.copy(), np.full(count, -np.inf), np.ones(count, dtype=bool)
-    live, point, plain = np.arange(count), start, start
-    streak, calm = np.zeros(count), np.zeros(count)
-    bound = np.zeros(start.shape[:2], dtype=bool)
+    unbound = np.zeros(start.shape[:2], dtype=bool)
+    live = _Climbers(np.arange(count), csi, start, start, np.zeros(count), np.zeros(count), unbound)
     for _ in range(max_passes + 1):
-        amplitude, disturbance = _listen(csi, point)
+        amplitude, disturbance = _listen(live.csi, live.point)
         signal = abs2(amplitude)
-        reached, price = objective(signal / disturbance, norm2(point.reshape(len(live), -1)), live)
-        gained = reached - value[live]
+        radiated_w = norm2(live.point.reshape(len(signal), -1))
+        reached, price = objective(signal / disturbance, radiated_w, live.number)
+        gained = reached - value[live.number]
         better = gained >= 0
-        best[live[better]], value[live[better]] = point[better], reached[better]
-        calm = np.where(np.abs(gained) <= _TOLERANCE * np.abs(reached), calm + 1, 0)
+        best[live.number[better]] = live.point[better]
+        value[live.number[better]] = reached[better]
+        live.calm = np.where(np.abs(gained) <= _TOLERANCE * np.abs(reached), live.calm + 1, 0)
         # A plain step that loses has met the limits of floating point.
-        going = (calm < _CALM_PASSES) & (better | (streak > 1))
-        if not going.all():
-            capped[live[~going]] = False
-            if not going.any():
-                break
-            state = (live, csi, plain, streak, calm, bound, amplitude, disturbance, signal, price, better)
-            live, csi, plain, streak, calm, bound, amplitude, disturbance, signal, price, better = (
-                each[going] for each in state
-            )
+        going = (live.calm < _CALM_PASSES) & (better | (live.streak > 1))
+        live.streak = np.where(better, live.streak + 1, 0)
         beta = interference_price(network.weights, signal, disturbance)
         gain = network.weights * amplitude / disturbance
-        stepped, bound = _transmit(csi, beta, gain, price, network.max_power_w, bound)
-        stepped[~better] = plain[~better]
-        streak = np.where(better, streak + 1, 0)
-        momentum = (np.maximum(streak - 1, 0) / (streak + 1))[:, None, None, None]
-        point, plain = within_limit(stepped + momentum * (stepped - plain), network.max_power_w), stepped
+        if not going.all():
+            capped[live.number[~going]] = False
+            if not going.any():
+                break
+            live, beta, gain, price = live.only(going), beta[going], gain[going], price[going]
+        _step(network, live, beta, gain, price)
     return best, value, capped
+
+
+def _step(network: Network, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
+    stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound)
+    lost = live.streak == 0
+    stepped[lost] = live.plain[lost]
+    momentum = (np.maximum(live.streak - 1, 0) / (live.streak + 1))[:, None, None, None]
+    live.point = within_limit(stepped + momentum * (stepped - live.plain), network.max_power_w)
+    live.plain = stepped
 
 
 class _Padded:

@@ -30,7 +30,8 @@ def show_table(table: tables.TextTable, *, wrap: bool = False) -> None:
         drawn.add_column(Text(title), justify="left" if index < table.text_columns else "right")
     for row in table.rows:
         drawn.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if wrap and sys.stdout.isatty() else 120 if wrap else 1000).print(drawn)
+    page_width = None if sys.stdout.isatty() else 120
+    Console(width=page_width if wrap else 1000).print(drawn)
 
 
 def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> None:

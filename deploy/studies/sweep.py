@@ -43,10 +43,8 @@ def parse_axes(options: Sequence[str]) -> dict[str, list[Any]]:
                 pieces[-1] += token
         if not all(piece.strip() for piece in pieces):
             raise InputError(f"--over {option}: write KEY=V1,V2,... with no empty value")
-        name, values = (
-            next(iter(scenario_values({key: 1})), "format"),
-            [parse_value(piece) for piece in pieces],
-        )
+        name = next(iter(scenario_values({key: 1})), "format")
+        values = [parse_value(piece) for piece in pieces]
         if name in axes or name == "format" or any(values.count(value) > 1 for value in values):
             raise InputError(f"--over {option}: give each scenario key once, and each of its values once")
         if len(values) == 1 and (isinstance(values[0], list) or ":" in listed):
