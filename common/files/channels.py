@@ -89,10 +89,10 @@ class ChannelReader:
     def _read_box(self, slots: Box) -> Complexes:
         file, remaining = self._file, iter(slots)
         bs = 0 if self._own_files else self._bs
-        box = tuple(
-            next(remaining) if name == "slot" else slice(bs, bs + 1) if name == "bs" else slice(0, size)
-            for name, size in zip(file.axes, file.shape, strict=True)
-        )
+        whole = [
+            slice(bs, bs + 1) if name == "bs" else slice(0, n) for name, n in zip(file.axes, file.shape, strict=True)
+        ]
+        box = tuple(next(remaining) if name == "slot" else part for name, part in zip(file.axes, whole, strict=True))
         with reading(file.title):
             values = self._array.read(box[: len(self._array.shape)]).reshape([s.stop - s.start for s in box])
         if not np.isfinite(values).all():

@@ -12,7 +12,7 @@ from ...common.errors import InputError
 from ...common.files.layout import PRESETS, Channels
 from ...common.files.toml import parse_value
 from ...common.schemes.table import SCHEMES
-from ..inputs.prepare import Request
+from ..inputs.request import Request
 
 Command = Callable[..., None]
 

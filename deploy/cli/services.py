@@ -14,6 +14,7 @@ from typer import Argument, Option
 from ...common.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import load_scenario, scenario_values
+from ...common.notices import collect_notices
 from ...common.schemes.table import live_scheme
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
@@ -27,7 +28,8 @@ from ..hosts.split import split_channels
 from ..hosts.ssh import SshPlacement
 from ..hosts.status import query_status
 from ..inputs.memory import check_memory
-from ..inputs.prepare import Request, prepare, read_channels
+from ..inputs.prepare import build_job, prepare
+from ..inputs.request import CheckedJob, Request
 from ..results.summary import to_json
 from ..results.tables import TextTable
 from ..testbed.launcher import run_in_processes
@@ -93,19 +95,9 @@ def agent(
     slots: Slots = None,
 ) -> None:
     """Run one base station's agent as a service."""
-    stop, request = _as_service(), replace(request, schemes=live_scheme(scheme))
-    job = read_channels(request)[0] if request.channels else prepare(request).job
-    # The agent estimates its statistics as it goes, so `auto` is for it to settle.
-    chosen = scenario_values(request.scenario, request.overrides).get("statistics", "auto")
-    run_live_agent(
-        replace(job, scenario=replace(job.scenario, statistics=chosen)),
-        bs,
-        coordinator,
-        meter,
-        key,
-        slots,
-        stop,
-    )
+    stop = _as_service()
+    job, _ = build_job(replace(request, schemes=live_scheme(scheme)))
+    run_live_agent(job, bs, coordinator, meter, key, slots, stop)
 
 
 @o.takes_request("scenario", "settings")
@@ -121,9 +113,12 @@ def meter(
     as_json: o.Json = False,
 ) -> None:
     """Score agents that run as services, until it is stopped."""
-    stop, study = _as_service(), prepare(replace(request, schemes=live_scheme(scheme)))
-    gate = _gate(load_scenario(request.scenario, request.overrides), METER, listen, scheme, key, insecure)
-    show_summary(run_meter(study, gate, out, overwrite, slots, stop), as_json=as_json)
+    stop = _as_service()
+    with collect_notices() as notices:
+        job, _ = build_job(replace(request, schemes=live_scheme(scheme)))
+    gate = _gate(job.scenario, METER, listen, scheme, key, insecure)
+    checked = CheckedJob(job, {"live": True}, None, notices)
+    show_summary(run_meter(checked, gate, out, overwrite, slots, stop), as_json=as_json)
 
 
 def status(
@@ -185,12 +180,14 @@ def deploy(
     """Run a scenario across hosts, through ssh."""
     placement = SshPlacement(read_hosts(hosts), ssh_config)
     if dry_run:
-        placement.scenario_values(request)
+        placement.sized(scenario_values(request.scenario, request.overrides))
         print(*placement.commands(), sep="\n")
         return
-    study, driver = placement.prepare(request, warmup), partial(run_in_processes, placement=placement)
+    checked = prepare(request, partial(placement.origin, warmup=warmup))
+    placement.check_hosts()
+    driver = partial(run_in_processes, placement=placement)
     with progress_bar("slots") as progress:
-        summary = execute(study, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
+        summary = execute(checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
     show_summary(summary, as_json=as_json, traffic=traffic)
 
 

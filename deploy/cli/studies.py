@@ -11,7 +11,8 @@ from typer import Argument, Option
 from ...common.errors import InputError
 from ..inputs.inspection import inspect_channels
 from ..inputs.parameters_file import check_parameters_path, save_parameters
-from ..inputs.prepare import Request, prepare
+from ..inputs.prepare import prepare
+from ..inputs.request import Request
 from ..results import tables
 from ..results.summary import to_json
 from ..studies.pool import local_cores, on_cluster, on_local_cores
@@ -38,13 +39,13 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Run a scenario, with one process for each base station."""
-    study = prepare(request, processes=not in_process)
-    if (file := study.job.channels) is not None:
+    checked = prepare(request, processes=not in_process)
+    if (file := checked.job.channels) is not None:
         sizes = f"{file.size('bs')} BSs, {file.users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
-        print(f"read {sizes} (warm-up: {study.job.warmup})", file=sys.stderr)
+        print(f"read {sizes} (warm-up: {checked.job.warmup})", file=sys.stderr)
     driver = run_in_process if in_process else run_in_processes
     with progress_bar("slots") as progress:
-        summary = execute(study, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
+        summary = execute(checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
     show_summary(summary, as_json=as_json, traffic=traffic)
 
 

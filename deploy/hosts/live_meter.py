@@ -10,7 +10,7 @@ from typing import Any
 from ...common.wire import messages as m
 from ...common.wire.gate import Gate
 from ...common.wire.limits import LOST_S
-from ..inputs.prepare import Study
+from ..inputs.request import CheckedJob
 from ..results.summary import Summary
 from ..testbed.run import conclude, results_folder, save
 from ..testbed.scoreboard import Degraded, Scoreboard, check_measurement
@@ -75,16 +75,15 @@ class LiveMeter:
 
 
 def run_meter(
-    study: Study, gate: Gate, out: Path, overwrite: bool, slots: int | None, stop: threading.Event
+    checked: CheckedJob, gate: Gate, out: Path, overwrite: bool, slots: int | None, stop: threading.Event
 ) -> Summary:
     with closing(gate), results_folder(out, overwrite) as stage:
-        with Scoreboard(study.job.scenario.network, stage) as board:
-            meter = LiveMeter(study.job.schemes[0], study.job.scenario.slot_ms / 1000, board, slots)
+        with Scoreboard(checked.job.scenario.network, stage) as board:
+            meter = LiveMeter(checked.job.schemes[0], checked.job.scenario.slot_ms / 1000, board, slots)
             gate.describe = meter.describe
             log.info("the meter listens on %s", gate.address)
             while not (stop.is_set() or meter.finished):
                 gate.turn(meter, 0.1)
-        study = replace(study, inputs={"live": True}, positions=None)
-        summary = conclude(study, board, [])
-        save(stage, study, summary)
+        summary = conclude(checked, board, [])
+        save(stage, checked, summary)
     return summary

@@ -9,12 +9,13 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.files.channels import ChannelReader
 from ...common.files.layout import SPLIT_FORMAT, SPLIT_MARKER
-from ..inputs.prepare import Request, read_channels
+from ..inputs.prepare import build_job
+from ..inputs.request import Request
 from ..results.output import add_array, staged
 
 
 def split_channels(request: Request, out: Path, overwrite: bool) -> list[Path]:
-    job, _ = read_channels(request)
+    job, _ = build_job(request)
     file, scenario = job.channels, job.scenario
     assert file is not None
     if file.size("bs") < scenario.cells:

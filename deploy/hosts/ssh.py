@@ -10,13 +10,13 @@ from typing import Any
 from ...common.errors import InputError, RunError
 from ...common.files.channels import ChannelFile
 from ...common.job import Job
-from ...common.model.scenario_input import scenario_values, with_sizes
-from ...common.notices import collect_notices
-from ...common.schemes.table import chosen_schemes
+from ...common.model.scenario_input import with_sizes
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys
 from ..environment import ONE_THREAD, release
-from ..inputs.prepare import Request, Study, explain, file_job, prepare, warmup_slots
+from ..inputs.origins import Origin, Recorded, Values, warmup_slots
+from ..inputs.prepare import open_origin
+from ..inputs.request import Request
 from ..testbed.children import Child, end_all
 from ..testbed.launcher import AGENT_MODULE, COORDINATOR_MODULE, Placement
 from .hosts_file import Host, Hosts
@@ -36,6 +36,7 @@ class SshPlacement(Placement):
         self._hosts, self._ssh_config = hosts, ssh_config
         self._files: list[ChannelFile] = []
         self._started: list[Host] = []
+        self._answers: list[dict[str, Any]] = []
 
     def _host(self, bs: int | None) -> Host:
         return self._hosts.coordinator if bs is None else self._hosts.agents[bs]
@@ -107,37 +108,33 @@ class SshPlacement(Placement):
     def job_for(self, job: Job, bs: int) -> Job:
         return replace(job.for_agent(bs), channels=self._files[bs]) if self._files else job.for_agent(bs)
 
-    def scenario_values(self, request: Request) -> dict[str, Any]:
-        values = scenario_values(request.scenario, request.overrides)
+    def sized(self, values: Values) -> Values:
         return with_sizes(values, "the hosts file", cells=len(self._hosts.agents))
 
-    def prepare(self, request: Request, warmup: int | None) -> Study:
-        """Check every host, and make the study. With channel files, its sizes come from the hosts."""
-        agents, values = self._hosts.agents, self.scenario_values(request)
-        if agents[0].channels is None:
+    def origin(self, request: Request, values: Values, warmup: int | None) -> Origin:
+        """The hosts give the number of cells, and with channel files all other sizes too."""
+        values.update(self.sized(values))
+        if self._hosts.agents[0].channels is None:
             if warmup is not None:
                 raise InputError("--warmup needs `channels` in the hosts file")
-            study = prepare(replace(request, scenario=values, overrides=None))
-            self._probe()
-            return study
+            return open_origin(request, values)
         if request.gains is not None or request.parameters is not None:
             raise InputError("--gains and --parameters cannot be used with `channels` in the hosts file")
-        schemes, answers = chosen_schemes(request.schemes), self._probe()[1:]
+        answers = self.check_hosts()[1:]
         self._files = [ChannelFile(**answer["file"]) for answer in answers]
         for bs, (file, answer) in enumerate(zip(self._files, answers, strict=True)):
             if file.first_bs != bs:
                 raise InputError(f"{self._name(bs)} has the file of bs {file.first_bs}: give it bs{bs}.npz")
             if (file.shape, answer["users"]) != (self._files[0].shape, answers[0]["users"]):
                 raise InputError(f"{self._name(bs)} has a file of another size than agent 0: copy all from one split")
-        with collect_notices() as notices:
-            first = self._files[0]
-            job = file_job(values, schemes, first, tuple(answers[0]["users"]), warmup_slots(first, warmup))
-            explain(job)
-        flags = [word for file in self._files for word in ("--channels", file.paths[0])] + [
-            "--warmup",
-            str(job.warmup),
-        ]
-        return Study(job, {"channel_flags": flags, "warmup": job.warmup}, None, notices)
+        warmup = warmup_slots(self._files[0], warmup)
+        flags = [word for file in self._files for word in ("--channels", file.paths[0])]
+        return Recorded(self._files[0], tuple(answers[0]["users"]), warmup, [*flags, "--warmup", str(warmup)], None)
+
+    def check_hosts(self) -> list[dict[str, Any]]:
+        """What the coordinator's host and each agent's say of themselves. They are asked once."""
+        self._answers = self._answers or self._probe()
+        return self._answers
 
     def _probe(self) -> list[dict[str, Any]]:
         roles, answers = [None, *range(len(self._hosts.agents))], []

@@ -1,7 +1,6 @@
 """`joulebeam inspect`: what a channel file holds, and how it would be read."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,10 @@ import numpy as np
 from ...common.files.formats import variables
 from ...common.files.naming import find_files
 from ...common.notices import some
+from .origins import Recorded
 from .plausibility import serving_snr_db
-from .prepare import Request, read_channels
+from .prepare import build_job
+from .request import Request
 
 
 def inspect_channels(request: Request) -> Iterator[str]:
@@ -20,9 +21,9 @@ def inspect_channels(request: Request) -> Iterator[str]:
     yield paths[0] + (f", the first of {len(paths)} files" if len(paths) > 1 else "")
     for name, array in variables(Path(paths[0])).items():
         yield f"  {name or '(the array)'}: {array.shape} {array.dtype.name if array.numeric else 'not numbers'}"
-    job, seen = read_channels(replace(request, schemes="mrt"))
-    file, scenario = job.channels, job.scenario
-    assert file is not None
+    job, origin = build_job(request)
+    assert isinstance(origin, Recorded) and origin.scan is not None
+    file, scenario, seen = origin.file, job.scenario, origin.scan
     yield f"read {file.names[0] or 'the array'} as " + ", ".join(
         f"{a}={n}" for a, n in zip(file.axes, file.shape, strict=True)
     )

@@ -79,3 +79,12 @@ def check_units(scenario: Scenario) -> None:
     ):
         if wrong:
             notice(text)
+
+
+def check_distances(scenario: Scenario, sites: Floats, users: Floats) -> None:
+    distance_m = np.linalg.norm(users - sites[scenario.network.serving], axis=1)
+    if near := int((distance_m < scenario.min_distance_m).sum()):
+        cure = "if positions are in km or degrees, give metres" if near > len(users) / 2 else "lower it to keep them"
+        notice(f"{near} of {len(users)} users are within min_distance_m of their site, and count as that far: {cure}")
+    if distance_m.max() > 50e3:
+        notice(f"a user is {distance_m.max() / 1e3:.0f} km from its site: give all positions in metres from one origin")

@@ -18,7 +18,7 @@ from ...common.schemes.table import SCHEMES
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ...common.wire.traffic import Row
 from ..environment import versions
-from ..inputs.prepare import Study
+from ..inputs.request import CheckedJob
 from ..testbed.scoreboard import Degraded, Scoreboard
 
 FORMAT = 1
@@ -32,18 +32,20 @@ _MAX_BYTES = 2**30
 _TOTALS = ("messages", "bytes", "payload_bytes")
 
 
-def summarise(study: Study, board: Scoreboard, accounts: Sequence[Account]) -> Summary:
+def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account]) -> Summary:
     """`accounts` are the agents' and then the coordinator's. A meter that runs as a service has none."""
-    scenario = study.job.scenario
+    scenario = checked.job.scenario
     rows = [(bs, row) for bs, account in enumerate(accounts) for row in account.traffic.rows()]
-    schemes = {name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in study.job.schemes}
+    schemes = {
+        name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.schemes
+    }
     for name, figures in schemes.items():
         _remark(scenario, name, figures)
     peaks = [account.peak_memory_bytes for account in accounts]
     return {
         "format": FORMAT,
         "scenario": asdict(scenario),
-        "inputs": study.inputs,
+        "inputs": checked.inputs,
         "versions": versions(),
         "schemes": schemes,
         **{
@@ -51,7 +53,7 @@ def summarise(study: Study, board: Scoreboard, accounts: Sequence[Account]) -> S
             for plane in (CONTROL, MEASUREMENT)
         },
         "peak_memory_bytes": {"agent": max(peaks[:-1]), "coordinator": peaks[-1]} if any(peaks) else None,
-        "positions": study.positions,
+        "positions": checked.positions,
     }
 
 

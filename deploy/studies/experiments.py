@@ -10,7 +10,8 @@ import numpy as np
 
 from ...common.notices import collect_notices, notice
 from ...coordinator.large_system.optimiser import Optimiser
-from ..inputs.prepare import Request, prepare
+from ..inputs.prepare import prepare
+from ..inputs.request import Request
 from ..results.sweep_results import scheme_rows
 from ..testbed.meter import Progress
 from .pool import Task, on_local_cores

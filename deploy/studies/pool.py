@@ -1,4 +1,4 @@
-"""Many studies at once: on this machine's cores, or on a Dask cluster, with the same numbers."""
+"""Many jobs at once: on this machine's cores, or on a Dask cluster, with the same numbers."""
 
 import multiprocessing
 import os
@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from ...common.errors import InputError, RunError
 from ...common.notices import collect_notices
 from ..environment import release
-from ..inputs.prepare import Study
+from ..inputs.request import CheckedJob
 from ..testbed.run import execute
 from .prediction import predict
 
@@ -24,7 +24,7 @@ _CONNECT_S = 10
 
 @dataclass(frozen=True)
 class Task:
-    study: Study
+    checked: CheckedJob
     predict_only: bool = False
 
 
@@ -32,7 +32,7 @@ def evaluate(task: Task, wanted_release: str) -> dict[str, Any]:
     if release() != wanted_release:
         raise RunError(f"a worker has Joulebeam {release()}, not {wanted_release}: install the same release there")
     with collect_notices(quiet=True):
-        return predict(task.study) if task.predict_only else execute(task.study)
+        return predict(task.checked) if task.predict_only else execute(task.checked)
 
 
 def local_cores() -> int:

@@ -14,7 +14,7 @@ from ...coordinator.large_system.optimiser import Iterate
 from ...coordinator.large_system.planning import as_reported, plan
 from ..environment import versions
 from ..inputs.parameters_file import FORMAT
-from ..inputs.prepare import Study
+from ..inputs.request import CheckedJob
 from ..testbed.in_process import one_blas_thread
 
 _NO_LIMIT_W = 1e7
@@ -24,9 +24,9 @@ def drop_statistics(job: Job, drop: int) -> list[Statistics]:
     return as_reported(job.scenario, [open_source(job, bs, drop).statistics() for bs in range(job.scenario.cells)])
 
 
-def predict(study: Study) -> dict[str, Any]:
+def predict(checked: CheckedJob) -> dict[str, Any]:
     """What `optimize --json` prints. The arrays at the top are those of the first drop."""
-    job, scenario = study.job, study.job.scenario
+    job, scenario = checked.job, checked.job.scenario
     alike = job.gains is not None or scenario.user_positions is not None
     with collect_notices() as notices, one_blas_thread(scenario.antennas):
         drops = [_predict_drop(job, drop) for drop in range(1 if alike else scenario.drops)]
@@ -38,10 +38,10 @@ def predict(study: Study) -> dict[str, Any]:
         "noise_w": scenario.noise_w,
         "drops": drops,
         "scenario": asdict(scenario),
-        "inputs": study.inputs,
+        "inputs": checked.inputs,
         "versions": versions(),
-        "positions": study.positions,
-        "notices": study.notices + notices,
+        "positions": checked.positions,
+        "notices": checked.notices + notices,
     }
 
 

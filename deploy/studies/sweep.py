@@ -17,7 +17,8 @@ from ...common.files.toml import parse_value
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
 from ..environment import release
-from ..inputs.prepare import Request, prepare
+from ..inputs.prepare import prepare
+from ..inputs.request import Request
 from ..results.output import make_folder, write_atomically
 from ..results.summary import read_json, to_json
 from ..results.sweep_results import FORMAT, SweepResults, point_path
@@ -68,9 +69,9 @@ def sweep(
         raise InputError(f"{both[0]} is given with both --set and --over: keep one")
     grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     with collect_notices(quiet=True):
-        studies = [prepare(replace(request, overrides={**(request.overrides or {}), **point})) for point in grid]
-    jobs = [asdict(study.job) for study in studies]
-    paths = studies[0].job.channels.paths if studies[0].job.channels else []
+        points = [prepare(replace(request, overrides={**(request.overrides or {}), **point})) for point in grid]
+    jobs = [asdict(each.job) for each in points]
+    paths = points[0].job.channels.paths if points[0].job.channels else []
     for job in jobs:
         job["channels"] = job["channels"] and job["channels"] | {"paths": None}
     manifest = {
@@ -78,21 +79,21 @@ def sweep(
         "release": release(),
         "over": axes,
         "predict_only": predict_only,
-        "schemes": list(studies[0].job.schemes),
+        "schemes": list(points[0].job.schemes),
         "scenario": jobs[0]["scenario"],
         "inputs_sha256": _digest(jobs, paths),
     }
     with _claimed(out, manifest):
-        pending = {i: Task(s, predict_only) for i, s in enumerate(studies) if not point_path(out, i).exists()}
-        done = len(studies) - len(pending)
+        pending = {i: Task(s, predict_only) for i, s in enumerate(points) if not point_path(out, i).exists()}
+        done = len(points) - len(pending)
         if done:
-            notice(f"resuming: {done} of the {len(studies)} points are in {out} already")
-        progress(done, len(studies))
+            notice(f"resuming: {done} of the {len(points)} points are in {out} already")
+        progress(done, len(points))
         if pending:
             with closing(evaluator(pending)) as results:
                 for index, result in results:
                     write_atomically(point_path(out, index), to_json(result))
-                    progress(done := done + 1, len(studies))
+                    progress(done := done + 1, len(points))
         finished = SweepResults.load(out)
         for text in finished.notices:
             notice(text)

@@ -13,7 +13,8 @@ from ...common.job import Account, Job
 from ...common.model.scenario_input import ScenarioSource, to_toml
 from ...common.notices import collect_notices
 from ...common.schemes.table import SCHEMES
-from ..inputs.prepare import PathLike, Request, Study, prepare
+from ..inputs.prepare import prepare
+from ..inputs.request import CheckedJob, PathLike, Request
 from ..results.output import staged, write_atomically
 from ..results.summary import Summary, repeat_command, summarise, to_json
 from .in_process import run_in_process
@@ -48,9 +49,9 @@ def run(
         if path is not None and not isinstance(path, str | os.PathLike):
             raise InputError(f"{name} must be a path, not a {type(path).__name__}")
     source = channels if channels is None or isinstance(channels, Channels) else Channels(channels)
-    study = prepare(Request(scenario, overrides, schemes, source, gains, parameters), processes=not in_process)
+    checked = prepare(Request(scenario, overrides, schemes, source, gains, parameters), processes=not in_process)
     driver = run_in_process if in_process else run_in_processes
-    return execute(study, driver, None if out is None else Path(out), save_beams=save_beams, overwrite=overwrite)
+    return execute(checked, driver, None if out is None else Path(out), save_beams=save_beams, overwrite=overwrite)
 
 
 @contextmanager
@@ -59,23 +60,23 @@ def results_folder(out: Path | None, overwrite: bool) -> Iterator[Path | None]:
         yield stage
 
 
-def conclude(study: Study, board: Scoreboard, accounts: list[Account]) -> Summary:
+def conclude(checked: CheckedJob, board: Scoreboard, accounts: list[Account]) -> Summary:
     with collect_notices() as notices:
-        summary = summarise(study, board, accounts)
-    return summary | {"notices": study.notices + notices}
+        summary = summarise(checked, board, accounts)
+    return summary | {"notices": checked.notices + notices}
 
 
-def save(stage: Path | None, study: Study, summary: Summary) -> None:
+def save(stage: Path | None, checked: CheckedJob, summary: Summary) -> None:
     if stage is not None:
         command = repeat_command(summary)
         head = f"To repeat the run: {command}" if command else "The meter's settings; live agents chose the channels."
         comment = "".join(each if each.isprintable() else "?" for each in head)
-        write_atomically(stage / "scenario.toml", f"# {comment}\n{to_toml(study.job.scenario)}")
+        write_atomically(stage / "scenario.toml", f"# {comment}\n{to_toml(checked.job.scenario)}")
         write_atomically(stage / "summary.json", to_json(summary))
 
 
 def execute(
-    study: Study,
+    checked: CheckedJob,
     driver: Driver = run_in_process,
     out: Path | None = None,
     *,
@@ -85,18 +86,18 @@ def execute(
 ) -> Summary:
     if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
-    job = replace(study.job, save_beams=save_beams)
+    job = replace(checked.job, save_beams=save_beams)
     with results_folder(out, overwrite) as stage:
         with Scoreboard(job.scenario.network, stage) as board:
             accounts = driver(job, Meter(job, board, progress))
-        summary = conclude(study, board, accounts)
+        summary = conclude(checked, board, accounts)
         floored = tuple(name for name in job.schemes if SCHEMES[name].long_term)
         if job.scenario.min_rate_bps and floored:
             # What the floor costs is measured too, on the same channels.
-            free = replace(study.job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=floored)
+            free = replace(checked.job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=floored)
             with collect_notices(quiet=True):
-                unbound = execute(Study(free), driver, progress=progress)["schemes"]
+                unbound = execute(CheckedJob(free), driver, progress=progress)["schemes"]
             for name in floored:
                 summary["schemes"][name]["ee_without_floor_bit_per_joule"] = unbound[name]["ee_bit_per_joule"]
-        save(stage, study, summary)
+        save(stage, checked, summary)
     return summary

@@ -7,7 +7,8 @@ import pytest
 
 from joulebeam.agents.sources import open_source
 from joulebeam.deploy import run
-from joulebeam.deploy.inputs.prepare import Request, prepare
+from joulebeam.deploy.inputs.prepare import prepare
+from joulebeam.deploy.inputs.request import Request
 from support.reference import NOISE_W, gaussian
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -14,7 +14,8 @@ import pytest
 from joulebeam.common import Channels, InputError
 from joulebeam.common.wire.address import Address
 from joulebeam.common.wire.keys import generate_keys
-from joulebeam.deploy.inputs.prepare import Request, prepare
+from joulebeam.deploy.inputs.prepare import prepare
+from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.testbed.launcher import Placement, run_in_processes
 from joulebeam.deploy.testbed.run import execute
 from support.processes import alive, cli, cli_json, wait_for

@@ -8,7 +8,8 @@ import pytest
 from scipy.io import loadmat
 
 from joulebeam.common import Channels, InputError
-from joulebeam.deploy.inputs.prepare import Request, prepare
+from joulebeam.deploy.inputs.prepare import prepare
+from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.testbed.run import execute
 from support.processes import cli, cli_json
 from support.samples import ROOT, ee, native_channels, quick_run

@@ -1,0 +1,167 @@
+"""Where a job's channels come from: the simulator, a gain table or a channel file."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ...common.files.channels import ChannelFile
+from ...common.files.gains import GainTable
+from ...common.files.layout import Channels, settle_layout
+from ...common.files.naming import listed
+from ...common.job import Job
+from ...common.model.scenario import MAX_SNR, Scenario
+from ...common.model.scenario_input import with_sizes
+from ...common.notices import notice, some
+from ...common.radio.geometry import site_positions, user_positions
+from .file_scan import FileScan, assign_cells, scan_file, stored_positions
+from .plausibility import check_distances, check_file, check_gains
+
+Values = dict[str, Any]
+"""The scenario keys that the user has set."""
+
+_DEFAULT_WARMUP = 100
+_GEOMETRY_KEYS = (
+    "cell_radius_m",
+    "min_distance_m",
+    "site_positions",
+    "user_positions",
+    "pathloss_exponent",
+    "pathloss_at_1m_db",
+)
+
+
+class Origin:
+    samples: int | None = None
+    """How many slots the statistics are estimated from, or None where the model gives them."""
+
+    def completed(self, values: Values) -> Values:
+        """The keys, with those that this origin decides."""
+        return values
+
+    def attached(self, job: Job) -> Job:
+        """The job with its channels, checked against its scenario."""
+        return job
+
+    def inputs(self) -> dict[str, Any]:
+        return {}
+
+    def positions(self, scenario: Scenario) -> dict[str, Any] | None:
+        return None
+
+
+class Simulated(Origin):
+    def positions(self, scenario: Scenario) -> dict[str, Any]:
+        sites, users = site_positions(scenario), user_positions(scenario, 0)
+        if scenario.user_positions is not None:
+            check_distances(scenario, sites, users)
+        return _positions(scenario, sites, users, hexagonal=scenario.site_positions is None)
+
+
+@dataclass(frozen=True)
+class Tabled(Origin):
+    """Simulated fading on the user's path gains."""
+
+    table: GainTable
+    title: str
+
+    def completed(self, values: Values) -> Values:
+        _unused(values, _GEOMETRY_KEYS, self.title)
+        counts = tuple(map(len, self.table.user_labels))
+        return with_sizes(values, self.title, cells=len(counts), users_per_cell=counts)
+
+    def attached(self, job: Job) -> Job:
+        gains = self.table.gains / job.scenario.noise_w
+        if gains.max() > MAX_SNR:
+            raise InputError(f"{self.title} has a gain over the limit of 220 dB above the noise")
+        unit = "check the column's unit, and that it holds neither SNR nor received power"
+        check_gains(job.scenario, gains, self.title, unit, unit, "check that bs and cell are not swapped")
+        return replace(job, gains=self.table.gains.tolist())
+
+    def inputs(self) -> dict[str, Any]:
+        return {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
+
+
+@dataclass(frozen=True)
+class Recorded(Origin):
+    """A channel file, whose sizes become the scenario's."""
+
+    file: ChannelFile
+    counts: tuple[int, ...]
+    warmup: int
+    flags: list[str]
+    """The command-line flags that read it in the same way."""
+    scan: FileScan | None
+    """None for a file on another host."""
+
+    @classmethod
+    def open(cls, channels: Channels, values: Values) -> "Recorded":
+        layout = settle_layout(channels)
+        warmup = warmup_slots(layout.file, channels.warmup)
+        file, counts, scan = assign_cells(layout, scan_file(layout.file, warmup), values.get("users_per_cell"))
+        return cls(file, counts, warmup, _flags(replace(channels, warmup=warmup)), scan)
+
+    @property
+    def samples(self) -> int:  # type: ignore[override]
+        return self.warmup
+
+    @property
+    def _scored(self) -> int:
+        return self.file.size("slot") - self.warmup
+
+    def completed(self, values: Values) -> Values:
+        file = self.file
+        _unused(values, (*_GEOMETRY_KEYS, "correlation", "speed_kmh", "seed"), file.title)
+        if values.get("drops", 1) != 1:
+            notice(f"drops: no effect, since {file.title} is one drop")
+        sizes = {"cells": len(self.counts), "users_per_cell": self.counts, "antennas": file.size("antenna")}
+        return {"slots": self._scored} | with_sizes(values, file.title, **sizes) | {"drops": 1}
+
+    def attached(self, job: Job) -> Job:
+        file, scenario = self.file, job.scenario
+        if scenario.slots > self._scored:
+            notice(f"slots = {scenario.slots}, but {file.title} has only {self._scored} after the warm-up")
+            scenario = replace(scenario, slots=self._scored)
+        if self.scan is not None:
+            check_file(scenario, file, self.scan)
+            file = replace(file, paths=[os.path.abspath(path) for path in file.paths])
+        return replace(job, scenario=scenario, channels=file, warmup=self.warmup)
+
+    def inputs(self) -> dict[str, Any]:
+        described = {} if self.scan is None else {"channels": asdict(self.file)}
+        return described | {"warmup": self.warmup, "channel_flags": self.flags}
+
+    def positions(self, scenario: Scenario) -> dict[str, Any] | None:
+        stored = None if self.scan is None else stored_positions(self.file)
+        return stored and _positions(scenario, *stored, hexagonal=False)
+
+
+def warmup_slots(file: ChannelFile, wanted: int | None) -> int:
+    slots = file.size("slot")
+    warmup = min(_DEFAULT_WARMUP, slots // 2) if wanted is None else wanted
+    if not 0 <= warmup < slots:
+        raise InputError(
+            f"--warmup {warmup} must leave a slot to score: {file.title} has {slots}, so use 0 to {slots - 1}"
+        )
+    return warmup
+
+
+def _positions(scenario: Scenario, sites: Floats, users: Floats, hexagonal: bool) -> dict[str, Any]:
+    by_cell = [users[own, :2].tolist() for own in scenario.network.own]
+    return {"sites_m": sites[:, :2].tolist(), "users_m": by_cell, "hexagonal": hexagonal}
+
+
+def _unused(values: dict[str, Any], keys: Iterable[str], origin: str) -> None:
+    if unused := [key for key in keys if key in values and values[key] != getattr(Scenario, key)]:
+        notice(f"{some(unused)}: no effect, since the channels come from {origin}")
+
+
+def _flags(channels: Channels) -> list[str]:
+    """The command-line flags that read the file in the same way."""
+    flags = [word for path in listed(channels.files) for word in ("--channels", path)]
+    for key, value in vars(channels).items():
+        if key != "files" and value is not None and value is not False:
+            flags += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return flags
