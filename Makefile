@@ -14,13 +14,13 @@ test: $(VENV)/.has-tools
 	$(BIN)/pytest -n 3 --dist worksteal -m 'not deadline'
 	$(BIN)/pytest -m deadline
 
-# mypy needs the four folders under the name that they install as.
+# mypy needs the source under the name that it installs as.
 lint: $(VENV)/.has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing && ln -sfn ../.. build/typing/joulebeam
 	cd build/typing && $(abspath $(BIN))/mypy --strict --config-file ../../pyproject.toml \
-		-p joulebeam.common -p joulebeam.agents -p joulebeam.coordinator -p joulebeam.deploy
+		-m joulebeam -p joulebeam.common -p joulebeam.agents -p joulebeam.coordinator -p joulebeam.deploy
 
 bench: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m benchmarks $(ONLY)

@@ -11,6 +11,7 @@ import pytest
 from support.samples import ROOT
 
 PACKAGES = ("common", "agents", "coordinator", "deploy")
+AT_THE_ROOT = ("__init__.py", "py.typed")
 
 
 def sh(*command, **options):
@@ -23,7 +24,7 @@ def sh(*command, **options):
 def source(tmp_path):
     for name in PACKAGES:
         shutil.copytree(ROOT / name, tmp_path / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", *AT_THE_ROOT):
         shutil.copy(ROOT / name, tmp_path / "source")
     return tmp_path / "source"
 
@@ -48,7 +49,7 @@ def test_the_wheel_holds_every_file_and_runs_elsewhere(source, tmp_path):
         for name in PACKAGES
         for path in (source / name).rglob("*")
         if path.is_file()
-    }
+    } | {f"joulebeam/{name}" for name in AT_THE_ROOT}
     sh(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")
     assert {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("joulebeam/")} == files

@@ -1,0 +1,37 @@
+"""Joulebeam: how much energy efficiency does multi-cell beamforming buy, and for how many backhaul bytes?
+
+The names in `__all__` are public. Each is imported on first use, so that an agent's process loads only its own part.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .agents import Agent, AgentStatus, build_beams
+    from .common import Channels, InputError, Parameters, RunError
+    from .coordinator import optimize
+    from .deploy import run
+
+    __version__: str
+
+_HOMES = {
+    "common": ("Channels", "InputError", "Parameters", "RunError"),
+    "agents": ("Agent", "AgentStatus", "build_beams"),
+    "coordinator": ("optimize",),
+    "deploy": ("run",),
+}
+
+__all__ = ["Agent", "AgentStatus", "Channels", "InputError", "Parameters", "RunError", "build_beams", "optimize", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module(".deploy.environment", __name__).release()
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{home}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
