@@ -8,8 +8,9 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,18 @@ class Network:
     def by_cell(self, values: Floats) -> list[list[float]]:
         """One value per user, nested as [cell][user]."""
         return [values[own].tolist() for own in self.own]
+
+    @cached_property
+    def places(self) -> Bools:
+        """(cell, user): where there is a user, with every cell padded to the largest."""
+        return np.arange(max(self.users)) < np.array(self.users)[:, None]
+
+    def padded(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+        """Split the user axis into (cell, user), with zeros where a cell is smaller than the largest."""
+        axis %= values.ndim
+        padded = np.zeros((*values.shape[:axis], *self.places.shape, *values.shape[axis + 1 :]), values.dtype)
+        padded[(slice(None),) * axis + (self.places,)] = values
+        return padded
 
     def only(self, stations: Sequence[int]) -> "tuple[Network, Ints]":
         """The network of these BSs alone, and the numbers that its users have in this one."""

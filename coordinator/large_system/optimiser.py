@@ -68,7 +68,7 @@ class Optimiser:
         self._max_passes = max_passes
         self._serving_gains = _serving_gains(network, statistics)
         self._rough_efficiency = rough_efficiency(network, statistics)
-        self._places = np.arange(max(network.users)) < np.array(network.users)[:, None]
+        self._by_bs = network.padded
 
     def efficiency(self, point: Iterate) -> float:
         """The predicted EE, in bit/J."""
@@ -196,19 +196,13 @@ class Optimiser:
         diagonal(gains)[...] = 0
         return gains, direct
 
-    def _by_bs(self, values: Floats) -> Floats:
-        """(bs, own user), padded with zeros."""
-        padded = np.zeros(self._places.shape)
-        padded[self._places] = values
-        return padded
-
     def _raised(self, power_w: Floats, needs_w: Floats) -> Floats:
         """Raise powers to what the floor needs. Where that breaks a limit, the surplus powers give way."""
         limit = self.network.max_power_w
         floors = affordable(self._by_bs(needs_w), limit)
         surplus = np.maximum(self._by_bs(power_w) - floors, 0)
         share = np.clip((limit - floors.sum(axis=1)) / (surplus.sum(axis=1) + 1e-100), 0, 1)
-        raised: Floats = (floors + share[:, None] * surplus)[self._places]
+        raised: Floats = (floors + share[:, None] * surplus)[self.network.places]
         return raised
 
     def _floors_met(self, point: Iterate) -> int:

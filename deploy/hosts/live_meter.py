@@ -12,8 +12,9 @@ from ...common.wire.gate import Gate
 from ...common.wire.limits import LOST_S
 from ..inputs.request import CheckedJob
 from ..results.summary import Summary
-from ..testbed.run import conclude, results_folder, save
-from ..testbed.scoreboard import Degraded, Scoreboard, check_measurement
+from ..testbed.run import conclude, results_folder, save, scoreboard
+from ..testbed.scoreboard import Degraded, Scoreboard
+from ..testbed.scoring import check_measurement
 
 log = logging.getLogger("joulebeam")
 
@@ -78,7 +79,7 @@ def run_meter(
     checked: CheckedJob, gate: Gate, out: Path, overwrite: bool, slots: int | None, stop: threading.Event
 ) -> Summary:
     with closing(gate), results_folder(out, overwrite) as stage:
-        with Scoreboard(checked.job.scenario.network, stage) as board:
+        with scoreboard(checked.job.scenario.network, stage) as board:
             meter = LiveMeter(checked.job.schemes[0], checked.job.scenario.slot_ms / 1000, board, slots)
             gate.describe = meter.describe
             log.info("the meter listens on %s", gate.address)

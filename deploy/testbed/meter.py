@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from ...common.job import Job
 from ...common.wire import messages as m
-from .scoreboard import Scoreboard, check_measurement
+from .scoreboard import Scoreboard
+from .scoring import check_measurement
 
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""

@@ -1,7 +1,7 @@
 """One run, from a request to its summary and its files."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -10,17 +10,19 @@ from typing import Any
 from ...common.errors import InputError
 from ...common.files.layout import Channels
 from ...common.job import Account, Job
+from ...common.model.network import Network
 from ...common.model.scenario_input import ScenarioSource, to_toml
 from ...common.notices import collect_notices
 from ...common.schemes.table import SCHEMES
 from ..inputs.prepare import prepare
 from ..inputs.request import CheckedJob, PathLike, Request
 from ..results.output import staged, write_atomically
+from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
 from .in_process import run_in_process
 from .launcher import run_in_processes
 from .meter import Meter, Progress
-from .scoreboard import Scoreboard
+from .scoreboard import Recorder, Scoreboard
 
 Driver = Callable[[Job, Meter], list[Account]]
 
@@ -60,6 +62,15 @@ def results_folder(out: Path | None, overwrite: bool) -> Iterator[Path | None]:
         yield stage
 
 
+@contextmanager
+def scoreboard(network: Network, folder: Path | None, recorders: Sequence[Recorder] = ()) -> Iterator[Scoreboard]:
+    if folder is None:
+        yield Scoreboard(network, recorders)
+        return
+    with SlotFiles(network, folder) as files:
+        yield Scoreboard(network, [files, *recorders])
+
+
 def conclude(checked: CheckedJob, board: Scoreboard, accounts: list[Account]) -> Summary:
     with collect_notices() as notices:
         summary = summarise(checked, board, accounts)
@@ -83,12 +94,13 @@ def execute(
     save_beams: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    recorders: Sequence[Recorder] = (),
 ) -> Summary:
-    if save_beams and out is None:
+    if save_beams and out is None and not recorders:
         raise InputError("--save-beams needs --out, a folder to save them in")
     job = replace(checked.job, save_beams=save_beams)
     with results_folder(out, overwrite) as stage:
-        with Scoreboard(job.scenario.network, stage) as board:
+        with scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
         summary = conclude(checked, board, accounts)
         floored = tuple(name for name in job.schemes if SCHEMES[name].long_term)

@@ -1,0 +1,86 @@
+"""From the powers that the air carries to SINR, rate and EE."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.arrays import Complexes, Floats
+from ...common.model.network import Network
+from ...common.wire import messages as m
+
+FIGURES = ("ee_bit_per_joule", "sum_rate_bps", "radiated_power_w", "consumed_power_w")
+"""What a slot has one of."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A block of slots of one scheme. Every array has them on its first axis."""
+
+    scheme: str
+    drop: int
+    slots: range
+    ee_bit_per_joule: Floats
+    consumed_power_w: Floats
+    user_rate_bps: Floats
+    user_power_w: Floats
+    degraded: str
+    """Why these slots are kept out of the means, or nothing."""
+    beams: Complexes | None
+    """(slot, user, antenna), if the agents have sent them."""
+
+    @property
+    def sum_rate_bps(self) -> Floats:
+        total: Floats = self.user_rate_bps.sum(axis=1)
+        return total
+
+    @property
+    def radiated_power_w(self) -> Floats:
+        total: Floats = self.user_power_w.sum(axis=1)
+        return total
+
+
+def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measurement:
+    if not isinstance(message, m.Measurement):
+        raise m.ProtocolError(f"the meter takes no {m.kind_of(message)}: is this the coordinator's address?")
+    slots, served = len(message.signal), network.users[bs]
+    for name, width in (("signal", served), ("interference", network.total_users), ("power_w", served)):
+        m.expect_shape(name, getattr(message, name), max(slots, 1), width)
+        m.expect_levels(name, getattr(message, name).ravel(), slots * width)
+    if message.beams is not None:
+        m.expect_shape("beams", message.beams, slots, served, network.antennas)
+    if message.state >= len(m.STATES):
+        raise m.ProtocolError(f"unknown state {message.state}")
+    return message
+
+
+def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
+    """Score one block from each BS's measurement of it. A BS that is missing counts as silent."""
+    head = next(iter(parts.values()))
+    count = len(head.signal)
+    signal, interference, power_w = np.zeros((3, count, network.total_users))
+    beams = None if head.beams is None else np.zeros((count, network.total_users, network.antennas), dtype=complex)
+    faults = []
+    for bs, own in enumerate(network.own):
+        part = parts.get(bs)
+        if part is None:
+            faults.append(f"bs {bs}: missing")
+            continue
+        signal[:, own], power_w[:, own] = part.signal, part.power_w
+        interference += part.interference
+        if beams is not None:
+            beams[:, own] = part.beams
+        if part.state:
+            faults.append(f"bs {bs}: {m.STATES[part.state]}")
+    sinr, radiated_w = signal / (1 + interference), power_w.sum(axis=1)
+    return Scored(
+        scheme=head.scheme,
+        drop=head.drop,
+        slots=range(head.slot, head.slot + count),
+        ee_bit_per_joule=network.efficiency(sinr, radiated_w),
+        consumed_power_w=network.consumed_w(radiated_w),
+        user_rate_bps=network.rate_bps(sinr),
+        user_power_w=power_w,
+        degraded="; ".join(faults),
+        beams=beams,
+    )
