@@ -24,6 +24,10 @@ _FIELDS = {
     ]
     for kind in KINDS.values()
 }
+_ADDED = {
+    kind: [field for field in fields(kind) if field.metadata.get("added")]  # type: ignore[arg-type]
+    for kind in KINDS.values()
+}
 _MAX_TEXT = 2**24
 
 
@@ -37,6 +41,10 @@ class _Packers(threading.local):
 _packers = _Packers()
 
 
+def _is_default(value: Any, default: Any) -> bool:
+    return value is None if default is None else bool(value == default)
+
+
 def encode(message: Message, precision: Precision = "float64") -> tuple[bytes, int]:
     """The frame, and how many of its bytes are numbers. `precision` applies to the backhaul only."""
     if message.PLANE != BACKHAUL:
@@ -44,14 +52,19 @@ def encode(message: Message, precision: Precision = "float64") -> tuple[bytes, i
     single = precision != "float64"
     items: list[Any] = [VERSION, message.CODE]
     payload = 0
-    for name, kind, _ in _FIELDS[type(message)]:
+    layout = _FIELDS[type(message)]
+    for field in reversed(_ADDED[type(message)]):
+        if not _is_default(getattr(message, field.name), field.default):
+            break
+        layout = layout[:-1]
+    for name, kind, _ in layout:
         value = getattr(message, name)
         if kind == "float":
             value = float(value)
             payload += 4 if single else 8
         elif kind in _ARRAYS and value is not None:
             if kind == "Ints":
-                value = packing.pack(value, packing.INDEX[bool(value.max(initial=0) >= 2**16)])
+                value = packing.pack(value, packing.index_code(value))
             else:
                 value = packing.pack(value, _CODES[precision][kind])
             payload += memoryview(value[2]).nbytes
@@ -75,8 +88,8 @@ def decode(frame: bytes | memoryview) -> tuple[Message, int]:
     if kind is None:
         raise ProtocolError(f"unknown message kind {items[1]}")
     layout = _FIELDS[kind]
-    if len(items) - 2 < len(layout):
-        raise ProtocolError(f"{kind.__name__.lower()} needs {len(layout)} fields, and has {len(items) - 2}")
+    if len(items) - 2 < (needed := len(layout) - len(_ADDED[kind])):
+        raise ProtocolError(f"{kind.__name__.lower()} needs {needed} fields, and has {len(items) - 2}")
     values: list[Any] = []
     payload, floats, width = 0, 0, 8
     for (name, field_kind, optional), value in zip(layout, items[2:], strict=False):

@@ -1,12 +1,12 @@
 """Every message of the protocol. docs/protocol.md specifies them, and a test holds the two together.
 
-Fields travel in the order in which they stand here. New ones may only be added at the end.
+Fields travel in the order in which they stand here. New ones may only be added at the end, with `added`.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from ..arrays import Complexes, Floats, Ints
 
@@ -20,6 +20,11 @@ STATES = ("ok", "no parameters", "no beams", "coordinator away", "incomplete net
 
 class ProtocolError(Exception):
     """The peer's mistake: its message is refused, and we go on."""
+
+
+def added(default: Any) -> Any:
+    """A field that an earlier release lacks. It is left off the wire at its default, which a missing one reads as."""
+    return field(default=default, metadata={"added": True})
 
 
 class Message:
@@ -47,6 +52,7 @@ class Hello(Message):
     floor_sinr: float
     weights: Floats
     slot_ms: float
+    code: str = added("")
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +159,43 @@ class Quote(Message):
     beta: Floats
     power_price: float
     interference: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Report(Message):
+    """This and the next three carry the dicts of a user's scheme, as `values.pack_values` lays them out."""
+
+    CODE, PLANE = 23, BACKHAUL
+    report: int
+    layout: str
+    data: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Message):
+    CODE, PLANE = 24, BACKHAUL
+    report: int
+    epoch: int
+    complete: bool
+    layout: str
+    data: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Offer(Message):
+    CODE, PLANE = 25, BACKHAUL
+    slot: int
+    last: bool
+    layout: str
+    data: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Reply(Message):
+    CODE, PLANE = 26, BACKHAUL
+    slot: int
+    layout: str
+    data: Ints
 
 
 @dataclass(frozen=True, eq=False)

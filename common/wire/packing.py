@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Complexes
+from ..arrays import Complexes, Ints
 from .messages import ProtocolError
 
-FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32 = range(7)
-REAL, COMPLEX, INDEX = (FLOAT64, FLOAT32), (COMPLEX128, COMPLEX64, BLOCK8), (UINT16, UINT32)
+FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32, UINT8 = range(8)
+REAL, COMPLEX, INDEX = (FLOAT64, FLOAT32), (COMPLEX128, COMPLEX64, BLOCK8), (UINT16, UINT32, UINT8)
 
 MAX_AXES = 3
 MAX_ELEMENTS = 2**26
@@ -19,8 +19,15 @@ MAX_MAGNITUDE = 1e36
 
 _DTYPES: dict[int, np.dtype[Any]] = {
     code: np.dtype(name)
-    for code, name in zip((*REAL, *COMPLEX[:2], *INDEX), ("<f8", "<f4", "<c16", "<c8", "<u2", "<u4"), strict=True)
+    for code, name in zip((*REAL, *COMPLEX[:2], *INDEX), ("<f8", "<f4", "<c16", "<c8", "<u2", "<u4", "u1"), strict=True)
 }
+
+
+def index_code(array: Ints) -> int:
+    """Raw bytes stay bytes. Numbers of users take two or four."""
+    if array.dtype == np.uint8:
+        return UINT8
+    return UINT16 if array.max(initial=0) < 2**16 else UINT32
 
 
 def pack(array: NDArray[Any], code: int) -> list[Any]:
