@@ -8,20 +8,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .agents import Agent, AgentStatus, build_beams
-    from .common import Channels, InputError, Parameters, RunError
+    from .common import Channels, InputError, Parameters, RunError, Scheme
     from .coordinator import optimize
     from .deploy import run
 
     __version__: str
 
 _HOMES = {
-    "common": ("Channels", "InputError", "Parameters", "RunError"),
+    "common": ("Channels", "InputError", "Parameters", "RunError", "Scheme"),
     "agents": ("Agent", "AgentStatus", "build_beams"),
     "coordinator": ("optimize",),
     "deploy": ("run",),
 }
 
-__all__ = ["Agent", "AgentStatus", "Channels", "InputError", "Parameters", "RunError", "build_beams", "optimize", "run"]
+__all__ = [
+    "Agent",
+    "AgentStatus",
+    "Channels",
+    "InputError",
+    "Parameters",
+    "RunError",
+    "Scheme",
+    "build_beams",
+    "optimize",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,16 +1,17 @@
 """The two ways to make beams in a program of your own: a live agent, and a plain function."""
 
 import math
-import operator
 import os
 import threading
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.algebra.beams import leakage_beams, load_lapack
+from ..common.arguments import check_path, number_array, whole_number
 from ..common.arrays import Complexes
 from ..common.errors import InputError, RunError
 from ..common.model.parameters import Parameters
@@ -18,25 +19,26 @@ from ..common.model.scenario import MAX_SNR
 from ..common.model.scenario_input import ScenarioSource, load_scenario
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import whole_slots
-from ..common.schemes.table import SCHEMES, live_scheme
+from ..common.schemes.choice import Named, choose, one_live
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, bs_role, read_key
 from ..common.wire.link import hello
 from .connection import Connection
+from .radiation import checked_beams
 from .schemes import agent_side
 from .schemes.full_csi import FullCsi
 from .tracking import Tracker
 
 
 def _checked_bs(bs: int, cells: int) -> int:
-    if not 0 <= operator.index(bs) < cells:
+    if not 0 <= whole_number("bs", bs) < cells:
         raise InputError(f"unknown bs {bs}: this network has 0 to {cells - 1}")
     return int(bs)
 
 
 def _noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
-    csi = np.conjugate(channels, dtype=complex, order="C")
+    csi = np.conjugate(number_array("csi", channels), dtype=complex, order="C")
     if not np.vdot(csi, csi).real <= MAX_SNR * noise_w * csi.size:
         raise InputError("csi holds NaN, infinity or a gain over 220 dB above the noise")
     csi *= 1 / math.sqrt(noise_w)
@@ -78,7 +80,8 @@ class Agent:
     """One base station's agent. It connects in the background, and makes beams whatever the network does.
 
     coordinator: HOST:PORT. scenario: a TOML file, a built-in name or a dict, the same as the
-    coordinator's. key: this BS's file from `joulebeam keygen`. Call `beams` from one thread.
+    coordinator's. scheme: any that has no rounds, by name or as a class. key:
+    this BS's file from `joulebeam keygen`. Call `beams` from one thread.
     """
 
     def __init__(
@@ -87,22 +90,25 @@ class Agent:
         bs: int,
         scenario: ScenarioSource = None,
         *,
-        scheme: str = "statistical",
+        scheme: Named = "statistical",
         key: str | os.PathLike[str] | None = None,
     ) -> None:
         settings = load_scenario(scenario)
         bs = _checked_bs(bs, settings.cells)
         load_lapack(settings.antennas)
-        self._side = agent_side(live_scheme(scheme), settings, bs)
+        check_path("key", key)
+        self._choice = choice = one_live(choose(scheme or "", settings.options))
+        self._side = agent_side(choice, settings, bs)
+        self._failure: RunError | None = None
         if isinstance(self._side, FullCsi):
             self._side.patience_slots = whole_slots(settings.delay_slots)
         self._shape, self._noise_w = (sum(settings.users), settings.antennas), settings.noise_w
-        self._tracker = Tracker(settings, bs) if SCHEMES[scheme].long_term else None
+        self._tracker = Tracker(settings, bs) if choice.traits.statistics else None
         self._latest: Statistics | None = None
         self._reported: Statistics | None = None
         self._slot, self._state, self._closed = -1, self._side.state, False
         self._changed = threading.Condition()
-        introduction = hello(settings, bs, scheme)
+        introduction = hello(settings, bs, choice.name, choice.signature(settings.options))
         self._connection = Connection(
             Address.parse(coordinator),
             COORDINATOR,
@@ -121,24 +127,29 @@ class Agent:
         """
         if self._closed:
             raise RunError("this agent is closed")
+        if not isinstance(wait_s, Real):
+            raise InputError(f"wait_s must be a number of seconds, not {wait_s!r}")
         block = _noise_units(csi, self._noise_w)[None]
         if block.shape[1:] != self._shape:
             raise InputError(
                 f"csi has shape {block.shape[1:]}, and the scenario needs (users, antennas) = {self._shape}"
             )
-        self._slot = self._slot + 1 if slot is None else operator.index(slot)
+        self._slot = self._slot + 1 if slot is None else whole_number("slot", slot)
         side, connection = self._side, self._connection
         with self._changed:
-            if self._tracker is None:
-                connection.send(side.offer(self._slot, block))
-                if wait_s > 0 and connection.connected:
-                    self._changed.wait_for(lambda: not side.waiting, wait_s)
-            elif (latest := self._tracker.add(block[0])) is not None:
+            if self._failure is not None:
+                failure, self._failure = self._failure, None
+                raise failure
+            if self._tracker is not None and (latest := self._tracker.add(block[0])) is not None:
                 self._latest = latest
                 if self._reported is None or (not side.waiting and self._tracker.drifted(self._reported, latest)):
                     connection.send(self._report())
-            beams: Complexes = side.beams(block)[0]
-            away = side.state == "ok" and not connection.connected
+            if self._choice.traits.full_csi:
+                connection.send(side.offer(self._slot, block))
+                if wait_s > 0 and connection.connected:
+                    self._changed.wait_for(lambda: not side.waiting, float(wait_s))
+            beams: Complexes = checked_beams(self._choice.name, side, block, self._slot)[0]
+            away = side.state == "ok" and self._choice.traits.coordinated and not connection.connected
             self._state = "coordinator away" if away else side.state
         return beams
 
@@ -167,4 +178,8 @@ class Agent:
     def _on_message(self, message: m.Message) -> list[m.Message]:
         with self._changed:
             self._changed.notify_all()
-            return self._report() if isinstance(message, m.Welcome) else self._side.receive(message)
+            try:
+                return self._report() if isinstance(message, m.Welcome) else self._side.receive(message)
+            except RunError as error:
+                self._failure = error  # a user's scheme has failed, which the caller's thread is to see
+                return []

@@ -8,12 +8,11 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.algebra.beams import received_power
-from ..common.arrays import Complexes, norm2
 from ..common.job import Account, Job
-from ..common.schemes.table import SCHEMES
+from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
+from .radiation import checked_beams, measurement
 from .schemes import agent_side
 from .schemes.side import AgentSide
 from .sources import Source, open_source
@@ -33,22 +32,6 @@ class Step:
 Script = Generator[Step, Any, None]
 
 
-def measurement(
-    scheme: str,
-    drop: int,
-    first: int,
-    state: str,
-    csi: Complexes,
-    own: slice,
-    beams: Complexes,
-    keep_beams: bool,
-) -> m.Measurement:
-    """What the air would carry of these beams, for the meter."""
-    signal, interference = received_power(csi, own, beams)
-    kept = beams if keep_beams else None
-    return m.Measurement(scheme, drop, first, m.STATES.index(state), signal, interference, norm2(beams), kept)
-
-
 class LaunchedAgent:
     def __init__(self, job: Job, bs: int) -> None:
         self.account = Account()
@@ -58,18 +41,18 @@ class LaunchedAgent:
     def script(self) -> Script:
         for drop in range(self._job.scenario.drops):
             source = open_source(self._job, self._bs, drop)
-            for name in self._job.schemes:
-                yield from self._stage(name, drop, source)
+            for choice in self._job.schemes:
+                yield from self._stage(choice, drop, source)
         for _ in range(self._unanswered):
             yield Step(METER, "", [], waits=True)
 
-    def _stage(self, name: str, drop: int, source: Source) -> Script:
+    def _stage(self, choice: Choice, drop: int, source: Source) -> Script:
         """One scheme on one drop."""
-        job, scheme = self._job, SCHEMES[name]
-        side = agent_side(name, job.scenario, self._bs)
+        job, name, scheme = self._job, choice.name, choice.traits
+        side = agent_side(choice, job.scenario, self._bs, drop)
         if scheme.coordinated:
             yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
-        if scheme.long_term:
+        if scheme.statistics:
             with self.account.timing(name, setup=True):
                 messages = side.report(source.statistics())
             yield from self._converse(name, side, messages, setup=True)
@@ -82,7 +65,7 @@ class LaunchedAgent:
                     messages = side.offer(first, aged)
                 yield from self._converse(name, side, messages, setup=False)
             with self.account.timing(name, setup=False):
-                beams = side.beams(csi)
+                beams = checked_beams(name, side, csi, first, drop)
             result = measurement(name, drop, first, side.state, csi, side.own, beams, job.save_beams)
             waits = self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits

@@ -9,7 +9,8 @@ from ..common.files.channels import ChannelReader
 from ..common.job import Job
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import BlockFading, JakesFading, correlation_spectrum, doppler_hz, whole_slots
-from ..common.radio.geometry import FADING_STREAM, path_gains, site_positions, user_positions
+from ..common.radio.geometry import path_gains, site_positions, user_positions
+from ..common.radio.streams import FADING
 from .tracking import Estimator
 
 
@@ -33,7 +34,7 @@ class ModelSource:
         self._spectrum, vectors = correlation_spectrum(scenario.correlation_at(bs), scenario.antennas)
         self._root = (vectors * np.sqrt(self._spectrum)) @ vectors.T
         self._white = not scenario.correlation_at(bs)
-        stream, shape = (scenario.seed, FADING_STREAM, drop, bs), (len(gains), scenario.antennas)
+        stream, shape = (scenario.seed, FADING, drop, bs), (len(gains), scenario.antennas)
         self._fading: BlockFading | JakesFading = BlockFading(stream, shape)
         if scenario.speed_kmh is not None:
             doppler = doppler_hz(scenario.speed_kmh, scenario.carrier_hz) * scenario.slot_ms / 1000

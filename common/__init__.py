@@ -3,5 +3,6 @@
 from .errors import InputError, RunError
 from .files.layout import Channels
 from .model.parameters import Parameters
+from .schemes.interface import Scheme
 
-__all__ = ["Channels", "InputError", "Parameters", "RunError"]
+__all__ = ["Channels", "InputError", "Parameters", "RunError", "Scheme"]

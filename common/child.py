@@ -4,6 +4,7 @@ It reads its orders as one line of JSON, answers in lines of JSON, and ends as s
 input closes. That happens however the launcher ends, so no child outlives it.
 """
 
+import io
 import json
 import os
 import resource
@@ -17,9 +18,22 @@ from typing import Any, NoReturn
 from .errors import InputError, RunError
 from .job import Account
 
+_answers = sys.stdout
+_saying = threading.Lock()
+
 
 def say(**answer: Any) -> None:
-    print(json.dumps(answer), flush=True)
+    with _saying:
+        # On a line of its own, whatever compiled code has written there.
+        print(f"\n{json.dumps(answer)}", file=_answers, flush=True)
+
+
+class _Printed(io.StringIO):
+    """Stands for standard output and error, and passes what a user's scheme prints on to the launcher."""
+
+    def write(self, text: str) -> int:
+        say(printed=text)
+        return len(text)
 
 
 def peak_memory_bytes() -> int:
@@ -41,12 +55,13 @@ def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
     if not line.endswith(b"\n"):
         os._exit(1)
     threading.Thread(target=_watch_launcher, daemon=True).start()
+    sys.stdout = sys.stderr = _Printed()
     try:
         account = work(json.loads(line))
         account.peak_memory_bytes = peak_memory_bytes()
         say(account=asdict(account))
     except Exception as error:
         expected = isinstance(error, InputError | RunError)
-        print(error if expected else f"{type(error).__name__}: {error}", file=sys.stderr, flush=True)
+        say(error=str(error) if expected else f"{type(error).__name__}: {error}")
         os._exit(2 if isinstance(error, InputError) else 1)
     os._exit(0)

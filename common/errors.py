@@ -1,7 +1,11 @@
 """The two ways in which a command fails."""
 
 import difflib
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_OUR_FRAMES = ("joulebeam.", "importlib", "_frozen_importlib")
 
 
 class InputError(ValueError):
@@ -10,6 +14,18 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine and the run failed. The command line exits with 1."""
+
+
+@contextmanager
+def users_code(what: str, kind: type[Exception]) -> Iterator[None]:
+    """An exception in the block becomes our error of this kind, which shows the traceback from the user's frame on."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = error.__traceback__
+        while frames is not None and frames.tb_frame.f_globals.get("__name__", "").startswith(_OUR_FRAMES):
+            frames = frames.tb_next
+        raise kind(f"{what}:\n{''.join(traceback.format_exception(type(error), error, frames)).rstrip()}") from error
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:

@@ -7,13 +7,14 @@ from typing import Any
 
 from .files.channels import ChannelFile
 from .model.scenario import Scenario
+from .schemes.choice import Choice
 from .wire.traffic import Traffic
 
 
 @dataclass(frozen=True)
 class Job:
     scenario: Scenario
-    schemes: tuple[str, ...]
+    schemes: tuple[Choice, ...]
     channels: ChannelFile | None = None
     warmup: int = 0
     gains: list[list[float]] | None = None
@@ -25,7 +26,12 @@ class Job:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
         channels = data["channels"] and ChannelFile(**data["channels"])
-        return cls(**data | {"scenario": Scenario(**data["scenario"]), "channels": channels})
+        schemes = tuple(map(Choice.from_json, data["schemes"]))
+        return cls(**data | {"scenario": Scenario(**data["scenario"]), "schemes": schemes, "channels": channels})
+
+    @property
+    def names(self) -> list[str]:
+        return [choice.name for choice in self.schemes]
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]

@@ -35,3 +35,8 @@ def some(items: Sequence[object], most: int = 6) -> str:
     """A list for a sentence, cut short if it is long."""
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + rest
+
+
+def printable(text: str, kept: str = "\n", stand_in: str = "?") -> str:
+    """Text from a file, a peer or a user must not steer a terminal, nor break out of its line."""
+    return "".join(each if each.isprintable() or each in kept else stand_in for each in text)

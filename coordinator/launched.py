@@ -1,7 +1,6 @@
 """The coordinator's part in a launched run: one scheme on one drop after another, with every agent."""
 
 from ..common.job import Account, Job
-from ..common.schemes.table import SCHEMES
 from ..common.wire import messages as m
 from .schemes import coordinator_side
 from .schemes.side import CoordinatorSide, Outcome, Work
@@ -34,15 +33,16 @@ class LaunchedCoordinator:
             raise m.ProtocolError(f"{m.kind_of(message)} came before begin")
         else:
             scheme, drop = self._stage_of[bs]
-            with self.account.timing(scheme, setup=isinstance(message, m.Statistics)):
+            with self.account.timing(scheme, setup=isinstance(message, m.Statistics | m.Report)):
                 self._sides[scheme, drop].receive(bs, message)
 
     def _begin(self, bs: int, message: m.Begin) -> None:
         job, stage = self._job, (message.scheme, message.drop)
-        if message.scheme not in job.schemes or not SCHEMES[message.scheme].coordinated:
+        choice = next((each for each in job.schemes if each.name == message.scheme), None)
+        if choice is None or not choice.traits.coordinated:
             raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
         if stage not in self._sides:
-            side = self._sides[stage] = coordinator_side(message.scheme, job.scenario)
+            side = self._sides[stage] = coordinator_side(choice, job.scenario, message.drop)
             side.saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
         self._stage_of[bs] = stage
         self._sides = {key: side for key, side in self._sides.items() if key in self._stage_of.values()}

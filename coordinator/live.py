@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from ..common.model.scenario import Scenario
+from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
 from .schemes import coordinator_side
@@ -17,8 +18,9 @@ _GATHER_S = RETRY_S + 0.25
 
 
 class LiveCoordinator:
-    def __init__(self, scenario: Scenario, scheme: str) -> None:
-        self._scheme, self._cells, self._side = scheme, scenario.cells, coordinator_side(scheme, scenario)
+    def __init__(self, scenario: Scenario, choice: Choice) -> None:
+        self._scheme, self._cells = choice.name, scenario.cells
+        self._side = coordinator_side(choice, scenario)
         self._members: set[int] = set()
         self._ready: list[int] = []
         self._gather_until = 0.0

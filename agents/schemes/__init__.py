@@ -1,8 +1,10 @@
 """The agent's side of each scheme."""
 
 from ...common.model.scenario import Scenario
+from ...common.schemes.choice import Choice
 from .closed_forms import Mrt, Vsinr, Zf
 from .full_csi import FullCsi
+from .own import Own
 from .priced import Priced
 from .refined import Refined
 from .side import AgentSide
@@ -20,5 +22,5 @@ _SIDES: dict[str, type[AgentSide]] = {
 }
 
 
-def agent_side(scheme: str, scenario: Scenario, bs: int) -> AgentSide:
-    return _SIDES[scheme](scenario, bs)
+def agent_side(choice: Choice, scenario: Scenario, bs: int, drop: int = 0) -> AgentSide:
+    return _SIDES[choice.name](scenario, bs) if choice.code is None else Own(choice, scenario, bs, drop)

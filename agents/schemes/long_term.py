@@ -9,14 +9,13 @@ from ...common.wire import messages as m
 from .side import AgentSide
 
 
-class LongTerm(AgentSide):
-    """Reports statistics, and holds the latest answer."""
+class Reporting(AgentSide):
+    """Numbers its reports, and knows whether the latest has been answered."""
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
         self._report = self._answered = 0
         self._complete = True
-        self._links: Ints = np.arange(self.network.total_users)
 
     @property
     def waiting(self) -> bool:
@@ -27,6 +26,17 @@ class LongTerm(AgentSide):
         if not self._answered:
             return "no parameters"
         return "ok" if self._complete else "incomplete network"
+
+    def _take(self, answer: m.Parameters | m.Prices | m.Plan) -> None:
+        self._answered, self._complete, self.epoch = answer.report, answer.complete, answer.epoch
+
+
+class LongTerm(Reporting):
+    """Reports the statistics of its links, and is answered with a number for each."""
+
+    def __init__(self, scenario: Scenario, bs: int) -> None:
+        super().__init__(scenario, bs)
+        self._links: Ints = np.arange(self.network.total_users)
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         kept = self.scenario.reported(statistics.gains, self.bs)
@@ -47,7 +57,7 @@ class LongTerm(AgentSide):
         m.expect_levels("the own users' array", own_values, self.network.users[self.bs])
         if not answer.lam > 0:
             raise m.ProtocolError("lam must be above 0")
-        self._answered, self._complete, self.epoch = answer.report, answer.complete, answer.epoch
+        self._take(answer)
         return True
 
     def _spread(self, values: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Complexes, Floats, Ints, scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +83,10 @@ class Network:
             for others in (slice(own.start), slice(own.stop, None)):
                 between[:, others] += each[:, others]
         return within, between
+
+    def physical(self, csi: Complexes) -> Complexes:
+        """From noise units to the public convention: linear amplitude with path loss, and y = Σ csi[n]·x[n]."""
+        return scaled(csi.conj(), np.array(math.sqrt(self.noise_w)))
 
     def consumed_w(self, radiated_w: Any) -> Any:
         """ζ·Σ‖v‖² + M(N·P_c + P_0)."""

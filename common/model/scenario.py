@@ -1,9 +1,9 @@
 """A scenario: every setting of a run. `scenario_input` builds and checks one; the rest trusts it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
@@ -22,6 +22,18 @@ Precision = Literal["float64", "float32", "int8"]
 
 MAX_SNR = 1e22
 """No link may have more gain than this over the noise, per watt: 220 dB."""
+
+GEOMETRY_KEYS = (
+    "cell_radius_m",
+    "min_distance_m",
+    "site_positions",
+    "user_positions",
+    "pathloss_exponent",
+    "pathloss_at_1m_db",
+)
+"""They give the path gains of simulated channels."""
+CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed")
+"""With these, any link could be drawn."""
 
 
 def watts(dbm: float) -> float:
@@ -73,6 +85,9 @@ class Scenario:
     statistics_slots: Annotated[int, Ge(1), Le(10**9)] = 100
     drift_threshold_db: Annotated[float, Gt(0)] = 3.0
 
+    options: dict[str, Any] = field(default_factory=dict)
+    """Of users' schemes: 'scheme.option' → its value."""
+
     @property
     def users(self) -> tuple[int, ...]:
         """Users in each cell."""
@@ -92,6 +107,13 @@ class Scenario:
         """How many slots are handled at a time, so that memory does not grow with the run."""
         values = sum(self.users) * self.antennas
         return max(min(500, 2**17 // values, 2**19 // (values * self.cells)), 1)
+
+    def per_bs(self, key: str) -> Floats:
+        """(bs,): a key that is one number, or one for each BS."""
+        return np.full(self.cells, getattr(self, key), dtype=float)
+
+    def per_bs_w(self, key: str) -> Floats:
+        return np.array([watts(level) for level in self.per_bs(key).tolist()])
 
     def correlation_at(self, bs: int) -> float:
         return self.correlation[bs] if isinstance(self.correlation, list) else self.correlation
@@ -117,12 +139,11 @@ class Scenario:
     @cached_property
     def network(self) -> Network:
         weights = self.weights if isinstance(self.weights, list) else [self.weights]
-        limits = self.max_power_dbm if isinstance(self.max_power_dbm, list) else [self.max_power_dbm] * self.cells
         return Network(
             users=self.users,
             antennas=self.antennas,
             weights=np.resize(np.hstack(weights, dtype=float), sum(self.users)),
-            max_power_w=np.array([watts(limit) for limit in limits]),
+            max_power_w=self.per_bs_w("max_power_dbm"),
             inefficiency=self.amplifier_inefficiency,
             idle_power_w=self.antennas * watts(self.circuit_power_dbm) + watts(self.static_power_dbm),
             bandwidth_hz=self.bandwidth_hz,

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, fields
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,8 @@ def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None 
     """The keys that the user has set, not yet checked against each other."""
     if source is None or isinstance(source, Mapping):
         values = _known(source or {})
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"scenario must be a TOML file, a built-in name or a dict, not {type(source).__name__}")
     elif str(source) in builtin_scenarios() and not Path(source).is_file():
         values = _known(parse_toml(builtin_scenarios()[str(source)], source))
     elif not Path(source).exists():
@@ -59,22 +61,51 @@ def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None 
         for key in _FILE_KEYS:
             if isinstance(values.get(key), str):
                 values[key] = str(Path(source).parent / values[key])
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f"overrides must be a dict of scenario keys, not {type(overrides).__name__}")
     return values | _known(overrides or {})
 
 
 def _known(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys in their own spelling. Options of users' schemes stand among them, as 'scheme.option'."""
     known: dict[str, Any] = {}
     for given, value in values.items():
-        key = str(given).strip().lower()
+        key = str(given).strip()
+        key = key if "." in key else key.lower()
         if key == "format":
             check_format(value, FORMAT, "the scenario")
-        elif key not in _KEYS:
-            raise unknown("scenario key", str(given), _KEYS)
+        elif key == "options":
+            known |= _known(_flat_options(value))
+        elif key not in _KEYS and "." not in key:
+            hint = "; the options of a scheme go under [options]" if isinstance(value, Mapping) else ""
+            raise InputError(f"{unknown('scenario key', str(given), _KEYS)}{hint}")
         elif key in known:
             raise InputError(f"the key '{key}' is given twice")
         else:
             known[key] = None if isinstance(value, str) and value == "none" and key != "name" else _plain(value)
     return known
+
+
+def _flat_options(table: Any) -> dict[str, Any]:
+    """TOML reads mine.backoff = 1 as a table in a table."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items() if isinstance(table, Mapping) else [("", None)]:
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{name}": each for name, each in value.items()}
+        elif "." in str(key):
+            flat[key] = value
+        else:
+            raise InputError("options must be a table with entries such as mine.backoff = 0.5")
+    return flat
+
+
+def _option(key: str, value: Any) -> Any:
+    try:
+        if "{" not in json.dumps(value, allow_nan=False) or isinstance(value, str):
+            return value
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{key} = {value!r}: an option is a finite number, a string, true or false, or a list of those")
 
 
 def _plain(value: Any) -> Any:
@@ -130,7 +161,9 @@ def with_sizes(values: Mapping[str, Any], origin: object, **sizes: Any) -> dict[
 
 def build_scenario(given: Mapping[str, Any]) -> Scenario:
     """Check the keys, read any position files, and fill in the defaults."""
-    values, names = dict(given), None
+    values = {key: value for key, value in given.items() if "." not in key}
+    options = {key: _option(key, value) for key, value in given.items() if "." in key}
+    names = None
     if isinstance(path := values.get("site_positions"), str):
         names, values["site_positions"] = read_sites(Path(path))
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
@@ -142,7 +175,7 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
         values = with_sizes(values, users_file, users_per_cell=counts) | {"user_positions": points}
     if isinstance(values.get("users_per_cell"), list) and values["users_per_cell"]:
         values.setdefault("cells", len(values["users_per_cell"]))
-    scenario = Scenario(**values)
+    scenario = Scenario(**values, options=options)
     _check_sizes(scenario)
     _check_physics(scenario)
     return scenario
@@ -195,5 +228,11 @@ def _check_physics(scenario: Scenario) -> None:
 def to_toml(scenario: Scenario) -> str:
     """The scenario as a file that loads back to the same. Our values are spelt alike in JSON and TOML."""
     values = {"format": FORMAT} | {key: value for key, value in asdict(scenario).items() if value is not None}
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
+    dump = partial(json.dumps, ensure_ascii=False)
+    lines = [f"{key} = {dump(value)}\n" for key, value in values.items() if key != "options"]
+    if scenario.options:
+        lines.append("\n[options]\n")
+        lines += [
+            f"{dump(key)} = {dump('none' if value is None else value)}\n" for key, value in scenario.options.items()
+        ]
     return "".join(lines).replace("\x7f", "\\u007f")

@@ -7,9 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.scenario import Scenario
-
-POSITION_STREAM, FADING_STREAM = 0, 1
-"""The second word of a random stream's key, after the seed."""
+from .streams import POSITIONS
 
 _NEIGHBOURS = np.exp(1j * np.pi * (1 / 6 + np.arange(6) / 3))
 
@@ -47,7 +45,7 @@ def user_positions(scenario: Scenario, drop: int) -> Floats:
         return _given(scenario.user_positions)
     radius, cells = scenario.cell_radius_m, []
     for cell, (site, count) in enumerate(zip(site_positions(scenario), scenario.users, strict=True)):
-        random = np.random.default_rng((scenario.seed, POSITION_STREAM, drop, cell))
+        random = np.random.default_rng((scenario.seed, POSITIONS, drop, cell))
         found = np.empty(0, dtype=complex)
         while len(found) < count:
             tried = random.uniform(-radius, radius, 128).view(complex)

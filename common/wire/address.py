@@ -17,7 +17,7 @@ class Address:
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        match = _FORM.fullmatch(text.strip())
+        match = _FORM.fullmatch(str(text).strip())
         if not match or int(match[3]) > 65535:
             raise InputError(f"'{text}' is not an address: write HOST:PORT, such as 127.0.0.1:5555 or [::1]:5555")
         return cls(match[1] or match[2], int(match[3]))

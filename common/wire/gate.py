@@ -55,8 +55,10 @@ class _Peer:
 
 
 class Gate:
-    """`scheme` is the one that a service runs. Without it the gate serves a launched run, whose
-    agents wait for their answers: they are neither limited in rate nor lost by silence.
+    """`scheme` is the one that a service runs, and `code` its signature.
+
+    Without a scheme the gate serves a launched run, whose agents wait for their answers: they are neither
+    limited in rate nor lost by silence.
     """
 
     def __init__(
@@ -66,9 +68,10 @@ class Gate:
         key: Key | None,
         scheme: str | None = None,
         *,
+        code: str = "",
         insecure: bool = False,
     ) -> None:
-        self._scenario, self._scheme = scenario, scheme
+        self._scenario, self._scheme, self._code = scenario, scheme, code
         self._max_bytes = limits.max_message_bytes(scenario)
         self._listener = Listener(address, key, self._max_bytes, insecure=insecure)
         self.address = self._listener.address
@@ -202,6 +205,8 @@ class Gate:
             raise m.ProtocolError(f"this connection belongs to bs {peer.bs}")
         if hello.scheme != (self._scheme or ""):
             raise m.ProtocolError(f"the scheme here is {self._scheme!r}, not {hello.scheme[:40]!r}: check --scheme")
+        if hello.code != self._code:
+            raise m.ProtocolError(f"the copies of {self._scheme!r} differ: give both sides the same files and options")
         for key, theirs, ours in (
             ("users_per_cell", hello.users, network.users),
             ("antennas", hello.antennas, network.antennas),

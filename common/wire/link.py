@@ -32,7 +32,7 @@ def _explain(event: int, secure: bool) -> str:
     )
 
 
-def hello(scenario: Scenario, bs: int, scheme: str = "") -> m.Hello:
+def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.Hello:
     """An agent's introduction, with what the server must agree on. The token is new each time."""
     network = scenario.network
     return m.Hello(
@@ -46,6 +46,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "") -> m.Hello:
         floor_sinr=network.floor_sinr,
         weights=network.weights[network.own[bs]],
         slot_ms=scenario.slot_ms,
+        code=code,
     )
 
 

@@ -1,7 +1,9 @@
 """The coordinator's side of each scheme that has one."""
 
 from ...common.model.scenario import Scenario
+from ...common.schemes.choice import Choice
 from .full_csi import Conventional, SumRate
+from .own import Own
 from .priced import Priced
 from .refined import Refined
 from .side import CoordinatorSide
@@ -16,5 +18,7 @@ _SIDES: dict[str, type[CoordinatorSide]] = {
 }
 
 
-def coordinator_side(scheme: str, scenario: Scenario) -> CoordinatorSide:
-    return _SIDES[scheme](scenario)
+def coordinator_side(choice: Choice, scenario: Scenario, drop: int = 0) -> CoordinatorSide:
+    if choice.code is not None:
+        return Own(choice, scenario, drop)
+    return _SIDES.get(choice.name, CoordinatorSide)(scenario)

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 
-PerSlot = TypeVar("PerSlot", m.Csi, m.Powers)
+PerSlot = TypeVar("PerSlot", m.Csi, m.Powers, m.Offer)
 
 
 class Batches(Generic[PerSlot]):

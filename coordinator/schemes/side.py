@@ -33,6 +33,8 @@ def perform(work: Work) -> Outcome:
 class CoordinatorSide:
     """`receive` only checks and stores. `due` hands out the slow part, which reads nothing that
     `receive` changes, so a server can run it in another thread, one piece at a time.
+
+    This class itself serves a scheme that sends nothing.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -44,11 +46,11 @@ class CoordinatorSide:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
 
     def forget(self, bs: int) -> None:
-        raise NotImplementedError
+        """This BS has left."""
 
     def due(self, stations: Sequence[int]) -> Work | None:
         """The work that can be done now for the network of these BSs, if there is any."""
-        raise NotImplementedError
+        return None
 
     def ready(self, stations: Sequence[int]) -> list[int]:
         """Those of these BSs that can take part."""

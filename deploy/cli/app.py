@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from ...common.errors import InputError, RunError
+from ...common.notices import printable
 from ..environment import release
 from . import services, studies
-from .terminal import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -38,9 +38,14 @@ def _request(
         str | None, Argument(metavar="[SCENARIO]", help="A TOML file, or a built-in name: paper, massive.")
     ] = None,
     settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key; may repeat.")
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or SCHEME.OPTION; may repeat.")
     ] = None,
-    schemes: Annotated[str | None, Option(metavar="A,B", help=f"Of {', '.join(SCHEMES)}. [default: all]")] = None,
+    schemes: Annotated[
+        str | None,
+        Option(
+            metavar="A,B", help=f"Of {', '.join(SCHEMES)}, and your own as file.py:Class. [default: the built-in ones]"
+        ),
+    ] = None,
     channels: Annotated[
         list[str] | None, Option(metavar="FILE", help="A channel file; repeat it for one file a BS.")
     ] = None,

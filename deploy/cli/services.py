@@ -12,10 +12,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...common.errors import InputError
-from ...common.model.scenario import Scenario
-from ...common.model.scenario_input import load_scenario, scenario_values
-from ...common.notices import collect_notices
-from ...common.schemes.table import live_scheme
+from ...common.job import Job
+from ...common.model.scenario_input import scenario_values
+from ...common.notices import collect_notices, printable
+from ...common.schemes.choice import one_live
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
@@ -35,12 +35,12 @@ from ..results.tables import TextTable
 from ..testbed.launcher import run_in_processes
 from ..testbed.run import execute
 from . import options as o
-from .terminal import log_as_service, printable, progress_bar, show_summary, show_table
+from .terminal import log_as_service, progress_bar, show_summary, show_table
 
 log = logging.getLogger("joulebeam")
 
 Listen = Annotated[str, Option(metavar="HOST:PORT", help="Where to listen; * is every interface, port 0 any free one.")]
-SchemeName = Annotated[str, Option(metavar="NAME", help="statistical, refined, conventional or wmmse.")]
+SchemeName = Annotated[str, Option(metavar="NAME", help="Any scheme with no rounds, also file.py:Class.")]
 KeyFile = Annotated[Path | None, Option(metavar="FILE", help="This role's file from keygen.")]
 Insecure = Annotated[bool, Option("--insecure", help="Listen beyond loopback with no key.")]
 Slots = Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many slots. [default: never]")]
@@ -56,8 +56,16 @@ def _as_service() -> threading.Event:
     return stop
 
 
-def _gate(scenario: Scenario, role: str, listen: str, scheme: str, key: Path | None, insecure: bool) -> Gate:
-    return Gate(scenario, Address.parse(listen), read_key(key, role), live_scheme(scheme), insecure=insecure)
+def _live_job(request: Request, scheme: str) -> Job:
+    job, _ = build_job(replace(request, schemes=scheme))
+    one_live(job.schemes)
+    return job
+
+
+def _gate(job: Job, role: str, listen: str, key: Path | None, insecure: bool) -> Gate:
+    scenario, (choice,) = job.scenario, job.schemes
+    code = choice.signature(scenario.options)
+    return Gate(scenario, Address.parse(listen), read_key(key, role), choice.name, code=code, insecure=insecure)
 
 
 @o.takes_request("scenario", "settings")
@@ -69,17 +77,14 @@ def coordinator(
     insecure: Insecure = False,
 ) -> None:
     """Run the coordinator as a service."""
-    stop, scenario = _as_service(), load_scenario(request.scenario, request.overrides)
-    check_memory(scenario, (live_scheme(scheme),), processes=False)
-    with closing(_gate(scenario, COORDINATOR, listen, scheme, key, insecure)) as gate:
-        live = LiveCoordinator(scenario, scheme)
+    stop = _as_service()
+    job = _live_job(request, scheme)
+    check_memory(job.scenario, job.schemes, processes=False)
+    live = LiveCoordinator(job.scenario, job.schemes[0])
+    with closing(_gate(job, COORDINATOR, listen, key, insecure)) as gate:
         gate.describe = live.describe
-        log.info(
-            "the coordinator listens on %s, with the scheme %s for %d cells",
-            gate.address,
-            scheme,
-            scenario.cells,
-        )
+        serves = f"the scheme {job.names[0]} for {job.scenario.cells} cells"
+        log.info("the coordinator listens on %s, with %s", gate.address, serves)
         serve(gate, live, stop.is_set)
     log.info("stopped")
 
@@ -96,8 +101,7 @@ def agent(
 ) -> None:
     """Run one base station's agent as a service."""
     stop = _as_service()
-    job, _ = build_job(replace(request, schemes=live_scheme(scheme)))
-    run_live_agent(job, bs, coordinator, meter, key, slots, stop)
+    run_live_agent(_live_job(request, scheme), bs, coordinator, meter, key, slots, stop)
 
 
 @o.takes_request("scenario", "settings")
@@ -115,8 +119,8 @@ def meter(
     """Score agents that run as services, until it is stopped."""
     stop = _as_service()
     with collect_notices() as notices:
-        job, _ = build_job(replace(request, schemes=live_scheme(scheme)))
-    gate = _gate(job.scenario, METER, listen, scheme, key, insecure)
+        job = _live_job(request, scheme)
+    gate = _gate(job, METER, listen, key, insecure)
     checked = CheckedJob(job, {"live": True}, None, notices)
     show_summary(run_meter(checked, gate, out, overwrite, slots, stop), as_json=as_json)
 
@@ -184,7 +188,7 @@ def deploy(
         print(*placement.commands(), sep="\n")
         return
     checked = prepare(request, partial(placement.origin, warmup=warmup))
-    placement.check_hosts()
+    placement.check_hosts(checked.job.schemes)
     driver = partial(run_in_processes, placement=placement)
     with progress_bar("slots") as progress:
         summary = execute(checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)

@@ -1,6 +1,7 @@
 """The commands that work on one machine and then end. Matplotlib is imported only by those that draw."""
 
 import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...common.errors import InputError
+from ...common.notices import printable
 from ..inputs.inspection import inspect_channels
 from ..inputs.parameters_file import check_parameters_path, save_parameters
 from ..inputs.prepare import prepare
@@ -23,7 +25,7 @@ from ..testbed.in_process import run_in_process
 from ..testbed.launcher import run_in_processes
 from ..testbed.run import execute
 from . import options as o
-from .terminal import printable, progress_bar, show_summary, show_table
+from .terminal import progress_bar, show_summary, show_table
 
 _MOST_USERS_SHOWN = 60
 
@@ -44,7 +46,8 @@ def run(
         sizes = f"{file.size('bs')} BSs, {file.users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
         print(f"read {sizes} (warm-up: {checked.job.warmup})", file=sys.stderr)
     driver = run_in_process if in_process else run_in_processes
-    with progress_bar("slots") as progress:
+    # What a user's scheme prints goes where it would from a child process, and leaves the results alone.
+    with redirect_stdout(sys.stderr), progress_bar("slots") as progress:
         summary = execute(checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
     show_summary(summary, as_json=as_json, traffic=traffic)
 

@@ -11,16 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...common.notices import printable
 from ..results import tables
 from ..results.summary import Summary, to_json
 from ..testbed.meter import Progress
 
 _LINE_EVERY_S = 5
-
-
-def printable(text: str) -> str:
-    """Text from a file or a peer must not steer the terminal."""
-    return "".join(each if each.isprintable() or each == "\n" else "?" for each in text)
 
 
 def show_table(table: tables.TextTable, *, wrap: bool = False) -> None:

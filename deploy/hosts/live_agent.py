@@ -9,10 +9,11 @@ from pathlib import Path
 
 from ...agents.connection import Connection
 from ...agents.embedded import Agent
-from ...agents.launched import measurement
+from ...agents.radiation import measurement
 from ...agents.sources import open_source
 from ...common.errors import InputError
 from ...common.job import Job
+from ...common.schemes.loading import load
 from ...common.wire.address import Address
 from ...common.wire.keys import METER, read_key
 from ...common.wire.limits import LOST_S, RETRY_S
@@ -36,14 +37,15 @@ def run_live_agent(
     stop: threading.Event,
 ) -> None:
     """Slots are numbered by the time of day, so agents agree on them whenever each was started."""
-    scenario, (scheme,) = job.scenario, job.schemes
+    scenario, (choice,) = job.scenario, job.schemes
+    scheme = choice.name if choice.code is None else load(choice.code)
     with ExitStack() as stack:
         agent = stack.enter_context(Agent(coordinator, bs, asdict(scenario), scheme=scheme, key=key))
         if job.channels is not None and not 0 <= bs - job.channels.first_bs < job.channels.size("bs"):
             raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
         air = None
         if meter is not None:
-            introduction = hello(scenario, bs, scheme)
+            introduction = hello(scenario, bs, choice.name, choice.signature(scenario.options))
             air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
             stack.enter_context(closing(air))
         source, own = open_source(replace(job, warmup=0), bs, 0), scenario.network.own[bs]
@@ -56,10 +58,10 @@ def run_live_agent(
                 slot = int(time.time() / period_s)
             csi = source.read(slot % recorded if recorded else slot, 1)
             wait_s = (slot + 0.9) * period_s - time.time()
-            beams = agent.beams(csi[0].conj() * scenario.noise_w**0.5, slot=slot, wait_s=wait_s)
+            beams = agent.beams(scenario.network.physical(csi[0]), slot=slot, wait_s=wait_s)
             status = agent.status
             if air is not None:
-                air.send([measurement(scheme, 0, slot, status.degraded or "ok", csi, own, beams[None], False)])
+                air.send([measurement(choice.name, 0, slot, status.degraded or "ok", csi, own, beams[None], False)])
             slot, made = slot + 1, made + 1
             if (status.epoch, status.degraded) != said:
                 said = status.epoch, status.degraded

@@ -80,7 +80,7 @@ def run_meter(
 ) -> Summary:
     with closing(gate), results_folder(out, overwrite) as stage:
         with scoreboard(checked.job.scenario.network, stage) as board:
-            meter = LiveMeter(checked.job.schemes[0], checked.job.scenario.slot_ms / 1000, board, slots)
+            meter = LiveMeter(checked.job.names[0], checked.job.scenario.slot_ms / 1000, board, slots)
             gate.describe = meter.describe
             log.info("the meter listens on %s", gate.address)
             while not (stop.is_set() or meter.finished):

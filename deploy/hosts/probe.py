@@ -1,4 +1,4 @@
-"""Runs on a host before a deployment: it tells its release, and describes its channel file if it has one."""
+"""Runs on a host before a deployment: it tells its release, tries users' schemes, and describes its channel file."""
 
 import os
 from dataclasses import asdict
@@ -8,12 +8,17 @@ from ...common.child import child_main, say
 from ...common.errors import InputError
 from ...common.files.layout import Channels, settle_layout
 from ...common.job import Account
+from ...common.schemes.loading import Code, load
 from ..environment import release
 
 
 def work(orders: dict[str, Any]) -> Account:
     say(release=release())
-    if orders["release"] == release() and orders["channels"] is not None:
+    if orders["release"] != release():
+        return Account()
+    for code in orders["codes"]:
+        load(Code(**code))
+    if orders["channels"] is not None:
         layout = settle_layout(Channels(os.path.abspath(os.path.expanduser(orders["channels"]))))
         if not layout.file.split:
             raise InputError(f"{orders['channels']} does not come from `joulebeam split`")

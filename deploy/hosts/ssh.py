@@ -3,7 +3,8 @@
 import shlex
 import socket
 import time
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ...common.errors import InputError, RunError
 from ...common.files.channels import ChannelFile
 from ...common.job import Job
 from ...common.model.scenario_input import with_sizes
+from ...common.schemes.choice import Choice
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys
 from ..environment import ONE_THREAD, release
@@ -131,19 +133,21 @@ class SshPlacement(Placement):
         flags = [word for file in self._files for word in ("--channels", file.paths[0])]
         return Recorded(self._files[0], tuple(answers[0]["users"]), warmup, [*flags, "--warmup", str(warmup)], None)
 
-    def check_hosts(self) -> list[dict[str, Any]]:
-        """What the coordinator's host and each agent's say of themselves. They are asked once."""
-        self._answers = self._answers or self._probe()
+    def check_hosts(self, schemes: Sequence[Choice] = ()) -> list[dict[str, Any]]:
+        """What the coordinator's host and each agent's say of themselves. Each must have the same users' schemes."""
+        codes = [asdict(choice.code) for choice in schemes if choice.code is not None]
+        if codes or not self._answers:
+            self._answers = self._probe(codes)
         return self._answers
 
-    def _probe(self) -> list[dict[str, Any]]:
+    def _probe(self, codes: list[dict[str, Any]]) -> list[dict[str, Any]]:
         roles, answers = [None, *range(len(self._hosts.agents))], []
         for first in range(0, len(roles), _LOGINS_AT_ONCE):
             children: dict[int | None, Child] = {}
             try:
                 for bs in roles[first : first + _LOGINS_AT_ONCE]:
                     children[bs] = Child(self._name(bs), self._command(bs, _PROBE_MODULE))
-                    children[bs].tell({"release": release(), "channels": self._host(bs).channels})
+                    children[bs].tell({"release": release(), "channels": self._host(bs).channels, "codes": codes})
                 answers += [self._answer(self._host(bs), child) for bs, child in children.items()]
             finally:
                 end_all(children.values())

@@ -6,19 +6,19 @@ import psutil
 
 from ...common.errors import InputError
 from ...common.model.scenario import Scenario
-from ...common.schemes.table import SCHEMES
+from ...common.schemes.choice import Choice
 
 _PROCESS_BYTES = 45e6
 """What a Python process with NumPy does not share with the others."""
 _REAL, _COMPLEX = 8, 16
 
 
-def needed_bytes(scenario: Scenario, schemes: tuple[str, ...], *, processes: bool) -> float:
+def needed_bytes(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: bool) -> float:
     """The factors count the temporary copies of each array."""
     cells, users, antennas = scenario.cells, sum(scenario.users), scenario.antennas
     served, slots = max(scenario.users), scenario.block_slots
-    long_term = any(SCHEMES[name].long_term for name in schemes)
-    full_csi = any(SCHEMES[name].per_slot and not SCHEMES[name].long_term for name in schemes)
+    long_term = any(choice.traits.long_term and choice.code is None for choice in schemes)
+    full_csi = any(choice.traits.full_csi for choice in schemes)
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
     coordinator = 10.0 * _REAL * users**2 * long_term
     if long_term and scenario.statistics == "covariance":
@@ -39,7 +39,7 @@ def _available_bytes() -> float:
     return min(available, float(limit)) if limit.isdecimal() else available
 
 
-def check_memory(scenario: Scenario, schemes: tuple[str, ...], *, processes: bool) -> None:
+def check_memory(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: bool) -> None:
     needed, available = needed_bytes(scenario, schemes, processes=processes), _available_bytes()
     if needed > available:
         alone = processes and needed_bytes(scenario, schemes, processes=False) <= available

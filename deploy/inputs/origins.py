@@ -12,7 +12,7 @@ from ...common.files.gains import GainTable
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
 from ...common.job import Job
-from ...common.model.scenario import MAX_SNR, Scenario
+from ...common.model.scenario import GEOMETRY_KEYS, MAX_SNR, Scenario
 from ...common.model.scenario_input import with_sizes
 from ...common.notices import notice, some
 from ...common.radio.geometry import site_positions, user_positions
@@ -23,14 +23,6 @@ Values = dict[str, Any]
 """The scenario keys that the user has set."""
 
 _DEFAULT_WARMUP = 100
-_GEOMETRY_KEYS = (
-    "cell_radius_m",
-    "min_distance_m",
-    "site_positions",
-    "user_positions",
-    "pathloss_exponent",
-    "pathloss_at_1m_db",
-)
 
 
 class Origin:
@@ -68,7 +60,7 @@ class Tabled(Origin):
     title: str
 
     def completed(self, values: Values) -> Values:
-        _unused(values, _GEOMETRY_KEYS, self.title)
+        _unused(values, GEOMETRY_KEYS, self.title)
         counts = tuple(map(len, self.table.user_labels))
         return with_sizes(values, self.title, cells=len(counts), users_per_cell=counts)
 
@@ -113,7 +105,7 @@ class Recorded(Origin):
 
     def completed(self, values: Values) -> Values:
         file = self.file
-        _unused(values, (*_GEOMETRY_KEYS, "correlation", "speed_kmh", "seed"), file.title)
+        _unused(values, (*GEOMETRY_KEYS, "correlation", "speed_kmh", "seed"), file.title)
         if values.get("drops", 1) != 1:
             notice(f"drops: no effect, since {file.title} is one drop")
         sizes = {"cells": len(self.counts), "users_per_cell": self.counts, "antennas": file.size("antenna")}

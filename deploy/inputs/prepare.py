@@ -8,10 +8,11 @@ from pathlib import Path
 from ...common.errors import InputError
 from ...common.files.gains import read_gains
 from ...common.job import Job
+from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import build_scenario, scenario_values
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
-from ...common.schemes.table import SCHEMES, chosen_schemes
+from ...common.schemes.choice import Choice, choose
 from .memory import check_memory
 from .origins import Origin, Recorded, Simulated, Tabled, Values
 from .parameters_file import load_parameters
@@ -32,9 +33,10 @@ def open_origin(request: Request, values: Values) -> Origin:
 def build_job(request: Request, find_origin: Callable[[Request, Values], Origin] = open_origin) -> tuple[Job, Origin]:
     """The job as a live role needs it: its file may hold one BS, and `statistics` may still be "auto"."""
     values = scenario_values(request.scenario, request.overrides)
-    schemes = chosen_schemes(request.schemes)
     origin = find_origin(request, values)
     scenario = build_scenario(origin.completed(values))
+    schemes = choose(request.schemes, scenario.options)
+    _check_options(request, scenario, schemes)
     check_units(scenario)
     return origin.attached(Job(scenario, schemes)), origin
 
@@ -53,12 +55,25 @@ def prepare(
         check_memory(scenario, job.schemes, processes=processes)
         positions = origin.positions(scenario)
         if request.parameters is not None:
-            if "statistical" not in job.schemes:
+            if "statistical" not in job.names:
                 raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
             job = replace(job, parameters=load_parameters(Path(request.parameters), scenario))
             inputs["parameters"] = os.fspath(request.parameters)
+        if own := {c.name: {"named": str(c.code), "sha256": c.code.digest} for c in job.schemes if c.code is not None}:
+            inputs["own_schemes"] = own
         _explain(job)
     return CheckedJob(job, inputs, positions, notices)
+
+
+def _check_options(request: Request, scenario: Scenario, schemes: tuple[Choice, ...]) -> None:
+    """A scenario file may hold options for schemes that are left out. An override must have its scheme."""
+    own = [choice.name.lower() for choice in schemes if choice.code is not None]
+    for key in scenario.options:
+        if (owner := key.rpartition(".")[0]).lower() not in own:
+            problem = f"{key} is an option, and this run has no scheme of your own called '{owner}'"
+            if key in scenario_values(request.overrides):
+                raise InputError(problem + (f": it has {some(own)}" if own else ""))
+            notice(f"{problem}, so it has no effect")
 
 
 def _check_whole(job: Job) -> None:
@@ -68,19 +83,19 @@ def _check_whole(job: Job) -> None:
 
 def _check_history(job: Job) -> None:
     back = whole_slots(job.scenario.delay_slots)
-    if job.channels is not None and back > job.warmup and any(SCHEMES[name].per_slot for name in job.schemes):
+    if job.channels is not None and back > job.warmup and any(choice.traits.per_slot for choice in job.schemes):
         raise InputError(f"backhaul_delay_ms reaches back {back} slots: raise --warmup to that")
 
 
 def _explain(job: Job) -> None:
     """Say where the run will do something that the user may not expect."""
-    scenario, schemes = job.scenario, {name: SCHEMES[name] for name in job.schemes}
-    if job.channels is not None and job.warmup < 8 and any(scheme.long_term for scheme in schemes.values()):
+    scenario, schemes = job.scenario, {choice.name: choice.traits for choice in job.schemes}
+    if job.channels is not None and job.warmup < 8 and any(scheme.statistics for scheme in schemes.values()):
         origin = f"a warm-up of only {job.warmup}" if job.warmup else "the first slot, which is scored too"
         notice(f"the statistics are estimated from {origin}: they are rough, and so is the prediction")
     stepwise = job.channels is not None or scenario.speed_kmh is None
     if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
-    if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.long_term]):
+    if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.floor]):
         notice(f"min_rate_bps does not apply to {some(others)}")

@@ -8,6 +8,7 @@ from typing import Any
 from ...common.files.layout import Channels
 from ...common.job import Job
 from ...common.model.scenario_input import ScenarioSource
+from ...common.schemes.choice import Named
 
 PathLike = str | os.PathLike[str]
 
@@ -16,7 +17,7 @@ PathLike = str | os.PathLike[str]
 class Request:
     scenario: ScenarioSource = None
     overrides: Mapping[str, Any] | None = None
-    schemes: str | Iterable[str] | None = None
+    schemes: Named | Iterable[Named] | None = None
     channels: Channels | None = None
     gains: PathLike | None = None
     parameters: PathLike | None = None

@@ -92,7 +92,7 @@ def _sweep_page(sweep: SweepResults, folder: Path) -> dict[str, Any]:
     command = [
         "sweep",
         "scenario.toml",
-        *(["--predict"] if manifest["predict_only"] else ["--schemes", ",".join(manifest["schemes"])]),
+        *(["--predict"] if manifest["predict_only"] else ["--schemes", summary.named_schemes(first)]),
     ]
     for key, listed in manifest["over"].items():
         command += ["--over", f"{key}={','.join(json.dumps(value, ensure_ascii=False) for value in listed)}"]

@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...common.notices import printable
 from .output import write_atomically
 
 # The palette of Okabe and Ito, with grey in place of yellow. Markers and dashes repeat the difference.
@@ -52,7 +53,7 @@ def axis_label(key: str) -> str:
 
 def plain(text: object) -> str:
     """A user's text, kept from being read as mathematics, and from crowding out the plot."""
-    shown = "".join(each if each.isprintable() else " " for each in str(text))
+    shown = printable(str(text), kept="", stand_in=" ")
     return (shown if len(shown) <= 48 else shown[:47] + "…").replace("$", r"\$")
 
 

@@ -14,7 +14,7 @@ from ...common.files.text import read_text
 from ...common.job import Account
 from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
-from ...common.schemes.table import SCHEMES
+from ...common.schemes.choice import Choice
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ...common.wire.traffic import Row
 from ..environment import versions
@@ -36,11 +36,9 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
     """`accounts` are the agents' and then the coordinator's. A meter that runs as a service has none."""
     scenario = checked.job.scenario
     rows = [(bs, row) for bs, account in enumerate(accounts) for row in account.traffic.rows()]
-    schemes = {
-        name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.schemes
-    }
-    for name, figures in schemes.items():
-        _remark(scenario, name, figures)
+    schemes = {name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.names}
+    for choice in checked.job.schemes:
+        _remark(scenario, choice, schemes[choice.name])
     peaks = [account.peak_memory_bytes for account in accounts]
     return {
         "format": FORMAT,
@@ -122,7 +120,8 @@ def _accounted(name: str, accounts: Sequence[Account], rows: list[tuple[int, Row
     return figures if accounts else dict.fromkeys(figures)
 
 
-def _remark(scenario: Scenario, name: str, figures: dict[str, Any]) -> None:
+def _remark(scenario: Scenario, choice: Choice, figures: dict[str, Any]) -> None:
+    name = choice.name
     if figures["capped_solves"]:
         notice(f"{name}: solves stopped at their cap, max_passes = {scenario.max_passes}: {figures['capped_solves']}")
     predicted, measured = figures["predicted_ee_bit_per_joule"], figures["ee_bit_per_joule"]
@@ -135,7 +134,7 @@ def _remark(scenario: Scenario, name: str, figures: dict[str, Any]) -> None:
             f"{name}: the prediction is {predicted / measured:.2f} times the measured EE, so the large-system "
             f"model fits these channels poorly: trust the measurement, and {cure}"
         )
-    if figures["users_below_floor"] and SCHEMES[name].long_term:
+    if figures["users_below_floor"] and choice.traits.floor:
         users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
         notice(f"{name}: under {_FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
     if figures["degraded_slots"]:
@@ -149,9 +148,15 @@ def repeat_command(result: Summary, command: list[str] | None = None) -> str | N
     inputs = result["inputs"]
     if inputs.get("live"):
         return None
-    command = command or ["run", "scenario.toml", "--schemes", ",".join(result["schemes"])]
+    command = command or ["run", "scenario.toml", "--schemes", named_schemes(result)]
     files = [word for key in ("gains", "parameters") if key in inputs for word in (f"--{key}", inputs[key])]
     return shlex.join(["joulebeam", *command, *files, *inputs.get("channel_flags", [])])
+
+
+def named_schemes(result: Summary) -> str:
+    """The value of --schemes that gives the result's schemes."""
+    own = result["inputs"].get("own_schemes", {})
+    return ",".join(own[name]["named"] if name in own else name for name in result["schemes"])
 
 
 def per_slot(figures: dict[str, Any], key: str) -> float | None:

@@ -74,12 +74,14 @@ def sweep(
     paths = points[0].job.channels.paths if points[0].job.channels else []
     for job in jobs:
         job["channels"] = job["channels"] and job["channels"] | {"paths": None}
+        job["schemes"] = [each["name"] for each in job["schemes"]]
     manifest = {
         "format": FORMAT,
         "release": release(),
         "over": axes,
         "predict_only": predict_only,
-        "schemes": list(points[0].job.schemes),
+        "schemes": points[0].job.names,
+        "code_sha256": [choice.code.digest for choice in points[0].job.schemes if choice.code is not None],
         "scenario": jobs[0]["scenario"],
         "inputs_sha256": _digest(jobs, paths),
     }
@@ -124,7 +126,12 @@ def _claimed(out: Path, manifest: dict[str, Any]) -> Iterator[None]:
             keys = [key for key, value in manifest["scenario"].items() if earlier.get("scenario", {}).get(key) != value]
             differing = [key for key in manifest if json.dumps(earlier.get(key)) != json.dumps(manifest[key])]
             if differing:
-                names = {"over": "--over", "scenario": ", ".join(keys), "inputs_sha256": "the input files"}
+                names = {
+                    "over": "--over",
+                    "scenario": ", ".join(keys),
+                    "inputs_sha256": "the input files",
+                    "code_sha256": "your scheme's code",
+                }
                 raise InputError(
                     f"{out} holds a sweep with other settings (it differs in {names.get(differing[0], differing[0])}): "
                     "repeat its command, or choose another --out"

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Collection
@@ -11,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...common.errors import InputError, RunError
+from ...common.notices import printable
 from ..environment import ONE_THREAD
 
 _GRACE_S = 2.0
@@ -20,6 +22,7 @@ class Child:
     def __init__(self, name: str, command: list[str]) -> None:
         self.name = name
         self.answers: dict[str, Any] = {}
+        self._printed = ""
         self._errors, self._unread = tempfile.TemporaryFile(), b""  # noqa: SIM115
         try:
             # In a session of its own, so that Ctrl-C reaches the launcher alone, which then ends it.
@@ -56,14 +59,20 @@ class Child:
         for line in lines:
             with suppress(ValueError, TypeError):  # a login script on another host may print anything
                 self.answers |= json.loads(line)
+                self._show(self.answers.pop("printed", ""))
         if status is None or (status == 0 and self.answers):
             return status == 0
         self._errors.seek(0)
-        last = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        last = self.answers.get("error") or self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
         if status < 0:
             memory = " (perhaps for lack of memory)" if status == -signal.SIGKILL else ""
             raise RunError(f"{self.name} was killed by {signal.Signals(-status).name}{memory}")
         raise (InputError if status == 2 else RunError)(f"{self.name} failed: {last or f'exit status {status}'}")
+
+    def _show(self, text: str) -> None:
+        *lines, self._printed = (self._printed + text).split("\n")
+        for line in lines:
+            print(f"[{self.name}] {printable(line)}", file=sys.stderr)
 
     def release(self) -> None:
         self._input.close()

@@ -12,8 +12,8 @@ from ...common.files.layout import Channels
 from ...common.job import Account, Job
 from ...common.model.network import Network
 from ...common.model.scenario_input import ScenarioSource, to_toml
-from ...common.notices import collect_notices
-from ...common.schemes.table import SCHEMES
+from ...common.notices import collect_notices, printable
+from ...common.schemes.choice import Named, require_portable
 from ..inputs.prepare import prepare
 from ..inputs.request import CheckedJob, PathLike, Request
 from ..results.output import staged, write_atomically
@@ -33,7 +33,7 @@ def run(
     scenario: ScenarioSource = None,
     *,
     overrides: Mapping[str, Any] | None = None,
-    schemes: Iterable[str] | None = None,
+    schemes: Named | Iterable[Named] | None = None,
     channels: Channels | PathLike | None = None,
     gains: PathLike | None = None,
     parameters: PathLike | None = None,
@@ -52,6 +52,8 @@ def run(
             raise InputError(f"{name} must be a path, not a {type(path).__name__}")
     source = channels if channels is None or isinstance(channels, Channels) else Channels(channels)
     checked = prepare(Request(scenario, overrides, schemes, source, gains, parameters), processes=not in_process)
+    if not in_process:
+        require_portable(checked.job.schemes, "pass in_process=True")
     driver = run_in_process if in_process else run_in_processes
     return execute(checked, driver, None if out is None else Path(out), save_beams=save_beams, overwrite=overwrite)
 
@@ -81,7 +83,7 @@ def save(stage: Path | None, checked: CheckedJob, summary: Summary) -> None:
     if stage is not None:
         command = repeat_command(summary)
         head = f"To repeat the run: {command}" if command else "The meter's settings; live agents chose the channels."
-        comment = "".join(each if each.isprintable() else "?" for each in head)
+        comment = printable(head, kept="")
         write_atomically(stage / "scenario.toml", f"# {comment}\n{to_toml(checked.job.scenario)}")
         write_atomically(stage / "summary.json", to_json(summary))
 
@@ -103,13 +105,13 @@ def execute(
         with scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
         summary = conclude(checked, board, accounts)
-        floored = tuple(name for name in job.schemes if SCHEMES[name].long_term)
+        floored = tuple(choice for choice in job.schemes if choice.traits.floor)
         if job.scenario.min_rate_bps and floored:
             # What the floor costs is measured too, on the same channels.
             free = replace(checked.job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=floored)
             with collect_notices(quiet=True):
                 unbound = execute(CheckedJob(free), driver, progress=progress)["schemes"]
-            for name in floored:
+            for name in free.names:
                 summary["schemes"][name]["ee_without_floor_bit_per_joule"] = unbound[name]["ee_bit_per_joule"]
         save(stage, checked, summary)
     return summary

@@ -67,3 +67,20 @@ def test_drift_is_a_change_of_gain_or_of_direction_and_not_fading():
     assert not tracker.drifted(first, window([1, 1, 0, 0]))
     assert tracker.drifted(first, window([2, 2, 0, 0]))
     assert tracker.drifted(first, window([0, 0, 1, 1]))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"csi": None}, {"csi": [[1, 2], [3]]}, {"csi": "text"}, {"slot": 1.5}, {"wait_s": "long"}],
+    ids=str,
+)
+def test_an_agent_refuses_arguments_of_the_wrong_kind(start, arguments):
+    address = start("coordinator", "--listen", "127.0.0.1:0").address
+    with Agent(address, 0) as agent, pytest.raises(InputError, match=f"{next(iter(arguments))} must be"):
+        agent.beams(**{"csi": np.zeros((9, 4))} | arguments)
+
+
+@pytest.mark.parametrize("arguments", [{"coordinator": 5555}, {"bs": "0"}, {"scenario": 3}, {"scheme": 3}, {"key": 3}])
+def test_an_agent_is_not_made_from_arguments_of_the_wrong_kind(arguments):
+    with pytest.raises(InputError, match=r"must be|not an address"):
+        Agent(**{"coordinator": "127.0.0.1:0", "bs": 0} | arguments)

@@ -3,8 +3,16 @@
 import socket
 import threading
 from contextlib import suppress
+from functools import partial
 
 import msgpack
+
+from joulebeam.common.wire.address import Address
+from joulebeam.common.wire.keys import generate_keys
+from joulebeam.deploy.inputs.prepare import prepare
+from joulebeam.deploy.inputs.request import Request
+from joulebeam.deploy.testbed.launcher import Placement, run_in_processes
+from joulebeam.deploy.testbed.run import execute
 
 
 class Relay:
@@ -51,3 +59,20 @@ def frames(stream):
         if not stream[at] & 4:
             yield msgpack.unpackb(stream[at + head : at + head + size]), head + size
         at += head + size
+
+
+class Relayed(Placement):
+    def __init__(self, secure):
+        self.keys, self.relays = generate_keys(3) if secure else {}, {}
+
+    def reach(self, server, port):
+        self.relays[server] = Relay(port)
+        return Address("127.0.0.1", self.relays[server].port)
+
+
+def relayed(schemes, secure=False, **keys):
+    placement, study = Relayed(secure), prepare(Request("paper", {"drops": 2, "slots": 30} | keys, schemes))
+    summary = execute(study, partial(run_in_processes, placement=placement))
+    for relay in placement.relays.values():
+        relay.close()
+    return summary, placement.relays, study.job

@@ -5,21 +5,18 @@ import signal
 import subprocess
 import sys
 from collections import Counter
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from joulebeam.common import Channels, InputError
-from joulebeam.common.wire.address import Address
-from joulebeam.common.wire.keys import generate_keys
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
-from joulebeam.deploy.testbed.launcher import Placement, run_in_processes
+from joulebeam.deploy.testbed.launcher import run_in_processes
 from joulebeam.deploy.testbed.run import execute
 from support.processes import alive, cli, cli_json, wait_for
-from support.relay import Relay, frames
+from support.relay import frames, relayed
 from support.samples import simulated
 
 LONG = ("run", "--set", "slots=1e7", "--schemes", "conventional", "--out", "out")
@@ -49,23 +46,6 @@ def test_in_process_gives_the_same_figures_and_bytes():
 def test_the_table_has_every_scheme_and_the_traffic_on_request():
     shown = cli("run", "--set", "drops=1", "--set", "slots=2", "--traffic").stdout
     assert all(word in shown for word in ("Mbit/J", "100.0%", "refined", "vsinr", "quote", "(control)"))
-
-
-class Relayed(Placement):
-    def __init__(self, secure):
-        self.keys, self.relays = generate_keys(3) if secure else {}, {}
-
-    def reach(self, server, port):
-        self.relays[server] = Relay(port)
-        return Address("127.0.0.1", self.relays[server].port)
-
-
-def relayed(schemes, secure=False, **keys):
-    placement, study = Relayed(secure), prepare(Request("paper", {"drops": 2, "slots": 30} | keys, schemes))
-    summary = execute(study, partial(run_in_processes, placement=placement))
-    for relay in placement.relays.values():
-        relay.close()
-    return summary, placement.relays, study.job
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,62 @@
+"""What leaves a BS's antennas: the check that every scheme's beams pass, and what the air makes of them."""
+
+import numpy as np
+
+from ..common.algebra.beams import received_power
+from ..common.arrays import Complexes, norm2
+from ..common.errors import RunError
+from ..common.wire import messages as m
+from .schemes.side import AgentSide
+
+_ROUNDING = 1e-5
+"""The share by which beams may pass the limit, which allows for beams made in float32."""
+
+
+def checked_beams(scheme: str, side: AgentSide, csi: Complexes, first: int, drop: int | None = None) -> Complexes:
+    """The side's beams for the slots from `first` on. Wrong ones end the run."""
+
+    def where(slot: int) -> str:
+        return f"slot {first + slot}" + ("" if drop is None else f" of drop {drop}")
+
+    try:
+        beams = side.beams(csi)
+    except RunError as error:
+        raise RunError(f"from {where(0)} on, {error}") from error.__cause__
+    shape = len(csi), side.network.users[side.bs], csi.shape[-1]
+    fault: tuple[int, str] | None
+    if beams.shape != shape:
+        fault = 0, f"have the shape {beams.shape}, and (slot, own user, antenna) is {shape}"
+    else:
+        fault = power_fault(beams, side.limit_w)
+    if fault is not None:
+        raise RunError(f"the beams of the scheme '{scheme}' at bs {side.bs} in {where(fault[0])} {fault[1]}")
+    return beams
+
+
+def power_fault(beams: Complexes, limit_w: float) -> tuple[int, str] | None:
+    """The first slot of beams (slot, own user, antenna) that no BS could send, and what is wrong with it."""
+    with np.errstate(all="ignore"):
+        used_w = norm2(beams.reshape(len(beams), -1))
+    sound = used_w <= limit_w * (1 + _ROUNDING)
+    if sound.all():
+        return None
+    slot = int(sound.argmin())
+    if not np.isfinite(beams[slot]).all():
+        return slot, "hold NaN or infinity"
+    return slot, f"radiate {used_w[slot]:.6g} W, over the limit of {limit_w:.6g} W"
+
+
+def measurement(
+    scheme: str,
+    drop: int,
+    first: int,
+    state: str,
+    csi: Complexes,
+    own: slice,
+    beams: Complexes,
+    keep_beams: bool,
+) -> m.Measurement:
+    """What the air would carry of these beams, for the meter."""
+    signal, interference = received_power(csi, own, beams)
+    kept = beams if keep_beams else None
+    return m.Measurement(scheme, drop, first, m.STATES.index(state), signal, interference, norm2(beams), kept)

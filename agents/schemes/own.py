@@ -1,0 +1,84 @@
+"""A user's own scheme. It speaks the public convention and plain dicts; this translates for it."""
+
+import numpy as np
+
+from ...common.arrays import Complexes
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics
+from ...common.schemes.choice import Choice
+from ...common.schemes.instance import Instance, with_numbers
+from ...common.schemes.interface import LinkStatistics
+from ...common.wire import messages as m
+from ...common.wire.values import over_slots, unpack_values
+from .long_term import Reporting
+
+
+class Own(Reporting):
+    def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int) -> None:
+        super().__init__(scenario, bs)
+        self._traits, self._instance = choice.traits, Instance(choice, scenario, bs, drop)
+        self._scheme = self._instance.scheme
+        self._rounds_left = 0
+        self._replies: list[m.Reply] = []
+        self._where = ""
+
+    @property
+    def waiting(self) -> bool:
+        return super().waiting or self._rounds_left > 0
+
+    @property
+    def state(self) -> str:
+        return super().state if self._traits.statistics else "ok"
+
+    def report(self, statistics: Statistics) -> list[m.Message]:
+        noise_w = self.network.noise_w
+        covariances = None if statistics.covariances is None else statistics.covariances.conj() * noise_w
+        given = self._instance.call("report", LinkStatistics(statistics.gains * noise_w, covariances))
+        self._report += 1
+        if not self._traits.long_term:
+            self._answered = self._report
+            return []
+        return [m.Report(self._report, *self._instance.packed("report", given)[0])]
+
+    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+        self._first, self._aged = first, aged_csi
+        self._where = f" on the slots {first} to {first + len(aged_csi) - 1}"
+        self._rounds_left = self._scheme.rounds
+        self._scheme.replied = None
+        return self._offers()
+
+    def _offers(self) -> list[m.Message]:
+        self._scheme.round = self._scheme.rounds - self._rounds_left
+        given = self._instance.call("offer", self.network.physical(self._aged), self._where)
+        packed = self._instance.packed("offer", given, len(self._aged), self._where)
+        return [m.Offer(self._first + slot, slot == len(packed) - 1, *each) for slot, each in enumerate(packed)]
+
+    def receive(self, message: m.Message) -> list[m.Message]:
+        if isinstance(message, m.Plan):
+            if message.report == self._report:
+                self._scheme.planned = with_numbers(unpack_values(message.layout, message.data))
+                self._take(message)
+            return []
+        if not isinstance(message, m.Reply) or not self._rounds_left:
+            return super().receive(message)
+        if message.slot != self._first + len(self._replies):
+            raise m.ProtocolError(f"the reply for slot {message.slot} is out of turn")
+        self._replies.append(message)
+        if len(self._replies) < len(self._aged):
+            return []
+        replies, self._replies = self._replies, []
+        self._scheme.replied = over_slots([(each.layout, each.data) for each in replies])
+        self._rounds_left -= 1
+        return self._offers() if self._rounds_left else []
+
+    def beams(self, csi: Complexes) -> Complexes:
+        if not self.network.users[self.bs] or (self._traits.statistics and not self._answered):
+            return self.safe_beams(csi)
+        given = self._instance.call("beams", self.network.physical(csi))
+        try:
+            beams = np.asarray(given)
+        except (ValueError, TypeError):
+            raise self._instance.fault("beams", "a ragged list in place of an array") from None
+        if beams.dtype.kind not in "iufc":
+            raise self._instance.fault("beams", f"{type(given).__name__} in place of an array of numbers")
+        return beams.astype(complex)

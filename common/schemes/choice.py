@@ -1,0 +1,120 @@
+"""From what the user has named to the schemes of a job."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, unknown
+from .interface import Scheme
+from .loading import Code, code_named, code_of, installed, is_scheme, load
+from .options import options_for
+from .table import SCHEMES, Traits
+
+Named = str | type[Scheme]
+"""A built-in or installed scheme's name, file.py:Class, package.module:Class, or the class itself."""
+
+_NAME = re.compile(r"\w[\w +.-]{0,39}")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One scheme of a job. Plain data, fit for JSON."""
+
+    name: str
+    traits: Traits
+    code: Code | None = None
+    """None for a built-in scheme."""
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Choice":
+        return cls(data["name"], Traits(**data["traits"]), data["code"] and Code(**data["code"]))
+
+    def signature(self, options: Mapping[str, Any]) -> str:
+        """Equal in two processes if they run the same code with the same options."""
+        if self.code is None:
+            return ""
+        chosen = options_for(load(self.code), options)
+        return hashlib.sha256(json.dumps([self.code.digest, chosen], sort_keys=True).encode()).hexdigest()[:32]
+
+
+def choose(names: Named | Iterable[Named] | None, options: Mapping[str, Any]) -> tuple[Choice, ...]:
+    """Check a list of schemes, which may be one string with commas. None means the built-in ones."""
+    if names is None:
+        names = list(SCHEMES)
+    elif isinstance(names, str):
+        names = names.split(",")
+    elif not isinstance(names, Iterable):
+        names = [names]
+    chosen: dict[str, Choice] = {}
+    for each in names:
+        if not isinstance(each, str) or each.strip():
+            choice = _choice(each, options)
+            if chosen.setdefault(choice.name.lower(), choice) != choice:
+                raise InputError(f"two schemes are called '{choice.name}': give one of the classes another `name`")
+    if not chosen:
+        raise InputError(f"no scheme is named: choose from {', '.join(SCHEMES)}")
+    return tuple(chosen.values())
+
+
+def one_live(chosen: Sequence[Choice]) -> Choice:
+    if len(chosen) > 1:
+        raise InputError("a service runs one scheme: name only that")
+    if chosen[0].traits.rounds:
+        raise InputError(f"'{chosen[0].name}' cannot run as a service, since it has rounds: use `run` or `deploy`")
+    return chosen[0]
+
+
+def require_portable(chosen: Iterable[Choice], alternative: str) -> None:
+    for choice in chosen:
+        if choice.code is not None and not choice.code.portable:
+            short = choice.code.attribute.rpartition(".")[2]
+            raise InputError(
+                f"other processes cannot import {short}, since it is defined in a notebook, a function or the running "
+                f"script: {alternative}, or move it to a file of its own and name it as 'file.py:{short}'"
+            )
+
+
+def _choice(named: object, options: Mapping[str, Any]) -> Choice:
+    if is_scheme(named):
+        return _users(code_of(named), options)
+    if not isinstance(named, str):
+        hint = f": pass {type(named).__name__} without calling it" if isinstance(named, Scheme) else ""
+        raise InputError(f"a scheme must be a name or a class derived from joulebeam.Scheme, not {named!r}{hint}")
+    name = named.strip()
+    if ":" in name or name.endswith(".py"):
+        return _users(code_named(name), options)
+    if name.lower() in SCHEMES:
+        return Choice(name.lower(), SCHEMES[name.lower()])
+    declared = installed()
+    if name.lower() in declared:
+        return _users(code_named(declared[name.lower()]), options)
+    raise InputError(f"{unknown('scheme', name, [*SCHEMES, *declared])} (name your own as file.py:Class)")
+
+
+def _users(code: Code, options: Mapping[str, Any]) -> Choice:
+    kind = load(code)
+
+    def defines(method: str) -> bool:
+        return getattr(kind, method) is not getattr(Scheme, method)
+
+    if not isinstance(kind.name, str) or not _NAME.fullmatch(kind.name):
+        raise InputError(f"{code}: its name {kind.name!r} must be up to 40 letters, digits, spaces or _ + . -")
+    if kind.name.lower() in SCHEMES:
+        raise InputError(f"{code}: '{kind.name}' is a built-in scheme: set another `name` in the class")
+    rounds = options_for(kind, options).get("rounds", kind.rounds)
+    if type(rounds) is not int or not 0 <= rounds <= 10**4:
+        raise InputError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to 10000")
+    for method in ("beams", "offer", "reply") if rounds else ("beams",):
+        if not defines(method):
+            raise InputError(f"{code} has no method `{method}`" + (", which its rounds need" * (method != "beams")))
+    if (
+        defines("offer")
+        and not any("rounds" in vars(base) for base in kind.__mro__ if base is not Scheme)
+        and not rounds
+    ):
+        raise InputError(f"{code} has `offer`, which is never called with no rounds: set `rounds = 1` in the class")
+    traits = Traits(statistics=defines("report") or defines("plan"), long_term=defines("plan"), rounds=rounds > 0)
+    return Choice(kind.name, traits, code)

@@ -1,0 +1,91 @@
+"""One role's instance of a user's scheme. All calls into the user's code go through here."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints
+from ..errors import RunError, users_code
+from ..model.scenario import CHANNEL_KEYS, Scenario
+from ..radio.streams import SCHEME
+from ..wire.limits import max_message_bytes
+from ..wire.values import Values, as_values, by_slot, pack_values
+from .choice import Choice
+from .loading import load
+from .options import options_for
+
+Packed = tuple[str, Ints]
+
+_ENVELOPE_BYTES = 64
+
+
+class Instance:
+    def __init__(self, choice: Choice, scenario: Scenario, bs: int | None, drop: int) -> None:
+        assert choice.code is not None
+        kind = load(choice.code)
+        self._who = f"the scheme '{choice.name}' at {'the coordinator' if bs is None else f'bs {bs}'}"
+        self._cells, self._max_bytes = scenario.cells, max_message_bytes(scenario)
+        # A name that the user's class has taken stays theirs, so that a new fact breaks no scheme.
+        facts = {name: value for name, value in _facts(scenario, bs, drop).items() if not hasattr(kind, name)}
+        options = copy.deepcopy(options_for(kind, scenario.options))
+        with users_code(f"{self._who} failed in `__init__`", RunError):
+            self.scheme = kind.__new__(kind)
+            vars(self.scheme).update(facts | options)
+            kind.__init__(self.scheme)
+            vars(self.scheme).update(options)
+
+    def call(self, method: str, argument: Any, where: str = "") -> Any:
+        with users_code(f"{self._who} failed in `{method}`{where}", RunError):
+            return getattr(self.scheme, method)(argument)
+
+    def fault(self, method: str, problem: object, where: str = "") -> RunError:
+        return RunError(f"{self._who} returned from `{method}`{where}: {problem}")
+
+    def packed(self, method: str, given: Any, slots: int | None = None, where: str = "") -> list[Packed]:
+        """What the method has returned for one BS, for the wire: as one message, or as one for each slot."""
+        try:
+            values = as_values(given)
+            packed = [pack_values(each) for each in ([values] if slots is None else by_slot(values, slots))]
+        except ValueError as error:
+            raise self.fault(method, error, where) from None
+        if (size := len(packed[0][0].encode()) + len(packed[0][1]) + _ENVELOPE_BYTES) > self._max_bytes:
+            raise self.fault(method, f"a message of {size:,} bytes, over the limit of {self._max_bytes:,}", where)
+        return packed
+
+    def for_each_bs(self, method: str, given: Any, slots: int | None = None, where: str = "") -> list[list[Packed]]:
+        if not isinstance(given, Sequence) or len(given) != self._cells:
+            found = f"{len(given)} entries" if isinstance(given, Sequence) else type(given).__name__
+            raise self.fault(method, f"{found} in place of a list of {self._cells} dicts, one for each BS", where)
+        return [self.packed(method, each, slots, where) for each in given]
+
+
+def with_numbers(values: Values) -> dict[str, Any]:
+    """What was sent as a number arrives as one."""
+    return {name: array if array.ndim else array[()] for name, array in values.items()}
+
+
+def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
+    network = scenario.network
+    keys = {key: value for key, value in asdict(scenario).items() if key not in (*CHANNEL_KEYS, "options")}
+    return {
+        "bs": bs,
+        "own": slice(0, network.total_users) if bs is None else network.own[bs],
+        "limit_w": float(network.max_power_w.min() if bs is None else network.max_power_w[bs]),
+        "noise_w": network.noise_w,
+        "cells": network.cells,
+        "antennas": network.antennas,
+        "users_per_cell": network.users,
+        "cell_users": network.own,
+        "serving": network.serving.copy(),
+        "weights": network.weights.copy(),
+        "limits_w": network.max_power_w.copy(),
+        "bandwidth_hz": network.bandwidth_hz,
+        "amplifier_inefficiency": scenario.per_bs("amplifier_inefficiency"),
+        "circuit_power_w": scenario.per_bs_w("circuit_power_dbm"),
+        "static_power_w": scenario.per_bs_w("static_power_dbm"),
+        "scenario": keys,
+        "random": np.random.default_rng((scenario.seed, SCHEME, drop, 0 if bs is None else bs + 1)),
+    }

@@ -1,0 +1,100 @@
+"""The class that users derive their own schemes from. docs/own-scheme.md is its manual."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LinkStatistics:
+    """What one BS knows of its links in the long term."""
+
+    gains: Floats
+    """(user,): the mean of |csi|² over slots and antennas."""
+    covariances: Complexes | None
+    """(user, antenna, antenna): the mean of csi·csiᴴ, where the scenario's `statistics` is "covariance"."""
+
+
+class Scheme:
+    """A beamforming scheme. Every BS has its own instance, and so has the coordinator, for one drop.
+
+    Only `beams` is required. `report` and `plan` are one exchange for each set of statistics, and `offer` and
+    `reply` one for each of the `rounds` in every slot. Their dicts hold numbers or arrays, which cross the
+    backhaul in their own type and are counted.
+
+    `csi` is (slot, user, antenna), over all users of the network, cell by cell. It is in linear amplitude with
+    path loss, where y = Σ csi[n]·x[n].
+
+    Any other class attribute that is a number, a string or a list is an option: `--set NAME.OPTION=VALUE`.
+    """
+
+    name: ClassVar[str]
+    """What its results go under. By default it is the class's name in lower case."""
+    rounds: int = 0
+
+    bs: int | None
+    """None at the coordinator."""
+    own: slice
+    """This BS's users on the user axis; all users at the coordinator."""
+    limit_w: float
+    """The most that this BS may radiate; the lowest of the limits at the coordinator."""
+    noise_w: float
+    cells: int
+    antennas: int
+    users_per_cell: tuple[int, ...]
+    cell_users: tuple[slice, ...]
+    """Every BS's `own`."""
+    serving: Ints
+    """(user,): the BS of each user."""
+    weights: Floats
+    """(user,)"""
+    limits_w: Floats
+    """(bs,)"""
+    bandwidth_hz: float
+    amplifier_inefficiency: Floats
+    """(bs,)"""
+    circuit_power_w: Floats
+    """(bs,), for each antenna."""
+    static_power_w: Floats
+    """(bs,)"""
+    scenario: dict[str, Any]
+    """The scenario's keys as `optimize` takes them, without those that would give the channels away."""
+    random: np.random.Generator
+    """Seeded by the scenario, the drop and the role, so that runs repeat."""
+
+    planned: Any = None
+    """This BS's dict from `plan`."""
+    replied: Any = None
+    """This BS's dict from the last `reply` on these slots. It is None in the first round."""
+    round: int = 0
+    """In `offer` and `reply`: the round, from 0."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" not in vars(cls):
+            cls.name = cls.__name__.lower()
+
+    def report(self, statistics: LinkStatistics) -> Mapping[str, ArrayLike] | None:
+        """At a BS, when its statistics are new. Without `plan`, nothing is sent and nothing need be returned."""
+        return {}
+
+    def plan(self, reports: list[dict[str, Any]]) -> Sequence[Mapping[str, ArrayLike]]:
+        """At the coordinator: from each BS's report to a dict for each BS."""
+        raise NotImplementedError
+
+    def offer(self, csi: Complexes) -> Mapping[str, ArrayLike]:
+        """At a BS, in each round: arrays with a leading slot axis. This `csi` is `backhaul_delay_ms` old."""
+        raise NotImplementedError
+
+    def reply(self, offers: list[dict[str, Any]]) -> Sequence[Mapping[str, ArrayLike]]:
+        """At the coordinator: from each BS's offer to a dict for each BS, again with a leading slot axis."""
+        raise NotImplementedError
+
+    def beams(self, csi: Complexes) -> ArrayLike:
+        """At a BS: the x (slot, own user, antenna) to send, in √W, from fresh CSI."""
+        raise NotImplementedError

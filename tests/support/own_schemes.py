@@ -1,0 +1,29 @@
+"""Users' schemes, as files in the working folder."""
+
+import textwrap
+from pathlib import Path
+
+from support.samples import ROOT
+
+RZF, REBUILT, SCHEDULED = (f"{ROOT}/docs/examples/{name.lower()}.py:{name}" for name in ("Rzf", "Rebuilt", "Scheduled"))
+SMALL = {"drops": 2, "slots": 6}
+SMALL_FLAGS = ("--set", "drops=2", "--set", "slots=6")
+
+_HEAD = """
+import numpy as np
+from joulebeam import Scheme
+
+class Matched(Scheme):
+    def beams(self, csi):
+        own = csi[:, self.own].conj()
+        return own / (np.linalg.norm(own, axis=2, keepdims=True) + 1e-30) * np.sqrt(self.limit_w / own.shape[1])
+
+class Mine(Matched):
+"""
+
+
+def write_scheme(body="pass", path="mine.py"):
+    """`Mine`, with this body. Left alone it is `mrt`. Returns its name for --schemes."""
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(_HEAD + textwrap.indent(textwrap.dedent(body), "    ") + "\n")
+    return f"{path}:Mine"
