@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from support.own_schemes import SMALL_FLAGS, write_scheme
 from support.processes import alive, cli, wait_for
 from support.samples import ROOT, quick_run
 
@@ -76,7 +77,8 @@ def test_other_settings_or_other_input_are_not_mixed_in(here, unbroken):
     assert "the input files" in cli(*command, status=2).stderr
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(start, here, unbroken):
+def cluster(start):
+    """The address of a Dask scheduler, and its two workers."""
     pytest.importorskip("distributed", reason="the cluster extra is not installed")
     dask, local = (
         (Path(sys.executable).with_name("dask"),),
@@ -86,6 +88,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(start, here, 
     workers = [start("worker", address, "--nthreads", 1, "--no-nanny", *local, program=dask) for _ in range(2)]
     for worker in workers:
         worker.says("Registered to")
+    return address, workers
+
+
+def test_a_users_option_is_swept_on_local_cores_and_on_a_cluster(start, here):
+    named = write_scheme("share = 1\ndef beams(self, csi): return super().beams(csi) * self.share**0.5")
+    command = "sweep", *SMALL_FLAGS, "--schemes", named, "--over", "mine.share=0.1,0.5"
+    cli(*command, "--out", "local", "--jobs", 2)
+    cli(*command, "--out", "far", "--scheduler", cluster(start)[0])
+    table = Path("local/results.csv").read_text()
+    radiated = [float(row["radiated_power_w"]) for row in csv.DictReader(table.splitlines())]
+    assert radiated == pytest.approx([0.3 * 10**1.6, 1.5 * 10**1.6])
+    assert Path("far/results.csv").read_text() == table
+    assert Path("far/ee_vs_mine.share.png").exists()
+    Path("mine.py").write_text(Path("mine.py").read_text() + "# changed")
+    assert "your scheme's code" in cli(*command, "--out", "local", status=2).stderr
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(start, here, unbroken):
+    address, workers = cluster(start)
     sweep = start(*GRID, "--out", "s", "--scheduler", address)
     wait_for(lambda: finished("s") >= 2, 90)
     workers[0].kill()

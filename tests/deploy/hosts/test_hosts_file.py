@@ -9,6 +9,7 @@ import pytest
 
 from joulebeam.deploy.hosts.hosts_file import read_hosts
 from joulebeam.deploy.hosts.ssh import SshPlacement
+from support.own_schemes import write_scheme
 from support.processes import cli, cli_json
 from support.samples import ROOT, ee, quick_run
 
@@ -86,3 +87,16 @@ def test_a_server_that_is_known_by_name_listens_on_every_interface():
         "*:0",
         "core.example.org:7",
     )
+
+
+def test_each_host_imports_its_own_copy_of_a_scheme_and_one_that_differs_is_refused():
+    named = write_scheme()
+    write_scheme(path="home/mine.py")
+    script("at-home", f'cd home && exec {sys.executable} "$@"')
+    command = "deploy", hosts(python="./at-home"), *SMALL[:4], "--schemes", f"{named},mrt"
+    reached = ee(cli_json(*command))
+    assert reached["mine"] == pytest.approx(reached["mrt"])
+    write_scheme("open('loaded', 'w').close()", "home/mine.py")
+    error = cli(*command, status=2).stderr
+    assert all(words in error for words in ("agent 0 on 127.0.0.1", "home/mine.py", "differs"))
+    assert not Path("home/loaded").exists()
