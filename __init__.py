@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .agents import Agent, AgentStatus, build_beams
     from .common import Channels, InputError, Parameters, RunError, Scheme
     from .coordinator import optimize
-    from .deploy import run
+    from .deploy import draw, load, run, score, solve, sweep
 
     __version__: str
 
@@ -18,7 +18,7 @@ _HOMES = {
     "common": ("Channels", "InputError", "Parameters", "RunError", "Scheme"),
     "agents": ("Agent", "AgentStatus", "build_beams"),
     "coordinator": ("optimize",),
-    "deploy": ("run",),
+    "deploy": ("draw", "load", "run", "score", "solve", "sweep"),
 }
 
 __all__ = [
@@ -30,8 +30,13 @@ __all__ = [
     "RunError",
     "Scheme",
     "build_beams",
+    "draw",
+    "load",
     "optimize",
     "run",
+    "score",
+    "solve",
+    "sweep",
 ]
 
 

@@ -62,14 +62,18 @@ class FileSource:
         self._start, self._held = 0, np.empty(0, dtype=complex)
 
     def statistics(self) -> Statistics:
-        scenario, samples = self._job.scenario, max(self._job.warmup, 1)
+        scenario, samples = self._job.scenario, max(self._job.samples, 1)
         estimator = Estimator(covariances=scenario.statistics == "covariance")
         for first in range(0, samples, self._ahead):
             estimator.add(self._take(first, min(self._ahead, samples - first)))
         return estimator.statistics()
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
-        return self._take(self._job.warmup + first - whole_slots(age_slots), count)
+        first += self._job.warmup - whole_slots(age_slots)
+        if first >= 0:
+            return self._take(first, count)
+        # Before the first slot, the channel is taken to have stood still.
+        return self._take(0, count)[np.maximum(first + np.arange(count), 0)]
 
     def _take(self, first: int, count: int) -> Complexes:
         if not self._start <= first <= self._start + len(self._held) - count:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from .files.channels import ChannelFile
@@ -17,6 +17,8 @@ class Job:
     schemes: tuple[Choice, ...]
     channels: ChannelFile | None = None
     warmup: int = 0
+    samples: int = 0
+    """How many of a file's first slots the statistics are estimated from."""
     gains: list[list[float]] | None = None
     """[bs][user], linear, from a gain table."""
     parameters: list[dict[str, Any]] | None = None
@@ -28,6 +30,9 @@ class Job:
         channels = data["channels"] and ChannelFile(**data["channels"])
         schemes = tuple(map(Choice.from_json, data["schemes"]))
         return cls(**data | {"scenario": Scenario(**data["scenario"]), "schemes": schemes, "channels": channels})
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(replace(self, channels=None)) | {"channels": self.channels and self.channels.to_json()}
 
     @property
     def names(self) -> list[str]:

@@ -1,17 +1,21 @@
 """Starts and observes whole systems. Only the names in `__all__` are public."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .testbed.run import run
+    from .api import run, sweep
+    from .arrays_api import draw, score, solve
+    from .results.loaded import load
 
-__all__ = ["run"]
+__all__ = ["draw", "load", "run", "score", "solve", "sweep"]
+
+_HOMES = {".api": ("run", "sweep"), ".arrays_api": ("draw", "solve", "score"), ".results.loaded": ("load",)}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line can limit BLAS and catch Ctrl-C before NumPy loads.
-    if name == "run":
-        from .testbed.run import run
-
-        return run
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

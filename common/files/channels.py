@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Complexes
 from ..errors import InputError
 from .formats import reading, variables
-from .stored import Box, Stored, stacked
+from .stored import Box, Stored, held, stacked
 
 _READ_VALUES = 2**18
 
 
 @dataclass(frozen=True)
 class ChannelFile:
-    """One array of channels, which may be spread over a grid of files. Plain data, fit for JSON."""
+    """One array of channels, which may be spread over a grid of files."""
 
     paths: list[str]
     names: list[str]
@@ -30,11 +32,19 @@ class ChannelFile:
     scale_db: float = 0.0
     noise_normalised: bool = False
     user_order: list[int] | None = None
-    """The file's number for each user, cell by cell, where the file has them in another order."""
+    """The file's number for each user, cell by cell, where the file has them in another order or with padding."""
     split: bool = False
     """The files come from `joulebeam split`."""
     first_bs: int = 0
     """One such file holds this BS alone."""
+    array: NDArray[Any] | None = field(default=None, compare=False, repr=False)
+    """A caller's array in place of a file. Its one path is then only a title."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "array"}
+
+    def variables(self, number: int = 0) -> dict[str, Stored]:
+        return variables(Path(self.paths[number])) if self.array is None else {"": held(self.array)}
 
     def size(self, axis: str) -> int:
         return math.prod(n for name, n in zip(self.axes, self.shape, strict=True) if name == axis)
@@ -67,7 +77,7 @@ class ChannelReader:
 
     def _open(self, number: int) -> Stored:
         file = self._file
-        array = variables(Path(file.paths[number])).get(file.names[number])
+        array = file.variables(number).get(file.names[number])
         if array is None or array.shape != tuple(file.shape[len(file.grid) :][: len(array.shape)]):
             raise InputError(f"{file.paths[number]} changed while it was in use")
         return array

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arguments import number_array
 from ..arrays import Floats
 from ..errors import InputError
 from ..notices import notice, some
@@ -89,3 +92,20 @@ def _linear_gains(table: Table) -> Floats:
     if wrong.any():
         raise table.error(int(wrong.argmax()), f"{column} is {values[wrong.argmax()]:g}, {cure}")
     return values if column == "gain" else 10 ** (-np.abs(values) / 10)
+
+
+def gain_array(gains: ArrayLike, users_per_cell: Any) -> tuple[Floats, tuple[int, ...]]:
+    """A caller's linear gains as (bs, user), and the users in each cell. Unequal cells need the scenario's list."""
+    table = number_array("gains", gains)
+    if table.dtype.kind == "c" or table.ndim not in (2, 3) or not table.size:
+        raise InputError(f"gains must be real numbers of shape (bs, cell, user) or (bs, user), not {table.shape}")
+    if not ((table >= 0) & (table <= 1)).all():
+        raise InputError("gains must be linear path gains from 0 to 1: not in dB, and not divided by the noise")
+    cells, flat = len(table), table.reshape(len(table), -1).astype(float)
+    if table.ndim == 2 and isinstance(users_per_cell, list) and all(isinstance(n, int) for n in users_per_cell):
+        if (len(users_per_cell), sum(users_per_cell)) != flat.shape:
+            raise InputError(f"gains of shape {table.shape} do not fit users_per_cell = {users_per_cell}")
+        return flat, tuple(users_per_cell)
+    if flat.shape[1] % cells or (table.ndim == 3 and table.shape[1] != cells):
+        raise InputError(f"gains of shape {table.shape} do not make {cells} equal cells: set users_per_cell")
+    return flat, (flat.shape[1] // cells,) * cells

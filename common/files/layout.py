@@ -5,17 +5,23 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
+from ..arguments import number_array, whole_number
 from ..errors import InputError, check_format, unknown
 from ..notices import notice, some
 from .channels import ChannelFile
 from .formats import reading, variables
 from .naming import find_files
-from .stored import Stored
+from .stored import Stored, held
 
 NATIVE_AXES = "slot,bs,cell,user,antenna"
+ARRAY_TITLE = "the channels array"
+EXPORT_MARKER, EXPORT_FORMAT = "joulebeam_format", 1
 SPLIT_MARKER, SPLIT_FORMAT = "joulebeam_split", 1
 _AXES = ("slot", "bs", "cell", "user", "antenna", "_")
 _LIMITS = {"bs": 10_000, "antenna": 4096, "user": 20_000, "slot": 10**10}
@@ -44,10 +50,11 @@ class Channels:
     """A channel file, and how to read it. Each field is a flag of `joulebeam run`.
 
     `files` is one path, a list with one file for each BS, or a pattern with `{bs}` and perhaps
-    `{user}` where the numbers stand. A field that is None comes from the preset.
+    `{user}` where the numbers stand. From Python it may be the array itself. A field that is None
+    comes from the preset.
     """
 
-    files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+    files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | NDArray[Any]
     _: KW_ONLY
     warmup: int | None = None
     preset: str | None = None
@@ -69,8 +76,9 @@ class Layout:
 
 def settle_layout(channels: Channels) -> Layout:
     options = _with_preset(channels)
-    paths, grid = find_files(options.files)
-    found = [variables(Path(path)) for path in paths]
+    array = number_array("channels", options.files) if hasattr(options.files, "__array__") else None
+    paths, grid = find_files(options.files) if array is None else ([ARRAY_TITLE], {})
+    found = [variables(Path(path)) for path in paths] if array is None else [{"": held(array)}]
     if SPLIT_MARKER in found[0]:
         return _split_layout(paths, found, channels)
     names = [_choose(path, arrays, options.variable) for path, arrays in zip(paths, found, strict=True)]
@@ -86,6 +94,7 @@ def settle_layout(channels: Channels) -> Layout:
         bool(options.hermitian),
         options.scale_db or 0.0,
         bool(options.noise_normalised),
+        array=array,
     )
     _check_sizes(file)
     if options.preset == "deepmimo" and options.scale_db is None:
@@ -96,20 +105,28 @@ def settle_layout(channels: Channels) -> Layout:
             f"file (--scale-db {file.scale_db:.4g}): if you saved only some, give 10·log10 of the total instead"
         )
     counts = (file.size("user"),) * file.size("cell") if "cell" in file.axes else None
+    if counts and EXPORT_MARKER in found[0]:
+        with reading(paths[0]):
+            check_format(found[0][EXPORT_MARKER].whole().item(), EXPORT_FORMAT, paths[0])
+            counts = tuple(found[0]["users_per_cell"].whole().ravel().tolist())
     return Layout(file, counts, options.attach == "strongest")
 
 
 def _with_preset(channels: Channels) -> Channels:
     if channels.preset is not None:
-        if channels.preset not in PRESETS:
-            raise unknown("preset", channels.preset, PRESETS)
+        if str(channels.preset) not in PRESETS:
+            raise unknown("preset", str(channels.preset), PRESETS)
         unset = {key: value for key, value in PRESETS[channels.preset].items() if getattr(channels, key) is None}
         channels = replace(channels, **unset)
     if not isinstance(channels.axes, str | None):
         raise InputError(f"axes must be one string, such as '{NATIVE_AXES}'")
     if channels.attach not in (None, "order", "strongest"):
         raise unknown("--attach rule", str(channels.attach), ("order", "strongest"))
-    if not abs(channels.scale_db or 0) <= 400:
+    if channels.warmup is not None:
+        whole_number("warmup", channels.warmup)
+    if not isinstance(channels.variable, str | None):
+        raise InputError(f"variable must be a name, not {channels.variable!r}")
+    if not isinstance(channels.scale_db, Real | None) or not abs(channels.scale_db or 0) <= 400:
         raise InputError(f"--scale-db {channels.scale_db} is not between -400 and 400")
     return channels
 
@@ -157,7 +174,7 @@ def _inner_axes(path: str, array: Stored, given: str | None, outer: list[str]) -
         fitting = [name for name, preset in PRESETS.items() if preset["axes"].count(",") + 1 == len(shape)]
         raise InputError(
             f"{path} has {len(shape)} axes, {array.shape}, and {','.join(names)} names {len(names)}: "
-            f"name its axes with --axes, or use a --preset ({', '.join(fitting or PRESETS)})"
+            f"its axes must be named with --axes, or by a --preset ({', '.join(fitting or PRESETS)})"
         )
     for axis, (name, size) in enumerate(zip(names, shape, strict=True)):
         if size == 0 or (name == "_" and size != 1):

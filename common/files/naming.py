@@ -19,7 +19,7 @@ def _natural(text: str) -> list[int | str]:
 def listed(files: Any) -> list[str]:
     paths = files if isinstance(files, list | tuple) else [files]
     if not all(isinstance(each, str | os.PathLike) for each in paths):
-        raise InputError("channels must be a path or a list of paths: save an array with numpy.save first")
+        raise InputError("channels must be a path, a list of paths or a NumPy array")
     return [os.fspath(each) for each in paths]
 
 

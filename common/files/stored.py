@@ -32,6 +32,11 @@ class Stored:
         return self.read(tuple(slice(0, size) for size in self.shape))
 
 
+def held(array: NDArray[Any]) -> Stored:
+    """An array that is in memory already."""
+    return Stored(array.shape, array.dtype, array.__getitem__)
+
+
 def unreadable(shape: tuple[int, ...] = ()) -> Stored:
     """A variable that is listed, and holds no numbers."""
     return Stored(shape, np.dtype(object), lambda _: np.empty(0))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.errors import InputError
+from ...common.files.gains import gain_array
 from ...common.model.network import Network
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import MAX_SNR, Scenario
@@ -45,22 +46,14 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
     by cell. scenario: a TOML file, a built-in name or a dict; it gives the antennas, their correlation,
     the weights and the power model, and `users_per_cell` where cells differ.
     """
-    table, values = np.asarray(gains), scenario_values(scenario)
-    if table.dtype.kind not in "fiu" or table.ndim not in (2, 3) or not table.size:
-        raise InputError(f"gains must be real numbers of shape (bs, cell, user) or (bs, user), not {table.shape}")
-    cells, users = len(table), table[0].size
-    if table.ndim == 3 or "users_per_cell" not in values:
-        if users % cells or (table.ndim == 3 and table.shape[1] != cells):
-            raise InputError(f"gains of shape {table.shape} do not make {cells} equal cells: set users_per_cell")
-        values = with_sizes(values, "gains", users_per_cell=users // cells)
-    settings = build_scenario(with_sizes(values, "gains", cells=cells))
-    if sum(settings.users) != users:
-        raise InputError(f"gains has {users} users, and users_per_cell gives {sum(settings.users)}")
-    if not ((table >= 0) & (table <= min(1, MAX_SNR * settings.noise_w))).all():
-        raise InputError("gains must be linear path gains from 0 to 1: not in dB, and not divided by the noise")
+    values = scenario_values(scenario)
+    table, users = gain_array(gains, values.get("users_per_cell"))
+    settings = build_scenario(with_sizes(values, "gains", cells=len(users), users_per_cell=users))
+    if table.max() > MAX_SNR * settings.noise_w:
+        raise InputError("gains has a gain over the limit of 220 dB above the noise")
     statistics = [
         Statistics(row / settings.noise_w, correlation_spectrum(settings.correlation_at(bs), settings.antennas)[0])
-        for bs, row in enumerate(table.reshape(cells, users).astype(float))
+        for bs, row in enumerate(table)
     ]
     point, efficiency = plan(settings, settings.network, as_reported(settings, statistics))
     return Parameters(settings.users, point.beta, point.lam, point.power_w, settings.noise_w, efficiency)

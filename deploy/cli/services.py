@@ -165,7 +165,7 @@ def keygen(
 @o.takes_request("file", *o.LAYOUT, "warmup", "settings")
 def split(request: Request, out: o.Out, overwrite: o.Overwrite = False) -> None:
     """Cut a channel file into one for each base station."""
-    print(*split_channels(replace(request, schemes="mrt"), out, overwrite), sep="\n")
+    print(*split_channels(request, out, overwrite), sep="\n")
 
 
 @o.takes_request("scenario", "settings", "schemes", "gains", "parameters")

@@ -3,24 +3,23 @@
 import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ...common.errors import InputError
 from ...common.notices import printable
+from ..inputs.export import export_channels
 from ..inputs.inspection import inspect_channels
 from ..inputs.parameters_file import check_parameters_path, save_parameters
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
 from ..results import tables
 from ..results.summary import to_json
-from ..studies.pool import local_cores, on_cluster, on_local_cores
+from ..studies.grid import parse_axes
+from ..studies.pool import local_cores
 from ..studies.prediction import predict
-from ..studies.sweep import parse_axes
-from ..studies.sweep import sweep as run_sweep
+from ..studies.sweep import run_sweep
 from ..testbed.in_process import run_in_process
 from ..testbed.launcher import run_in_processes
 from ..testbed.run import execute
@@ -43,7 +42,8 @@ def run(
     """Run a scenario, with one process for each base station."""
     checked = prepare(request, processes=not in_process)
     if (file := checked.job.channels) is not None:
-        sizes = f"{file.size('bs')} BSs, {file.users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
+        users = sum(checked.job.scenario.users)
+        sizes = f"{file.size('bs')} BSs, {users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
         print(f"read {sizes} (warm-up: {checked.job.warmup})", file=sys.stderr)
     driver = run_in_process if in_process else run_in_processes
     # What a user's scheme prints goes where it would from a child process, and leaves the results alone.
@@ -90,18 +90,11 @@ def sweep(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
 ) -> None:
     """Run a grid of scenarios. The same command resumes it."""
-    if predict_only:
-        if request.schemes not in (None, "statistical"):
-            raise InputError("--predict works for 'statistical' alone: drop --schemes")
-        request = replace(request, schemes="statistical")
-    axes = parse_axes(over)
-    evaluator = (
-        partial(on_cluster, scheduler=scheduler)
-        if scheduler
-        else partial(on_local_cores, workers=jobs or local_cores())
-    )
+    axes, workers = parse_axes(over), jobs or local_cores()
     with progress_bar("points") as progress:
-        results = run_sweep(request, axes, out, evaluator, predict_only=predict_only, progress=progress)
+        results = run_sweep(
+            request, axes, out, predict_only=predict_only, workers=workers, scheduler=scheduler, progress=progress
+        )
     show_table(tables.sweep_table(list(axes), results.rows))
     print(f"wrote {out / 'results.csv'} and its plots", file=sys.stderr)
 
@@ -143,4 +136,15 @@ def inspect(request: Request) -> None:
         print(printable(line), flush=True)
 
 
-COMMANDS = (run, optimize, sweep, reproduce, report, inspect)
+@o.takes_request("scenario", "settings")
+def channels(
+    request: Request,
+    out: Annotated[Path, Option(metavar="FILE.npz", help="The file to write.")],
+    drop: Annotated[int, Option(metavar="N", help="Which placement of the users, from 0.")] = 0,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write the channels that a run would draw, with their gains and positions."""
+    print(f"{out}: H has the shape {export_channels(request, drop, out, overwrite)}")
+
+
+COMMANDS = (run, optimize, sweep, reproduce, report, inspect, channels)

@@ -1,7 +1,6 @@
 """Runs on a host before a deployment: it tells its release, tries users' schemes, and describes its channel file."""
 
 import os
-from dataclasses import asdict
 from typing import Any
 
 from ...common.child import child_main, say
@@ -22,7 +21,7 @@ def work(orders: dict[str, Any]) -> Account:
         layout = settle_layout(Channels(os.path.abspath(os.path.expanduser(orders["channels"]))))
         if not layout.file.split:
             raise InputError(f"{orders['channels']} does not come from `joulebeam split`")
-        say(file=asdict(layout.file), users=layout.users)
+        say(file=layout.file.to_json(), users=layout.users)
     return Account()
 
 

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..results.output import add_array, staged
 
 
 def split_channels(request: Request, out: Path, overwrite: bool) -> list[Path]:
-    job, _ = build_job(request)
+    job, _ = build_job(replace(request, channels_only=True))
     file, scenario = job.channels, job.scenario
     assert file is not None
     if file.size("bs") < scenario.cells:
@@ -28,6 +29,6 @@ def split_channels(request: Request, out: Path, overwrite: bool) -> list[Path]:
             text = np.array(json.dumps(note | {"scale_db": file.scale_db, "noise_normalised": file.noise_normalised}))
             with zipfile.ZipFile(stage / name, "w") as archive:
                 chunks = (block.astype(reader.dtype).tobytes() for _, block in reader.blocks())
-                add_array(archive, "H", (slots, file.users, scenario.antennas), reader.dtype, chunks)
+                add_array(archive, "H", (slots, sum(scenario.users), scenario.antennas), reader.dtype, chunks)
                 add_array(archive, SPLIT_MARKER, (), text.dtype, [text.tobytes()])
     return [out / name for name in names]

@@ -3,16 +3,16 @@
 import json
 import math
 import os
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Floats, norm2
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile, ChannelReader
-from ...common.files.formats import reading, variables
+from ...common.files.formats import reading
 from ...common.files.layout import Layout
 
 
@@ -27,14 +27,19 @@ class FileScan:
 
 
 def scan_file(file: ChannelFile, warmup: int) -> FileScan:
+    if file.array is not None:
+        return _scan(file, max(warmup, 1))
     stamps = tuple((stat.st_mtime_ns, stat.st_size) for stat in map(os.stat, file.paths))
-    return _scan_file(json.dumps(asdict(file)), max(warmup, 1), stamps)
+    return _cached_scan(json.dumps(file.to_json()), max(warmup, 1), stamps)
 
 
 @lru_cache(maxsize=4)
-def _scan_file(described: str, early_slots: int, _stamps: object) -> FileScan:
-    """Cached, because each point of a sweep asks for it."""
-    file = ChannelFile(**json.loads(described))
+def _cached_scan(described: str, early_slots: int, _stamps: object) -> FileScan:
+    """Each point of a sweep asks for it."""
+    return _scan(ChannelFile(**json.loads(described)), early_slots)
+
+
+def _scan(file: ChannelFile, early_slots: int) -> FileScan:
     slots, antennas = file.size("slot"), file.size("antenna")
     total, early = np.zeros((2, file.size("bs"), file.users))
     peak, real_valued = 0.0, True
@@ -60,7 +65,10 @@ def assign_cells(
         counts = tuple(np.bincount(serving, minlength=cells).tolist())
         return replace(file, user_order=order.tolist()), counts, replace(seen, gains=seen.gains[:, order])
     if layout.users is not None:
-        return file, layout.users, seen
+        wanted = users_per_cell if isinstance(users_per_cell, list) else list(layout.users)
+        if "cell" in file.axes and (real := _unpadded(file, seen, wanted)) is not None:
+            return replace(file, user_order=real), tuple(wanted), replace(seen, gains=seen.gains[:, real])
+        return file, (file.size("user"),) * cells if "cell" in file.axes else layout.users, seen
     if isinstance(users_per_cell, list):
         whole = all(isinstance(count, int) for count in users_per_cell)
         if not whole or len(users_per_cell) != cells or sum(users_per_cell) != file.users:
@@ -76,11 +84,21 @@ def assign_cells(
     return file, (file.users // cells,) * cells, seen
 
 
+def _unpadded(file: ChannelFile, seen: FileScan, counts: list[Any]) -> list[int] | None:
+    """The file's users that are real, if these counts leave out some, and only all-zero ones."""
+    size = file.size("user")
+    if len(counts) != file.size("cell") or not all(isinstance(count, int) and 0 <= count <= size for count in counts):
+        return None
+    real = (np.arange(size) < np.array(counts)[:, None]).ravel()
+    return None if real.all() or not real.any() or seen.gains[:, ~real].any() else np.flatnonzero(real).tolist()
+
+
 def stored_positions(file: ChannelFile) -> tuple[Floats, Floats] | None:
     """Sites and users for the report's map, from the optional `bs_xyz` and `ue_xyz` of a file."""
-    arrays = variables(Path(file.paths[0]))
+    arrays = file.variables()
+    users = len(file.user_order or range(file.users))
     found = []
-    for name, count in (("bs_xyz", file.size("bs")), ("ue_xyz", file.users)):
+    for name, count in (("bs_xyz", file.size("bs")), ("ue_xyz", users)):
         array = arrays.get(name)
         if array is None or array.dtype.kind != "f" or array.shape[-1:] != (3,) or math.prod(array.shape) != 3 * count:
             return None
@@ -88,4 +106,4 @@ def stored_positions(file: ChannelFile) -> tuple[Floats, Floats] | None:
             found.append(array.whole().reshape(count, 3))
     if not all(np.isfinite(each).all() for each in found):
         return None
-    return found[0], found[1] if file.user_order is None else found[1][file.user_order]
+    return found[0], found[1] if file.user_order is None or users < file.users else found[1][file.user_order]

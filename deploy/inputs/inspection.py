@@ -1,6 +1,7 @@
 """`joulebeam inspect`: what a channel file holds, and how it would be read."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,14 +22,16 @@ def inspect_channels(request: Request) -> Iterator[str]:
     yield paths[0] + (f", the first of {len(paths)} files" if len(paths) > 1 else "")
     for name, array in variables(Path(paths[0])).items():
         yield f"  {name or '(the array)'}: {array.shape} {array.dtype.name if array.numeric else 'not numbers'}"
-    job, origin = build_job(request)
+    job, origin = build_job(replace(request, channels_only=True))
     assert isinstance(origin, Recorded) and origin.scan is not None
     file, scenario, seen = origin.file, job.scenario, origin.scan
     yield f"read {file.names[0] or 'the array'} as " + ", ".join(
         f"{a}={n}" for a, n in zip(file.axes, file.shape, strict=True)
     )
     yield f"  base stations: {scenario.cells}, with {scenario.antennas} antennas each"
-    yield f"  users in each cell: {some(scenario.users, 20)}" + (" (by their strongest BS)" if file.user_order else "")
+    yield f"  users in each cell: {some(scenario.users, 20)}" + (
+        " (by their strongest BS)" if len(file.user_order or ()) == file.users else ""
+    )
     yield f"  slots: {file.size('slot')}, of which the first {job.warmup} are warm-up"
     scale = f", scaled by {file.scale_db:g} dB" if file.scale_db else ""
     unit = "already divided by the noise" if file.noise_normalised else "linear amplitude with path loss"

@@ -1,5 +1,6 @@
 """An estimate of the memory that a run needs, so that one that cannot fit is refused at once."""
 
+import math
 from pathlib import Path
 
 import psutil
@@ -47,3 +48,8 @@ def check_memory(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: 
             f"this scenario needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free: "
             f"lower cells, users_per_cell or antennas{', or use --in-process' if alone else ''}"
         )
+
+
+def check_array(shape: tuple[int, ...]) -> None:
+    if (needed := _COMPLEX * math.prod(shape)) > _available_bytes():
+        raise InputError(f"channels of shape {shape} need {needed / 1e9:,.1f} GB of memory: lower slots")

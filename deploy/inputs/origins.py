@@ -2,22 +2,26 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile
-from ...common.files.gains import GainTable
+from ...common.files.gains import GainTable, gain_array, read_gains
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
 from ...common.job import Job
 from ...common.model.scenario import GEOMETRY_KEYS, MAX_SNR, Scenario
-from ...common.model.scenario_input import with_sizes
-from ...common.notices import notice, some
+from ...common.model.scenario_input import build_scenario, with_sizes
+from ...common.notices import collect_notices, notice, some
 from ...common.radio.geometry import site_positions, user_positions
 from .file_scan import FileScan, assign_cells, scan_file, stored_positions
 from .plausibility import check_distances, check_file, check_gains
+from .request import PathLike, Request
 
 Values = dict[str, Any]
 """The scenario keys that the user has set."""
@@ -57,7 +61,20 @@ class Tabled(Origin):
     """Simulated fading on the user's path gains."""
 
     table: GainTable
-    title: str
+    path: str | None
+    """None for a caller's array."""
+
+    @classmethod
+    def open(cls, gains: PathLike | ArrayLike, values: Values) -> "Tabled":
+        if isinstance(gains, str | os.PathLike):
+            return cls(read_gains(Path(gains)), os.fspath(gains))
+        table, users = gain_array(gains, values.get("users_per_cell"))
+        labels = [list(map(str, range(count))) for count in users]
+        return cls(GainTable(table, list(map(str, range(len(users)))), labels), None)
+
+    @property
+    def title(self) -> str:
+        return self.path or "the gains array"
 
     def completed(self, values: Values) -> Values:
         _unused(values, GEOMETRY_KEYS, self.title)
@@ -73,7 +90,9 @@ class Tabled(Origin):
         return replace(job, gains=self.table.gains.tolist())
 
     def inputs(self) -> dict[str, Any]:
-        return {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
+        if self.path is None:
+            return {"arrays": ["gains"]}
+        return {"gains": self.path, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
 
 
 @dataclass(frozen=True)
@@ -93,7 +112,8 @@ class Recorded(Origin):
         layout = settle_layout(channels)
         warmup = warmup_slots(layout.file, channels.warmup)
         file, counts, scan = assign_cells(layout, scan_file(layout.file, warmup), values.get("users_per_cell"))
-        return cls(file, counts, warmup, _flags(replace(channels, warmup=warmup)), scan)
+        flags = _flags(replace(channels, warmup=warmup)) if file.array is None else []
+        return cls(file, counts, warmup, flags, scan)
 
     @property
     def samples(self) -> int:  # type: ignore[override]
@@ -118,16 +138,37 @@ class Recorded(Origin):
             scenario = replace(scenario, slots=self._scored)
         if self.scan is not None:
             check_file(scenario, file, self.scan)
+        if self.scan is not None and file.array is None:
             file = replace(file, paths=[os.path.abspath(path) for path in file.paths])
-        return replace(job, scenario=scenario, channels=file, warmup=self.warmup)
+        return replace(job, scenario=scenario, channels=file, warmup=self.warmup, samples=self.samples)
 
     def inputs(self) -> dict[str, Any]:
-        described = {} if self.scan is None else {"channels": asdict(self.file)}
-        return described | {"warmup": self.warmup, "channel_flags": self.flags}
+        described = {} if self.scan is None else {"channels": self.file.to_json()}
+        again = {"channel_flags": self.flags} if self.file.array is None else {"arrays": ["channels"]}
+        return described | {"warmup": self.warmup} | again
 
     def positions(self, scenario: Scenario) -> dict[str, Any] | None:
         stored = None if self.scan is None else stored_positions(self.file)
         return stored and _positions(scenario, *stored, hexagonal=False)
+
+
+class WholeArray(Recorded):
+    """A caller's array, all of which is solved and gives the statistics. Its scenario may be the one that drew it."""
+
+    @classmethod
+    def find(cls, request: Request, values: Values) -> "Recorded":
+        assert request.channels is not None
+        if values.get("user_positions") is not None:
+            values["users_per_cell"] = list(build_scenario(values).users)
+        return cls.open(request.channels, values)
+
+    @property
+    def samples(self) -> int:  # type: ignore[override]
+        return self.file.size("slot")
+
+    def completed(self, values: Values) -> Values:
+        with collect_notices(quiet=True):
+            return super().completed(values | {"slots": self.samples})
 
 
 def warmup_slots(file: ChannelFile, wanted: int | None) -> int:

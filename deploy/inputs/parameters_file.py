@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from ...common.errors import InputError, check_format
 from ...common.files.formats import reading, variables
 from ...common.files.text import read_text
+from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
 from ...common.wire.packing import MAX_MAGNITUDE
@@ -70,10 +72,21 @@ def _read(path: Path) -> tuple[Any, list[int], float, list[dict[str, Any]], dict
     )
 
 
-def load_parameters(path: Path, scenario: Scenario) -> list[dict[str, Any]]:
-    """β, λ and p for each drop in the file, checked against the scenario."""
+def _held(given: Parameters) -> tuple[Any, list[int], float, list[dict[str, Any]], dict[str, Any]]:
+    drop = {
+        key: np.asarray(values, float)
+        for key, values in zip(_KEYS, (given.beta, given.lam, given.power_w), strict=True)
+    }
+    return FORMAT, list(given.users_per_cell), float(given.noise_w), [drop], {}
+
+
+def load_parameters(given: str | os.PathLike[str] | Parameters, scenario: Scenario) -> list[dict[str, Any]]:
+    """β, λ and p for each drop, checked against the scenario."""
+    if not isinstance(given, str | os.PathLike | Parameters):
+        raise InputError(f"parameters must be a path or what `optimize` returns, not {type(given).__name__}")
+    path = "the Parameters object" if isinstance(given, Parameters) else given
     try:
-        version, users, noise_w, drops, made_for = _read(path)
+        version, users, noise_w, drops, made_for = _held(given) if isinstance(given, Parameters) else _read(Path(given))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, RecursionError, OverflowError) as error:

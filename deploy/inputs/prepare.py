@@ -3,11 +3,10 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from ...common.errors import InputError
-from ...common.files.gains import read_gains
 from ...common.job import Job
+from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import build_scenario, scenario_values
 from ...common.notices import collect_notices, notice, some
@@ -26,7 +25,7 @@ def open_origin(request: Request, values: Values) -> Origin:
     if request.channels is not None:
         return Recorded.open(request.channels, values)
     if request.gains is not None:
-        return Tabled(read_gains(Path(request.gains)), str(request.gains))
+        return Tabled.open(request.gains, values)
     return Simulated()
 
 
@@ -35,8 +34,7 @@ def build_job(request: Request, find_origin: Callable[[Request, Values], Origin]
     values = scenario_values(request.scenario, request.overrides)
     origin = find_origin(request, values)
     scenario = build_scenario(origin.completed(values))
-    schemes = choose(request.schemes, scenario.options)
-    _check_options(request, scenario, schemes)
+    schemes = _schemes(request, scenario)
     check_units(scenario)
     return origin.attached(Job(scenario, schemes)), origin
 
@@ -57,16 +55,22 @@ def prepare(
         if request.parameters is not None:
             if "statistical" not in job.names:
                 raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
-            job = replace(job, parameters=load_parameters(Path(request.parameters), scenario))
-            inputs["parameters"] = os.fspath(request.parameters)
+            job = replace(job, parameters=load_parameters(request.parameters, scenario))
+            if isinstance(request.parameters, Parameters):
+                inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
+            else:
+                inputs["parameters"] = os.fspath(request.parameters)
         if own := {c.name: {"named": str(c.code), "sha256": c.code.digest} for c in job.schemes if c.code is not None}:
             inputs["own_schemes"] = own
         _explain(job)
     return CheckedJob(job, inputs, positions, notices)
 
 
-def _check_options(request: Request, scenario: Scenario, schemes: tuple[Choice, ...]) -> None:
+def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:
     """A scenario file may hold options for schemes that are left out. An override must have its scheme."""
+    if request.channels_only:
+        return ()
+    schemes = choose(request.schemes, scenario.options)
     own = [choice.name.lower() for choice in schemes if choice.code is not None]
     for key in scenario.options:
         if (owner := key.rpartition(".")[0]).lower() not in own:
@@ -74,6 +78,7 @@ def _check_options(request: Request, scenario: Scenario, schemes: tuple[Choice, 
             if key in scenario_values(request.overrides):
                 raise InputError(problem + (f": it has {some(own)}" if own else ""))
             notice(f"{problem}, so it has no effect")
+    return schemes
 
 
 def _check_whole(job: Job) -> None:
@@ -84,14 +89,16 @@ def _check_whole(job: Job) -> None:
 def _check_history(job: Job) -> None:
     back = whole_slots(job.scenario.delay_slots)
     if job.channels is not None and back > job.warmup and any(choice.traits.per_slot for choice in job.schemes):
-        raise InputError(f"backhaul_delay_ms reaches back {back} slots: raise --warmup to that")
+        if job.samples == job.warmup:
+            raise InputError(f"backhaul_delay_ms reaches back {back} slots: raise --warmup to that")
+        notice(f"backhaul_delay_ms reaches back {back} slots, so the first slot stands in for those before it")
 
 
 def _explain(job: Job) -> None:
     """Say where the run will do something that the user may not expect."""
     scenario, schemes = job.scenario, {choice.name: choice.traits for choice in job.schemes}
-    if job.channels is not None and job.warmup < 8 and any(scheme.statistics for scheme in schemes.values()):
-        origin = f"a warm-up of only {job.warmup}" if job.warmup else "the first slot, which is scored too"
+    if job.channels is not None and job.samples < 8 and any(scheme.statistics for scheme in schemes.values()):
+        origin = f"only {job.samples} slots" if job.samples else "the first slot, which is scored too"
         notice(f"the statistics are estimated from {origin}: they are rough, and so is the prediction")
     stepwise = job.channels is not None or scenario.speed_kmh is None
     if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):

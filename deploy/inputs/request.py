@@ -3,10 +3,13 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
+
+from numpy.typing import ArrayLike
 
 from ...common.files.layout import Channels
 from ...common.job import Job
+from ...common.model.parameters import Parameters
 from ...common.model.scenario_input import ScenarioSource
 from ...common.schemes.choice import Named
 
@@ -19,8 +22,14 @@ class Request:
     overrides: Mapping[str, Any] | None = None
     schemes: Named | Iterable[Named] | None = None
     channels: Channels | None = None
-    gains: PathLike | None = None
-    parameters: PathLike | None = None
+    gains: PathLike | ArrayLike | None = None
+    parameters: PathLike | Parameters | None = None
+    channels_only: bool = False
+    """The job is to have no scheme, since it is only drawn, read or scored."""
+
+
+def as_channels(channels: Channels | PathLike | ArrayLike | None) -> Channels | None:
+    return channels if channels is None or isinstance(channels, Channels) else Channels(cast(Any, channels))
 
 
 @dataclass(frozen=True)

@@ -7,27 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from ...common.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import to_toml
-from . import plots, summary, tables
+from . import summary, tables
+from .loaded import open_results, undamaged
 from .output import write_atomically
+from .pictures import Picture, run_pictures, sweep_pictures
 from .style import render
-from .sweep_results import SweepResults, describe, scheme_rows
+from .sweep_results import SweepResults, describe
 
 
 def write_report(folder: Path) -> Path:
-    try:
-        if (folder / "sweep.json").exists():
-            page = _sweep_page(SweepResults.load(folder), folder)
-        elif (folder / "summary.json").exists():
-            page = _run_page(summary.read_json(folder / "summary.json", summary.FORMAT))
-        else:
-            raise InputError(f"{folder} has no summary.json or sweep.json: give the --out folder of a run or a sweep")
-    except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"the results in {folder} are damaged: {type(error).__name__}: {error}") from None
+    with undamaged(folder):
+        results = open_results(folder)
+        page = _sweep_page(results, folder) if results.manifest["over"] else _run_page(results.results[0])
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
@@ -36,33 +31,10 @@ def write_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _picture(title: str, caption: str, figure: Figure | None) -> dict[str, Any]:
-    return {
-        "title": title,
-        "caption": caption,
-        "svg": figure and base64.b64encode(render(figure, "svg")).decode(),
-    }
-
-
-def _run_pictures(result: dict[str, Any]) -> list[dict[str, Any]]:
-    drawn = plots.network_map(result)
-    pictures = [_picture("Cells and users", "The first drop." if drawn else "The input has no positions.", drawn)]
-    rows = list(scheme_rows(result))
-    if "schemes" in result and all(row["ee_bit_per_joule"] is not None for row in rows):
-        spread = " Bars show 95% intervals over drops." if rows[0]["drops_used"] > 1 else ""
-        volumes, counted = plots.bytes_by_kind(result), rows[0]["backhaul_bytes_per_slot"] is not None
-        pictures += [
-            _picture("EE by scheme", f"The mean over scored slots.{spread}", plots.ee_by_scheme(rows)),
-            _picture("User rates", "Each user's mean rate, over all drops.", plots.rate_distribution(result)),
-            _picture(
-                "Bytes by message kind",
-                "Up is from the agents." if volumes else "No backhaul was counted.",
-                volumes,
-            ),
-        ]
-        if counted:
-            pictures.append(_picture("EE against bytes", "Up and to the left is better.", plots.ee_against_bytes(rows)))
-    return pictures
+def _embedded(pictures: list[Picture]) -> list[dict[str, Any]]:
+    return [
+        vars(each) | {"svg": each.figure and base64.b64encode(render(each.figure, "svg")).decode()} for each in pictures
+    ]
 
 
 def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[str, Any]:
@@ -78,7 +50,9 @@ def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[
     return {
         "title": scenario.name or "Run",
         "notices": result["notices"],
-        "sections": [{"title": "Results", "text": f"{sizes}.", "tables": shown, "pictures": _run_pictures(result)}],
+        "sections": [
+            {"title": "Results", "text": f"{sizes}.", "tables": shown, "pictures": _embedded(run_pictures(result))}
+        ],
         "command": summary.repeat_command(result, command),
         "scenario": to_toml(scenario),
         "versions": result["versions"],
@@ -97,16 +71,12 @@ def _sweep_page(sweep: SweepResults, folder: Path) -> dict[str, Any]:
     for key, listed in manifest["over"].items():
         command += ["--over", f"{key}={','.join(json.dumps(value, ensure_ascii=False) for value in listed)}"]
     page = _run_page(first, [*command, "--out", "repeated"])
-    pictures = [
-        _picture(f"EE against {key}", "Bars show 95% intervals over drops.", figure)
-        for key, figure in zip(manifest["over"], sweep.figures().values(), strict=True)
-    ]
     table = tables.sweep_table(list(manifest["over"]), sweep.rows)
     overview = {
         "title": "The sweep",
         "text": f"{len(sweep.points)} points.",
         "tables": [table],
-        "pictures": pictures,
+        "pictures": _embedded(sweep_pictures(sweep)),
     }
     unfinished = [f"{sweep.missing} points are not finished: run the sweep's command again"] if sweep.missing else []
     return page | {

@@ -26,7 +26,9 @@ class SlotFiles:
         self._network, self._folder = network, folder
         self._files = ExitStack()
         self._beams: dict[str, IO[bytes]] = {}
-        self._rows = csv.writer(self._files.enter_context((folder / "slots.csv").open("w", newline="")))
+        self._rows = csv.writer(
+            self._files.enter_context((folder / "slots.csv").open("w", newline="", encoding="utf-8"))
+        )
         self._rows.writerow(COLUMNS)
 
     def __call__(self, block: Scored) -> None:

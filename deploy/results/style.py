@@ -57,10 +57,16 @@ def plain(text: object) -> str:
     return (shown if len(shown) <= 48 else shown[:47] + "…").replace("$", r"\$")
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it even if pyplot was never imported."""
+        return render(self, "png", dpi=110)
+
+
 def new_figure(x_label: str, y_label: str, panels: int = 1, *, share_y: bool = True) -> tuple[Figure, list[Axes]]:
     columns = min(panels, 2 if panels == 4 else 3)
     rows = math.ceil(panels / columns)
-    figure = Figure(
+    figure = _Figure(
         figsize=(7.0, 4.0) if panels == 1 else (3.3 * columns + 1.8, 3.2 * rows + 0.3), layout="constrained"
     )
     all_axes: list[Axes] = []
@@ -86,12 +92,12 @@ def with_legend(figure: Figure) -> Figure:
     return figure
 
 
-def render(figure: Figure, kind: str) -> bytes:
+def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     buffer = io.BytesIO()
     # Type 42 fonts, as publishers ask. A user's text may hold letters that the font lacks.
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=kind, dpi=200)
+        figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 
 

@@ -144,9 +144,11 @@ def _remark(scenario: Scenario, choice: Choice, figures: dict[str, Any]) -> None
 
 
 def repeat_command(result: Summary, command: list[str] | None = None) -> str | None:
-    """With the saved scenario, this repeats a run, or the given command on its input. Live runs have none."""
+    """With the saved scenario, this repeats a run, or the given command on its input.
+
+    Live runs have none, nor have those on arrays."""
     inputs = result["inputs"]
-    if inputs.get("live"):
+    if inputs.get("live") or inputs.get("arrays"):
         return None
     command = command or ["run", "scenario.toml", "--schemes", named_schemes(result)]
     files = [word for key in ("gains", "parameters") if key in inputs for word in (f"--{key}", inputs[key])]

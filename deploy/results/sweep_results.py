@@ -1,4 +1,4 @@
-"""The points of a sweep, as one tidy table and as plots."""
+"""The points of a sweep, and their figures as one tidy table."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -6,19 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..inputs import parameters_file
 from . import summary
-from .output import csv_text, write_atomically
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FORMAT = 1
-_MOST_PANELS = 12
 
 
 def point_path(out: Path, index: int) -> Path:
@@ -64,24 +59,47 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
         )
 
 
+def grid(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def read_points(out: Path, manifest: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    newest = parameters_file.FORMAT if manifest["predict_only"] else summary.FORMAT
+    paths = (point_path(out, index) for index in range(len(grid(manifest["over"]))))
+    return {index: summary.read_json(path, newest) for index, path in enumerate(paths) if path.exists()}
+
+
 @dataclass(frozen=True)
 class SweepResults:
     manifest: dict[str, Any]
-    points: list[tuple[dict[str, Any], dict[str, Any]]]
-    """The swept values and the result of each point that is finished."""
-    missing: int
+    results: dict[int, dict[str, Any]]
+    """Of each point that is finished, by its place in the grid."""
 
     @classmethod
     def load(cls, out: Path) -> "SweepResults":
         manifest = summary.read_json(out / "sweep.json", FORMAT)
-        newest = parameters_file.FORMAT if manifest["predict_only"] else summary.FORMAT
-        axes, points = manifest["over"], []
-        grid = list(product(*axes.values()))
-        for index, values in enumerate(grid):
-            if point_path(out, index).exists():
-                cells = [json.dumps(value) if isinstance(value, list) else value for value in values]
-                points.append((dict(zip(axes, cells, strict=True)), summary.read_json(point_path(out, index), newest)))
-        return cls(manifest, points, len(grid) - len(points))
+        return cls(manifest, read_points(out, manifest))
+
+    @classmethod
+    def of_one(cls, result: dict[str, Any]) -> "SweepResults":
+        """A run, as a sweep over nothing."""
+        return cls({"over": {}, "predict_only": False}, {0: result})
+
+    @cached_property
+    def points(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+        """The swept values, with lists as text, and the result of each point that is finished."""
+        places = grid(self.manifest["over"])
+        return [
+            (
+                {key: json.dumps(value) if isinstance(value, list) else value for key, value in places[index].items()},
+                result,
+            )
+            for index, result in sorted(self.results.items())
+        ]
+
+    @property
+    def missing(self) -> int:
+        return len(grid(self.manifest["over"])) - len(self.results)
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -96,28 +114,6 @@ class SweepResults:
             for text in result["notices"]
         ]
         return list(dict.fromkeys(labelled))
-
-    def figures(self) -> "dict[str, Figure]":
-        """EE against each swept key, with a panel for each setting of the other keys."""
-        from . import plots
-
-        figures, keys = {}, list(self.manifest["over"])
-        measure = "predicted_ee" if self.manifest["predict_only"] else "ee"
-        for key in keys:
-            groups: dict[str, list[dict[str, Any]]] = {}
-            for row in self.rows:
-                groups.setdefault(describe({other: row[other] for other in keys if other != key}), []).append(row)
-            figures[f"ee_vs_{key}"] = plots.ee_against(
-                key, dict(list(groups.items())[:_MOST_PANELS]), measure, len(groups)
-            )
-        return figures
-
-    def write(self, out: Path) -> None:
-        from .style import save_figure
-
-        write_atomically(out / "results.csv", csv_text(self.rows))
-        for name, figure in self.figures().items():
-            save_figure(figure, out / name)
 
 
 def describe(values: dict[str, Any]) -> str:

@@ -3,112 +3,114 @@
 import fcntl
 import hashlib
 import json
-import re
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import asdict, replace
-from itertools import product
-from math import prod
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...common.errors import InputError
-from ...common.files.toml import parse_value
+from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
+from ...common.schemes.choice import require_portable
 from ..environment import release
 from ..inputs.prepare import prepare
-from ..inputs.request import Request
-from ..results.output import make_folder, write_atomically
+from ..inputs.request import CheckedJob, Request
+from ..results.output import csv_text, make_folder, write_atomically
 from ..results.summary import read_json, to_json
-from ..results.sweep_results import FORMAT, SweepResults, point_path
+from ..results.sweep_results import FORMAT, SweepResults, grid, point_path, read_points
 from ..testbed.meter import Progress
-from .pool import Task
-
-Evaluator = Callable[[Mapping[int, Task]], Generator[tuple[int, dict[str, Any]], None, None]]
-
-_MAX_POINTS = 100_000
+from .grid import Axes
+from .pool import Task, on_cluster, on_local_cores
 
 
-def parse_axes(options: Sequence[str]) -> dict[str, list[Any]]:
-    """KEY=V1,V2,... for each axis of the grid. A comma inside brackets or quotes belongs to its value."""
-    axes: dict[str, list[Any]] = {}
-    for option in options:
-        key, _, listed = option.partition("=")
-        pieces, depth = [""], 0
-        for token in re.findall(r"\"(?:\\.|[^\"])*\"|'[^']*'|.", listed, re.DOTALL):
-            depth += (token == "[") - (token == "]")
-            if token == "," and not depth:
-                pieces.append("")
-            else:
-                pieces[-1] += token
-        if not all(piece.strip() for piece in pieces):
-            raise InputError(f"--over {option}: write KEY=V1,V2,... with no empty value")
-        name = next(iter(scenario_values({key: 1})), "format")
-        values = [parse_value(piece) for piece in pieces]
-        if name in axes or name == "format" or any(values.count(value) > 1 for value in values):
-            raise InputError(f"--over {option}: give each scenario key once, and each of its values once")
-        if len(values) == 1 and (isinstance(values[0], list) or ":" in listed):
-            notice(f"--over {option} is one value: for several, write {name}=V1,V2,... with no brackets or ranges")
-        axes[name] = values
-    if prod(map(len, axes.values())) > _MAX_POINTS:
-        raise InputError(f"--over makes more than the limit of {_MAX_POINTS} points")
-    return axes
-
-
-def sweep(
+def run_sweep(
     request: Request,
-    axes: dict[str, list[Any]],
-    out: Path,
-    evaluator: Evaluator,
+    axes: Axes,
+    out: Path | None,
     *,
     predict_only: bool,
-    progress: Progress,
+    workers: int,
+    scheduler: str | None,
+    progress: Progress = lambda done, total: None,
 ) -> SweepResults:
-    if both := [key for key in axes if key in scenario_values(request.overrides)]:
+    points = _prepared(request, axes, predict_only)
+    if scheduler or workers > 1:
+        require_portable(points[0].job.schemes, "sweep with jobs=1 and no scheduler")
+    manifest = _manifest(points, axes, predict_only)
+    with nullcontext() if out is None else _claimed(out, manifest):
+        results = {} if out is None else read_points(out, manifest)
+        if results:
+            notice(f"resuming: {len(results)} of the {len(points)} points are in {out} already")
+        progress(len(results), len(points))
+        pending = {index: Task(each, predict_only) for index, each in enumerate(points) if index not in results}
+        if pending:
+            with closing(on_cluster(pending, scheduler) if scheduler else on_local_cores(pending, workers)) as coming:
+                for index, result in coming:
+                    if out is not None:
+                        write_atomically(point_path(out, index), to_json(result))
+                    results[index] = result
+                    progress(len(results), len(points))
+        finished = SweepResults(manifest, results)
+        for text in finished.notices:
+            notice(text)
+        if out is not None:
+            write_atomically(out / "results.csv", csv_text(finished.rows))
+            _save_pictures(finished, out)
+    return finished
+
+
+def _save_pictures(finished: SweepResults, out: Path) -> None:
+    from ..results.pictures import sweep_pictures
+    from ..results.style import save_figure
+
+    for picture in sweep_pictures(finished):
+        if picture.figure is not None:
+            save_figure(picture.figure, out / picture.name)
+
+
+def _prepared(request: Request, axes: Axes, predict_only: bool) -> list[CheckedJob]:
+    if predict_only:
+        if request.schemes not in (None, "statistical", ["statistical"]):
+            raise InputError("--predict works for 'statistical' alone: drop --schemes")
+        request = replace(request, schemes="statistical")
+    fixed = scenario_values(None, request.overrides)
+    if both := [key for key in axes if key in fixed]:
         raise InputError(f"{both[0]} is given with both --set and --over: keep one")
-    grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     with collect_notices(quiet=True):
-        points = [prepare(replace(request, overrides={**(request.overrides or {}), **point})) for point in grid]
-    jobs = [asdict(each.job) for each in points]
-    paths = points[0].job.channels.paths if points[0].job.channels else []
-    for job in jobs:
-        job["channels"] = job["channels"] and job["channels"] | {"paths": None}
-        job["schemes"] = [each["name"] for each in job["schemes"]]
-    manifest = {
+        return [prepare(replace(request, overrides=fixed | point)) for point in grid(axes)]
+
+
+def _manifest(points: list[CheckedJob], axes: Axes, predict_only: bool) -> dict[str, Any]:
+    first = points[0].job
+    return {
         "format": FORMAT,
         "release": release(),
         "over": axes,
         "predict_only": predict_only,
-        "schemes": points[0].job.names,
-        "code_sha256": [choice.code.digest for choice in points[0].job.schemes if choice.code is not None],
-        "scenario": jobs[0]["scenario"],
-        "inputs_sha256": _digest(jobs, paths),
+        "schemes": first.names,
+        "code_sha256": [choice.code.digest for choice in first.schemes if choice.code is not None],
+        "scenario": asdict(first.scenario),
+        "inputs_sha256": _digest([each.job for each in points]),
     }
-    with _claimed(out, manifest):
-        pending = {i: Task(s, predict_only) for i, s in enumerate(points) if not point_path(out, i).exists()}
-        done = len(points) - len(pending)
-        if done:
-            notice(f"resuming: {done} of the {len(points)} points are in {out} already")
-        progress(done, len(points))
-        if pending:
-            with closing(evaluator(pending)) as results:
-                for index, result in results:
-                    write_atomically(point_path(out, index), to_json(result))
-                    progress(done := done + 1, len(points))
-        finished = SweepResults.load(out)
-        for text in finished.notices:
-            notice(text)
-        finished.write(out)
-    return finished
 
 
-def _digest(jobs: list[dict[str, Any]], paths: Sequence[str]) -> str:
+def _digest(jobs: list[Job]) -> str:
     """Of every point's settings and of the files' contents, wherever they lie."""
-    digest = hashlib.sha256(json.dumps(jobs, sort_keys=True).encode())
-    for path in paths:
-        with open(path, "rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
+    digest = hashlib.sha256()
+    for job in jobs:
+        placeless = replace(job, schemes=(), channels=job.channels and replace(job.channels, paths=[]))
+        digest.update(json.dumps(placeless.to_json(), sort_keys=True).encode())
+    channels = jobs[0].channels
+    if channels is not None and channels.array is not None:
+        digest.update(np.ascontiguousarray(channels.array).data)
+    elif channels is not None:
+        for path in channels.paths:
+            with open(path, "rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
 
 

@@ -1,10 +1,15 @@
 """Starts the coordinator and one process for each agent, and is their meter until they are done."""
 
+import os
 import sys
+import tempfile
 import time
-from contextlib import closing
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, replace
 from typing import Any
+
+import numpy as np
 
 from ...common.job import Account, Job
 from ...common.wire.address import Address
@@ -39,15 +44,27 @@ class Placement:
         return job.for_agent(bs)
 
 
+@contextmanager
+def _on_disk(job: Job) -> Iterator[Job]:
+    """Other processes read a caller's array from a temporary file, each its own slice."""
+    if job.channels is None or job.channels.array is None:
+        yield job
+        return
+    with tempfile.TemporaryDirectory(prefix="joulebeam-") as folder:
+        path = os.path.join(folder, "channels.npy")
+        np.save(path, job.channels.array)
+        yield replace(job, channels=replace(job.channels, paths=[path], array=None))
+
+
 def run_in_processes(job: Job, meter: Meter, placement: Placement | None = None) -> list[Account]:
     """Returns the agents' accounts, and then the coordinator's."""
     place, stations = placement or Placement(), range(job.scenario.cells)
 
     def orders(role: str, part: Job, **more: Any) -> dict[str, Any]:
-        return {"job": asdict(part), "key": asdict(place.keys[role]) if place.keys else None} | more
+        return {"job": part.to_json(), "key": asdict(place.keys[role]) if place.keys else None} | more
 
     children: list[Child] = []
-    with closing(Gate(job.scenario, place.listen(METER), place.keys.get(METER))) as gate:
+    with _on_disk(job) as job, closing(Gate(job.scenario, place.listen(METER), place.keys.get(METER))) as gate:
         meter.reply = gate.send
 
         def watch() -> bool:

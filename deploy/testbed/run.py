@@ -1,61 +1,26 @@
-"""One run, from a request to its summary and its files."""
+"""One run, from a checked job to its summary and its files."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ...common.errors import InputError
-from ...common.files.layout import Channels
 from ...common.job import Account, Job
 from ...common.model.network import Network
-from ...common.model.scenario_input import ScenarioSource, to_toml
+from ...common.model.scenario_input import to_toml
 from ...common.notices import collect_notices, printable
-from ...common.schemes.choice import Named, require_portable
-from ..inputs.prepare import prepare
-from ..inputs.request import CheckedJob, PathLike, Request
+from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
 from .in_process import run_in_process
-from .launcher import run_in_processes
 from .meter import Meter, Progress
 from .scoreboard import Recorder, Scoreboard
 
 Driver = Callable[[Job, Meter], list[Account]]
 
 _FILES = ("summary.json", "slots.csv", "scenario.toml", "beams.npz", "report.html")
-
-
-def run(
-    scenario: ScenarioSource = None,
-    *,
-    overrides: Mapping[str, Any] | None = None,
-    schemes: Named | Iterable[Named] | None = None,
-    channels: Channels | PathLike | None = None,
-    gains: PathLike | None = None,
-    parameters: PathLike | None = None,
-    in_process: bool = False,
-    out: PathLike | None = None,
-    save_beams: bool = False,
-    overwrite: bool = False,
-) -> dict[str, Any]:
-    """Run a scenario, as `joulebeam run` does, and return what it writes to summary.json.
-
-    scenario: a TOML file, a built-in name or a dict. overrides: keys that replace the scenario's.
-    Raises InputError for bad input, and RunError if the run fails.
-    """
-    for name, path in (("gains", gains), ("parameters", parameters), ("out", out)):
-        if path is not None and not isinstance(path, str | os.PathLike):
-            raise InputError(f"{name} must be a path, not a {type(path).__name__}")
-    source = channels if channels is None or isinstance(channels, Channels) else Channels(channels)
-    checked = prepare(Request(scenario, overrides, schemes, source, gains, parameters), processes=not in_process)
-    if not in_process:
-        require_portable(checked.job.schemes, "pass in_process=True")
-    driver = run_in_process if in_process else run_in_processes
-    return execute(checked, driver, None if out is None else Path(out), save_beams=save_beams, overwrite=overwrite)
 
 
 @contextmanager
@@ -82,7 +47,7 @@ def conclude(checked: CheckedJob, board: Scoreboard, accounts: list[Account]) ->
 def save(stage: Path | None, checked: CheckedJob, summary: Summary) -> None:
     if stage is not None:
         command = repeat_command(summary)
-        head = f"To repeat the run: {command}" if command else "The meter's settings; live agents chose the channels."
+        head = f"To repeat the run: {command}" if command else "Live agents or arrays in Python gave the input."
         comment = printable(head, kept="")
         write_atomically(stage / "scenario.toml", f"# {comment}\n{to_toml(checked.job.scenario)}")
         write_atomically(stage / "summary.json", to_json(summary))
@@ -98,7 +63,7 @@ def execute(
     progress: Progress | None = None,
     recorders: Sequence[Recorder] = (),
 ) -> Summary:
-    if save_beams and out is None and not recorders:
+    if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
     job = replace(checked.job, save_beams=save_beams)
     with results_folder(out, overwrite) as stage:

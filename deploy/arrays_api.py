@@ -1,0 +1,100 @@
+"""The public functions on plain arrays: draw channels, solve them with a scheme, and score any beams."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..agents.radiation import measurement, power_fault
+from ..agents.sources import open_source
+from ..common.arguments import number_array
+from ..common.arrays import Complexes
+from ..common.errors import InputError
+from ..common.files.layout import Channels
+from ..common.job import Job
+from ..common.model.network import Network
+from ..common.model.scenario_input import ScenarioSource
+from ..common.notices import collect_notices
+from ..common.schemes.choice import Named
+from .inputs.export import native_blocks, native_shape, simulated_job
+from .inputs.memory import check_array
+from .inputs.origins import WholeArray
+from .inputs.prepare import prepare
+from .inputs.request import Request
+from .results.slots import slot_arrays
+from .testbed.in_process import run_in_process
+from .testbed.meter import Meter
+from .testbed.scoreboard import Scoreboard
+from .testbed.scoring import Scored, score_block
+
+
+def draw(scenario: ScenarioSource = None, drop: int = 0) -> Complexes:
+    """The channels that a run draws in this drop, as H (slot, bs, cell, user, antenna).
+
+    H is in linear amplitude with path loss, where y = Σ H[n]·x[n]. Smaller cells are padded with zeros.
+    """
+    job = simulated_job(Request(scenario), drop)
+    check_array(native_shape(job.scenario))
+    channels = np.empty(native_shape(job.scenario), dtype=complex)
+    for (first, count), block in zip(job.blocks(), native_blocks(job, drop), strict=True):
+        channels[first : first + count] = block
+    return channels
+
+
+def solve(channels: ArrayLike, scenario: ScenarioSource = None, scheme: Named = "statistical") -> Complexes:
+    """One scheme's beams (slot, bs, user, antenna) in √W, for every slot of H (slot, bs, cell, user, antenna).
+
+    The sizes come from H, and the powers, weights and options from the scenario. A scheme that works from
+    statistics estimates them from all of H.
+    """
+    job = _job_on(channels, scenario, scheme or "")
+    if len(job.schemes) > 1:
+        raise InputError("solve takes one scheme")
+    blocks: list[Scored] = []
+    job, network = replace(job, save_beams=True), job.scenario.network
+    run_in_process(job, Meter(job, Scoreboard(network, [blocks.append]), None))
+    return network.padded(np.concatenate([block.beams for block in blocks if block.beams is not None]), axis=-2)
+
+
+def score(channels: ArrayLike, beams: ArrayLike, scenario: ScenarioSource = None) -> dict[str, NDArray[Any]]:
+    """What the meter would make of beams (slot, bs, user, antenna) on H (slot, bs, cell, user, antenna).
+
+    Returns `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
+    `user_rate_bps` and `user_power_w` as (slot, cell, user). Beams that no BS could send are refused.
+    """
+    with collect_notices(quiet=True):
+        job = _job_on(channels, scenario, None)
+    network = job.scenario.network
+    sent = _beams_of_each_bs(network, job.scenario.slots, beams)
+    sources, blocks = [open_source(job, bs, 0) for bs in range(network.cells)], []
+    for first, count in job.blocks():
+        parts = {
+            bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][first : first + count], False)
+            for bs, (source, own) in enumerate(zip(sources, network.own, strict=True))
+        }
+        blocks.append(score_block(network, parts))
+    return slot_arrays(network, blocks)
+
+
+def _job_on(channels: ArrayLike, scenario: ScenarioSource, scheme: Named | None) -> Job:
+    array = number_array("channels", channels)
+    if array.ndim != 5:
+        raise InputError(
+            f"channels must be H with the axes (slot, bs, cell, user, antenna), not of shape {array.shape}"
+        )
+    request = Request(scenario, None, scheme, Channels(array, warmup=0), channels_only=scheme is None)
+    return prepare(request, WholeArray.find).job
+
+
+def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike) -> list[Complexes]:
+    given = number_array("beams", beams).astype(complex)
+    if given.shape != (shape := (slots, *network.places.shape, network.antennas)):
+        raise InputError(f"beams must have the shape (slot, bs, user, antenna) = {shape}, not {given.shape}")
+    if given[:, ~network.places].any():
+        raise InputError("beams must be zero where a cell has no user")
+    sent = [np.ascontiguousarray(given[:, bs, :users]) for bs, users in enumerate(network.users)]
+    for bs, each in enumerate(sent):
+        if (fault := power_fault(each, float(network.max_power_w[bs]))) is not None:
+            raise InputError(f"the beams of bs {bs} in slot {fault[0]} {fault[1]}")
+    return sent

@@ -1,0 +1,121 @@
+"""Results for a program: rows and arrays that pandas takes, and plots as matplotlib figures."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arguments import is_path
+from ...common.errors import InputError
+from ...common.files.formats import reading
+from ..inputs.request import PathLike
+from ..testbed.scoring import FIGURES
+from . import summary
+from .slots import COLUMNS
+from .sweep_results import SweepResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMN_TYPES = {"drop": int, "slot": int} | dict.fromkeys(FIGURES, float)
+
+
+def open_results(folder: Path) -> SweepResults:
+    if (folder / "sweep.json").exists():
+        return SweepResults.load(folder)
+    if (folder / "summary.json").exists():
+        return SweepResults.of_one(summary.read_json(folder / "summary.json", summary.FORMAT))
+    raise InputError(f"{folder} has no summary.json or sweep.json: give the --out folder of a run or a sweep")
+
+
+@contextmanager
+def undamaged(where: object) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"the results in {where} are damaged: {type(error).__name__}: {error}") from None
+
+
+class Results:
+    """A run or a sweep, as `load` and `sweep` return it.
+
+    rows: a dict for each point and scheme, with the columns of a sweep's results.csv.
+    summaries: each point's whole summary. A run has one.
+    notices: the warnings.
+    """
+
+    def __init__(self, points: SweepResults, folder: Path | None = None) -> None:
+        self._points, self._folder = points, folder
+        self.rows: list[dict[str, Any]] = points.rows
+        self.summaries: list[dict[str, Any]] = [result for _, result in points.points]
+        self.notices: list[str] = points.notices
+
+    def __repr__(self) -> str:
+        schemes = ", ".join(dict.fromkeys(row["scheme"] for row in self.rows))
+        return f"<Results of {schemes} at {len(self.summaries)} point{'s' * (len(self.summaries) != 1)}>"
+
+    @cached_property
+    def users(self) -> list[dict[str, Any]]:
+        """A dict for each point, scheme, drop and user, with the user's mean rate and power."""
+        return [
+            values
+            | {"scheme": name, "drop": drop, "cell": cell, "user": user}
+            | {"rate_bps": rate, "power_w": figures["user_power_w"][drop][cell][user]}
+            for values, result in self._points.points
+            for name, figures in result.get("schemes", {}).items()
+            for drop, cells in enumerate(figures["user_rate_bps"])
+            for cell, rates in enumerate(cells)
+            for user, rate in enumerate(rates)
+        ]
+
+    @cached_property
+    def slots(self) -> dict[str, NDArray[Any]]:
+        """The columns of a run's slots.csv, each as an array."""
+        if self._folder is not None and (path := self._folder / "slots.csv").exists():
+            with reading(path), path.open(newline="", encoding="utf-8") as file:
+                header, *rows = csv.reader(file)
+                return {
+                    name: np.array([row[index] for row in rows], dtype=_COLUMN_TYPES.get(name, str))
+                    for index, name in enumerate(header)
+                }
+        parts = [
+            each["slots"] | {"scheme": [name] * each["scored_slots"], "degraded": [""] * each["scored_slots"]}
+            for name, each in self.summaries[0].get("schemes", {}).items()
+            if "slots" in each
+        ]
+        if not parts:
+            raise InputError("these results keep no slots: load a run's folder, or run with per_slot=True")
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in COLUMNS}
+        order = np.argsort(columns["drop"], kind="stable")
+        return {name: values[order] for name, values in columns.items()}
+
+    @cached_property
+    def beams(self) -> dict[str, NDArray[Any]]:
+        """For each scheme, (scored slot, bs, user, antenna) in √W."""
+        if self._folder is None or not (path := self._folder / "beams.npz").exists():
+            raise InputError("these results keep no beams: load the folder of a run with --save-beams, or use `solve`")
+        with reading(path), np.load(path, allow_pickle=False) as archive:
+            return dict(archive)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The plots of the report, by name. They are yours to change or save, and pyplot does not hold them."""
+        from .pictures import run_pictures, sweep_pictures
+
+        pictures = sweep_pictures(self._points) if self._points.manifest["over"] else run_pictures(self.summaries[0])
+        return {picture.name: picture.figure for picture in pictures if picture.figure is not None}
+
+
+def load(results: PathLike | Mapping[str, Any]) -> Results:
+    """Open the folder of a run or a sweep, or the dict that `run` has returned. No scheme's code is loaded."""
+    if isinstance(results, Mapping):
+        with undamaged("this dict"):
+            return Results(SweepResults.of_one(dict(results)))
+    if not is_path(results):
+        raise InputError(f"results must be a folder or the dict from `run`, not {type(results).__name__}")
+    with undamaged(results):
+        return Results(open_results(Path(results)), Path(results))
