@@ -12,6 +12,10 @@ class InputError(ValueError):
     """A scenario, a file or an argument is wrong. The command line exits with 2."""
 
 
+class SchemeError(InputError):
+    """A user's scheme was found, and its code cannot be used."""
+
+
 class RunError(RuntimeError):
     """The input was fine and the run failed. The command line exits with 1."""
 

@@ -1,6 +1,5 @@
 """The public functions on plain arrays: draw channels, solve them with a scheme, and score any beams."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +22,8 @@ from .inputs.origins import WholeArray
 from .inputs.prepare import prepare
 from .inputs.request import Request
 from .results.slots import slot_arrays
-from .testbed.in_process import run_in_process
-from .testbed.meter import Meter
-from .testbed.scoreboard import Scoreboard
-from .testbed.scoring import Scored, score_block
+from .testbed.run import beams_of
+from .testbed.scoring import score_block
 
 
 def draw(scenario: ScenarioSource = None, drop: int = 0) -> Complexes:
@@ -51,10 +48,7 @@ def solve(channels: ArrayLike, scenario: ScenarioSource = None, scheme: Named = 
     job = _job_on(channels, scenario, scheme or "")
     if len(job.schemes) > 1:
         raise InputError("solve takes one scheme")
-    blocks: list[Scored] = []
-    job, network = replace(job, save_beams=True), job.scenario.network
-    run_in_process(job, Meter(job, Scoreboard(network, [blocks.append]), None))
-    return network.padded(np.concatenate([block.beams for block in blocks if block.beams is not None]), axis=-2)
+    return beams_of(job)
 
 
 def score(channels: ArrayLike, beams: ArrayLike, scenario: ScenarioSource = None) -> dict[str, NDArray[Any]]:

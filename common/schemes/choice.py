@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, SchemeError, unknown
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
 from .options import options_for
@@ -101,20 +101,20 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         return getattr(kind, method) is not getattr(Scheme, method)
 
     if not isinstance(kind.name, str) or not _NAME.fullmatch(kind.name):
-        raise InputError(f"{code}: its name {kind.name!r} must be up to 40 letters, digits, spaces or _ + . -")
+        raise SchemeError(f"{code}: its name {kind.name!r} must be up to 40 letters, digits, spaces or _ + . -")
     if kind.name.lower() in SCHEMES:
-        raise InputError(f"{code}: '{kind.name}' is a built-in scheme: set another `name` in the class")
+        raise SchemeError(f"{code}: '{kind.name}' is a built-in scheme: set another `name` in the class")
     rounds = options_for(kind, options).get("rounds", kind.rounds)
     if type(rounds) is not int or not 0 <= rounds <= 10**4:
-        raise InputError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to 10000")
+        raise SchemeError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to 10000")
     for method in ("beams", "offer", "reply") if rounds else ("beams",):
         if not defines(method):
-            raise InputError(f"{code} has no method `{method}`" + (", which its rounds need" * (method != "beams")))
+            raise SchemeError(f"{code} has no method `{method}`" + (", which its rounds need" * (method != "beams")))
     if (
         defines("offer")
         and not any("rounds" in vars(base) for base in kind.__mro__ if base is not Scheme)
         and not rounds
     ):
-        raise InputError(f"{code} has `offer`, which is never called with no rounds: set `rounds = 1` in the class")
+        raise SchemeError(f"{code} has `offer`, which is never called with no rounds: set `rounds = 1` in the class")
     traits = Traits(statistics=defines("report") or defines("plan"), long_term=defines("plan"), rounds=rounds > 0)
     return Choice(kind.name, traits, code)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeGuard
 
-from ..errors import InputError, users_code
+from ..errors import InputError, SchemeError, users_code
 from .fingerprint import fingerprint
 from .interface import Scheme
 
@@ -108,7 +108,7 @@ def _locate(source: str, fallback: str) -> tuple[Path, Path]:
     if not all(part.isidentifier() for part in source.split(".")):
         raise InputError(f"'{source}' is neither a .py file nor the name of a module")
     _look_in(fallback)
-    with users_code(f"{source} cannot be imported", InputError):
+    with users_code(f"{source} cannot be imported", SchemeError):
         try:
             spec = importlib.util.find_spec(source)
         except ModuleNotFoundError as error:
@@ -122,7 +122,7 @@ def _locate(source: str, fallback: str) -> tuple[Path, Path]:
 
 
 def _imported(code: Code, path: Path, folder: Path) -> object:
-    with users_code(f"{code.source} cannot be imported", InputError):
+    with users_code(f"{code.source} cannot be imported", SchemeError):
         if not _is_file(code.source):
             return importlib.import_module(code.source)
         _look_in(folder)
@@ -146,7 +146,8 @@ def _class_in(module: object, code: Code) -> type[Scheme]:
         if found is None
         else f"has {code.attribute}, which is not a class derived from joulebeam.Scheme"
     )
-    raise InputError(f"{code.source} {problem}" + (f"; its schemes are {', '.join(there)}" if there else ""))
+    error = InputError if found is None else SchemeError
+    raise error(f"{code.source} {problem}" + (f"; its schemes are {', '.join(there)}" if there else ""))
 
 
 def is_scheme(value: object) -> TypeGuard[type[Scheme]]:

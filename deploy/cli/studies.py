@@ -1,6 +1,7 @@
 """The commands that work on one machine and then end. Matplotlib is imported only by those that draw."""
 
 import sys
+import textwrap
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ...common.errors import InputError, RunError
 from ...common.notices import printable
 from ..inputs.export import export_channels
 from ..inputs.inspection import inspect_channels
@@ -16,6 +18,7 @@ from ..inputs.prepare import prepare
 from ..inputs.request import Request
 from ..results import tables
 from ..results.summary import to_json
+from ..studies.conformance import check_scheme
 from ..studies.grid import parse_axes
 from ..studies.pool import local_cores
 from ..studies.prediction import predict
@@ -147,4 +150,24 @@ def channels(
     print(f"{out}: H has the shape {export_channels(request, drop, out, overwrite)}")
 
 
-COMMANDS = (run, optimize, sweep, reproduce, report, inspect, channels)
+@o.takes_request("settings")
+def check(
+    scheme: Annotated[str, Argument(metavar="SCHEME", help="file.py:Class, package.module:Class or a scheme's name.")],
+    request: Request,
+) -> None:
+    """Try a scheme on awkward networks, and for repeatability and leaks."""
+    if keys := [key for key in request.overrides or () if "." not in key]:
+        raise InputError(f"--set {keys[0]}: check has its own scenarios, and takes only the scheme's options")
+    results, faults = sys.stdout, 0
+    with redirect_stdout(sys.stderr):
+        for finding in check_scheme(replace(request, schemes=scheme)):
+            print(f"{'ok  ' if finding.fault is None else 'FAIL'}  {finding.trial}", file=results, flush=True)
+            if finding.fault is not None:
+                print(textwrap.indent(printable(finding.fault), " " * 6), file=results, flush=True)
+                faults += 1
+    if faults:
+        raise RunError(f"{scheme} fails {faults} of these trials")
+    print(f"{scheme} conforms")
+
+
+COMMANDS = (run, check, optimize, sweep, reproduce, report, inspect, channels)

@@ -5,6 +5,9 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from ...common.arrays import Complexes
 from ...common.errors import InputError
 from ...common.job import Account, Job
 from ...common.model.network import Network
@@ -17,6 +20,7 @@ from ..results.summary import Summary, repeat_command, summarise, to_json
 from .in_process import run_in_process
 from .meter import Meter, Progress
 from .scoreboard import Recorder, Scoreboard
+from .scoring import Scored
 
 Driver = Callable[[Job, Meter], list[Account]]
 
@@ -80,3 +84,11 @@ def execute(
                 summary["schemes"][name]["ee_without_floor_bit_per_joule"] = unbound[name]["ee_bit_per_joule"]
         save(stage, checked, summary)
     return summary
+
+
+def beams_of(job: Job, driver: Driver = run_in_process) -> Complexes:
+    """Run a job of one scheme, and return its beams (slot, bs, user, antenna), with one drop after another."""
+    blocks: list[Scored] = []
+    job, network = replace(job, save_beams=True), job.scenario.network
+    driver(job, Meter(job, Scoreboard(network, [blocks.append]), None))
+    return network.padded(np.concatenate([block.beams for block in blocks if block.beams is not None]), axis=-2)

@@ -1,0 +1,56 @@
+import subprocess
+
+import pytest
+
+from joulebeam.common.schemes.table import SCHEMES
+from joulebeam.deploy.inputs.request import Request
+from joulebeam.deploy.studies.conformance import check_scheme
+from support.own_schemes import REBUILT, RZF, SCHEDULED, write_scheme
+from support.processes import JOULEBEAM, cli
+
+
+def failed(scheme):
+    return {each.trial: each.fault for each in check_scheme(Request(schemes=scheme)) if each.fault}
+
+
+@pytest.mark.parametrize("scheme", [RZF, REBUILT, SCHEDULED, *SCHEMES], ids=lambda name: name.rpartition(":")[2])
+def test_the_examples_and_the_built_in_schemes_conform(scheme):
+    assert failed(scheme) == {}
+
+
+LEAK = """
+heard = {}
+def report(self, statistics): return self.heard.setdefault(self.bs, {})
+def plan(self, reports): return [{}] * self.cells
+def beams(self, csi): return super().beams(csi) / len(self.heard)
+"""
+
+
+@pytest.mark.parametrize(
+    ("body", "trials"),
+    [
+        ("def beams(self, csi): return super().beams(csi) * self.random.random()", []),
+        (
+            "def beams(self, csi): return super().beams(csi) * np.random.default_rng().random()",
+            ["twice", "many", "later"],
+        ),
+        (LEAK, ["in many"]),
+        ("def beams(self, csi): return super().beams(csi) * np.cos(np.abs(csi).sum() * 1e9)", ["later slots"]),
+        ("def beams(self, csi): return super().beams(csi) * (10**1.6 / self.limit_w) ** 0.5", ["uneven"]),
+        ("def beams(self, csi): return np.squeeze(super().beams(csi))", ["one slot", "one cell", "uneven", "no user"]),
+        ("def beams(self, csi): return np.where(csi[:, self.own] == 0, np.nan, super().beams(csi))", ["blocked"]),
+        ("rounds = 1", ["it loads"]),
+        ("def beams(", ["it loads"]),
+    ],
+)
+def test_each_mistake_fails_its_own_trial(here, body, trials):
+    found = list(failed(write_scheme(body)))
+    assert len(found) == len(trials), found
+    assert all(words in trial for words, trial in zip(trials, found, strict=True))
+
+
+def test_the_command_exits_with_0_1_or_2(here):
+    assert cli("check", RZF).stdout.endswith("conforms\n")
+    loud = subprocess.run([JOULEBEAM, "check", RZF, "--set", "rzf.backoff_db=-10"], capture_output=True, text=True)
+    assert (loud.returncode, "FAIL  the paper's network" in loud.stdout, "398.107 W" in loud.stdout) == (1, True, True)
+    assert "no file" in cli("check", "absent.py:Mine", status=2).stderr
