@@ -1,6 +1,7 @@
 """Tables, progress and logs in the terminal. Results go to standard output, and all else to standard error."""
 
 import logging
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -17,10 +18,12 @@ from ..results.summary import Summary, to_json
 from ..testbed.meter import Progress
 
 _LINE_EVERY_S = 5
+_NARROWEST = 80
 
 
 def show_table(table: tables.TextTable, *, wrap: bool = False) -> None:
     """Numbers are never cut or folded, however narrow the terminal."""
+    table = table.fitted(max(shutil.get_terminal_size().columns, _NARROWEST))
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1 if wrap else 0), show_lines=wrap)
     for index, title in enumerate(table.header):
         drawn.add_column(Text(title), justify="left" if index < table.text_columns else "right")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import RegularPolygon
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from .style import EE_LABEL, KIND_COLOURS, axis_label, new_figure, plain, style, with_legend
+from .style import EE_LABEL, KIND_COLOURS, axis_label, new_figure, plain, styles, with_legend
 from .summary import Summary
 
 Rows = Sequence[Mapping[str, Any]]
@@ -31,13 +31,14 @@ def ee_against(
     """EE against a scenario key, with 95% intervals. `groups` is how many panels there could have been."""
     y_label = EE_LABEL if measure == "ee" else "Predicted EE (Mbit/J)"
     figure, all_axes = new_figure(axis_label(key), y_label, len(panels))
+    looks = styles(row["scheme"] for rows in panels.values() for row in rows)
     for axes, (title, rows) in zip(all_axes, panels.items(), strict=True):
         values = list(grouped(rows, key))
         numeric = all(isinstance(value, int | float) for value in values)
         for scheme, own in grouped(rows, "scheme").items():
             own = sorted(own, key=lambda row: row[key]) if numeric else own
             x = [row[key] if numeric else values.index(row[key]) for row in own]
-            look, ee = style(scheme), mega(own, f"{measure}_bit_per_joule")
+            look, ee = looks[scheme], mega(own, f"{measure}_bit_per_joule")
             axes.plot(x, ee, label=plain(scheme), **look | ({} if numeric else {"linestyle": "none"}))
             if bands:
                 half = mega(own, f"{measure}_ci95_high") - ee
@@ -58,7 +59,7 @@ def ee_against(
 
 def ee_by_scheme(rows: Rows) -> Figure:
     figure, (axes,) = new_figure(EE_LABEL, "")
-    ee, colours = mega(rows, "ee_bit_per_joule"), [style(row["scheme"])["color"] for row in rows]
+    ee, colours = mega(rows, "ee_bit_per_joule"), [look["color"] for look in styles(grouped(rows, "scheme")).values()]
     half = np.nan_to_num(mega(rows, "ee_ci95_high") - ee)
     axes.barh(
         [plain(row["scheme"]) for row in rows],
@@ -86,9 +87,10 @@ def ee_by_scheme(rows: Rows) -> Figure:
 def ee_against_bytes(rows: Rows) -> Figure:
     """A point for each row. A row's `label`, if it has one, is written beside its point."""
     figure, (axes,) = new_figure("Backhaul (bytes per slot)", EE_LABEL)
+    looks = styles(grouped(rows, "scheme"))
     for row in rows:
         point = row["backhaul_bytes_per_slot"], row["ee_bit_per_joule"] / 1e6
-        look = style(row["scheme"]) | {"linestyle": "none", "markersize": 8, "markeredgewidth": 1.5}
+        look = looks[row["scheme"]] | {"linestyle": "none", "markersize": 8, "markeredgewidth": 1.5}
         axes.plot(*point, label=plain(row["scheme"]), **look)
         if row.get("label"):
             axes.annotate(
@@ -119,7 +121,7 @@ def rate_distribution(summary: Summary) -> Figure:
             np.r_[0, shares],
             where="post",
             label=plain(scheme),
-            **style(scheme),
+            **styles(summary["schemes"])[scheme],
             markevery=0.2,
         )
     axes.set_ylim(0, 1.02)
@@ -138,7 +140,7 @@ def bytes_by_kind(summary: Summary) -> Figure | None:
     bars = axes.barh(
         [plain(f"{s}: {kind}") for s, kind in totals],
         list(totals.values()),
-        color=[style(s)["color"] for s, _ in totals],
+        color=[styles(summary["schemes"])[s]["color"] for s, _ in totals],
         log=True,
     )
     axes.bar_label(

@@ -3,6 +3,8 @@
 import io
 import math
 import warnings
+from collections.abc import Iterable
+from itertools import cycle, repeat
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,8 @@ _STYLES = {
     "zf": ("#56B4E9", "X", ":"),
     "vsinr": ("#777777", "*", ":"),
 }
+_OWN_COLOURS = ("#AA3377", "#999933", "#332288", "#EE6677", "#117733", "#663300", "#44AA99")
+_OWN_MARKERS = "h<>pd"
 MARKERS, DASHES = "os^Dv", ("-", "--", ":", "-.")
 KIND_COLOURS = ("#332288", "#88CCEE", "#44AA99", "#DDCC77", "#CC6677", "#AA4499", "#882255")
 """From Paul Tol's muted palette, for things that are not schemes."""
@@ -33,16 +37,19 @@ _UNITS = {"dbm": "dBm", "db": "dB", "m": "m", "hz": "Hz", "ms": "ms", "kmh": "km
 _LABELS = {"max_power_dbm": "Power limit per base station (dBm)", "correlation": "Antenna correlation ρ"}
 
 
+def styles(schemes: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A look for each scheme. Users' own take filled markers, and colours in the order in which they come."""
+    own = zip(cycle(_OWN_COLOURS), cycle(_OWN_MARKERS), repeat("-"))
+    looks = {}
+    for scheme in dict.fromkeys(schemes):
+        colour, marker, dashes = _STYLES.get(scheme) or next(own)
+        looks[scheme] = {"color": colour, "marker": marker, "linestyle": dashes, "markersize": 5.5, "linewidth": 1.4}
+        looks[scheme]["markerfacecolor"] = "none" if scheme in _STYLES else colour
+    return looks
+
+
 def style(scheme: str) -> dict[str, Any]:
-    colour, marker, dashes = _STYLES.get(scheme, ("#444444", ".", "-"))
-    return {
-        "color": colour,
-        "marker": marker,
-        "linestyle": dashes,
-        "markersize": 5.5,
-        "markerfacecolor": "none",
-        "linewidth": 1.4,
-    }
+    return styles([scheme])[scheme]
 
 
 def axis_label(key: str) -> str:

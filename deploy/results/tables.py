@@ -12,6 +12,20 @@ class TextTable:
     rows: list[list[str]]
     text_columns: int = 1
     """The first columns hold words, and the rest numbers."""
+    spare: tuple[str, ...] = ()
+    """Columns that may be left out where there is no room, the least needed first."""
+
+    @property
+    def width(self) -> int:
+        columns = zip(self.header, *self.rows, strict=True)
+        return sum(max(len(line) for cell in column for line in cell.split("\n")) + 1 for column in columns) - 1
+
+    def fitted(self, width: int) -> "TextTable":
+        if self.width <= width or not self.spare:
+            return self
+        kept = [index for index, title in enumerate(self.header) if title != self.spare[0]]
+        header, *rows = ([row[index] for index in kept] for row in (self.header, *self.rows))
+        return TextTable(header, rows, self.text_columns, self.spare[1:]).fitted(width)
 
 
 def number(value: float | None, scale: float = 1.0) -> str:
@@ -40,12 +54,14 @@ def scheme_table(summary: Summary) -> TextTable:
         "scheme",
         "EE\nMbit/J",
         "of\nconv.",
-        "predicted\nMbit/J",
-        "sum rate\nMbit/s",
-        "radiated\nW",
-        "users w/o\npower",
+        "pred.\nMbit/J",
+        "rate\nMbit/s",
+        "power\nW",
+        "users\noff",
+        "backhaul\nB/slot",
+        "messages",
+        "CPU\nµs/slot",
     ]
-    header += ["backhaul\nB/slot", "backhaul\nmessages", "CPU\nµs/slot"]
     rows = [
         [
             name,
@@ -61,7 +77,7 @@ def scheme_table(summary: Summary) -> TextTable:
         ]
         for name, figures in summary["schemes"].items()
     ]
-    return TextTable(header, rows)
+    return TextTable(header, rows, spare=("messages", "pred.\nMbit/J", "users\noff", "rate\nMbit/s", "power\nW"))
 
 
 def floor_table(summary: Summary) -> TextTable:

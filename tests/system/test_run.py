@@ -15,6 +15,7 @@ from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.testbed.launcher import run_in_processes
 from joulebeam.deploy.testbed.run import execute
+from support.own_schemes import write_scheme
 from support.processes import alive, cli, cli_json, wait_for
 from support.relay import frames, relayed
 from support.samples import simulated
@@ -148,3 +149,11 @@ def test_an_agent_process_imports_only_what_it_needs():
         "joulebeam.coordinator",
         "joulebeam.deploy",
     }
+
+
+def test_the_first_table_fits_80_columns_whatever_the_names(here):
+    long = write_scheme("name = 'a_long_name_for_a_scheme'")
+    for schemes in ((), ("--schemes", f"conventional,{long}")):
+        shown = cli("run", "paper", "--set", "drops=2", "--in-process", *schemes, env=os.environ | {"COLUMNS": "80"})
+        assert max(map(len, shown.stdout.splitlines())) <= 80
+        assert all(word in shown.stdout for word in ("100.0%", "B/slot", "2,412"))

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.deploy.results.report import write_report
+from joulebeam.deploy.results.style import styles
 from joulebeam.deploy.studies import claims
 from support.processes import cli
 from support.samples import quick_run
@@ -79,3 +81,8 @@ def test_the_crossing_delay_is_interpolated():
         for delay, value in enumerate(values)
     ]
     assert claims.crossing_delays_ms(rows) == {"3": pytest.approx(1.25)}
+
+
+def test_every_scheme_has_its_own_look():
+    looks = styles([*SCHEMES, *(f"mine{index}" for index in range(7))]).values()
+    assert len({look["color"] for look in looks}) == len(SCHEMES) + 7
