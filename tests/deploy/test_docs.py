@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from joulebeam import Scheme
 from joulebeam.common.files.layout import PRESETS
 from joulebeam.common.files.toml import parse_value
 from joulebeam.common.model.scenario import Scenario
@@ -50,7 +51,7 @@ def write_users_files():
     Path("users.csv").write_text("x_m,y_m\n100,50\n700,-90\n-200,0\n")
 
 
-@pytest.mark.parametrize("name", ["channels", "studies", "deployment"])
+@pytest.mark.parametrize("name", ["channels", "studies", "deployment", "own-scheme"])
 def test_the_commands_run(here, name):
     write_users_files()
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
@@ -66,6 +67,21 @@ def test_the_python_example_runs():
     names = {}
     exec(blocks(page("python"), "python")[0], names)
     np.testing.assert_allclose((np.abs(names["beams"]) ** 2).sum(axis=1), names["parameters"].power_w[:2])
+
+
+def test_the_other_python_examples_run(here):
+    names = {}
+    for block in blocks(page("python"), "python")[1:]:
+        exec(block, names)
+    first_drop = names["summary"]["schemes"]["conventional"]["ee_by_drop_bit_per_joule"][0]
+    assert names["scored"]["ee_bit_per_joule"].mean() == pytest.approx(first_drop)
+    assert Path("rates.png").exists()
+
+
+def test_the_schemes_on_the_page_are_the_files_that_the_tests_run():
+    files = [(ROOT / "docs/examples" / f"{name}.py").read_text() for name in ("rzf", "rebuilt", "scheduled")]
+    assert blocks(page("own-scheme"), "python") == files
+    assert not [name for name in Scheme.__annotations__ if f"`{name}`" not in page("own-scheme")]
 
 
 def test_every_scenario_key_is_listed_with_its_default():
