@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.algebra.beams import interference_price, received_power
-from ..common.algebra.local_search import Terms, refine
+from ..common.algebra.beams import interference_price, leakage_beams, received_power
+from ..common.algebra.local_search import Terms, leakage_costs, refine, rest_of_network
 from ..common.arrays import TINY, Bools, Complexes, Floats, norm2
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics
@@ -24,13 +24,14 @@ _SWEEPS = 3
 _MOST_PASSES = 2
 _FULL_CSI_DRAWS, _FULL_CSI_PASSES = 12, 300
 _LEAST_GAIN = 5e-4
+_NEAR_PREDICTION, _CLEAR_LEAD = 0.9, 0.04
 _SEARCH_OPERATIONS = 1e10
 """Bounds the search over served users on large networks. It counts work, not time, so that runs repeat."""
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """The numbers of the whole network. Arrays are (user,), but for `mu`, which is (bs,)."""
+    """The numbers of the whole network. Arrays are (user,), but for the last three, which are (bs,)."""
 
     prices: Floats
     interference: Floats
@@ -38,28 +39,35 @@ class Policy:
     served: Bools
     power_price: float
     mu: Floats
+    rest_rate: Floats
+    rest_w: Floats
 
     def terms(self, network: Network, bs: int) -> Terms:
         own = network.own[bs]
         start = np.maximum(self.uplink_power[own], 1e-6 * network.weights[own]) * self.served[own]
         beta = self.prices.copy()
         beta[own] = start / (1 + self.interference[own])
-        return Terms(beta, self.interference[own], self.power_price, self.power_price + float(self.mu[bs]))
+        lam = self.power_price + float(self.mu[bs])
+        return Terms(beta, self.interference[own], self.power_price, lam, self.rest_rate[bs], self.rest_w[bs])
 
 
 def policy_from_equivalents(network: Network, point: Iterate, efficiency: float) -> Policy:
-    """The policy that the deterministic equivalents imply. It is enough on Rayleigh channels."""
-    interference = point.power_w @ (point.gains * (network.serving[:, None] != network.serving))
+    """The policy that the deterministic equivalents imply. It is mostly enough on Rayleigh channels."""
+    foreign = point.gains * (network.serving[:, None] != network.serving)
+    interference = point.power_w @ foreign
+    rest = rest_of_network(
+        network, point.sinr, network.by_bs(point.power_w * (foreign @ point.beta)), network.by_bs(point.power_w)
+    )
     price = min(power_price_at(network, efficiency), float(point.lam.min()))
     served = np.ones(network.total_users, dtype=bool)
-    return Policy(point.beta, interference, point.beta * (1 + interference), served, price, point.lam - price)
+    return Policy(point.beta, interference, point.beta * (1 + interference), served, price, point.lam - price, *rest)
 
 
 def _serving(network: Network, served: Bools, power_price: float) -> Policy:
     """These users are served and fully protected, as if at a high SINR."""
     weights = network.weights * served
     mu = np.maximum([weights[own].sum() for own in network.own] / network.max_power_w - power_price, 0)
-    return Policy(weights, np.zeros(len(served)), weights, served, power_price, mu)
+    return Policy(weights, np.zeros(len(served)), weights, served, power_price, mu, *np.zeros((2, network.cells)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +91,12 @@ class Learner:
         self._trials = _SEARCH_OPERATIONS / (_TRIAL_ROUNDS * self._draws * network.cells * per_draw)
 
     def from_scratch(self) -> Policy:
-        """Climb from "everyone on", from the conventional algorithm's choice, and from random halves of the users."""
+        everyone = np.ones(self._network.total_users, dtype=bool)
+        return self._from_starts(self._climb(_serving(self._network, everyone, self._first_price))).policy
+
+    def _from_starts(self, best: _Outcome) -> _Outcome:
+        """Climb also from the conventional algorithm's choice, and from random halves of the users."""
         network = self._network
-        best = self._climb(_serving(network, np.ones(network.total_users, dtype=bool), self._first_price))
         half = np.random.default_rng(0).random(network.total_users) < 0.5
         restarts: tuple[Callable[[Policy], Policy], ...] = (
             self._as_with_full_csi,
@@ -95,11 +106,27 @@ class Learner:
         for start in restarts:
             if self._trials > 0 and (tried := self._climb(start(best.policy))).beats(best, _LEAST_GAIN):
                 best = tried
-        return best.policy
+        return best
 
     def from_policy(self, policy: Policy) -> Policy:
         """One climb from an earlier answer, for statistics that have drifted."""
         return self._climb(policy).policy
+
+    def from_equivalents(self, policy: Policy, point: Iterate, predicted: float) -> Policy:
+        """The equivalents' policy, unless it falls behind the paper's closed form on the draws.
+
+        That happens with few antennas and much interference. The prediction is then far off too, and since
+        the draws are few, a lead counts only if it is clear.
+        """
+        closed_form = [
+            leakage_beams(csi, own, point.beta, lam, point.power_w[own])
+            for csi, own, lam in zip(self._csi, self._network.own, point.lam, strict=True)
+        ]
+        played, rival = self._play(policy)[0], self._observe(policy, closed_form)[0]
+        lead = _CLEAR_LEAD if played.efficiency < _NEAR_PREDICTION * predicted else -_LEAST_GAIN
+        if played.efficiency >= (1 + lead) * rival.efficiency or played.floors_met > rival.floors_met:
+            return policy
+        return self._from_starts(self._climb(policy)).policy
 
     def _as_with_full_csi(self, policy: Policy) -> Policy:
         """Serve the users that the conventional algorithm mostly serves on some of the draws, at its prices."""
@@ -165,7 +192,8 @@ class Learner:
         ]
         signal = np.hstack([own for own, _ in heard])
         within, between = network.split_interference([put for _, put in heard])
-        radiated_w = norm2(np.concatenate(beams, axis=1)).sum(axis=1)
+        used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
+        radiated_w = used_w.sum(axis=1)
         disturbance = 1 + within + between
         efficiency = float(network.efficiency(signal / disturbance, radiated_w).mean())
         rate_bps = network.rate_bps(signal / disturbance).mean(axis=0)
@@ -174,9 +202,15 @@ class Learner:
         # Each mean is weighted by the other, so that price × level is the rate that is really lost.
         prices = interference_price(network.weights, signal, disturbance)
         felt, minded = between + 1e-9, prices + 1e-9 * prices.mean(axis=0) + TINY
+        mean_prices = np.average(prices, axis=0, weights=felt)
+        rest = rest_of_network(
+            network, signal / disturbance, leakage_costs(network, [put for _, put in heard], mean_prices), used_w
+        )
         improved = replace(
             policy,
-            prices=np.average(prices, axis=0, weights=felt),
+            prices=mean_prices,
+            rest_rate=rest[0].mean(axis=0),
+            rest_w=rest[1].mean(axis=0),
             interference=np.average(between, axis=0, weights=minded),
             power_price=power_price_at(network, efficiency),
         )

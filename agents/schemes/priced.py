@@ -50,7 +50,8 @@ class Priced(Refined):
         beta[:, self.own] = self._latest.beta
         price = np.array([quote.power_price or self._terms.power_price for quote in quotes])
         interference = np.array([quote.interference for quote in quotes])
-        self._quoted = Terms(beta, interference, price, price + self._latest.mu)
+        rest = np.array([(quote.rest_rate, quote.rest_w) for quote in quotes]).T
+        self._quoted = Terms(beta, interference, price, price + self._latest.mu, *rest)
         self._rounds_left -= 1
         return self._trade(self._refine(self._aged, self._quoted, resume=True)) if self._rounds_left else []
 

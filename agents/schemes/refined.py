@@ -11,7 +11,8 @@ class Refined(LongTerm):
         if not isinstance(message, m.Prices):
             return super().receive(message)
         if self._accept(message, message.interference):
-            self._terms = Terms(self._spread(message.beta), message.interference, message.power_price, message.lam)
+            beta, rest = self._spread(message.beta), (message.rest_rate, message.rest_w)
+            self._terms = Terms(beta, message.interference, message.power_price, message.lam, *rest)
         return []
 
     def beams(self, csi: Complexes) -> Complexes:

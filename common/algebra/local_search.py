@@ -4,8 +4,13 @@ The BS maximises  Σ_k w_k ln(1 + SINR_k) − Σ_k v_kᴴ B v_k,  with  B = Σ_f
 and with the other cells' interference counted as noise. Whitened by B, that is a one-cell downlink
 with a price on power. Its dual uplink has the same rates and only K unknowns, the powers q, so
 after one N×N solve each pass is a K×K inverse and a water-filling step.
+
+The price of a watt is the slot's own EE, which the BS works out from its part and from what the rest
+of the network is expected to do. The mean EE would not do for that: where little power is drawn but
+for radiating, a slot with a lower EE would send nothing at all, and a slot with a higher one too much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +22,9 @@ from .beams import leakage_solve
 from .waterfill import affordable
 
 _SMALL = 1e-60
+_VAST_W = 1e9
+_LEAST_SHARE = 0.1
+"""A BS sends at least this share of the power that it starts from, since the others may be silent in this slot."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +37,18 @@ class Terms:
     interference: Floats
     """(own user,): what the other cells put on each own user."""
     power_price: Any
-    """ηζ·ln 2."""
+    """ηζ·ln 2, at the EE that is expected."""
     lam: Any
     """The power price plus the multiplier μ that the power limit is expected to need."""
+    rest_rate: Any = 0.0
+    """The other cells' weighted rate in nat, if this BS leaked nothing."""
+    rest_w: Any = 0.0
+    """All power drawn but for this BS's radiation, over ζ. Zero means unknown, and then the price stays fixed."""
+
+    def rest(self) -> tuple[Any, Any]:
+        """A rest that is unknown counts as so large that this BS cannot move the price."""
+        vast_w = _VAST_W * (self.rest_w == 0)
+        return self.rest_rate + self.power_price * vast_w, self.rest_w + vast_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +59,19 @@ class Refinement:
     """(slot, own user): the own users' β, from which a later search can go on."""
     mu: Floats
     """(slot,): the multiplier that the power limit needed."""
+
+
+def leakage_costs(network: Network, put: Sequence[Floats], prices: Floats) -> Floats:
+    """(..., bs): what each BS pays at these prices for what it puts (..., user) on the users of other cells."""
+    return np.stack([np.vecdot(each, prices * (network.serving != bs)) for bs, each in enumerate(put)], axis=-1)
+
+
+def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w: Floats) -> tuple[Floats, Floats]:
+    """`rest_rate` and `rest_w` as (..., bs), from sinr (..., user) and from what each BS leaks and radiates."""
+    rates = network.by_bs(network.weights * np.log1p(sinr))
+    others_w = np.maximum(used_w.sum(axis=-1, keepdims=True) - used_w, 0)
+    rest_rate = np.maximum(rates.sum(axis=-1, keepdims=True) - rates, 0) + leakage_cost
+    return rest_rate, network.consumed_w(others_w) / network.inefficiency
 
 
 def refine(network: Network, bs: int, csi: Complexes, terms: Terms, passes: int, *, resume: bool = False) -> Refinement:
@@ -61,28 +91,37 @@ def refine(network: Network, bs: int, csi: Complexes, terms: Terms, passes: int,
     whitened = leakage_solve(csi, prices, terms.lam, own) * scale
     gram = (csi[:, own].conj() * scale) @ whitened.mT
     diagonal(gram)[...] = diagonal(gram).real * (1 + 1e-13)
-    watts = (norm2(whitened) + _SMALL) / (diagonal(gram).real + _SMALL)
-    least = np.zeros(slots) + (terms.power_price - terms.lam)
+    watts = (norm2(whitened) + _SMALL) / (diagonal(gram).real + _SMALL * np.reshape(terms.lam, (-1, 1)))
 
     weights = network.weights[own]
     wanted = weights if resume else weights * (terms.beta[..., own] > 0)
     q: Floats = np.empty((1 if resume else 2, slots, served))
     q[0], q[1:] = terms.beta[..., own] * noise, wanted
     identity = np.eye(served)
-    shift: Floats = np.zeros(q.shape[:2])
+    rest_rate, rest_w = terms.rest()
+    least_w = _LEAST_SHARE * np.vecdot(q[0], watts)
+    least: Floats = np.zeros(q.shape[:2])
+    shift = least
     for remaining in range(passes, -1, -1):
         error: Any = np.linalg.inv(identity + gram * q[..., None, :])
         heard = error @ gram
         mse, direct = np.maximum(diagonal(error).real, 1e-18), np.maximum(diagonal(heard).real, _SMALL)
         cross = abs2(heard)
         diagonal(cross)[...] = 0
+        radiated_w = np.vecdot(q, watts)
+        # Σq is the cost Σ vᴴBv, of which all but λ times the power is leakage.
+        earned = -np.vecdot(np.log(mse), weights) - q.sum(axis=-1) + terms.lam * radiated_w
+        price = np.maximum(earned + rest_rate, 0) / (radiated_w + rest_w)
         if remaining:
             cost = 1 + np.einsum("...k,...kl->...l", weights * q / mse, cross)
-            q, shift = _water_fill(wanted, cost, mse / direct, watts, least, limit_w, network.floor_sinr)
+            level = mse / direct
+            # Up to this shift of the price, the best user alone takes the least power.
+            dearest = ((wanted / (level + least_w[:, None] / watts) - cost) / watts).max(axis=-1)
+            least = np.maximum(np.minimum(price - terms.lam, dearest), -terms.lam)
+            q, shift = _water_fill(wanted, cost, level, watts, least, limit_w, network.floor_sinr)
 
-    value = -np.vecdot(np.log(mse), weights) - np.vecdot(q, 1 + least[:, None] * watts)
-    best = value.argmax(axis=0), np.arange(slots)
-    q, mu = q[best], shift[best] - least
+    best = price.argmax(axis=0), np.arange(slots)
+    q, mu = q[best], (shift - least)[best]
     powers = _downlink_powers(q * direct[best] / mse[best], direct[best], cross[best])
     beams = np.sqrt(powers) * (error[best].conj() @ whitened)
     return Refinement(_fit(beams, limit_w, mu > 0), q / noise, mu)

@@ -64,6 +64,11 @@ class Network:
         padded[(slice(None),) * axis + (self.places,)] = values
         return padded
 
+    def by_bs(self, values: Floats) -> Floats:
+        """(..., bs): the sums of values (..., user) over each BS's own users."""
+        sums: Floats = self.padded(values).sum(axis=-1)
+        return sums
+
     def only(self, stations: Sequence[int]) -> "tuple[Network, Ints]":
         """The network of these BSs alone, and the numbers that its users have in this one."""
         kept = np.flatnonzero(np.isin(self.serving, stations))

@@ -124,6 +124,8 @@ class Prices(Message):
     lam: float
     power_price: float
     interference: Floats
+    rest_rate: float = added(0.0)
+    rest_w: float = added(0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +161,8 @@ class Quote(Message):
     beta: Floats
     power_price: float
     interference: Floats
+    rest_rate: float = added(0.0)
+    rest_w: float = added(0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...common.algebra.beams import interference_price
+from ...common.algebra.local_search import leakage_costs, rest_of_network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from .batches import Batches
@@ -41,11 +42,18 @@ class Priced(Refined):
         within, between = network.split_interference(put)
         disturbance = 1 + within + between
         prices = interference_price(network.weights, signal, disturbance)
-        radiated_w = np.array([sum(each.radiated_w for each in row) for row in batch])
-        power_price = network.power_price(network.efficiency(signal / disturbance, radiated_w))
+        used_w, sinr = np.array([[each.radiated_w for each in row] for row in batch]), signal / disturbance
+        power_price = network.power_price(network.efficiency(sinr, used_w.sum(axis=1)))
+        rest = np.stack(rest_of_network(network, sinr, leakage_costs(network, put, prices), used_w), axis=-1)
         outcome = Outcome()
         for bs, own in enumerate(network.own):
             for index, row in enumerate(batch):
-                quote = m.Quote(row[0].slot, prices[index, reports[bs].links], power_price[index], between[index, own])
+                quote = m.Quote(
+                    row[0].slot,
+                    prices[index, reports[bs].links],
+                    power_price[index],
+                    between[index, own],
+                    *rest[index, bs],
+                )
                 outcome.messages.append((bs, quote))
         return outcome

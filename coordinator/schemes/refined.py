@@ -7,6 +7,9 @@ from ..learning import Learner, Policy, policy_from_equivalents
 from .long_term import LongTerm, Problem
 from .side import Outcome
 
+_MOST_CHECKED_VALUES = 2**15
+"""On a network with more coefficients than this, draws cost much and the equivalents need no check."""
+
 
 class Refined(LongTerm):
     _policy: Policy | None = None
@@ -21,6 +24,9 @@ class Refined(LongTerm):
             self._point, efficiency = plan(self.scenario, network, statistics, point)
             policy = policy_from_equivalents(network, self._point, efficiency)
             outcome.capped = int(self._point.capped)
+            if network.cells * network.total_users * network.antennas <= _MOST_CHECKED_VALUES:
+                learner = Learner(network, statistics, self.scenario.local_passes)
+                policy = learner.from_equivalents(policy, self._point, efficiency)
         else:
             learner = Learner(network, statistics, self.scenario.local_passes)
             policy = learner.from_scratch() if policy is None else learner.from_policy(policy)
@@ -35,6 +41,8 @@ class Refined(LongTerm):
                 terms.lam,
                 terms.power_price,
                 terms.interference,
+                terms.rest_rate,
+                terms.rest_w,
             )
             outcome.messages.append((to.bs, answer))
         return outcome
