@@ -9,12 +9,15 @@ from .priced import Priced
 from .refined import Refined
 from .side import AgentSide
 from .statistical import Statistical
+from .uncoordinated import Uncoordinated
 
 _SIDES: dict[str, type[AgentSide]] = {
     "statistical": Statistical,
     "refined": Refined,
     "priced": Priced,
     "conventional": FullCsi,
+    "searched": FullCsi,
+    "uncoordinated": Uncoordinated,
     "wmmse": FullCsi,
     "mrt": Mrt,
     "zf": Zf,

@@ -80,6 +80,7 @@ class Scenario:
     max_passes: Annotated[int, Ge(1), Le(10**7)] = 10_000
     local_passes: Annotated[int, Ge(1), Le(10**4)] = 4
     rounds: Annotated[int, Ge(0), Le(10**4)] = 3
+    search_effort: Annotated[int, Ge(0), Le(10**5)] = 12
     wire_precision: Precision = "float64"
 
     statistics_slots: Annotated[int, Ge(1), Le(10**9)] = 100

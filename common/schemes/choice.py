@@ -11,7 +11,7 @@ from ..errors import InputError, SchemeError, unknown
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
 from .options import options_for
-from .table import SCHEMES, Traits
+from .table import DEFAULT_SCHEMES, SCHEMES, Traits
 
 Named = str | type[Scheme]
 """A built-in or installed scheme's name, file.py:Class, package.module:Class, or the class itself."""
@@ -41,9 +41,9 @@ class Choice:
 
 
 def choose(names: Named | Iterable[Named] | None, options: Mapping[str, Any]) -> tuple[Choice, ...]:
-    """Check a list of schemes, which may be one string with commas. None means the built-in ones."""
+    """Check a list of schemes, which may be one string with commas. None means the default ones."""
     if names is None:
-        names = list(SCHEMES)
+        names = DEFAULT_SCHEMES
     elif isinstance(names, str):
         names = names.split(",")
     elif not isinstance(names, Iterable):

@@ -32,8 +32,12 @@ SCHEMES = {
     "refined": Traits(statistics=True, long_term=True, floor=True),
     "priced": Traits(statistics=True, long_term=True, floor=True, rounds=True),
     "conventional": Traits(full_csi=True),
+    "searched": Traits(full_csi=True),
     "wmmse": Traits(full_csi=True),
+    "uncoordinated": Traits(statistics=True, floor=True),
     "mrt": Traits(),
     "zf": Traits(),
     "vsinr": Traits(),
 }
+DEFAULT_SCHEMES = tuple(name for name in SCHEMES if name != "searched")
+"""`searched` takes many times the CPU of all the others, so it runs on request."""

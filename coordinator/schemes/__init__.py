@@ -2,7 +2,7 @@
 
 from ...common.model.scenario import Scenario
 from ...common.schemes.choice import Choice
-from .full_csi import Conventional, SumRate
+from .full_csi import Conventional, Searched, SumRate
 from .own import Own
 from .priced import Priced
 from .refined import Refined
@@ -14,6 +14,7 @@ _SIDES: dict[str, type[CoordinatorSide]] = {
     "refined": Refined,
     "priced": Priced,
     "conventional": Conventional,
+    "searched": Searched,
     "wmmse": SumRate,
 }
 

@@ -1,13 +1,17 @@
-"""`conventional` and `wmmse`: every slot's CSI in, and its beams out."""
+"""`conventional`, `searched` and `wmmse`: every slot's CSI in, and its beams out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from ...common.arrays import Complexes
+from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from ..full_csi import wmmse
+from ..full_csi.ascent import Solution
+from ..full_csi.search import search
 from .batches import Batches
 from .side import CoordinatorSide, Outcome, Work
 
@@ -30,14 +34,15 @@ class Conventional(CoordinatorSide):
         batch = self._slots.take(stations) if any(self.network.users[bs] for bs in stations) else []
         return partial(self._work, batch, list(stations)) if batch else None
 
-    def _solver(self) -> Callable[..., wmmse.Solution]:
+    def _solve(self, network: Network, csi: Complexes) -> Solution:
         paper = self.scenario.conventional_variant == "paper"
-        return wmmse.maximise_efficiency_by_bisection if paper else wmmse.maximise_efficiency
+        solve = wmmse.maximise_efficiency_by_bisection if paper else wmmse.maximise_efficiency
+        return solve(network, csi, self.scenario.max_passes)
 
     def _work(self, batch: list[list[m.Csi]], stations: list[int]) -> Outcome:
         network, users = self.network.only(stations)
         csi = np.array([[each.csi for each in row] for row in batch])[:, :, users]
-        solution = self._solver()(network, csi, self.scenario.max_passes)
+        solution = self._solve(network, csi)
         complete = len(stations) == self.network.cells
         messages: list[tuple[int, m.Message]] = [
             (bs, m.Beams(row[0].slot, complete, beams[own]))
@@ -47,6 +52,11 @@ class Conventional(CoordinatorSide):
         return Outcome(messages, capped=int(solution.capped.sum()))
 
 
+class Searched(Conventional):
+    def _solve(self, network: Network, csi: Complexes) -> Solution:
+        return search(network, csi, self.scenario.max_passes, self.scenario.search_effort)
+
+
 class SumRate(Conventional):
-    def _solver(self) -> Callable[..., wmmse.Solution]:
-        return wmmse.maximise_sum_rate
+    def _solve(self, network: Network, csi: Complexes) -> Solution:
+        return wmmse.maximise_sum_rate(network, csi, self.scenario.max_passes)

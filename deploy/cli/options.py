@@ -35,7 +35,7 @@ FILE_INPUT = ("channels", *LAYOUT, "gains")
 def _request(
     file: Annotated[list[str] | None, Argument(metavar="FILE...", help="A channel file, or one for each BS.")] = None,
     scenario: Annotated[
-        str | None, Argument(metavar="[SCENARIO]", help="A TOML file, or a built-in name: paper, massive.")
+        str | None, Argument(metavar="[SCENARIO]", help="A TOML file, or a built-in name: paper, dense, massive.")
     ] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or SCHEME.OPTION; may repeat.")
@@ -43,7 +43,7 @@ def _request(
     schemes: Annotated[
         str | None,
         Option(
-            metavar="A,B", help=f"Of {', '.join(SCHEMES)}, and your own as file.py:Class. [default: the built-in ones]"
+            metavar="A,B", help=f"Of {', '.join(SCHEMES)}, and your own as file.py:Class. [default: all but searched]"
         ),
     ] = None,
     channels: Annotated[

@@ -21,20 +21,22 @@ _STYLES = {
     "refined": ("#009E73", "D", "-"),
     "priced": ("#CC79A7", "P", "-."),
     "conventional": ("#000000", "s", "--"),
+    "searched": ("#5D3A9B", "H", "-"),
+    "uncoordinated": ("#E69F00", "p", "-."),
     "wmmse": ("#D55E00", "^", "--"),
-    "mrt": ("#E69F00", "v", ":"),
+    "mrt": ("#8C564B", "v", ":"),
     "zf": ("#56B4E9", "X", ":"),
     "vsinr": ("#777777", "*", ":"),
 }
-_OWN_COLOURS = ("#AA3377", "#999933", "#332288", "#EE6677", "#117733", "#663300", "#44AA99")
+_OWN_COLOURS = ("#AA3377", "#999933", "#332288", "#EE6677", "#117733", "#88CCEE", "#44AA99")
 _OWN_MARKERS = "h<>pd"
 MARKERS, DASHES = "os^Dv", ("-", "--", ":", "-.")
 KIND_COLOURS = ("#332288", "#88CCEE", "#44AA99", "#DDCC77", "#CC6677", "#AA4499", "#882255")
 """From Paul Tol's muted palette, for things that are not schemes."""
 
 EE_LABEL = "Energy efficiency (Mbit/J)"
-_UNITS = {"dbm": "dBm", "db": "dB", "m": "m", "hz": "Hz", "ms": "ms", "kmh": "km/h", "bps": "bit/s"}
-_LABELS = {"max_power_dbm": "Power limit per base station (dBm)", "correlation": "Antenna correlation ρ"}
+_APART_PT = 7.5
+_NOTE: dict[str, Any] = {"ha": "center", "va": "top", "rotation": 90, "fontsize": 8}
 
 
 def styles(schemes: Iterable[str]) -> dict[str, dict[str, Any]]:

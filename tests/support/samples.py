@@ -13,7 +13,9 @@ from support.reference import NOISE_W, gaussian
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT.parent / "shared" / "data"
-BEST_KNOWN = {"rt_munich_nt4_k3": 17.289e6, "rt_munich_nt16_k6": 28.126e6, "uma_seed1_nt8_k4": 22.098e6}
+BEST_OF_FOUR_STARTS = {"rt_munich_nt4_k3": 17.289e6, "rt_munich_nt16_k6": 28.126e6, "uma_seed1_nt8_k4": 22.098e6}
+"""Of WMMSE, in each slot. A search over the served users gives the best known."""
+BEST_KNOWN = {"rt_munich_nt4_k3": 17.698e6, "rt_munich_nt16_k6": 30.148e6, "uma_seed1_nt8_k4": 22.275e6}
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the channel data is not in ../shared/data")
 
 

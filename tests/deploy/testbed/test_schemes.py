@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from joulebeam.common import Channels
-from joulebeam.common.schemes.table import SCHEMES
+from joulebeam.common.schemes.table import DEFAULT_SCHEMES as SCHEMES
 from support import reference
 from support.reference import NOISE_W, gaussian
-from support.samples import BEST_KNOWN, DATA, ee, job_for, native_channels, needs_data, quick_run, simulated
+from support.samples import BEST_OF_FOUR_STARTS, DATA, ee, job_for, native_channels, needs_data, quick_run, simulated
 
 
 def paper(schemes, **keys):
@@ -56,13 +56,13 @@ def test_a_thousand_times_fewer_bytes_at_every_precision(precision):
 
 
 @needs_data
-@pytest.mark.parametrize("name", BEST_KNOWN)
+@pytest.mark.parametrize("name", BEST_OF_FOUR_STARTS)
 def test_realistic_channels(name):
     reached = ee(
         quick_run(schemes=["conventional", "refined", "priced"], channels=Channels(DATA / f"{name}.npz", warmup=100))
     )
-    assert reached["conventional"] >= 0.99 * BEST_KNOWN[name]
-    assert reached["priced"] > reached["refined"] >= 0.95 * BEST_KNOWN[name]
+    assert reached["conventional"] >= 0.99 * BEST_OF_FOUR_STARTS[name]
+    assert reached["priced"] > reached["refined"] >= 0.95 * BEST_OF_FOUR_STARTS[name]
 
 
 @needs_data

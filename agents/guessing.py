@@ -1,0 +1,73 @@
+"""What a BS guesses of the other cells from its own statistics, when nothing crosses the backhaul.
+
+It takes them to be like itself: they leak to its users what it leaks to theirs, and theirs have signals like its
+own. It plays the local search on draws of its own until those guesses settle.
+"""
+
+import numpy as np
+
+from ..common.algebra.beams import interference_price, received_power
+from ..common.algebra.local_search import Terms, refine
+from ..common.arrays import TINY, Floats, norm2
+from ..common.model.network import Network
+from ..common.model.statistics import Statistics
+from ..common.radio.draws import draw_channels
+
+_DRAWS, _DRAWN_VALUES = 48, 2**18
+_ROUNDS, _PASSES = 8, 2
+_SERVING_ADVANTAGE = 10 ** (18 / 10)
+"""How much better a user of a neighbouring cell is taken to hear its own BS than this one."""
+_TRUST, _MOST_CORRECTION = 0.6, (0.4, 4.0)
+"""The weight of that rough guess at the neighbours' EE, against this cell's own, and the bounds on their ratio."""
+
+
+def guess_terms(network: Network, bs: int, statistics: Statistics) -> Terms:
+    own, foreign, weights = network.own[bs], network.serving != bs, network.weights
+    draws = min(_DRAWS, max(_DRAWN_VALUES // (network.total_users * network.antennas), 4))
+    (csi,) = draw_channels([statistics], draws)
+    idle_w = network.idle_power_w / network.inefficiency
+    alone = _price_alone(network.antennas * statistics.gains[own], weights[own], idle_w, network.max_power_w[bs])
+    correction = _neighbours_over_own(network, bs, statistics.gains, alone)
+
+    # The price starts low, or a weak cell would switch everyone off.
+    terms = Terms(weights, np.zeros(network.users[bs]), alone / 4, alone / 4)
+    leaked = np.zeros(network.total_users)
+    for done in range(_ROUNDS):
+        result = refine(network, bs, csi, terms, _PASSES)
+        signal, put = received_power(csi, own, result.beams)
+        leaked = (leaked + put.mean(axis=0) * foreign) / (2 if done else 1)
+        level = leaked.sum() / network.users[bs]
+        rate = float(np.mean(np.log1p(signal / (1 + level + put[:, own])) @ weights[own]))
+        radiated_w = float(norm2(result.beams).sum(axis=1).mean())
+        price = max(correction * rate / (radiated_w + idle_w), 1e-30)
+
+        typical_signal = np.exp(np.log(signal.max(axis=1) + TINY).mean())
+        beta = interference_price(weights, typical_signal, 1 + level + leaked)
+        beta[own] = np.maximum(result.beta.mean(axis=0) * (1 + terms.interference), 1e-6 * weights[own]) / (1 + level)
+        rest_w = network.cells * (idle_w + radiated_w) - radiated_w
+        rest_rate = max(price * (rest_w + radiated_w) - rate, 0) + float(leaked @ beta)
+        terms = Terms(beta, np.full(network.users[bs], level), price, price + result.mu.mean(), rest_rate, rest_w)
+    return terms
+
+
+def _neighbours_over_own(network: Network, bs: int, gains: Floats, own_price: float) -> float:
+    """The network's EE over this cell's. A cell whose users are all far should not take the others to be as poor."""
+    foreign = np.flatnonzero((network.serving != bs) & (gains > 0))
+    nearest = foreign[np.argsort(-gains[foreign])[: 2 * network.users[bs]]]
+    if not len(nearest):
+        return 1.0
+    cells = len(nearest) / network.users[bs]
+    idle_w = network.idle_power_w / network.inefficiency
+    snr = network.antennas * _SERVING_ADVANTAGE * gains[nearest]
+    theirs = _price_alone(snr, network.weights[nearest], cells * idle_w, cells * network.max_power_w[bs])
+    return float(np.clip(theirs / own_price, *_MOST_CORRECTION) ** _TRUST)
+
+
+def _price_alone(snr: Floats, weights: Floats, idle_w: float, limit_w: float) -> float:
+    """The best rate for each watt drawn, of users who do not hear each other, by Dinkelbach's update."""
+    power_w, price = np.full(len(snr), min(idle_w, limit_w) / len(snr)), 0.0
+    for _ in range(30):
+        price = max(float(weights @ np.log1p(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30)
+        power_w = np.maximum(weights / price - 1 / (snr + TINY), 0)
+        power_w *= limit_w / max(power_w.sum(), limit_w)
+    return price

@@ -1,0 +1,21 @@
+"""`uncoordinated`: the local search of `refined`, on numbers that the BS guesses for itself."""
+
+from ...common.algebra.local_search import refine
+from ...common.arrays import Complexes
+from ...common.model.statistics import Statistics
+from ...common.wire import messages as m
+from ..guessing import guess_terms
+from .long_term import Reporting
+
+
+class Uncoordinated(Reporting):
+    def report(self, statistics: Statistics) -> list[m.Message]:
+        if self.network.users[self.bs]:
+            self._terms = guess_terms(self.network, self.bs, statistics)
+        self._report = self._answered = 1
+        return []
+
+    def beams(self, csi: Complexes) -> Complexes:
+        if not (self._answered and self.network.users[self.bs]):
+            return self.safe_beams(csi)
+        return refine(self.network, self.bs, csi, self._terms, self.scenario.local_passes).beams

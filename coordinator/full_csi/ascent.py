@@ -1,0 +1,177 @@
+"""WMMSE passes, which climb from given beams to a stationary point.
+
+Every slot and start is a problem of its own. They are solved side by side, and each leaves the
+batch when it has converged. Cells are padded to one size with users whose channels are zero.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...common.algebra.beams import (
+    interference_price,
+    leakage_matrix,
+    leakage_solve,
+    load_lapack,
+    solve_loaded,
+    vsinr,
+    within_limit,
+)
+from ...common.algebra.waterfill import limit_multiplier
+from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
+from ...common.model.network import Network
+
+_TOLERANCE = 1e-7
+"""A problem has converged when `_CALM_PASSES` passes in a row each gain less than this share."""
+_CALM_PASSES = 2
+
+
+@dataclass(frozen=True)
+class Solution:
+    beams: Complexes
+    """(slot, user, antenna)"""
+    capped: Bools
+    """(slot,): the answer comes from a solve that stopped at its cap on passes."""
+
+
+Objective = Callable[[Floats, Floats, Any], tuple[Floats, Floats]]
+"""(sinr, radiated power, problem numbers) → (the value to raise, the price of a watt)."""
+
+
+def listen(csi: Complexes, beams: Complexes) -> tuple[Complexes, Floats]:
+    """Each user's own amplitude hᴴv and its interference plus noise, both (problem, user)."""
+    problems, cells, size, _ = beams.shape
+    heard = (beams.conj() @ csi.mT).reshape(problems, cells * size, cells * size)
+    amplitude = diagonal(heard).conj()
+    diagonal(heard)[...] = 0
+    return amplitude, 1 + np.einsum("pku->pu", abs2(heard))
+
+
+def own_channels(csi: Complexes) -> Complexes:
+    """(problem, bs, own user, antenna), as a view."""
+    problems, cells, users, antennas = csi.shape
+    own: Complexes = np.einsum("pjjkn->pjkn", csi.reshape(problems, cells, cells, users // cells, antennas))
+    return own
+
+
+def unbounded(csi: Complexes, beta: Floats, price: Floats) -> Complexes:
+    """(Σ β h hᴴ + price·I)⁻¹ h_k for every BS, as (problem, bs, own user, antenna)."""
+    _, cells, users, antennas = csi.shape
+    if load_lapack(antennas) is None:
+        return solve_loaded(leakage_matrix(csi, beta[:, None]), price[:, None], own_channels(csi).mT).mT
+    size = users // cells
+    return np.stack([leakage_solve(csi[:, j], beta, price, slice(j * size, (j + 1) * size)) for j in range(cells)], 1)
+
+
+def _transmit(
+    csi: Complexes, beta: Floats, gain: Complexes, price: Floats, limit_w: Floats, bound: Bools
+) -> tuple[Complexes, Bools]:
+    """v_k = gain_k·(Σ β h hᴴ + (price + μ)I)⁻¹ h_k, with the least μ that keeps each BS in its limit.
+
+    `bound` (problem, bs) says where μ was positive in the last pass, and is returned anew. Only there
+    is an eigendecomposition needed; elsewhere one solve does.
+    """
+    problems, cells, users, _ = csi.shape
+    gain = gain.reshape(problems, cells, users // cells, 1)
+    own = own_channels(csi)
+    free = ~bound.all(axis=1) & (price > 0)
+    beams, bound = np.empty(own.shape, dtype=complex), np.ones_like(bound)
+    if free.any():
+        some = slice(None) if free.all() else free
+        beams[some] = solved = gain[some] * unbounded(csi[some], beta[some], price[some])
+        bound[some] = norm2(solved.reshape(len(solved), cells, -1)) > limit_w
+    problem, bs = np.nonzero(bound)
+    if len(problem):
+        values, vectors = np.linalg.eigh(leakage_matrix(csi[problem, bs], beta[problem]))
+        # The right-hand sides lie in the matrix's range: what shows outside it is rounding error.
+        inside = values > 1e-15 * values[:, -1:]
+        rotated = (gain[problem, bs] * own[problem, bs]) @ vectors.conj() * inside[:, None]
+        poles = np.where(inside, values, 1.0) + price[problem, None]
+        mu = limit_multiplier(np.einsum("bkn->bn", abs2(rotated)), poles, limit_w[bs])
+        beams[problem, bs] = (rotated / (poles + mu[:, None])[:, None]) @ vectors.mT
+        bound[problem, bs] = mu > 0
+    return beams, bound
+
+
+@dataclass
+class _Climbers:
+    """The problems that are still ascending. Every array has them on its first axis."""
+
+    number: Ints
+    csi: Complexes
+    point: Complexes
+    """Where the next pass starts: the last plain step, extrapolated."""
+    plain: Complexes
+    streak: Floats
+    """Passes in a row that have gained."""
+    calm: Floats
+    """Passes in a row that have hardly changed the value."""
+    bound: Bools
+
+    def only(self, kept: Bools) -> "_Climbers":
+        return _Climbers(**{name: values[kept] for name, values in vars(self).items()})
+
+
+def ascend(
+    network: Network, csi: Complexes, start: Complexes, objective: Objective, max_passes: int
+) -> tuple[Complexes, Floats, Bools]:
+    """WMMSE passes from `start` (problem, bs, user, antenna). Returns beams, their value, and `capped`.
+
+    Each pass is applied to a point extrapolated along the last step (Nesterov). Where that point is
+    worse than the best so far, the problem falls back on the plain step, which cannot lose.
+    """
+    count = len(csi)
+    best, value, capped = start.copy(), np.full(count, -np.inf), np.ones(count, dtype=bool)
+    unbound = np.zeros(start.shape[:2], dtype=bool)
+    live = _Climbers(np.arange(count), csi, start, start, np.zeros(count), np.zeros(count), unbound)
+    for left in range(max_passes, -1, -1):
+        amplitude, disturbance = listen(live.csi, live.point)
+        signal = abs2(amplitude)
+        radiated_w = norm2(live.point.reshape(len(signal), -1))
+        reached, price = objective(signal / disturbance, radiated_w, live.number)
+        gained = reached - value[live.number]
+        better = gained >= 0
+        best[live.number[better]] = live.point[better]
+        value[live.number[better]] = reached[better]
+        live.calm = np.where(np.abs(gained) <= _TOLERANCE * np.abs(reached), live.calm + 1, 0)
+        # A plain step that loses has met the limits of floating point.
+        going = (live.calm < _CALM_PASSES) & (better | (live.streak > 1))
+        live.streak = np.where(better, live.streak + 1, 0)
+        beta = interference_price(network.weights, signal, disturbance)
+        gain = network.weights * amplitude / disturbance
+        if not going.all():
+            capped[live.number[~going]] = False
+            if not going.any():
+                break
+            live, beta, gain, price = live.only(going), beta[going], gain[going], price[going]
+        if left:
+            _step(network, live, beta, gain, price)
+    return best, value, capped
+
+
+def _step(network: Network, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
+    stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound)
+    lost = live.streak == 0
+    stepped[lost] = live.plain[lost]
+    momentum = (np.maximum(live.streak - 1, 0) / (live.streak + 1))[:, None, None, None]
+    live.point = within_limit(stepped + momentum * (stepped - live.plain), network.max_power_w)
+    live.plain = stepped
+
+
+class Padded:
+    """A batch of slots (slot, bs, user, antenna) with all cells padded to the largest one."""
+
+    def __init__(self, network: Network, csi: Complexes) -> None:
+        self._places = network.places.ravel()
+        weights = network.padded(network.weights).ravel()
+        self.network = replace(network, users=(max(network.users),) * network.cells, weights=weights)
+        self.csi = network.padded(csi, axis=-2).reshape(*csi.shape[:2], len(weights), -1)
+
+    def start(self, power_w: Floats) -> Complexes:
+        own = self.network.own
+        return np.stack([vsinr(self.csi[:, bs], own[bs], float(p)) for bs, p in enumerate(power_w)], axis=1)
+
+    def solution(self, beams: Complexes, capped: Bools) -> Solution:
+        return Solution(beams.reshape(len(beams), -1, beams.shape[-1])[:, self._places], capped)

@@ -1,0 +1,126 @@
+"""`searched`: full CSI, and a search over which users each slot serves.
+
+WMMSE never brings back a user whom it has switched off, so where it starts decides whom it serves. From the
+conventional answer, this restarts it on neighbouring sets of users and keeps whatever is better. It proves no optimum.
+"""
+
+import numpy as np
+
+from ...common.algebra.beams import with_power
+from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
+from ...common.model.network import Network
+from .ascent import Padded, Solution, ascend, own_channels, unbounded
+from .wmmse import efficiency_objective, maximise_efficiency
+
+_HEATS = ((10, 0.9), (20, 0.985), (50, 1.0))
+"""A trial runs these passes in turn, and goes on after each only if it has this share of the best EE so far."""
+_LEAST_GAIN = 1e-4
+_SERVED = 1e-3
+"""A user counts as served if it has this share of the largest power in its slot."""
+_MOST_SWEEPS = 6
+
+
+class _Search:
+    """The best beams so far of every slot. Sets of users are (slot, user), over the padded network."""
+
+    def __init__(self, network: Network, csi: Complexes, max_passes: int) -> None:
+        self._batch = batch = Padded(network, csi)
+        self._network, self._max_passes = batch.network, max_passes
+        self._objective = efficiency_objective(batch.network)
+        self._users = np.flatnonzero(batch.network.weights)
+        start = maximise_efficiency(network, csi, max_passes)
+        beams = network.padded(start.beams, axis=-2)
+        self._beams, self._value, _ = ascend(batch.network, batch.csi, beams, self._objective, 0)
+        self._capped = start.capped
+
+    def run(self, effort: int) -> Solution:
+        slots, random = np.arange(len(self._value)), np.random.default_rng(0)
+        self._sweep(slots)
+        before = self._value.copy()
+        firsts = random.permutation(self._users)
+        for turn in range(effort):
+            flipped = random.permutation(self._users)[: random.integers(2, 5)]
+            self._try(slots, self._served(self._beams) ^ self._set_of(flipped))
+            first = firsts[turn % len(firsts)]
+            self._try(slots, self._grown(np.r_[first, random.permutation(firsts[firsts != first])]))
+        self._sweep(slots[self._value > before * (1 + _LEAST_GAIN)])
+        return self._batch.solution(self._beams, self._capped)
+
+    def _sweep(self, slots: Ints) -> None:
+        """Flip each user, and swap each idle one with its rival, for as long as that helps a slot."""
+        for _ in range(_MOST_SWEEPS):
+            before = self._value[slots]
+            for user in self._users.tolist():
+                self._try(slots, self._served(self._beams[slots]) ^ self._set_of(user))
+                idle = slots[~self._served(self._beams[slots])[:, user]]
+                served = self._served(self._beams[idle])
+                rival = (self._conflict(idle, user) * served).argmax(axis=1)
+                served[np.arange(len(idle)), rival] = False
+                self._try(idle, served | self._set_of(user))
+            self._polish(slots)
+            slots = slots[self._value[slots] > before * (1 + _LEAST_GAIN)]
+
+    def _conflict(self, slots: Ints, user: int) -> Floats:
+        """(slot, user): what a matched beam for one of the two puts on the other, for each watt."""
+        network, csi = self._network, self._batch.csi[slots]
+        matched = with_power(own_channels(csi), 1.0)
+        onto = abs2(np.vecdot(matched, csi[:, :, user, None])).reshape(len(slots), network.total_users)
+        bs = network.serving[user]
+        back = abs2(np.vecdot(matched[:, bs, user - network.own[bs].start, None], csi[:, bs]))
+        signal = norm2(own_channels(csi)).reshape(onto.shape) + TINY
+        conflict: Floats = onto / signal[:, user, None] + back / signal
+        return conflict
+
+    def _grown(self, order: Ints) -> Bools:
+        """From the first of these users alone, flip each other in turn, twice over, where the start gains by it."""
+        slots = np.arange(len(self._value))
+        on, value = np.zeros((len(slots), self._network.total_users), dtype=bool), np.zeros(len(slots))
+        for user in (*order, *order[1:]):
+            flipped = on ^ self._set_of(user)
+            _, reached, _ = ascend(self._network, self._batch.csi, self._start(slots, flipped), self._objective, 0)
+            on, value = np.where((reached > value)[:, None], flipped, on), np.maximum(reached, value)
+        return on
+
+    def _set_of(self, users: Ints | int) -> Bools:
+        return np.isin(np.arange(self._network.total_users), users)
+
+    def _served(self, beams: Complexes) -> Bools:
+        power_w = norm2(beams).reshape(len(beams), self._network.total_users)
+        served: Bools = power_w > _SERVED * power_w.max(axis=1, keepdims=True)
+        return served
+
+    def _start(self, slots: Ints, on: Bools) -> Complexes:
+        """The closed form with β = w and p = w/λ for the users that are on."""
+        network = self._network
+        beta = network.weights * on
+        by_bs = beta.reshape(len(slots), network.cells, -1)
+        price = np.maximum(network.power_price(self._value[slots]), 1e-30)
+        lam = np.maximum(by_bs.sum(axis=2) / network.max_power_w, price[:, None])
+        return with_power(unbounded(self._batch.csi[slots], beta, lam.mean(axis=1)), by_bs / lam[..., None])
+
+    def _try(self, slots: Ints, on: Bools) -> None:
+        if not len(slots):
+            return
+        beams = self._start(slots, on)
+        for passes, bar in _HEATS:
+            beams, value, _ = self._climb(slots, beams, passes)
+            new = (self._served(beams) != self._served(self._beams[slots])).any(axis=1)
+            going = (value >= self._value[slots]) | (new & (value >= bar * self._value[slots]))
+            slots, beams = slots[going], beams[going]
+
+    def _polish(self, slots: Ints) -> None:
+        self._capped[slots] |= self._climb(slots, self._beams[slots], self._max_passes)[2]
+
+    def _climb(self, slots: Ints, start: Complexes, passes: int) -> tuple[Complexes, Floats, Bools]:
+        """Ascend, and keep what beats the best so far."""
+        if not len(slots):
+            return start, np.zeros(0), np.zeros(0, dtype=bool)
+        beams, value, capped = ascend(self._network, self._batch.csi[slots], start, self._objective, passes)
+        better = value > self._value[slots]
+        self._beams[slots[better]], self._value[slots[better]] = beams[better], value[better]
+        return beams, value, capped
+
+
+def search(network: Network, csi: Complexes, max_passes: int, effort: int) -> Solution:
+    """`effort` is the number of random restarts, beside the sweeps over single users."""
+    return _Search(network, csi, max_passes).run(effort)

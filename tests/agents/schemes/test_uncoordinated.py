@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from joulebeam import Channels, draw, solve
+from support.own_schemes import RZF
+from support.samples import BEST_KNOWN, DATA, ee, needs_data, quick_run
+
+
+def test_it_has_95_percent_of_conventional_in_the_papers_scenario_for_no_bytes():
+    summary = quick_run("paper", ["uncoordinated", "conventional"])
+    assert ee(summary)["uncoordinated"] >= 0.95 * ee(summary)["conventional"]
+    assert summary["schemes"]["uncoordinated"]["backhaul_bytes"] == 0
+
+
+def test_where_cells_are_dense_it_beats_a_bs_that_ignores_its_neighbours_and_coordination_beats_it():
+    reached = ee(quick_run("dense", [RZF, "uncoordinated", "refined"], overrides={"drops": 4, "rzf.backoff_db": 20}))
+    assert 1.15 * reached["rzf"] < reached["uncoordinated"] < 0.97 * reached["refined"]
+
+
+def test_alone_in_the_network_it_is_as_good_as_full_csi():
+    reached = ee(quick_run({"cells": 1, "drops": 3}, ["uncoordinated", "conventional"]))
+    assert reached["uncoordinated"] == pytest.approx(reached["conventional"], rel=0.005)
+
+
+def test_a_bss_beams_depend_on_its_own_links_alone():
+    channels = draw({"slots": 20})
+    changed = draw({"slots": 20, "seed": 1})
+    changed[:, 1] = channels[:, 1]
+    first, second = (solve(each, scheme="uncoordinated") for each in (channels, changed))
+    np.testing.assert_array_equal(first[:, 1], second[:, 1])
+    assert not np.allclose(first[:, 0], second[:, 0])
+
+
+@needs_data
+def test_it_has_87_percent_of_the_best_known_on_realistic_channels():
+    shares = [
+        ee(quick_run(schemes="uncoordinated", channels=Channels(DATA / f"{name}.npz")))["uncoordinated"] / best
+        for name, best in BEST_KNOWN.items()
+    ]
+    assert np.mean(shares) >= 0.87
