@@ -39,6 +39,15 @@ def as_reported(scenario: Scenario, statistics: Sequence[Statistics]) -> list[St
     return [replace(each, gains=each.gains * scenario.reported(each.gains, bs)) for bs, each in enumerate(statistics)]
 
 
+def unreported_loss(scenario: Scenario, statistics: Sequence[Statistics], point: Iterate) -> float:
+    """The share of the predicted EE that is lost to the links under the threshold, of which the plan knows nothing."""
+    network = scenario.network
+    hidden = [each.gains * ~scenario.reported(each.gains, bs) for bs, each in enumerate(statistics)]
+    louder = replace(point, disturbance=point.disturbance + network.by_bs(point.power_w) @ hidden)
+    known, true = (np.log1p(each.sinr) @ network.weights for each in (point, louder))
+    return float(1 - true / known) if known else 0.0
+
+
 def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
     """Optimise β, λ and p from path gains, with no channel realisation.
 

@@ -13,8 +13,6 @@ from ...common.errors import InputError, check_format
 from ...common.files.text import read_text
 from ...common.job import Account
 from ...common.model.scenario import Scenario
-from ...common.notices import notice, some
-from ...common.schemes.choice import Choice
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ...common.wire.traffic import Row
 from ..environment import versions
@@ -26,8 +24,7 @@ Summary = dict[str, Any]
 
 _NO_POWER = 1e-3
 """A user is without power if its mean power is under this share of the mean over its drop's users."""
-_FLOOR_MET = 0.9
-_FAR_FROM_PREDICTION = 0.1
+FLOOR_MET = 0.9
 _MAX_BYTES = 2**30
 _TOTALS = ("messages", "bytes", "payload_bytes")
 
@@ -37,8 +34,6 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
     scenario = checked.job.scenario
     rows = [(bs, row) for bs, account in enumerate(accounts) for row in account.traffic.rows()]
     schemes = {name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.names}
-    for choice in checked.job.schemes:
-        _remark(scenario, choice, schemes[choice.name])
     peaks = [account.peak_memory_bytes for account in accounts]
     return {
         "format": FORMAT,
@@ -68,7 +63,7 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
     powers = np.reshape([each.power_w / each.slots for each in tallies], shape)
     means = [each.ee / each.slots for each in tallies]
     radiated_w = _mean(powers.sum(axis=1))
-    short = np.argwhere(rates < _FLOOR_MET * scenario.min_rate_bps).tolist()
+    short = np.argwhere(rates < FLOOR_MET * scenario.min_rate_bps).tolist()
     return {
         "ee_bit_per_joule": _mean(means),
         "ee_by_drop_bit_per_joule": means,
@@ -118,29 +113,6 @@ def _accounted(name: str, accounts: Sequence[Account], rows: list[tuple[int, Row
         "capped_solves": sum(account.capped_solves.get(name, 0) for account in accounts),
     } | {f"backhaul_{key}": value for key, value in volume.items()}
     return figures if accounts else dict.fromkeys(figures)
-
-
-def _remark(scenario: Scenario, choice: Choice, figures: dict[str, Any]) -> None:
-    name = choice.name
-    if figures["capped_solves"]:
-        notice(f"{name}: solves stopped at their cap, max_passes = {scenario.max_passes}: {figures['capped_solves']}")
-    predicted, measured = figures["predicted_ee_bit_per_joule"], figures["ee_bit_per_joule"]
-    if measured == 0:
-        notice(f"{name} reaches no user: check the input's axes and unit, and that the warm-up is like the rest")
-    if predicted and measured and abs(predicted / measured - 1) > _FAR_FROM_PREDICTION:
-        cure = "try statistics = covariance, or 'refined'" if scenario.statistics == "gains" else "try 'refined'"
-        cure = "check the input's axes" if not 1 / 3 < predicted / measured < 3 else cure
-        notice(
-            f"{name}: the prediction is {predicted / measured:.2f} times the measured EE, so the large-system "
-            f"model fits these channels poorly: trust the measurement, and {cure}"
-        )
-    if figures["users_below_floor"] and choice.traits.floor:
-        users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
-        notice(f"{name}: under {_FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
-    if figures["degraded_slots"]:
-        notice(
-            f"{name}: {figures['degraded_slots']} degraded slots are left out of the means; slots.csv gives the reasons"
-        )
 
 
 def repeat_command(result: Summary, command: list[str] | None = None) -> str | None:

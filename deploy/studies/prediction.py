@@ -11,10 +11,11 @@ from ...common.job import Job
 from ...common.model.statistics import Statistics
 from ...common.notices import collect_notices, notice, some
 from ...coordinator.large_system.optimiser import Iterate
-from ...coordinator.large_system.planning import as_reported, plan
+from ...coordinator.large_system.planning import as_reported, plan, unreported_loss
 from ..environment import versions
 from ..inputs.parameters_file import FORMAT
 from ..inputs.request import CheckedJob
+from ..results.remarks import FAR_FROM_PREDICTION
 from ..testbed.in_process import one_blas_thread
 
 _NO_LIMIT_W = 1e7
@@ -47,8 +48,11 @@ def predict(checked: CheckedJob) -> dict[str, Any]:
 
 def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
     scenario, network = job.scenario, job.scenario.network
-    statistics = drop_statistics(job, drop)
+    whole = [open_source(job, bs, drop).statistics() for bs in range(scenario.cells)]
+    statistics = as_reported(scenario, whole)
     point, efficiency = plan(scenario, network, statistics)
+    if unreported_loss(scenario, whole, point) > FAR_FROM_PREDICTION:
+        notice("link_threshold_db leaves out links that interfere, so the prediction is over 10% too high: lower it")
     if point.capped:
         notice(f"a solve stopped at its cap, max_passes = {scenario.max_passes}")
     rate_bps = network.rate_bps(point.sinr)

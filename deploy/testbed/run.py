@@ -15,6 +15,7 @@ from ...common.model.scenario_input import to_toml
 from ...common.notices import collect_notices, printable
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
+from ..results.remarks import remark
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
 from .in_process import run_in_process
@@ -45,6 +46,8 @@ def scoreboard(network: Network, folder: Path | None, recorders: Sequence[Record
 def conclude(checked: CheckedJob, board: Scoreboard, accounts: list[Account]) -> Summary:
     with collect_notices() as notices:
         summary = summarise(checked, board, accounts)
+        for choice in checked.job.schemes:
+            remark(checked.job, choice, summary["schemes"][choice.name])
     return summary | {"notices": checked.notices + notices}
 
 

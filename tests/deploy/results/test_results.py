@@ -145,3 +145,13 @@ def test_the_saved_scenario_starts_with_the_command_that_repeats_the_run(here):
 def test_run_explains_an_argument_of_the_wrong_type(arguments):
     with pytest.raises(InputError, match="must be"):
         quick_run(**arguments)
+
+
+def test_a_warning_about_the_prediction_names_the_threshold_only_when_that_is_the_cause():
+    def warning(base, **keys):
+        (text,) = quick_run(base, "statistical", overrides={"drops": 3, "slots": 50} | keys)["notices"]
+        return text
+
+    assert "link_threshold_db = 30" in warning("dense", antennas=16, link_threshold_db=30)
+    assert "large-system model" in warning("paper", antennas=1, link_threshold_db=-60)
+    assert "link_threshold_db" in cli("optimize", "dense", "--set", "link_threshold_db=30").stderr

@@ -1,0 +1,56 @@
+"""Warnings about what a run has measured."""
+
+from typing import Any
+
+import numpy as np
+
+from ...agents.sources import open_source
+from ...common.job import Job
+from ...common.notices import notice, some
+from ...common.schemes.choice import Choice
+from ...coordinator.large_system.planning import as_reported, plan, unreported_loss
+from .summary import FLOOR_MET
+
+FAR_FROM_PREDICTION = 0.1
+_DROPS_TRIED = 3
+
+
+def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
+    name, scenario = choice.name, job.scenario
+    if figures["capped_solves"]:
+        notice(f"{name}: solves stopped at their cap, max_passes = {scenario.max_passes}: {figures['capped_solves']}")
+    predicted, measured = figures["predicted_ee_bit_per_joule"], figures["ee_bit_per_joule"]
+    if measured == 0:
+        notice(f"{name} reaches no user: check the input's axes and unit, and that the warm-up is like the rest")
+    if predicted and measured and abs(predicted / measured - 1) > FAR_FROM_PREDICTION:
+        ratio = predicted / measured
+        notice(f"{name}: the prediction is {ratio:.2f} times the measured EE, {_why_far(job, ratio)}")
+    if figures["users_below_floor"] and choice.traits.floor:
+        users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
+        notice(f"{name}: under {FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
+    if figures["degraded_slots"]:
+        notice(
+            f"{name}: {figures['degraded_slots']} degraded slots are left out of the means; slots.csv gives the reasons"
+        )
+
+
+def _why_far(job: Job, ratio: float) -> str:
+    scenario = job.scenario
+    if scenario.link_threshold_db is not None and ratio > 1 and _threshold_explains(job, ratio):
+        return f"since link_threshold_db = {scenario.link_threshold_db:g} leaves out links that interfere: lower it"
+    cure = "try statistics = covariance, or 'refined'" if scenario.statistics == "gains" else "try 'refined'"
+    if job.channels is not None and not 1 / 3 < ratio < 3:
+        cure = "check the input's axes"
+    return f"so the large-system model fits these channels poorly: trust the measurement, and {cure}"
+
+
+def _threshold_explains(job: Job, ratio: float) -> bool:
+    """Whether the links that are not reported account for half of the gap or more."""
+    scenario, kept = job.scenario, []
+    if job.channels is not None and job.channels.size("bs") < scenario.cells:
+        return False  # the files are on the agents' hosts
+    for drop in range(min(scenario.drops, _DROPS_TRIED)):
+        statistics = [open_source(job, bs, drop).statistics() for bs in range(scenario.cells)]
+        point, _ = plan(scenario, scenario.network, as_reported(scenario, statistics))
+        kept.append(1 - unreported_loss(scenario, statistics, point))
+    return bool(np.mean(kept) < ratio**-0.5)
