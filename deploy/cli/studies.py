@@ -124,7 +124,7 @@ def reproduce(
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run or a sweep.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of run, sweep or reproduce.")],
 ) -> None:
     """Turn results into one HTML page, DIR/report.html."""
     from ..results.report import write_report

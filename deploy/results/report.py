@@ -1,4 +1,4 @@
-"""One self-contained HTML page from the folder of a run or a sweep."""
+"""One self-contained HTML page from the folder of a run, a sweep or a reproduction."""
 
 import base64
 import json
@@ -12,17 +12,23 @@ from ...common.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import to_toml
 from . import summary, tables
+from .labels import setting_label
 from .loaded import open_results, undamaged
 from .output import write_atomically
 from .pictures import Picture, run_pictures, sweep_pictures
 from .style import render
-from .sweep_results import SweepResults, describe
+from .sweep_results import SweepResults
+
+CLAIMS_FORMAT = 1
 
 
 def write_report(folder: Path) -> Path:
     with undamaged(folder):
-        results = open_results(folder)
-        page = _sweep_page(results, folder) if results.manifest["over"] else _run_page(results.results[0])
+        if (folder / "claims.json").exists():
+            page = _claims_page(folder)
+        else:
+            results = open_results(folder)
+            page = _sweep_page(results, folder) if results.manifest["over"] else _run_page(results.results[0])
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
@@ -31,10 +37,42 @@ def write_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
+def _data_address(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
 def _embedded(pictures: list[Picture]) -> list[dict[str, Any]]:
     return [
-        vars(each) | {"svg": each.figure and base64.b64encode(render(each.figure, "svg")).decode()} for each in pictures
+        vars(each) | {"image": each.figure and _data_address("svg+xml", render(each.figure, "svg"))}
+        for each in pictures
     ]
+
+
+def _claims_page(folder: Path) -> dict[str, Any]:
+    record = summary.read_json(folder / "claims.json", CLAIMS_FORMAT)
+    rows = [
+        [c["claim"], c["measured"], c["rule"], "holds" if c["holds"] else "does not hold"] for c in record["claims"]
+    ]
+    pictures = [
+        {
+            "title": record.get("figures", {}).get(path.stem, path.stem.partition("_")[2].capitalize()),
+            "caption": f"Its data are in {path.stem}.csv.",
+            "image": _data_address("png", path.read_bytes()),
+        }
+        for path in sorted(folder.glob("fig[0-9]*.png"))
+    ]
+    table = tables.TextTable(["The paper's claim", "Measured", "Rule", "Verdict"], rows, 4)
+    rough = ["This was a quick run, with fewer points, drops and slots, so its verdicts are rough."]
+    return {
+        "title": "The paper's claims",
+        "notices": rough * bool(record["quick"]),
+        "sections": [
+            {"title": "Claims and figures", "text": "", "tables": [table], "pictures": pictures, "wide": True}
+        ],
+        "command": f"joulebeam reproduce{' --quick' * bool(record['quick'])} --out repeated",
+        "scenario": None,
+        "versions": record["versions"],
+    }
 
 
 def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[str, Any]:
@@ -75,12 +113,14 @@ def _sweep_page(sweep: SweepResults, folder: Path) -> dict[str, Any]:
     overview = {
         "title": "The sweep",
         "text": f"{len(sweep.points)} points.",
+        "wide": True,
         "tables": [table],
         "pictures": _embedded(sweep_pictures(sweep)),
     }
     unfinished = [f"{sweep.missing} points are not finished: run the sweep's command again"] if sweep.missing else []
+    point = ", ".join(setting_label(values).splitlines())
     return page | {
         "title": first["scenario"]["name"] or "Sweep",
         "notices": unfinished + sweep.notices,
-        "sections": [overview, page["sections"][0] | {"title": f"The first point: {describe(values)}"}],
+        "sections": [overview, page["sections"][0] | {"title": f"The first point: {point}"}],
     }

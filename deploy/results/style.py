@@ -3,14 +3,17 @@
 import io
 import math
 import warnings
-from collections.abc import Iterable
-from itertools import cycle, repeat
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, cycle, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from ...common.notices import printable
 from .output import write_atomically
@@ -54,12 +57,6 @@ def style(scheme: str) -> dict[str, Any]:
     return styles([scheme])[scheme]
 
 
-def axis_label(key: str) -> str:
-    stem, _, unit = key.rpartition("_")
-    label = f"{stem} ({_UNITS[unit]})" if unit in _UNITS else key
-    return _LABELS.get(key, label[0].upper() + label[1:].replace("_", " "))
-
-
 def plain(text: object) -> str:
     """A user's text, kept from being read as mathematics, and from crowding out the plot."""
     shown = printable(str(text), kept="", stand_in=" ")
@@ -86,6 +83,39 @@ def new_figure(x_label: str, y_label: str, panels: int = 1, *, share_y: bool = T
         axes.spines[["top", "right"]].set_visible(False)
         all_axes.append(axes)
     return figure, all_axes
+
+
+@dataclass(frozen=True)
+class Mark:
+    x: float
+    y: float
+    look: dict[str, Any]
+    reach: float = 0.0
+    """Half of an interval around y."""
+    note: str = ""
+
+
+def draw_marks(axes: Axes, marks: Sequence[Mark]) -> None:
+    """Draw markers on axes whose limits are final. Those that would hide each other are set side by side."""
+    if not marks:
+        return
+    axes.set_autoscale_on(False)
+    figure = cast(Figure, axes.figure)
+    places = axes.transData.transform([(mark.x, mark.y) for mark in marks]) * 72 / figure.dpi
+    crowds: list[list[int]] = []
+    for index, place in enumerate(places):
+        near = [crowd for crowd in crowds if (np.abs(places[crowd] - place).max(axis=1) < _APART_PT).any()]
+        crowds = [crowd for crowd in crowds if crowd not in near] + [sorted([index, *chain(*near)])]
+    for crowd in crowds:
+        for rank, index in enumerate(crowd):
+            mark, shift_pt = marks[index], (rank - (len(crowd) - 1) / 2) * _APART_PT
+            moved = offset_copy(axes.transData, figure, x=shift_pt, units="points")
+            axes.plot(mark.x, mark.y, transform=moved, zorder=3, **mark.look | {"linestyle": "none"})
+            if mark.reach > 0:
+                ends = [mark.y - mark.reach, mark.y + mark.reach]
+                axes.plot([mark.x] * 2, ends, "_-", transform=moved, color=mark.look["color"], alpha=0.5, linewidth=0.9)
+            if mark.note:
+                axes.annotate(mark.note, (mark.x, mark.y), (shift_pt, -9), textcoords="offset points", **_NOTE)
 
 
 def with_legend(figure: Figure) -> Figure:

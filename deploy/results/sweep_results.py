@@ -1,62 +1,21 @@
-"""The points of a sweep, and their figures as one tidy table."""
+"""The points of a sweep."""
 
 import json
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..inputs import parameters_file
 from . import summary
+from .rows import scheme_rows
 
 FORMAT = 1
 
 
 def point_path(out: Path, index: int) -> Path:
     return out / "points" / f"{index:05d}.json"
-
-
-def interval(name: str, by_drop: Sequence[float] | None, unit: str = "_bit_per_joule") -> dict[str, float | None]:
-    """The mean over drops and its 95% Student interval, which needs two drops."""
-    from scipy.special import stdtrit
-
-    mean = low = high = None
-    if by_drop:
-        mean, count = float(np.mean(by_drop)), len(by_drop)
-        if count > 1:
-            half = float(stdtrit(count - 1, 0.975) * np.std(by_drop, ddof=1) / count**0.5)
-            low, high = mean - half, mean + half
-    return {f"{name}{unit}": mean, f"{name}_ci95_low": low, f"{name}_ci95_high": high}
-
-
-def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """One row for each scheme of a summary, or the one row of a prediction. No timings, so that rows repeat."""
-    if "schemes" not in result:
-        by_drop = [drop["predicted_ee_bit_per_joule"] for drop in result["drops"]]
-        head = {"scheme": "statistical", "drops_used": len(by_drop)}
-        yield (head | interval("predicted_ee", by_drop) | {"saturation_power_dbm": result["saturation_power_dbm"]})
-        return
-    baseline = result["schemes"].get("conventional", {}).get("ee_by_drop_bit_per_joule")
-    for name, figures in result["schemes"].items():
-        # Schemes share their drops, so this paired interval is far tighter than those of the EE.
-        shares = (
-            np.divide(figures["ee_by_drop_bit_per_joule"], baseline).tolist() if baseline and all(baseline) else None
-        )
-        yield (
-            {"scheme": name, "drops_used": len(figures["ee_by_drop_bit_per_joule"])}
-            | interval("ee", figures["ee_by_drop_bit_per_joule"])
-            | interval("predicted_ee", figures["predicted_by_drop_bit_per_joule"])
-            | interval("share_of_conventional", shares, unit="")
-            | {key: figures[key] for key in ("sum_rate_bps", "radiated_power_w", "share_without_power", "jain_index")}
-            | {
-                "backhaul_bytes_per_slot": summary.per_slot(figures, "backhaul_bytes"),
-                "capped_solves": figures["capped_solves"],
-            }
-        )
 
 
 def grid(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:

@@ -1,8 +1,10 @@
 """Results as tables of text, for the terminal and for the report."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .rows import scheme_rows, yardstick
 from .summary import Summary, per_slot
 
 
@@ -48,25 +50,28 @@ def _share(value: float | None, whole: float | None) -> float | None:
     return value / whole if value is not None and whole else None
 
 
+def _share_titles(of: str | None) -> list[str]:
+    return [] if of is None else ["of\nconv." if of == "conventional" else f"of\n{of}", "±\n95%"]
+
+
+def _share_cells(row: Mapping[str, Any], of: str | None) -> list[str]:
+    if of is None:
+        return []
+    share, high = row[f"share_of_{of}"], row[f"share_of_{of}_ci95_high"]
+    return [_percent(share), "-" if high is None or row["scheme"] == of else f"{100 * (high - share):.1f}"]
+
+
 def scheme_table(summary: Summary) -> TextTable:
-    conventional = summary["schemes"].get("conventional", {}).get("ee_bit_per_joule")
-    header = [
-        "scheme",
-        "EE\nMbit/J",
-        "of\nconv.",
-        "pred.\nMbit/J",
-        "rate\nMbit/s",
-        "power\nW",
-        "users\noff",
-        "backhaul\nB/slot",
-        "messages",
-        "CPU\nµs/slot",
-    ]
-    rows = [
+    rows = list(scheme_rows(summary))
+    of = yardstick(rows)
+    spare = "messages", "pred.\nMbit/J", "users\noff", "rate\nMbit/s", "power\nW"
+    messages, predicted, off, rate, power = spare
+    header = ["scheme", "EE\nMbit/J", *_share_titles(of), predicted, rate, power, off, "backhaul\nB/slot", messages]
+    lines = [
         [
-            name,
+            row["scheme"],
             _ee(figures["ee_bit_per_joule"]),
-            _percent(_share(figures["ee_bit_per_joule"], conventional)),
+            *_share_cells(row, of),
             _ee(figures["predicted_ee_bit_per_joule"]),
             number(figures["sum_rate_bps"], 1e-6),
             number(figures["radiated_power_w"]),
@@ -75,9 +80,9 @@ def scheme_table(summary: Summary) -> TextTable:
             "-" if figures["backhaul_messages"] is None else f"{figures['backhaul_messages']:,}",
             number(per_slot(figures, "slot_cpu_seconds"), 1e6),
         ]
-        for name, figures in summary["schemes"].items()
+        for row, figures in zip(rows, summary["schemes"].values(), strict=True)
     ]
-    return TextTable(header, rows, spare=("messages", "pred.\nMbit/J", "users\noff", "rate\nMbit/s", "power\nW"))
+    return TextTable([*header, "CPU\nµs/slot"], lines, spare=spare)
 
 
 def floor_table(summary: Summary) -> TextTable:
@@ -115,16 +120,14 @@ def sweep_table(keys: list[str], rows: list[dict[str, Any]]) -> TextTable:
     last, title = (
         ("backhaul_bytes_per_slot", "backhaul\nB/slot") if measured else ("saturation_power_dbm", "saturates\nat dBm")
     )
-    lines = []
+    lines, of = [], yardstick(rows)
     for row in rows:
         ee, high = row[f"{name}_bit_per_joule"], row[f"{name}_ci95_high"]
         half = number(None if high is None else high - ee, 1e-6)
-        lines.append([*(str(row[key]) for key in keys), row["scheme"], _ee(ee), half, number(row[last])])
-    return TextTable(
-        [*keys, "scheme", "EE\nMbit/J" if measured else "predicted\nMbit/J", "± 95%", title],
-        lines,
-        len(keys) + 1,
-    )
+        figures = [_ee(ee), half, *_share_cells(row, of), number(row[last])]
+        lines.append([*(str(row[key]) for key in keys), row["scheme"], *figures])
+    header = [*keys, "scheme", "EE\nMbit/J" if measured else "predicted\nMbit/J", "±\n95%", *_share_titles(of), title]
+    return TextTable(header, lines, len(keys) + 1)
 
 
 def parameter_table(result: dict[str, Any]) -> TextTable:

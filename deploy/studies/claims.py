@@ -1,14 +1,13 @@
 """The paper's claims beside our measurements. Every verdict is computed from the data, by the rule given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..results.rows import Rows
 from .experiments import Data
-
-Rows = Sequence[Mapping[str, Any]]
 
 _SETTLED = 1e-3
 

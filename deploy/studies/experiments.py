@@ -12,7 +12,7 @@ from ...common.notices import collect_notices, notice
 from ...coordinator.large_system.optimiser import Optimiser
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
-from ..results.sweep_results import scheme_rows
+from ..results.rows import scheme_rows
 from ..testbed.meter import Progress
 from .pool import Task, on_local_cores
 from .prediction import drop_statistics
@@ -21,6 +21,7 @@ Data = dict[str, list[dict[str, Any]]]
 """An experiment's name → its rows."""
 
 _PAPER_SCHEMES = "conventional,statistical,wmmse,vsinr,zf,mrt"
+_STRONG_SCHEMES = "uncoordinated,statistical,refined,priced,conventional,searched"
 _INNER_PASSES = 60
 
 
@@ -41,9 +42,9 @@ def _points(quick: bool) -> Iterator[_Point]:
     cpu_size = long | {"drops": 1} if quick else long
     yield _Point("cpu", "paper", "conventional,statistical", {"conventional_variant": "paper"}, cpu_size)
     yield _Point("cpu", "paper", "conventional,statistical", {"conventional_variant": "strong"}, cpu_size)
-    yield _Point("backhaul", "paper", None, {"wire_precision": "float64"}, long)
-    for precision in ("float32", "int8"):
-        yield _Point("backhaul", "paper", "statistical,refined,conventional", {"wire_precision": precision}, long)
+    for name in ("paper", "dense"):
+        yield _Point("backhaul", name, _STRONG_SCHEMES, {"name": name, "wire_precision": "float64"}, size)
+        yield _Point("backhaul", name, "conventional", {"name": name, "wire_precision": "int8"}, size)
     for power in powers:
         limit = {"max_power_dbm": power}
         yield _Point("power", "paper", _PAPER_SCHEMES, limit, size)

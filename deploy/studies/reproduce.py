@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..environment import versions
 from ..results.output import csv_text, staged, write_atomically
+from ..results.report import CLAIMS_FORMAT
 from ..results.style import save_figure
 from ..results.summary import to_json
 from ..testbed.meter import Progress
@@ -12,7 +13,6 @@ from .claims import Claim, as_markdown, crossing_delays_ms, judge
 from .experiments import run_experiments
 from .paper_figures import FIGURES
 
-FORMAT = 1
 _STEMS = {name: f"fig{number}_{name}" for number, name in enumerate(FIGURES, 1)}
 _FILES = (
     "claims.json",
@@ -28,14 +28,15 @@ def reproduce(
     """Returns the claims, and for each speed the delay at which `refined` overtakes `conventional`."""
     with staged(out, _FILES, overwrite) as stage:
         data = run_experiments(quick, workers, progress)
-        for name, draw in FIGURES.items():
+        for name, (_, draw) in FIGURES.items():
             write_atomically(stage / f"{_STEMS[name]}.csv", csv_text(data[name]))
             save_figure(draw(data[name]), stage / _STEMS[name])
         claims, crossings = judge(data), crossing_delays_ms(data["delay"])
         record = {
-            "format": FORMAT,
+            "format": CLAIMS_FORMAT,
             "quick": quick,
             "versions": versions(),
+            "figures": {_STEMS[name]: title for name, (title, _) in FIGURES.items()},
             "crossing_delay_ms_by_speed_kmh": crossings,
         }
         write_atomically(stage / "cpu.csv", csv_text(data["cpu"]))

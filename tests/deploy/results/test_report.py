@@ -40,7 +40,14 @@ def test_the_report_of_a_run(here):
     page = Page(write_report(Path("out")))
     assert_self_contained_with_text_as_text(page)
     pictures = [attributes["alt"] for tag, attributes in page.tags if tag == "img"]
-    assert pictures == ["Cells and users", "EE by scheme", "User rates", "Bytes by message kind", "EE against bytes"]
+    assert pictures == [
+        "Cells and users",
+        "EE by scheme",
+        "Share of conventional",
+        "User rates",
+        "Bytes by message kind",
+        "EE against bytes",
+    ]
     assert all(word in page.text for word in ("seed = 0", "numpy", "priced", "joulebeam run"))
 
 
@@ -63,6 +70,8 @@ def test_reproduce_makes_every_figure_and_judges_by_its_data(here):
             assert table.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
             assert table.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
     assert len(data) == 8
+    page = Page(cli("report", "paper").stdout.strip())
+    assert (sum(tag == "img" for tag, _ in page.tags), "209%" in page.text) == (7, True)
     judged = claims.judge(data)
     assert Path("paper/claims.md").read_text() == claims.as_markdown(judged)
     next(row for row in data["users"] if row["scheme"] == "statistical")["ee_bit_per_joule"] *= 0.9

@@ -1,0 +1,55 @@
+"""Scenario keys in words, with their units, for titles and axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_UNITS = {
+    "dbm": "dBm",
+    "db": "dB",
+    "m": "m",
+    "hz": "Hz",
+    "ms": "ms",
+    "kmh": "km/h",
+    "bps": "bit/s",
+    "w": "W",
+    "deg": "°",
+}
+_WORDS = {
+    "max_power_dbm": "power limit per base station",
+    "circuit_power_dbm": "circuit power per antenna",
+    "static_power_dbm": "static power per base station",
+    "antennas": "antennas per base station",
+    "correlation": "antenna correlation ρ",
+    "pathloss_exponent": "path loss exponent",
+    "pathloss_at_1m_db": "path loss at 1 m",
+    "min_distance_m": "least distance",
+    "min_rate_bps": "rate floor",
+    "max_passes": "cap on passes",
+    "carrier_hz": "carrier frequency",
+    "slot_ms": "slot length",
+}
+
+
+def _words_and_unit(key: str) -> tuple[str, str | None]:
+    scheme, _, name = key.rpartition(".")
+    stem, _, suffix = name.rpartition("_")
+    unit = _UNITS.get(suffix) if stem else None
+    words = _WORDS.get(key, (stem if unit else name).replace("_", " "))
+    return (f"{words} of {scheme}" if scheme else words), unit
+
+
+def key_label(key: str) -> str:
+    """Such as "cell radius (m)"."""
+    words, unit = _words_and_unit(key)
+    return words if unit is None else f"{words} ({unit})"
+
+
+def axis_label(key: str) -> str:
+    label = key_label(key)
+    return label[:1].upper() + label[1:]
+
+
+def setting_label(values: Mapping[str, Any]) -> str:
+    """Such as "cell radius: 100 m", with a line for each key."""
+    parts = ((*_words_and_unit(key), value) for key, value in values.items())
+    return "\n".join(f"{words}: {value}{f' {unit}' if unit else ''}" for words, unit, value in parts)
