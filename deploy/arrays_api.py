@@ -1,5 +1,9 @@
-"""The public functions on plain arrays: draw channels, solve them with a scheme, and score any beams."""
+"""The public functions on plain arrays: draw channels, solve them with a scheme, and score any beams.
 
+Each takes a scenario, and `overrides` for its keys, as `run` does.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,12 +30,12 @@ from .testbed.run import beams_of
 from .testbed.scoring import score_block
 
 
-def draw(scenario: ScenarioSource = None, drop: int = 0) -> Complexes:
+def draw(scenario: ScenarioSource = None, drop: int = 0, *, overrides: Mapping[str, Any] | None = None) -> Complexes:
     """The channels that a run draws in this drop, as H (slot, bs, cell, user, antenna).
 
     H is in linear amplitude with path loss, where y = Σ H[n]·x[n]. Smaller cells are padded with zeros.
     """
-    job = simulated_job(Request(scenario), drop)
+    job = simulated_job(Request(scenario, overrides), drop)
     check_array(native_shape(job.scenario))
     channels = np.empty(native_shape(job.scenario), dtype=complex)
     for (first, count), block in zip(job.blocks(), native_blocks(job, drop), strict=True):
@@ -39,26 +43,38 @@ def draw(scenario: ScenarioSource = None, drop: int = 0) -> Complexes:
     return channels
 
 
-def solve(channels: ArrayLike, scenario: ScenarioSource = None, scheme: Named = "statistical") -> Complexes:
+def solve(
+    channels: ArrayLike,
+    scenario: ScenarioSource = None,
+    scheme: Named = "statistical",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> Complexes:
     """One scheme's beams (slot, bs, user, antenna) in √W, for every slot of H (slot, bs, cell, user, antenna).
 
     The sizes come from H, and the powers, weights and options from the scenario. A scheme that works from
     statistics estimates them from all of H.
     """
-    job = _job_on(channels, scenario, scheme or "")
+    job = _job_on(channels, scenario, overrides, scheme or "")
     if len(job.schemes) > 1:
         raise InputError("solve takes one scheme")
     return beams_of(job)
 
 
-def score(channels: ArrayLike, beams: ArrayLike, scenario: ScenarioSource = None) -> dict[str, NDArray[Any]]:
+def score(
+    channels: ArrayLike,
+    beams: ArrayLike,
+    scenario: ScenarioSource = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, NDArray[Any]]:
     """What the meter would make of beams (slot, bs, user, antenna) on H (slot, bs, cell, user, antenna).
 
     Returns `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
     `user_rate_bps` and `user_power_w` as (slot, cell, user). Beams that no BS could send are refused.
     """
     with collect_notices(quiet=True):
-        job = _job_on(channels, scenario, None)
+        job = _job_on(channels, scenario, overrides, None)
     network = job.scenario.network
     sent = _beams_of_each_bs(network, job.scenario.slots, beams)
     sources, blocks = [open_source(job, bs, 0) for bs in range(network.cells)], []
@@ -71,13 +87,15 @@ def score(channels: ArrayLike, beams: ArrayLike, scenario: ScenarioSource = None
     return slot_arrays(network, blocks)
 
 
-def _job_on(channels: ArrayLike, scenario: ScenarioSource, scheme: Named | None) -> Job:
+def _job_on(
+    channels: ArrayLike, scenario: ScenarioSource, overrides: Mapping[str, Any] | None, scheme: Named | None
+) -> Job:
     array = number_array("channels", channels)
     if array.ndim != 5:
         raise InputError(
             f"channels must be H with the axes (slot, bs, cell, user, antenna), not of shape {array.shape}"
         )
-    request = Request(scenario, None, scheme, Channels(array, warmup=0), channels_only=scheme is None)
+    request = Request(scenario, overrides, scheme, Channels(array, warmup=0), channels_only=scheme is None)
     return prepare(request, WholeArray.find).job
 
 

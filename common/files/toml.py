@@ -26,5 +26,6 @@ def parse_value(text: str) -> Any:
     try:
         parsed = parse_toml(f"value = {text}", "")
     except InputError:
-        return text.strip()
+        # TOML refuses .5 and 5., which mean a number all the same.
+        return float(text) if re.fullmatch(r"\s*[+-]?(\d+\.|\.\d+)(e[+-]?\d+)?\s*", text) else text.strip()
     return parsed["value"] if len(parsed) == 1 else text

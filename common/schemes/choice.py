@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, SchemeError, unknown
+from ..notices import notice, some
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
 from .options import options_for
@@ -17,6 +18,7 @@ Named = str | type[Scheme]
 """A built-in or installed scheme's name, file.py:Class, package.module:Class, or the class itself."""
 
 _NAME = re.compile(r"\w[\w +.-]{0,39}")
+_FACTS = [name for name in Scheme.__annotations__ if name != "name" and not hasattr(Scheme, name)]
 
 
 @dataclass(frozen=True)
@@ -116,5 +118,7 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         and not rounds
     ):
         raise SchemeError(f"{code} has `offer`, which is never called with no rounds: set `rounds = 1` in the class")
+    if hidden := [name for name in _FACTS if hasattr(kind, name)]:
+        notice(f"{code} has its own {some(hidden)}, which hides what a Scheme is told under that name: rename it")
     traits = Traits(statistics=defines("report") or defines("plan"), long_term=defines("plan"), rounds=rounds > 0)
     return Choice(kind.name, traits, code)

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from types import CodeType
 
 from ..errors import InputError
 
@@ -26,6 +27,24 @@ def fingerprint(path: Path, folder: Path) -> str:
                 if parts and parts[0] != "joulebeam" and package in (None, parts[0]):
                     pending += _files(folder, parts)
     return hashlib.sha256(b"".join(sorted(hashlib.sha256(text).digest() for text in texts.values()))).hexdigest()
+
+
+def class_digest(kind: type) -> str:
+    """Of the plain attributes and the methods that a class has in this process."""
+
+    def described(value: object) -> object:
+        code = getattr(value, "__code__", value)
+        if isinstance(code, CodeType):
+            return code.co_code, code.co_names, [described(each) for each in code.co_consts]
+        if isinstance(value, tuple):
+            return [described(each) for each in value]
+        # A list or a dict may be a store that runs fill, and a set has no fixed order.
+        return value if isinstance(value, int | float | complex | str | None) else None
+
+    members = [
+        (name, described(getattr(kind, name, None))) for name in dir(kind) if name == "__init__" or name[:2] != "__"
+    ]
+    return hashlib.sha256(repr(members).encode()).hexdigest()
 
 
 def _imports(text: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,13 @@ class Instance:
         # A name that the user's class has taken stays theirs, so that a new fact breaks no scheme.
         facts = {name: value for name, value in _facts(scenario, bs, drop).items() if not hasattr(kind, name)}
         options = copy.deepcopy(options_for(kind, scenario.options))
+        options |= {name: np.array(v) for name, v in options.items() if isinstance(getattr(kind, name), np.ndarray)}
         with users_code(f"{self._who} failed in `__init__`", RunError):
             self.scheme = kind.__new__(kind)
             vars(self.scheme).update(facts | options)
             kind.__init__(self.scheme)
-            vars(self.scheme).update(options)
+            if is_dataclass(kind):  # whose `__init__` has put the defaults back
+                vars(self.scheme).update(options)
 
     def call(self, method: str, argument: Any, where: str = "") -> Any:
         with users_code(f"{self._who} failed in `{method}`{where}", RunError):

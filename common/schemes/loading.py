@@ -5,12 +5,12 @@ import importlib.util
 import os
 import secrets
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeGuard
 
 from ..errors import InputError, SchemeError, users_code
-from .fingerprint import fingerprint
+from .fingerprint import class_digest, fingerprint
 from .interface import Scheme
 
 ENTRY_POINTS = "joulebeam.schemes"
@@ -28,6 +28,8 @@ class Code:
     digest: str
     portable: bool = True
     """False for a class that no other process can import."""
+    state: str = ""
+    """For a class that was passed as such: a digest of it as it then was, which its file may no longer give."""
 
     def __str__(self) -> str:
         return f"{self.source}:{self.attribute}"
@@ -65,6 +67,7 @@ def code_of(kind: type[Scheme]) -> Code:
         code = Code(kind.__module__, kind.__qualname__, str(folder), fingerprint(path, folder), portable)
     else:
         code = Code(str(path), kind.__qualname__, str(path.parent), fingerprint(path, path.parent), portable)
+    code = replace(code, state=class_digest(kind))
     _loaded[code] = kind
     return code
 
@@ -78,7 +81,13 @@ def load(code: Code) -> type[Scheme]:
                 f"{path}, or a module of yours that it imports, differs from the copy that the run was started with: "
                 "give every host the same files, and leave them unchanged meanwhile"
             )
-        _loaded[code] = _class_in(_imported(code, path, folder), code)
+        kind = _class_in(_imported(code, path, folder), code)
+        if code.state not in ("", class_digest(kind)):
+            raise InputError(
+                f"the class {code.attribute} that was passed is not what {path} gives: reload the module if you have "
+                "edited it, and set options with `overrides`, not on the class"
+            )
+        _loaded[code] = kind
     return _loaded[code]
 
 

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, unknown
 from .interface import Scheme
 
-_KINDS = {bool: "true or false", Real: "a number", str: "a string", list | tuple: "a list"}
+_KINDS = {bool: "true or false", Real: "a number", str: "a string", list | tuple | np.ndarray: "a list"}
 _NOT_OPTIONS = ("name", "planned", "replied", "round")
 
 

@@ -206,7 +206,9 @@ class Gate:
         if hello.scheme != (self._scheme or ""):
             raise m.ProtocolError(f"the scheme here is {self._scheme!r}, not {hello.scheme[:40]!r}: check --scheme")
         if hello.code != self._code:
-            raise m.ProtocolError(f"the copies of {self._scheme!r} differ: give both sides the same files and options")
+            raise m.ProtocolError(
+                f"the copies of {self._scheme!r} differ, or their options do: give every service the same"
+            )
         for key, theirs, ours in (
             ("users_per_cell", hello.users, network.users),
             ("antennas", hello.antennas, network.antennas),

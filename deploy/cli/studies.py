@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...common.errors import InputError, RunError
+from ...common.errors import RunError
 from ...common.notices import printable
 from ..inputs.export import export_channels
 from ..inputs.inspection import inspect_channels
@@ -156,15 +156,13 @@ def check(
     request: Request,
 ) -> None:
     """Try a scheme on awkward networks, and for repeatability and leaks."""
-    if keys := [key for key in request.overrides or () if "." not in key]:
-        raise InputError(f"--set {keys[0]}: check has its own scenarios, and takes only the scheme's options")
     results, faults = sys.stdout, 0
     with redirect_stdout(sys.stderr):
         for finding in check_scheme(replace(request, schemes=scheme)):
-            print(f"{'ok  ' if finding.fault is None else 'FAIL'}  {finding.trial}", file=results, flush=True)
+            print(f"{finding.verdict:4}  {finding.trial}", file=results, flush=True)
             if finding.fault is not None:
                 print(textwrap.indent(printable(finding.fault), " " * 6), file=results, flush=True)
-                faults += 1
+            faults += finding.verdict == "FAIL"
     if faults:
         raise RunError(f"{scheme} fails {faults} of these trials")
     print(f"{scheme} conforms")

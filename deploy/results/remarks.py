@@ -21,7 +21,8 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
         notice(f"{name}: solves stopped at their cap, max_passes = {scenario.max_passes}: {figures['capped_solves']}")
     predicted, measured = figures["predicted_ee_bit_per_joule"], figures["ee_bit_per_joule"]
     if measured == 0:
-        notice(f"{name} reaches no user: check the input's axes and unit, and that the warm-up is like the rest")
+        on_file = ": check the input's axes and unit, and that the warm-up is like the rest"
+        notice(f"{name} reaches no user{on_file if job.channels else ''}")
     if predicted and measured and abs(predicted / measured - 1) > FAR_FROM_PREDICTION:
         ratio = predicted / measured
         notice(f"{name}: the prediction is {ratio:.2f} times the measured EE, {_why_far(job, ratio)}")

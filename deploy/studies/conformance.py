@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arrays import Complexes
 from ...common.errors import InputError, RunError, SchemeError
 from ...common.files.layout import Channels
+from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices
 from ..arrays_api import draw
 from ..inputs.prepare import prepare
@@ -38,11 +39,22 @@ _SAME = 1e-9
 class Finding:
     trial: str
     fault: str | None
+    binding: bool = True
+    """False for what is likely a mistake, and is allowed."""
+
+    @property
+    def verdict(self) -> str:
+        if self.fault is None:
+            return "ok"
+        return "FAIL" if self.binding else "note"
 
 
 def check_scheme(request: Request) -> Iterator[Finding]:
-    """`request` names one scheme, and perhaps its options. A name that leads to no scheme raises InputError."""
-    with collect_notices(quiet=True):
+    """`request` names one scheme, and perhaps options and keys. A name that leads to no scheme raises InputError."""
+    fixed = {key for keys in _NETWORKS.values() for key in keys}
+    if taken := [key for key in scenario_values(request.overrides) if key in fixed]:
+        raise InputError(f"--set {taken[0]}: check chooses that key itself")
+    with collect_notices():
         try:
             chosen = prepare(request).job.schemes
         except SchemeError as error:
@@ -66,6 +78,7 @@ def check_scheme(request: Request) -> Iterator[Finding]:
         yield _tried("the same result twice", partial(_repeats, plain))
         yield _tried("the same result in one process and in many", partial(_keeps_apart, plain))
         yield _tried("no use of later slots", partial(_is_causal, request))
+        yield replace(_tried("beams that reach their users", partial(_is_aimed, request)), binding=False)
 
 
 def _tried(name: str, trial: Callable[[], object]) -> Finding:
@@ -126,4 +139,17 @@ def _is_causal(request: Request) -> None:
         raise RunError(
             "a change to the last slot changed the beams of earlier ones: slots come in blocks only for speed, "
             "so never sum, average or normalise over the first axis"
+        )
+
+
+def _is_aimed(request: Request) -> None:
+    channels = draw({"cells": 1, "users_per_cell": 2, "antennas": 8, "slots": 40, "cell_radius_m": 200})
+    beams = _beams(_on(request, channels))[:, 0]
+    own = channels[_WARMUP:, 0, 0].reshape(beams.shape)
+    heard, if_conjugated = (np.sum(np.abs(np.sum(own * x, axis=-1)) ** 2) for x in (beams, beams.conj()))
+    if not heard:
+        raise RunError("no user receives anything")
+    if if_conjugated > 2 * heard:
+        raise RunError(
+            "the conjugate beams would be heard far better: y = Σ csi[n]·x[n], so a matched beam is csi.conj()"
         )

@@ -40,6 +40,9 @@ def run_sweep(
     points = _prepared(request, axes, predict_only)
     if scheduler or workers > 1:
         require_portable(points[0].job.schemes, "sweep with jobs=1 and no scheduler")
+    if out is not None and (out / "sweep.json").exists():
+        # Nothing tells whether such a class, or what it calls, is still what it was.
+        require_portable(points[0].job.schemes, f"choose another folder than {out}, since its sweep cannot resume")
     manifest = _manifest(points, axes, predict_only)
     with nullcontext() if out is None else _claimed(out, manifest):
         results = {} if out is None else read_points(out, manifest)
@@ -92,7 +95,7 @@ def _manifest(points: list[CheckedJob], axes: Axes, predict_only: bool) -> dict[
         "over": axes,
         "predict_only": predict_only,
         "schemes": first.names,
-        "code_sha256": [choice.code.digest for choice in first.schemes if choice.code is not None],
+        "code_sha256": [choice.code.digest + choice.code.state for choice in first.schemes if choice.code is not None],
         "scenario": asdict(first.scenario),
         "inputs_sha256": _digest([each.job for each in points]),
     }

@@ -45,6 +45,13 @@ def test_score_agrees_with_the_plain_formula():
     np.testing.assert_allclose(score(H, beams.tolist(), {"weights": [1, 5]})["ee_bit_per_joule"], expected)
 
 
+def test_overrides_reach_all_three():
+    keys = {"slots": 3, "antennas": 2, "rzf.backoff_db": 20}
+    channels = draw("paper", overrides=keys)
+    scored = score(channels, solve(channels, "paper", RZF, overrides=keys), "paper", overrides=keys)
+    np.testing.assert_allclose(scored["radiated_power_w"], [0.03 * 10**1.6] * 3)
+
+
 def test_a_delay_reaches_back_to_the_first_slot_of_an_array():
     fresh, aged = (solve(H, {"backhaul_delay_ms": delay}, "conventional") for delay in (0, 2))
     np.testing.assert_allclose(aged, fresh[[0, 0, *range(10)]], atol=1e-6)
@@ -96,6 +103,8 @@ def test_a_sweep_needs_no_disk_and_takes_a_notebooks_class(here):
     assert sweep(SMALL, over, schemes=[Quiet], out="s").rows == load("s").rows == results.rows
     with pytest.raises(InputError, match="jobs=1"):
         sweep(SMALL, over, schemes=[Quiet], jobs=2)
+    with pytest.raises(InputError, match="cannot resume"):
+        sweep(SMALL, over, schemes=[Quiet], out="s")
 
 
 @pytest.mark.parametrize("users", ["3", "[2,0,3]"])

@@ -84,3 +84,7 @@ def test_values_are_toml_and_a_bare_word_is_a_string():
         "7",
         -3,
     ]
+
+
+def test_a_number_may_start_or_end_with_its_point():
+    assert [parse_value(text) for text in (".5", "-5.", ".5e1", "1.2.3")] == [0.5, -5, 5, "1.2.3"]

@@ -1,5 +1,6 @@
 """Naming a user's scheme, and setting its options."""
 
+import importlib
 import pickle
 import sys
 from pathlib import Path
@@ -122,3 +123,23 @@ def test_a_subclass_has_its_own_name():
         pass
 
     assert (First.name, Second.name) == ("named", "second")
+
+
+def test_a_class_that_is_no_longer_what_its_file_gives_is_refused_elsewhere():
+    write_scheme("level = 1", "changing.py")
+    sys.path.append(".")
+    kind = importlib.import_module("changing").Mine
+    kind.level = 2
+    with pytest.raises(InputError, match=r"not what .*changing\.py gives"):
+        run(SMALL, schemes=kind)
+
+
+def test_options_are_set_before_init_and_a_hidden_fact_gets_a_notice():
+    body = """
+    level_db, taper, noise_w = 0, np.ones(4), 1
+    def __init__(self): self.level_db = 10 ** (self.level_db / 20)
+    def beams(self, csi): return np.ones_like(csi[:, self.own]) * self.level_db * self.taper**2
+    """
+    summary = quick_run(SMALL, write_scheme(body), overrides={"mine.level_db": -20, "mine.taper": [1, 0, 0, 0]})
+    assert summary["schemes"]["mine"]["radiated_power_w"] == pytest.approx(0.09)
+    assert "its own noise_w" in summary["notices"][0]

@@ -39,6 +39,8 @@ def beams(self, csi): return super().beams(csi) / len(self.heard)
         ("def beams(self, csi): return super().beams(csi) * (10**1.6 / self.limit_w) ** 0.5", ["uneven"]),
         ("def beams(self, csi): return np.squeeze(super().beams(csi))", ["one slot", "one cell", "uneven", "no user"]),
         ("def beams(self, csi): return np.where(csi[:, self.own] == 0, np.nan, super().beams(csi))", ["blocked"]),
+        ("def beams(self, csi): return super().beams(csi).conj()", ["reach their users"]),
+        ("def beams(self, csi): return super().beams(csi) * 0", ["reach their users"]),
         ("rounds = 1", ["it loads"]),
         ("def beams(", ["it loads"]),
     ],
@@ -53,4 +55,6 @@ def test_the_command_exits_with_0_1_or_2(here):
     assert cli("check", RZF).stdout.endswith("conforms\n")
     loud = subprocess.run([JOULEBEAM, "check", RZF, "--set", "rzf.backoff_db=-10"], capture_output=True, text=True)
     assert (loud.returncode, "FAIL  the paper's network" in loud.stdout, "398.107 W" in loud.stdout) == (1, True, True)
+    needy = write_scheme("def report(self, statistics): statistics.covariances.shape")
+    assert cli("check", needy, "--set", "statistics=covariance").stdout.endswith("conforms\n")
     assert "no file" in cli("check", "absent.py:Mine", status=2).stderr
