@@ -8,9 +8,10 @@ from ..common.arrays import Complexes
 from ..common.files.channels import ChannelReader
 from ..common.job import Job
 from ..common.model.statistics import Statistics
-from ..common.radio.fading import BlockFading, JakesFading, correlation_spectrum, doppler_hz, whole_slots
-from ..common.radio.geometry import path_gains, site_positions, user_positions
-from ..common.radio.streams import FADING
+from ..common.radio.fading import whole_slots
+from ..common.radio.placement import place_users
+from ..common.radio.propagation import Links, links
+from ..common.radio.scattering import FadingLinks
 from .tracking import Estimator
 
 
@@ -22,32 +23,24 @@ class Source(Protocol):
 
 
 class ModelSource:
-    """Rayleigh fading on path gains from positions or from a table. Its statistics are known exactly."""
+    """Fading on path gains from positions or from a table. Its statistics are known exactly."""
 
     def __init__(self, job: Job, bs: int, drop: int) -> None:
-        self._scenario = scenario = job.scenario
+        scenario = job.scenario
         if job.gains is not None:
             gains = np.array(job.gains[bs])
+            own = Links(gains, np.zeros(len(gains)), np.zeros(len(gains), dtype=bool))
         else:
-            gains = path_gains(scenario, site_positions(scenario)[bs], user_positions(scenario, drop))
-        self._gains = gains / scenario.noise_w
-        self._spectrum, vectors = correlation_spectrum(scenario.correlation_at(bs), scenario.antennas)
-        self._root = (vectors * np.sqrt(self._spectrum)) @ vectors.T
-        self._white = not scenario.correlation_at(bs)
-        stream, shape = (scenario.seed, FADING, drop, bs), (len(gains), scenario.antennas)
-        self._fading: BlockFading | JakesFading = BlockFading(stream, shape)
-        if scenario.speed_kmh is not None:
-            doppler = doppler_hz(scenario.speed_kmh, scenario.carrier_hz) * scenario.slot_ms / 1000
-            self._fading = JakesFading(stream, shape, doppler)
-
-    def statistics(self) -> Statistics:
-        if self._scenario.statistics != "covariance":
-            return Statistics(self._gains, self._spectrum)
-        return Statistics(self._gains, self._spectrum, self._gains[:, None, None] * (self._root @ self._root + 0j))
+            layout, users = place_users(scenario, drop)
+            own = links(scenario, layout, bs, users, drop)
+        self._links = FadingLinks(scenario, bs, drop, own)
+        self._covariances = scenario.statistics == "covariance"
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
-        csi = self._fading.read(first, count, age_slots) * np.sqrt(self._gains)[:, None]
-        return csi if self._white else csi @ self._root
+        return self._links.read(first, count, age_slots)
+
+    def statistics(self) -> Statistics:
+        return self._links.statistics(covariances=self._covariances)
 
 
 class FileSource:

@@ -5,7 +5,7 @@ import numpy as np
 from ..common.algebra.beams import leakage_matrix
 from ..common.arrays import TINY, Complexes, Floats, norm2
 from ..common.model.scenario import Scenario
-from ..common.model.statistics import Statistics
+from ..common.model.statistics import Statistics, shared_spectrum
 
 _BUFFER_VALUES = 2**15
 
@@ -34,8 +34,7 @@ class Estimator:
         gains = self._energy / (self.slots * antennas)
         if self._per_link:
             return Statistics(gains, np.ones(antennas), self._outer / self.slots)
-        spectrum = np.maximum(np.linalg.eigvalsh(self._outer), 0) + TINY
-        return Statistics(gains, spectrum / spectrum.mean())
+        return Statistics(gains, shared_spectrum(self._outer))
 
 
 class Tracker:

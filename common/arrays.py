@@ -36,6 +36,11 @@ def scaled(vectors: Complexes, factors: Floats) -> Complexes:
     return (np.ascontiguousarray(vectors).view(np.float64) * factors).view(np.complex128)
 
 
+def each_link(matrices: NDArray[Any], vectors: Complexes) -> Complexes:
+    """Each user's matrix (user, antenna, antenna) times its vectors (slot, user, antenna)."""
+    return np.ascontiguousarray((vectors.swapaxes(0, 1) @ matrices.mT).swapaxes(0, 1))
+
+
 def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
     """A writable view of the diagonals of stacked matrices."""
     view: NDArray[Any] = np.einsum("...ii->...i", matrices)

@@ -1,5 +1,6 @@
 """Site and user positions from CSV, in metres."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ _COORDINATES: dict[str, tuple[str, ...]] = {
     "y_m": ("y", "northing", "northing m"),
     "z_m": ("z", "height", "height m"),
 }
+_AZIMUTH = ("azimuth deg", "azimuth degrees", "az", "bearing")
 _WANTED = "x_m and y_m (metres: project latitude and longitude first)"
 
 
@@ -34,29 +36,38 @@ def _refuse_repeats(table: Table, keys: list[tuple[Label, ...]], what: str) -> N
 
 
 def read_sites(path: Path) -> tuple[list[Label] | None, list[list[float]]]:
-    """The sites' labels, if they have any, and their positions."""
-    table, points = _read(path, {"bs": ("site", "name", "base station", "cell", "id")})
+    """The sites' labels, if they have any, and their positions. That of a sector ends with its azimuth."""
+    table, points = _read(path, {"bs": ("site", "name", "base station", "cell", "id"), "azimuth": _AZIMUTH})
+    rows = points.tolist()
+    if "azimuth" in table.columns:
+        sectors = [row for row, cell in enumerate(table.columns["azimuth"]) if cell.casefold() not in ("", "omni")]
+        for row, azimuth in zip(sectors, table.only(sectors).numbers("azimuth", unit="°")[0], strict=True):
+            if abs(azimuth) > 360:
+                raise table.error(row, f"azimuth is {azimuth:g}: give degrees, clockwise from north")
+            rows[row].append(azimuth)
+    places = [tuple(map(str, row)) for row in rows]
     if "bs" not in table.columns:
-        _refuse_repeats(table, [tuple(map(str, point)) for point in points], "site")
-        return None, points.tolist()
+        _refuse_repeats(table, list(places), "site")
+        return None, rows
     labels = table.labels("bs")
-    _refuse_repeats(table, [(each,) for each in labels], "site")
+    _refuse_repeats(table, [(each, *place[3:]) for each, place in zip(labels, places, strict=True)], "site")
+    if len(set(labels)) < len(labels):  # sectors that go by their site's name
+        return None, rows
     ordered = in_order(labels)
     row_of = {each: row for row, each in enumerate(labels)}
-    return ordered, points[[row_of[each] for each in ordered]].tolist()
+    return ordered, [rows[row_of[each]] for each in ordered]
 
 
-def read_users(path: Path, sites: Floats, site_labels: list[Label] | None) -> tuple[tuple[int, ...], list[list[float]]]:
-    """Users in each cell, and their positions cell by cell. With no `cell` column, the nearest site serves."""
+def read_users(
+    path: Path, stations: int, labels: list[Label] | None, attach: Callable[[Floats], list[int]]
+) -> tuple[tuple[int, ...], list[list[float]]]:
+    """Users in each cell, and their positions cell by cell. With no `cell` column, `attach` gives the cells."""
     table, points = _read(path, {"cell": ("bs", "site", "serving bs", "serving cell"), "user": ("ue", "name", "id")})
-    if "cell" in table.columns:
-        cells = _named_cells(table, site_labels, len(sites))
-    else:
-        cells = [int(np.linalg.norm(sites - point, axis=1).argmin()) for point in points]
+    cells = _named_cells(table, labels, stations) if "cell" in table.columns else attach(points)
     if "user" in table.columns:
         scopes = cells if "cell" in table.columns else [0] * len(cells)
         _refuse_repeats(table, list(zip(scopes, table.labels("user"), strict=True)), "user")
-    counts = tuple(np.bincount(cells, minlength=len(sites)).tolist())
+    counts = tuple(np.bincount(cells, minlength=stations).tolist())
     return counts, points[np.argsort(cells, kind="stable")].tolist()
 
 

@@ -53,6 +53,10 @@ class Table:
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {problem}")
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return Table(self.path, self.separator, [self.lines[row] for row in rows], columns)
+
     def labels(self, column: str) -> list[Label]:
         if "" in self.columns[column]:
             raise self.error(self.columns[column].index(""), f"{column} is empty")

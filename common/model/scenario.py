@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
@@ -18,6 +18,7 @@ Weight = Annotated[float, Ge(0), Le(1e6)]
 Correlation = Annotated[float, Ge(0), Le(1)]
 Length = Annotated[float, Ge(1e-3), Le(1e7)]
 Position = Annotated[list[Annotated[float, Gt(-1e9), Lt(1e9)]], Len(2, 3)]
+Site = Annotated[list[Annotated[float, Gt(-1e9), Lt(1e9)]], Len(2, 4)]
 Precision = Literal["float64", "float32", "int8"]
 
 MAX_SNR = 1e22
@@ -30,10 +31,27 @@ GEOMETRY_KEYS = (
     "user_positions",
     "pathloss_exponent",
     "pathloss_at_1m_db",
+    "propagation",
+    "sectors",
+    "wrap_around",
+    "shadowing_db",
+    "indoor_share",
 )
 """They give the path gains of simulated channels."""
 CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed")
 """With these, any link could be drawn."""
+DIRECTION_KEYS = ("angular_spread_deg", "rician_k_db")
+"""They need the direction of each link."""
+
+
+class CellType(NamedTuple):
+    height_m: float
+    site_distance_m: float
+    min_distance_m: float
+
+
+MACRO_AND_MICRO = {"uma": CellType(25, 500, 35), "umi": CellType(10, 200, 10)}
+"""The layouts of TR 38.901."""
 
 
 def watts(dbm: float) -> float:
@@ -52,10 +70,19 @@ class Scenario:
     correlation: Correlation | list[Correlation] = 0.0
     cell_radius_m: Length = 500.0
     min_distance_m: Length = 35.0
-    site_positions: list[Position] | None = None
+    site_positions: list[Site] | None = None
     user_positions: list[Position] | None = None
     pathloss_exponent: Annotated[float, Ge(0), Le(10)] = 3.8
     pathloss_at_1m_db: Annotated[float, Ge(-100), Le(400)] = 34.5
+
+    propagation: Literal["power_law", "uma", "umi"] = "power_law"
+    sectors: Literal[1, 3] = 1
+    wrap_around: bool = False
+    shadowing_db: Annotated[float, Ge(0), Le(30)] = 0.0
+    indoor_share: Annotated[float, Ge(0), Le(1)] = 0.0
+    angular_spread_deg: Annotated[float, Ge(0), Le(180)] | None = None
+    rician_k_db: Annotated[float, Ge(-100), Le(100)] | None = None
+    subbands: Annotated[int, Ge(1), Le(1024)] = 1
 
     max_power_dbm: Level | list[Level] = 46.0
     circuit_power_dbm: Level = 30.0
@@ -98,6 +125,16 @@ class Scenario:
     @property
     def noise_w(self) -> float:
         return watts(-174 + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db)
+
+    @property
+    def shadowed(self) -> bool:
+        """The path gains are random, also between fixed positions."""
+        return self.propagation != "power_law" or self.shadowing_db > 0
+
+    @property
+    def directional(self) -> bool:
+        """Each simulated link has a covariance of its own."""
+        return self.angular_spread_deg is not None or self.rician_k_db is not None
 
     @property
     def delay_slots(self) -> float:

@@ -16,8 +16,9 @@ from ..files.positions import read_sites, read_users
 from ..files.text import read_text
 from ..files.toml import parse_toml
 from ..notices import notice, some
-from ..radio.geometry import site_positions
-from .scenario import MAX_SNR, Scenario
+from ..radio.geometry import whole_rings
+from ..radio.placement import best_placed
+from .scenario import MACRO_AND_MICRO, MAX_SNR, Scenario
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 """A TOML file, a built-in name, the keys themselves, or None for the defaults."""
@@ -168,14 +169,22 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
         names, values["site_positions"] = read_sites(Path(path))
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
     values = {key: _typed(key, value) for key, value in values.items()}
+    if (cell_type := MACRO_AND_MICRO.get(values.get("propagation", ""))) is not None:
+        values.setdefault("cell_radius_m", cell_type.site_distance_m / math.sqrt(3))
+        values.setdefault("min_distance_m", float(cell_type.min_distance_m))
     if values.get("site_positions") is not None:
-        values = with_sizes(values, "site_positions", cells=_typed("cells", len(values["site_positions"])))
-    if users_file is not None:
-        counts, points = read_users(Path(users_file), site_positions(Scenario(**values)), names)
-        values = with_sizes(values, users_file, users_per_cell=counts) | {"user_positions": points}
+        cells = _typed("cells", values.get("sectors", 1) * len(values["site_positions"]))
+        values = with_sizes(values, "site_positions", cells=cells)
     if isinstance(values.get("users_per_cell"), list) and values["users_per_cell"]:
         values.setdefault("cells", len(values["users_per_cell"]))
+    _check_layout(Scenario(**values))
+    if users_file is not None:
+        layout = Scenario(**values)
+        names = names if layout.sectors == 1 else None
+        counts, points = read_users(Path(users_file), layout.cells, names, partial(best_placed, layout))
+        values = with_sizes(values, users_file, users_per_cell=counts) | {"user_positions": points}
     scenario = Scenario(**values, options=options)
+    _check_layout(scenario)
     _check_sizes(scenario)
     _check_physics(scenario)
     return scenario
@@ -183,6 +192,24 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
     return build_scenario(scenario_values(source, overrides))
+
+
+def _check_layout(scenario: Scenario) -> None:
+    if scenario.cells % scenario.sectors:
+        raise InputError(f"cells = {scenario.cells} counts sectors, so with sectors = 3 it must be a multiple of 3")
+    if scenario.sectors > 1 and any(len(site) > 3 for site in scenario.site_positions or ()):
+        raise InputError("site_positions has azimuths, which make a sector of each row: leave out sectors")
+    if scenario.wrap_around and scenario.site_positions is not None:
+        raise InputError("wrap_around needs the hexagonal layout: leave out site_positions")
+    if scenario.wrap_around and whole_rings(sites := scenario.cells // scenario.sectors) is None:
+        fitting = ", ".join(str(each * scenario.sectors) for each in (7, 19, 37))
+        raise InputError(f"wrap_around needs whole rings of sites, and there are {sites}: set cells to {fitting}…")
+    if scenario.propagation != "power_law":
+        heights = [p[2] for p in (*(scenario.site_positions or ()), *(scenario.user_positions or ())) if len(p) > 2]
+        if any(height and not 1 < height <= 300 for height in heights):
+            raise InputError(f"{scenario.propagation} needs heights above the ground, from 1 to 300 m: check z")
+        if not 0.5e9 <= scenario.carrier_hz <= 100e9:
+            raise InputError(f"carrier_hz = {scenario.carrier_hz:g}: {scenario.propagation} holds from 0.5e9 to 100e9")
 
 
 def _check_sizes(scenario: Scenario) -> None:
@@ -219,7 +246,7 @@ def _check_physics(scenario: Scenario) -> None:
             f"cell_radius_m = {scenario.cell_radius_m:g} it must be under {edge_m:.4g}"
         )
     nearest = 10 ** (-scenario.pathloss_at_1m_db / 10) * scenario.min_distance_m**-scenario.pathloss_exponent
-    if nearest / scenario.noise_w > MAX_SNR:
+    if scenario.propagation == "power_law" and nearest / scenario.noise_w > MAX_SNR:
         raise InputError("pathloss_at_1m_db and min_distance_m give an SNR above 220 dB at 1 W: raise one of them")
     if scenario.min_rate_bps > 60 * scenario.bandwidth_hz:
         raise InputError(f"min_rate_bps = {scenario.min_rate_bps:g} is over 60 bit/s for each Hz of bandwidth_hz")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints
+from ..arrays import TINY, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +32,17 @@ def unpack_hermitian(packed: Floats) -> Complexes:
     above, below = np.triu(packed, 1), np.tril(packed, -1)
     matrices: Complexes = np.triu(packed) + above.mT + 1j * (below - below.mT)
     return matrices
+
+
+def hermitian_root(matrices: Complexes) -> Complexes:
+    """R^½ of stacked semidefinite matrices. Eigenvectors alone would have arbitrary phases, which steer draws."""
+    values, vectors = np.linalg.eigh(matrices)
+    roots: Complexes = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.conj().mT
+    return roots
+
+
+def shared_spectrum(summed: Complexes) -> Floats:
+    """The spectrum for `Statistics`, from the sum of the links' covariances, each over its own gain."""
+    spectrum = np.maximum(np.linalg.eigvalsh(summed), 0) + TINY
+    normalised: Floats = spectrum / spectrum.mean()
+    return normalised

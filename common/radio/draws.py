@@ -1,11 +1,11 @@
-"""Channels that the coordinator draws for itself from the agents' statistics. They are always the same."""
+"""Channels that a role draws for itself from statistics. They are always the same."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Complexes
-from ..model.statistics import Statistics
+from ..model.statistics import Statistics, hermitian_root
 from .fading import complex_normal
 
 _MAX_VALUES = 2**22
@@ -23,8 +23,6 @@ def draw_channels(statistics: Sequence[Statistics], wanted: int) -> list[Complex
             # In the eigenbasis of the shared correlation, which changes no gain.
             csi = white * np.sqrt(each.gains[:, None, None] * each.spectrum)
         else:
-            # The Hermitian root, since eigenvectors alone have arbitrary phases that would steer the draws.
-            values, vectors = np.linalg.eigh(each.covariances)
-            csi = white @ ((vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.conj().mT).mT
+            csi = white @ hermitian_root(each.covariances).mT
         drawn.append(np.ascontiguousarray(csi.swapaxes(0, 1)))
     return drawn

@@ -1,4 +1,4 @@
-"""Rayleigh fading of unit variance. Any slot can be drawn at any time, and is always the same."""
+"""Fading of unit variance. Any slot can be drawn at any time, and is always the same."""
 
 import math
 from functools import lru_cache
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats
 
-_LIGHT_M_PER_S = 299_792_458.0
+LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32
 _CHUNK_VALUES = 2**12
 
@@ -28,7 +28,7 @@ def correlation_spectrum(rho: float, antennas: int) -> tuple[Floats, Floats]:
 
 
 def doppler_hz(speed_kmh: float, carrier_hz: float) -> float:
-    return speed_kmh / 3.6 * carrier_hz / _LIGHT_M_PER_S
+    return speed_kmh / 3.6 * carrier_hz / LIGHT_M_PER_S
 
 
 class BlockFading:
@@ -68,6 +68,27 @@ class JakesFading:
             total.imag += np.sin(angle)
         total /= math.sqrt(_PATHS)
         return total
+
+
+class TurningPhases:
+    """e^(iθ) of each link's direct wave: new in every independent slot, or turning at its own Doppler shift."""
+
+    def __init__(self, stream: tuple[int, ...], subbands: int, users: int, doppler_per_slot: float | None) -> None:
+        self._users, self._doppler = users, doppler_per_slot
+        self._independent = BlockFading(stream, (subbands, users))
+        random = np.random.default_rng((*stream, 2))
+        self._heading, self._start = 2 * np.pi * random.random(users), random.random((subbands, users))
+
+    def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
+        """(slot and subband, user)"""
+        angle: Floats
+        if self._doppler is None:
+            angle = np.angle(self._independent.read(first, count, age_slots))
+        else:
+            cycles = self._doppler * (first + np.arange(count) - age_slots)
+            angle = 2 * np.pi * (cycles[:, None, None] * np.cos(self._heading) + self._start)
+        phases: Complexes = np.exp(1j * angle)
+        return phases.reshape(-1, self._users)
 
 
 def whole_slots(age_slots: float) -> int:

@@ -1,15 +1,45 @@
-"""Hexagonal cells, user drops and path loss. Positions are (x, y, z) in metres."""
+"""Where the base stations stand and face. Positions are (x, y, z) in metres."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..model.scenario import Scenario
-from .streams import POSITIONS
+from ..arrays import Complexes, Floats, Ints
+from ..model.scenario import MACRO_AND_MICRO, Scenario
 
-_NEIGHBOURS = np.exp(1j * np.pi * (1 / 6 + np.arange(6) / 3))
+NEIGHBOURS = np.exp(1j * np.pi * (1 / 6 + np.arange(6) / 3))
+_SECTORS_DEG = (30, 150, 270)
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    xyz: Floats
+    """(bs, 3)"""
+    facing: Floats
+    """(bs,): a sector's boresight in radians from the x axis, or NaN for a BS that sends all round."""
+    site: Ints
+    """(bs,): BSs in one place have one number, from 0."""
+    copies: Complexes
+    """The shifts x + iy of the layout's copies: just 0, but for wrap-around."""
+
+    def offsets(self, bs: int, users: Floats) -> Complexes:
+        """(user,): x + iy of each user, seen from the nearest copy of this BS."""
+        seen = plane(users - self.xyz[bs])[:, None] - self.copies
+        return np.take_along_axis(seen, np.abs(seen).argmin(axis=1)[:, None], axis=1)[:, 0]
+
+
+def plane(points: Floats) -> Complexes:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def in_space(places: Complexes) -> Floats:
+    return np.stack([places.real, places.imag, np.zeros(len(places))], axis=1)
+
+
+def given_points(positions: Sequence[Sequence[float]]) -> Floats:
+    return np.array([[*point, 0.0][:3] for point in positions])
 
 
 def hexagonal_sites(cells: int, radius_m: float) -> Floats:
@@ -18,45 +48,47 @@ def hexagonal_sites(cells: int, radius_m: float) -> Floats:
     while len(points) < cells:
         ring += 1
         for side in range(6):
-            points += [ring * _NEIGHBOURS[side] + step * _NEIGHBOURS[(side + 2) % 6] for step in range(ring)]
-    return _points(np.array(points[:cells]) * math.sqrt(3) * radius_m)
+            points += [ring * NEIGHBOURS[side] + step * NEIGHBOURS[(side + 2) % 6] for step in range(ring)]
+    return in_space(np.array(points[:cells])) * math.sqrt(3) * radius_m
 
 
-def _points(plane: np.ndarray) -> Floats:
-    return np.stack([plane.real, plane.imag, np.zeros(len(plane))], axis=1)
+def whole_rings(sites: int) -> int | None:
+    """The number of rings round the centre, if these sites fill them."""
+    rings = round((math.sqrt(12 * sites - 3) - 3) / 6)
+    return rings if 3 * rings * (rings + 1) + 1 == sites else None
 
 
-def _given(positions: Sequence[Sequence[float]]) -> Floats:
-    return np.array([[*point, 0.0][:3] for point in positions])
+def stations(scenario: Scenario) -> Stations:
+    sites, copies = scenario.cells // scenario.sectors, np.zeros(1, dtype=complex)
+    if scenario.site_positions is None:
+        xyz, facing = hexagonal_sites(sites, scenario.cell_radius_m), np.full(sites, np.nan)
+    else:
+        xyz = given_points(scenario.site_positions)
+        # An azimuth is a compass bearing: clockwise from north, which is the y axis.
+        facing = np.radians([90 - point[3] if len(point) > 3 else np.nan for point in scenario.site_positions])
+    if scenario.sectors == 3:
+        xyz, facing = np.repeat(xyz, 3, axis=0), np.tile(np.radians(_SECTORS_DEG), sites)
+    if scenario.propagation != "power_law":
+        xyz[xyz[:, 2] == 0, 2] = MACRO_AND_MICRO[scenario.propagation].height_m
+    if scenario.wrap_around:
+        rings = whole_rings(sites) or 0
+        step = ((rings + 1) + rings * np.exp(1j * np.pi / 3)) * math.sqrt(3) * scenario.cell_radius_m
+        copies = np.r_[0, step * NEIGHBOURS]
+    numbers: dict[tuple[float, ...], int] = {}
+    site = np.array([numbers.setdefault(tuple(point), len(numbers)) for point in xyz.tolist()])
+    return Stations(xyz, facing, site, copies)
 
 
 def site_positions(scenario: Scenario) -> Floats:
-    if scenario.site_positions is not None:
-        return _given(scenario.site_positions)
-    return hexagonal_sites(scenario.cells, scenario.cell_radius_m)
+    """(bs, 3)"""
+    return stations(scenario).xyz
 
 
-def user_positions(scenario: Scenario, drop: int) -> Floats:
-    """Users cell by cell, uniform in each hexagon outside the minimum distance.
-
-    Each cell has its own stream, so adding users or cells leaves the others where they were.
-    """
-    if scenario.user_positions is not None:
-        return _given(scenario.user_positions)
-    radius, cells = scenario.cell_radius_m, []
-    for cell, (site, count) in enumerate(zip(site_positions(scenario), scenario.users, strict=True)):
-        random = np.random.default_rng((scenario.seed, POSITIONS, drop, cell))
-        found = np.empty(0, dtype=complex)
-        while len(found) < count:
-            tried = random.uniform(-radius, radius, 128).view(complex)
-            inside = (tried[:, None] * _NEIGHBOURS.conj()).real.max(axis=1) <= radius * math.sqrt(3) / 2
-            found = np.concatenate([found, tried[inside & (np.abs(tried) >= scenario.min_distance_m)]])
-        cells.append(_points(found[:count] + complex(site[0], site[1])))
-    return np.concatenate(cells)
-
-
-def path_gains(scenario: Scenario, site: Floats, users: Floats) -> Floats:
-    """(user,): linear gain from one site. Nobody is nearer than the minimum distance."""
-    distance = np.maximum(np.linalg.norm(users - site, axis=1), scenario.min_distance_m)
-    gains: Floats = 10 ** (-scenario.pathloss_at_1m_db / 10) * distance**-scenario.pathloss_exponent
-    return gains
+def in_hexagon(random: np.random.Generator, count: int, scenario: Scenario) -> Complexes:
+    """Points x + iy that are uniform in a site's hexagon, outside the minimum distance."""
+    radius, found = scenario.cell_radius_m, np.empty(0, dtype=complex)
+    while len(found) < count:
+        tried = random.uniform(-radius, radius, 2 * max(count, 64)).view(complex)
+        inside = (tried[:, None] * NEIGHBOURS.conj()).real.max(axis=1) <= radius * math.sqrt(3) / 2
+        found = np.concatenate([found, tried[inside & (np.abs(tried) >= scenario.min_distance_m)]])
+    return found[:count]

@@ -14,7 +14,8 @@ from ...common.errors import InputError
 from ...common.files.layout import EXPORT_FORMAT, EXPORT_MARKER
 from ...common.job import Job
 from ...common.model.scenario import Scenario
-from ...common.radio.geometry import site_positions, user_positions
+from ...common.radio.geometry import site_positions
+from ...common.radio.placement import user_positions
 from ..results.output import add_array, atomic_file
 from .prepare import prepare
 from .request import Request

@@ -1,11 +1,13 @@
 """Where a job's channels come from: the simulator, a gain table or a channel file."""
 
+import math
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Floats
@@ -15,10 +17,10 @@ from ...common.files.gains import GainTable, gain_array, read_gains
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
 from ...common.job import Job
-from ...common.model.scenario import GEOMETRY_KEYS, MAX_SNR, Scenario
+from ...common.model.scenario import DIRECTION_KEYS, GEOMETRY_KEYS, MAX_SNR, Scenario
 from ...common.model.scenario_input import build_scenario, with_sizes
 from ...common.notices import collect_notices, notice, some
-from ...common.radio.geometry import site_positions, user_positions
+from ...common.radio.placement import place_users
 from .file_scan import FileScan, assign_cells, scan_file, stored_positions
 from .plausibility import check_distances, check_file, check_gains
 from .request import PathLike, Request
@@ -50,10 +52,14 @@ class Origin:
 
 class Simulated(Origin):
     def positions(self, scenario: Scenario) -> dict[str, Any]:
-        sites, users = site_positions(scenario), user_positions(scenario, 0)
+        layout, users = place_users(scenario, 0)
         if scenario.user_positions is not None:
-            check_distances(scenario, sites, users)
-        return _positions(scenario, sites, users, hexagonal=scenario.site_positions is None)
+            check_distances(scenario, layout.xyz, users.xyz)
+        shown = _positions(scenario, layout.xyz, users.xyz, hexagonal=scenario.site_positions is None)
+        bearings = [
+            None if math.isnan(each) else round(90 - each, 6) % 360 for each in np.degrees(layout.facing).tolist()
+        ]
+        return shown | ({"azimuths_deg": bearings} if any(each is not None for each in bearings) else {})
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Tabled(Origin):
         return self.path or "the gains array"
 
     def completed(self, values: Values) -> Values:
-        _unused(values, GEOMETRY_KEYS, self.title)
+        values = _without(values, (*GEOMETRY_KEYS, *DIRECTION_KEYS), self.title)
         counts = tuple(map(len, self.table.user_labels))
         return with_sizes(values, self.title, cells=len(counts), users_per_cell=counts)
 
@@ -125,7 +131,7 @@ class Recorded(Origin):
 
     def completed(self, values: Values) -> Values:
         file = self.file
-        _unused(values, (*GEOMETRY_KEYS, "correlation", "speed_kmh", "seed"), file.title)
+        values = _without(values, (*GEOMETRY_KEYS, *DIRECTION_KEYS, "correlation", "speed_kmh"), file.title)
         if values.get("drops", 1) != 1:
             notice(f"drops: no effect, since {file.title} is one drop")
         sizes = {"cells": len(self.counts), "users_per_cell": self.counts, "antennas": file.size("antenna")}
@@ -186,9 +192,10 @@ def _positions(scenario: Scenario, sites: Floats, users: Floats, hexagonal: bool
     return {"sites_m": sites[:, :2].tolist(), "users_m": by_cell, "hexagonal": hexagonal}
 
 
-def _unused(values: dict[str, Any], keys: Iterable[str], origin: str) -> None:
+def _without(values: Values, keys: Sequence[str], origin: str) -> Values:
     if unused := [key for key in keys if key in values and values[key] != getattr(Scenario, key)]:
         notice(f"{some(unused)}: no effect, since the channels come from {origin}")
+    return {key: value for key, value in values.items() if key not in keys}
 
 
 def _flags(channels: Channels) -> list[str]:

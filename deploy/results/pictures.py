@@ -25,7 +25,9 @@ class Picture:
 
 def run_pictures(result: dict[str, Any]) -> list[Picture]:
     drawn = plots.network_map(result)
-    pictures = [Picture("map", "Cells and users", "The first drop." if drawn else "The input has no positions.", drawn)]
+    wrapped = " With wrap-around, a cell may serve users across the map." * result["scenario"].get("wrap_around", False)
+    caption = f"The first drop.{wrapped}" if drawn else "The input has no positions."
+    pictures = [Picture("map", "Cells and users", caption, drawn)]
     rows = list(scheme_rows(result))
     if "schemes" not in result or any(row["ee_bit_per_joule"] is None for row in rows):
         return pictures

@@ -72,9 +72,8 @@ class _Figure(Figure):
 def new_figure(x_label: str, y_label: str, panels: int = 1, *, share_y: bool = True) -> tuple[Figure, list[Axes]]:
     columns = min(panels, 2 if panels == 4 else 3)
     rows = math.ceil(panels / columns)
-    figure = _Figure(
-        figsize=(7.0, 4.0) if panels == 1 else (3.3 * columns + 1.8, 3.2 * rows + 0.3), layout="constrained"
-    )
+    size = {1: (7.0, 4.0), 2: (10.8, 3.9)}.get(panels, (3.3 * columns + 1.8, 3.2 * rows + 0.3))
+    figure = _Figure(figsize=size, layout="constrained")
     all_axes: list[Axes] = []
     for index in range(panels):
         axes = figure.add_subplot(rows, columns, index + 1, sharey=all_axes[0] if all_axes and share_y else None)

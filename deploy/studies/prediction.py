@@ -28,7 +28,7 @@ def drop_statistics(job: Job, drop: int) -> list[Statistics]:
 def predict(checked: CheckedJob) -> dict[str, Any]:
     """What `optimize --json` prints. The arrays at the top are those of the first drop."""
     job, scenario = checked.job, checked.job.scenario
-    alike = job.gains is not None or scenario.user_positions is not None
+    alike = job.gains is not None or (scenario.user_positions is not None and not scenario.shadowed)
     with collect_notices() as notices, one_blas_thread(scenario.antennas):
         drops = [_predict_drop(job, drop) for drop in range(1 if alike else scenario.drops)]
     return {

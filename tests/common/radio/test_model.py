@@ -5,7 +5,9 @@ from scipy.special import j0
 
 from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.radio.fading import BlockFading, JakesFading, doppler_hz
-from joulebeam.common.radio.geometry import hexagonal_sites, path_gains, user_positions
+from joulebeam.common.radio.geometry import hexagonal_sites
+from joulebeam.common.radio.placement import user_positions
+from joulebeam.common.radio.propagation import path_gains
 from support.samples import job_for, simulated
 
 
