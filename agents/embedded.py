@@ -101,8 +101,8 @@ class Agent:
         self._side = agent_side(choice, settings, bs)
         self._failure: RunError | None = None
         if isinstance(self._side, FullCsi):
-            self._side.patience_slots = whole_slots(settings.delay_slots)
-        self._shape, self._noise_w = (sum(settings.users), settings.antennas), settings.noise_w
+            self._side.patience_rows = whole_slots(settings.delay_slots) * settings.subbands
+        self._network = settings.network
         self._tracker = Tracker(settings, bs) if choice.traits.statistics else None
         self._latest: Statistics | None = None
         self._reported: Statistics | None = None
@@ -116,11 +116,13 @@ class Agent:
             lambda: replace(introduction, epoch=self._side.epoch),
             self._on_message,
             settings.wire_precision,
-            backlog=2 * settings.block_slots,
+            backlog=2 * settings.block_rows,
         )
 
     def beams(self, csi: ArrayLike, *, slot: int | None = None, wait_s: float = 0.0) -> Complexes:
         """One slot's beams (own user, antenna) in √W, from its CSI (user, antenna), as in `build_beams`.
+
+        With subbands, both have a first axis for those, and each subband has its share of the power limit.
 
         `slot` and `wait_s` matter only to a full-CSI scheme: all agents must number a slot alike (the
         default counts the calls), and the call waits up to `wait_s` for the coordinator's beams.
@@ -129,29 +131,30 @@ class Agent:
             raise RunError("this agent is closed")
         if not isinstance(wait_s, Real):
             raise InputError(f"wait_s must be a number of seconds, not {wait_s!r}")
-        block = _noise_units(csi, self._noise_w)[None]
-        if block.shape[1:] != self._shape:
-            raise InputError(
-                f"csi has shape {block.shape[1:]}, and the scenario needs (users, antennas) = {self._shape}"
-            )
+        network = self._network
+        channels = _noise_units(csi, network.noise_w)
+        block = channels[None] if channels.ndim == 2 else channels
+        if block.shape != (shape := (network.subbands, network.total_users, network.antennas)):
+            needs = f"(subbands, users, antennas) = {shape}" if shape[0] > 1 else f"(users, antennas) = {shape[1:]}"
+            raise InputError(f"csi has shape {channels.shape}, and the scenario needs {needs}")
         self._slot = self._slot + 1 if slot is None else whole_number("slot", slot)
         side, connection = self._side, self._connection
         with self._changed:
             if self._failure is not None:
                 failure, self._failure = self._failure, None
                 raise failure
-            if self._tracker is not None and (latest := self._tracker.add(block[0])) is not None:
+            if self._tracker is not None and (latest := self._tracker.add(block)) is not None:
                 self._latest = latest
                 if self._reported is None or (not side.waiting and self._tracker.drifted(self._reported, latest)):
                     connection.send(self._report())
             if self._choice.traits.full_csi:
-                connection.send(side.offer(self._slot, block))
+                connection.send(side.offer(self._slot * len(block), block))
                 if wait_s > 0 and connection.connected:
                     self._changed.wait_for(lambda: not side.waiting, float(wait_s))
-            beams: Complexes = checked_beams(self._choice.name, side, block, self._slot)[0]
+            beams = checked_beams(self._choice.name, side, block, self._slot)
             away = side.state == "ok" and self._choice.traits.coordinated and not connection.connected
             self._state = "coordinator away" if away else side.state
-        return beams
+        return beams[0] if channels.ndim == 2 else beams / math.sqrt(len(beams))
 
     @property
     def status(self) -> AgentStatus:

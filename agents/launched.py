@@ -62,7 +62,7 @@ class LaunchedAgent:
                 age = job.scenario.delay_slots
                 aged = source.read(first, count, age) if age else csi
                 with self.account.timing(name, setup=False):
-                    messages = side.offer(first, aged)
+                    messages = side.offer(first * job.scenario.subbands, aged)
                 yield from self._converse(name, side, messages, setup=False)
             with self.account.timing(name, setup=False):
                 beams = checked_beams(name, side, csi, first, drop)

@@ -15,8 +15,8 @@ _ROUNDING = 1e-5
 def checked_beams(scheme: str, side: AgentSide, csi: Complexes, first: int, drop: int | None = None) -> Complexes:
     """The side's beams for the slots from `first` on. Wrong ones end the run."""
 
-    def where(slot: int) -> str:
-        return f"slot {first + slot}" + ("" if drop is None else f" of drop {drop}")
+    def where(row: int) -> str:
+        return f"slot {first + row // side.network.subbands}" + ("" if drop is None else f" of drop {drop}")
 
     try:
         beams = side.beams(csi)

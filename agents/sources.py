@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..common.arrays import Complexes
+from ..common.arrays import Complexes, Ints
 from ..common.files.channels import ChannelReader
 from ..common.job import Job
 from ..common.model.statistics import Statistics
@@ -19,7 +19,7 @@ class Source(Protocol):
     def statistics(self) -> Statistics: ...
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
-        """CSI (slot, user, antenna) in noise units, as it was `age_slots` before each scored slot."""
+        """CSI (slot and subband, user, antenna) in noise units, as it was `age_slots` before each scored slot."""
 
 
 class ModelSource:
@@ -48,31 +48,28 @@ class FileSource:
 
     def __init__(self, job: Job, bs: int) -> None:
         assert job.channels is not None
-        self._job, self._reader = job, ChannelReader(job.channels, bs)
+        self._job, self._file, self._reader = job, job.channels, ChannelReader(job.channels, bs)
         self._scale = job.channels.power_scale(job.scenario.noise_w) ** 0.5
-        self._slots = job.channels.size("slot")
         self._ahead = self._reader.block_slots
         self._start, self._held = 0, np.empty(0, dtype=complex)
 
     def statistics(self) -> Statistics:
-        scenario, samples = self._job.scenario, max(self._job.samples, 1)
-        estimator = Estimator(covariances=scenario.statistics == "covariance")
+        samples = max(self._job.samples, 1)
+        estimator = Estimator(covariances=self._job.scenario.statistics == "covariance")
         for first in range(0, samples, self._ahead):
-            estimator.add(self._take(first, min(self._ahead, samples - first)))
+            estimator.add(self._take(np.arange(first, min(first + self._ahead, samples))))
         return estimator.statistics()
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
-        first += self._job.warmup - whole_slots(age_slots)
-        if first >= 0:
-            return self._take(first, count)
-        # Before the first slot, the channel is taken to have stood still.
-        return self._take(0, count)[np.maximum(first + np.arange(count), 0)]
+        return self._take(self._file.earlier(self._job.warmup + first + np.arange(count), whole_slots(age_slots)))
 
-    def _take(self, first: int, count: int) -> Complexes:
-        if not self._start <= first <= self._start + len(self._held) - count:
-            self._start = first
-            self._held = self._reader.read(first, min(max(count, self._ahead), self._slots - first))
-        return np.ascontiguousarray(self._held[first - self._start :][:count].conj() * self._scale)
+    def _take(self, slots: Ints) -> Complexes:
+        first, end = int(slots.min()), int(slots.max()) + 1
+        if first < self._start or end > self._start + len(self._held):
+            count = min(max(end - first, self._ahead), self._file.size("slot") - first)
+            self._start, self._held = first, self._job.scenario.network.by_slot(self._reader.read(first, count))
+        rows = self._held[slots - self._start].reshape(-1, *self._held.shape[2:])
+        return np.ascontiguousarray(rows.conj() * self._scale)
 
 
 def open_source(job: Job, bs: int, drop: int) -> Source:

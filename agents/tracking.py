@@ -41,19 +41,21 @@ class Tracker:
     """Estimates the statistics over one window of slots after another."""
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
-        self._window, self._threshold_db = scenario.statistics_slots, scenario.drift_threshold_db
+        self._window, self._threshold_db = scenario.statistics_slots * scenario.subbands, scenario.drift_threshold_db
         self._per_link = scenario.statistics_from(self._window) == "covariance"
         # A link that stays 10 dB under the noise at full power may drift as it likes.
         self._floor = 0.1 / (scenario.antennas * scenario.network.max_power_w[bs])
         shape = sum(scenario.users), scenario.antennas
-        self._buffer = np.empty((max(_BUFFER_VALUES // (shape[0] * shape[1]), 1), *shape), dtype=complex)
+        self._subbands = scenario.subbands
+        slots = max(_BUFFER_VALUES // (self._subbands * shape[0] * shape[1]), 1)
+        self._buffer = np.empty((slots * self._subbands, *shape), dtype=complex)
         self._buffered = 0
         self._estimator = Estimator(covariances=self._per_link)
 
     def add(self, csi: Complexes) -> Statistics | None:
-        """Take one slot (user, antenna). Returns the statistics of a window when it is complete."""
-        self._buffer[self._buffered] = csi
-        self._buffered += 1
+        """Take one slot (subband, user, antenna). Returns the statistics of a window when it is complete."""
+        self._buffer[self._buffered : self._buffered + self._subbands] = csi
+        self._buffered += self._subbands
         complete = self._estimator.slots + self._buffered == self._window
         if complete or self._buffered == len(self._buffer):
             self._estimator.add(self._buffer[: self._buffered])

@@ -1,8 +1,10 @@
 """The public functions on plain arrays: draw channels, solve them with a scheme, and score any beams.
 
-Each takes a scenario, and `overrides` for its keys, as `run` does.
+Each takes a scenario, and `overrides` for its keys, as `run` does. With several subbands, H and the
+beams have an axis for them after `slot`.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -79,8 +81,9 @@ def score(
     sent = _beams_of_each_bs(network, job.scenario.slots, beams)
     sources, blocks = [open_source(job, bs, 0) for bs in range(network.cells)], []
     for first, count in job.blocks():
+        rows = slice(first * network.subbands, (first + count) * network.subbands)
         parts = {
-            bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][first : first + count], False)
+            bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][rows], False)
             for bs, (source, own) in enumerate(zip(sources, network.own, strict=True))
         }
         blocks.append(score_block(network, parts))
@@ -91,22 +94,25 @@ def _job_on(
     channels: ArrayLike, scenario: ScenarioSource, overrides: Mapping[str, Any] | None, scheme: Named | None
 ) -> Job:
     array = number_array("channels", channels)
-    if array.ndim != 5:
+    if array.ndim not in (5, 6):
         raise InputError(
-            f"channels must be H with the axes (slot, bs, cell, user, antenna), not of shape {array.shape}"
+            f"channels must be H (slot, bs, cell, user, antenna), with any subbands after slot, not {array.shape}"
         )
     request = Request(scenario, overrides, scheme, Channels(array, warmup=0), channels_only=scheme is None)
     return prepare(request, WholeArray.find).job
 
 
 def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike) -> list[Complexes]:
-    given = number_array("beams", beams).astype(complex)
-    if given.shape != (shape := (slots, *network.places.shape, network.antennas)):
-        raise InputError(f"beams must have the shape (slot, bs, user, antenna) = {shape}, not {given.shape}")
+    given: NDArray[Any] = number_array("beams", beams).astype(complex)
+    if given.shape != (shape := (slots, *network.band_shape(*network.places.shape, network.antennas))):
+        raise InputError(
+            f"beams must have the shape {shape} of (slot, [subband,] bs, user, antenna), not {given.shape}"
+        )
+    given = given.reshape(-1, *shape[-3:]) * math.sqrt(network.subbands)
     if given[:, ~network.places].any():
         raise InputError("beams must be zero where a cell has no user")
-    sent = [np.ascontiguousarray(given[:, bs, :users]) for bs, users in enumerate(network.users)]
+    sent: list[Any] = [np.ascontiguousarray(given[:, bs, :users]) for bs, users in enumerate(network.users)]
     for bs, each in enumerate(sent):
         if (fault := power_fault(each, float(network.max_power_w[bs]))) is not None:
-            raise InputError(f"the beams of bs {bs} in slot {fault[0]} {fault[1]}")
+            raise InputError(f"the beams of bs {bs} in slot {fault[0] // network.subbands} {fault[1]}")
     return sent

@@ -14,7 +14,7 @@ class FullCsi(AgentSide):
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
-        self.patience_slots = 0
+        self.patience_rows = 0
         """How much older than their slot beams may be, for a driver that cannot wait for them."""
         self._slots = range(0)
         self._received: dict[int, m.Beams] = {}
@@ -30,14 +30,14 @@ class FullCsi(AgentSide):
 
     def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
         self._slots = slots = range(first, first + len(aged_csi))
-        self._received = {s: b for s, b in self._received.items() if first - self.patience_slots <= s < first}
+        self._received = {s: b for s, b in self._received.items() if first - self.patience_rows <= s < first}
         return [m.Csi(slot, slot == slots[-1], csi) for slot, csi in zip(slots, aged_csi, strict=True)]
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if not isinstance(message, m.Beams):
             return super().receive(message)
         m.expect_shape("beams", message.beams, self.network.users[self.bs], self.network.antennas)
-        if self._slots.start - self.patience_slots <= message.slot < self._slots.stop:
+        if self._slots.start - self.patience_rows <= message.slot < self._slots.stop:
             self._received[message.slot] = message
         return []
 

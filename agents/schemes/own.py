@@ -6,7 +6,7 @@ from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
-from ...common.schemes.instance import Instance, with_numbers
+from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.schemes.interface import LinkStatistics
 from ...common.wire import messages as m
 from ...common.wire.values import over_slots, unpack_values
@@ -42,7 +42,7 @@ class Own(Reporting):
 
     def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
         self._first, self._aged = first, aged_csi
-        self._where = f" on the slots {first} to {first + len(aged_csi) - 1}"
+        self._where = on_slots(self.network, first, len(aged_csi))
         self._rounds_left = self._scheme.rounds
         self._scheme.replied = None
         return self._offers()

@@ -32,7 +32,7 @@ class AgentSide:
         return []
 
     def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
-        """What to send of a block's CSI, which is as old as the backhaul makes it."""
+        """What to send of a block's CSI, which is as old as the backhaul makes it. `first` numbers its first row."""
         return []
 
     def receive(self, message: m.Message) -> list[m.Message]:

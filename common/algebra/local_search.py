@@ -45,10 +45,13 @@ class Terms:
     rest_w: Any = 0.0
     """All power drawn but for this BS's radiation, over ζ. Zero means unknown, and then the price stays fixed."""
 
-    def rest(self) -> tuple[Any, Any]:
-        """A rest that is unknown counts as so large that this BS cannot move the price."""
-        vast_w = _VAST_W * (self.rest_w == 0)
-        return self.rest_rate + self.power_price * vast_w, self.rest_w + vast_w
+    def rest(self, subbands: int) -> tuple[Any, Any]:
+        """The rest's rate and power, with the slot's other subbands at the expected EE.
+
+        A rest that is unknown counts as so large that this BS cannot move the price.
+        """
+        more_w = (subbands - 1) * self.rest_w + _VAST_W * (self.rest_w == 0)
+        return self.rest_rate + self.power_price * more_w, self.rest_w + more_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,7 @@ def refine(network: Network, bs: int, csi: Complexes, terms: Terms, passes: int,
     q: Floats = np.empty((1 if resume else 2, slots, served))
     q[0], q[1:] = terms.beta[..., own] * noise, wanted
     identity = np.eye(served)
-    rest_rate, rest_w = terms.rest()
+    rest_rate, rest_w = terms.rest(network.subbands)
     least_w = _LEAST_SHARE * np.vecdot(q[0], watts)
     least: Floats = np.zeros(q.shape[:2])
     shift = least

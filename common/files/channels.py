@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Complexes
+from ..arrays import Complexes, Ints
 from ..errors import InputError
 from .formats import reading, variables
 from .stored import Box, Stored, held, stacked
@@ -37,6 +37,8 @@ class ChannelFile:
     """The files come from `joulebeam split`."""
     first_bs: int = 0
     """One such file holds this BS alone."""
+    carrier_axis: int | None = None
+    """The slot axis that runs over subcarriers, where a preset merges those with time."""
     array: NDArray[Any] | None = field(default=None, compare=False, repr=False)
     """A caller's array in place of a file. Its one path is then only a title."""
 
@@ -57,6 +59,21 @@ class ChannelFile:
     def title(self) -> str:
         return self.paths[0] + (f" and {len(self.paths) - 1} more files" if len(self.paths) > 1 else "")
 
+    @property
+    def timing(self) -> tuple[int, int]:
+        """How many slots lie between one instant and the next, and how many instants there are."""
+        if self.carrier_axis is None:
+            return 1, self.size("slot")
+        carriers = self.shape[self.carrier_axis]
+        carriers_last = "slot" not in self.axes[self.carrier_axis + 1 :]
+        return (carriers if carriers_last else 1), self.size("slot") // carriers
+
+    def earlier(self, slots: Ints, steps: int) -> Ints:
+        """The same subcarriers, this many instants before. Before the first, the channel counts as still."""
+        stride, instants = self.timing
+        earlier: Ints = slots - stride * np.minimum(steps, slots // stride % instants)
+        return earlier
+
     def power_scale(self, noise_w: float) -> float:
         """From the file's |H|² to noise units."""
         return float(10 ** (self.scale_db / 10) / (1.0 if self.noise_normalised else noise_w))
@@ -72,7 +89,7 @@ class ChannelReader:
             numbers = numbers.take([self._bs], axis=file.axes.index("bs"))
         self._numbers = numbers
         self._array = stacked(numbers.shape, [self._open(number) for number in numbers.ravel().tolist()])
-        self.block_slots = max(_READ_VALUES // (file.users * file.size("antenna")), 1)
+        self.block_slots = max(_READ_VALUES // (file.size("subband") * file.users * file.size("antenna")), 1)
         self.dtype = np.result_type(self._array.dtype, np.complex64)
 
     def _open(self, number: int) -> Stored:
@@ -83,7 +100,7 @@ class ChannelReader:
         return array
 
     def read(self, first: int, count: int) -> Complexes:
-        """H (slot, user, antenna) with y = Σ H x, at the file's own scale, users cell by cell."""
+        """H (slot and subband, user, antenna) with y = Σ H x, at the file's own scale, users cell by cell."""
         file = self._file
         sizes = [n for name, n in zip(file.axes, file.shape, strict=True) if name == "slot"]
         channels = np.concatenate([self._read_box(box) for box in _boxes(sizes, first, first + count)], dtype=complex)
@@ -113,7 +130,7 @@ class ChannelReader:
             raise InputError(f"{path} holds NaN or infinity at {where} (counted from 0): put 0 for a missing link")
         order = sorted(
             range(len(box)),
-            key=lambda axis: ("_", "bs", "slot", "cell", "user", "antenna").index(file.axes[axis]),
+            key=lambda axis: ("_", "bs", "slot", "subband", "cell", "user", "antenna").index(file.axes[axis]),
         )
         return values.transpose(order).reshape(-1, file.users, file.size("antenna"))
 

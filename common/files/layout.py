@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..arguments import number_array, whole_number
 from ..errors import InputError, check_format, unknown
-from ..notices import notice, some
+from ..notices import collect_notices, notice, some
 from .channels import ChannelFile
 from .formats import reading, variables
 from .naming import find_files
@@ -22,9 +22,10 @@ from .stored import Stored, held
 NATIVE_AXES = "slot,bs,cell,user,antenna"
 ARRAY_TITLE = "the channels array"
 EXPORT_MARKER, EXPORT_FORMAT = "joulebeam_format", 1
-SPLIT_MARKER, SPLIT_FORMAT = "joulebeam_split", 1
-_AXES = ("slot", "bs", "cell", "user", "antenna", "_")
-_LIMITS = {"bs": 10_000, "antenna": 4096, "user": 20_000, "slot": 10**10}
+SPLIT_MARKER, SPLIT_FORMAT = "joulebeam_split", 2
+_NATIVE_SUBBAND_AXES = "slot,subband,bs,cell,user,antenna"
+_AXES = ("slot", "subband", "bs", "cell", "user", "antenna", "_")
+_LIMITS = {"bs": 10_000, "antenna": 4096, "user": 20_000, "slot": 10**10, "subband": 1024}
 _MAX_SLOT_VALUES = 2**24
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -43,6 +44,13 @@ PRESETS: dict[str, dict[str, Any]] = {
     "eefair": {"axes": "antenna,user,cell,bs", "hermitian": True},
     "sumrate": {"axes": "_,antenna,user,bs", "noise_normalised": True},
 }
+_WITH_SUBBANDS = {
+    "user,_,bs,antenna,slot,slot": "user,_,bs,antenna,slot,subband",
+    "_,user,_,bs,antenna,slot,slot": "_,user,_,bs,antenna,slot,subband",
+    "user,_,antenna,slot": "user,_,antenna,subband",
+    "user,bs,_,antenna,slot,slot": "user,bs,_,antenna,subband,slot",
+}
+"""The presets' axes that take subcarriers as slots, and the same with those as subbands."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,7 @@ class Channels:
     scale_db: float | None = None
     noise_normalised: bool | None = None
     attach: str | None = None
+    subbands: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +93,7 @@ def settle_layout(channels: Channels) -> Layout:
     names = [_choose(path, arrays, options.variable) for path, arrays in zip(paths, found, strict=True)]
     arrays = [each[name] for each, name in zip(found, names, strict=True)]
     _require_equal([array.shape for array in arrays], paths, "shape")
-    axes, shape = _inner_axes(paths[0], arrays[0], options.axes, list(grid))
+    axes, shape, carrier_axis = _axes_with_carriers(paths[0], arrays[0], options, list(grid))
     file = ChannelFile(
         paths,
         names,
@@ -94,11 +103,12 @@ def settle_layout(channels: Channels) -> Layout:
         bool(options.hermitian),
         options.scale_db or 0.0,
         bool(options.noise_normalised),
+        carrier_axis=None if carrier_axis is None else len(grid) + carrier_axis,
         array=array,
     )
     _check_sizes(file)
     if options.preset == "deepmimo" and options.scale_db is None:
-        carriers = file.shape[file.axes.index("slot")] if "slot" in file.axes else 1
+        carriers = file.size("subband") if "subband" in file.axes else file.size("slot")
         file = replace(file, scale_db=10 * math.log10(carriers))
         notice(
             f"DeepMIMO divides the power by its number of subcarriers, which is taken to be the {carriers} in the "
@@ -153,6 +163,24 @@ def _choose(path: str, arrays: dict[str, Stored], wanted: str | None) -> str:
     return name
 
 
+def _axes_with_carriers(
+    path: str, array: Stored, options: Channels, outer: list[str]
+) -> tuple[list[str], list[int], int | None]:
+    """The axes and the shape in each file, and the slot axis that is known to run over subcarriers."""
+    given = options.axes and options.axes.replace(" ", "").lower()
+    if given in (None, NATIVE_AXES) and len(array.shape) == 6 and not outer:
+        given = _NATIVE_SUBBAND_AXES
+    wide = _WITH_SUBBANDS.get(given or "") if options.preset or "slot,slot" in (given or "") else None
+    if options.subbands and wide is None and "subband" not in (given or ""):
+        raise InputError("--subbands is for a preset with subcarriers: else name that axis subband in --axes")
+    axes, shape = _inner_axes(path, array, given, outer)
+    if wide is None:
+        return axes, shape, None
+    with collect_notices(quiet=True):
+        wide_axes, _ = _inner_axes(path, array, wide, outer)
+    return (wide_axes, shape, None) if options.subbands else (axes, shape, wide_axes.index("subband"))
+
+
 def _inner_axes(path: str, array: Stored, given: str | None, outer: list[str]) -> tuple[list[str], list[int]]:
     """The axes and the shape of the array in each file, less those that the grid of files supplies."""
     names = [name.strip().lower() for name in (given or NATIVE_AXES).split(",")]
@@ -167,7 +195,7 @@ def _inner_axes(path: str, array: Stored, given: str | None, outer: list[str]) -
     else:
         names = [name for name in names if name not in outer]
     if array.matlab and given and len(shape) < len(names):
-        if dropped := [name for name in names[len(shape) :] if name not in ("slot", "_")]:
+        if dropped := [name for name in names[len(shape) :] if name not in ("slot", "subband", "_")]:
             notice(f"{path} has no axis for {some(dropped)}, so the size is 1 (MATLAB drops such axes at the end)")
         shape += [1] * (len(names) - len(shape))
     if len(shape) != len(names):
@@ -189,8 +217,10 @@ def _check_sizes(file: ChannelFile) -> None:
     for axis, limit in _LIMITS.items():
         if (size := file.users if axis == "user" else file.size(axis)) > limit:
             raise InputError(f"{file.title}: {size} along '{axis}' is over the limit of {limit}: check --axes")
-    if file.users * file.size("antenna") > _MAX_SLOT_VALUES:
-        raise InputError(f"{file.title}: users × antennas is over the limit of {_MAX_SLOT_VALUES}: check --axes")
+    if file.size("subband") * file.users * file.size("antenna") > _MAX_SLOT_VALUES:
+        raise InputError(
+            f"{file.title}: subbands × users × antennas is over the limit of {_MAX_SLOT_VALUES}: check --axes"
+        )
 
 
 def _require_equal(values: Sequence[object], paths: Sequence[str], what: str) -> None:
@@ -216,12 +246,14 @@ def _split_layout(paths: list[str], found: list[dict[str, Stored]], channels: Ch
     note = notes[0]
     if len(paths) > 1 and sorted(stations) != list(range(len(note["users"]))):
         raise InputError(f"the files hold the BSs {sorted(stations)}: give one for each of the {len(note['users'])}")
+    axes = note.get("axes", ["slot"])
     file = ChannelFile(
         [path for _, path in sorted(zip(stations, paths, strict=True))],
         ["H"] * len(paths),
         [len(paths)],
-        ["bs", "slot", "user", "antenna"],
+        ["bs", *axes, "user", "antenna"],
         [len(paths), *note["shape"]],
+        carrier_axis=note.get("carrier_axis"),
         scale_db=note["scale_db"],
         noise_normalised=note["noise_normalised"],
         split=True,

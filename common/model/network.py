@@ -29,6 +29,7 @@ class Network:
     noise_w: float
     floor_sinr: float = 0.0
     """The SINR at which a user gets the rate floor."""
+    subbands: int = 1
 
     @property
     def cells(self) -> int:
@@ -92,6 +93,19 @@ class Network:
     def physical(self, csi: Complexes) -> Complexes:
         """From noise units to the public convention: linear amplitude with path loss, and y = Σ csi[n]·x[n]."""
         return scaled(csi.conj(), np.array(math.sqrt(self.noise_w)))
+
+    def by_slot(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Split a first axis of rows into (slot, subband)."""
+        return rows.reshape(len(rows) // self.subbands, self.subbands, *rows.shape[1:])
+
+    def band_shape(self, *shape: int) -> tuple[int, ...]:
+        """The public shape of one slot, which has an axis for subbands only if there are several."""
+        return shape if self.subbands == 1 else (self.subbands, *shape)
+
+    def as_sent(self, beams: Complexes) -> Complexes:
+        """From rows to what the antennas send: (slot, ...) for one band, and else (slot, subband, ...)."""
+        slots = len(beams) // self.subbands
+        return beams.reshape(slots, *self.band_shape(*beams.shape[1:])) / math.sqrt(self.subbands)
 
     def consumed_w(self, radiated_w: Any) -> Any:
         """ζ·Σ‖v‖² + M(N·P_c + P_0)."""

@@ -144,7 +144,11 @@ class Scenario:
     def block_slots(self) -> int:
         """How many slots are handled at a time, so that memory does not grow with the run."""
         values = sum(self.users) * self.antennas
-        return max(min(500, 2**17 // values, 2**19 // (values * self.cells)), 1)
+        return max(min(500, 2**17 // values, 2**19 // (values * self.cells)) // self.subbands, 1)
+
+    @property
+    def block_rows(self) -> int:
+        return self.block_slots * self.subbands
 
     def per_bs(self, key: str) -> Floats:
         """(bs,): a key that is one number, or one for each BS."""
@@ -187,4 +191,5 @@ class Scenario:
             bandwidth_hz=self.bandwidth_hz,
             noise_w=self.noise_w,
             floor_sinr=math.expm1(self.min_rate_bps / self.bandwidth_hz * math.log(2)),
+            subbands=self.subbands,
         )

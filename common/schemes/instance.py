@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import RunError, users_code
+from ..model.network import Network
 from ..model.scenario import CHANNEL_KEYS, Scenario
 from ..radio.streams import SCHEME
 from ..wire.limits import max_message_bytes
@@ -64,6 +65,10 @@ class Instance:
         return [self.packed(method, each, slots, where) for each in given]
 
 
+def on_slots(network: Network, first_row: int, rows: int) -> str:
+    return f" on the slots {first_row // network.subbands} to {(first_row + rows - 1) // network.subbands}"
+
+
 def with_numbers(values: Values) -> dict[str, Any]:
     """What was sent as a number arrives as one."""
     return {name: array if array.ndim else array[()] for name, array in values.items()}
@@ -79,6 +84,7 @@ def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
         "noise_w": network.noise_w,
         "cells": network.cells,
         "antennas": network.antennas,
+        "subbands": network.subbands,
         "users_per_cell": network.users,
         "cell_users": network.own,
         "serving": network.serving.copy(),

@@ -46,6 +46,8 @@ class Scheme:
     noise_w: float
     cells: int
     antennas: int
+    subbands: int
+    """Each comes as a slot of its own, with the whole band's limit and noise. The BS then shares its power out."""
     users_per_cell: tuple[int, ...]
     cell_users: tuple[slice, ...]
     """Every BS's `own`."""

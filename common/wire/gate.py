@@ -215,6 +215,7 @@ class Gate:
             ("max_power_dbm", hello.max_power_w, network.max_power_w[hello.bs]),
             ("min_rate_bps", hello.floor_sinr, network.floor_sinr),
             ("slot_ms", hello.slot_ms, self._scenario.slot_ms),
+            ("subbands", hello.subbands, network.subbands),
             ("weights", hello.weights, network.weights[network.own[hello.bs]]),
         ):
             if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours, rtol=1e-5, atol=0):

@@ -15,7 +15,7 @@ PATIENCE_S = 60.0
 """In a launched run, an agent gives up after this much silence."""
 
 QUEUE_MESSAGES = 2048
-"""ZeroMQ's high-water mark. A block of slots, with one message each, fits several times."""
+"""ZeroMQ's high-water mark. A block of slots, with one message for each subband, fits at least twice."""
 SLOT_MESSAGES_PER_S = 20_000
 OTHER_MESSAGES_PER_S = 200
 HARD_SIZE_FACTOR = 4
@@ -26,7 +26,7 @@ def max_message_bytes(scenario: Scenario) -> int:
     """Twice the largest message that this network can need, and at least 1 MiB."""
     users, antennas, served = sum(scenario.users), scenario.antennas, max(scenario.users)
     covariances = 0 if scenario.statistics == "gains" else 8 * users * antennas**2
-    measurement = scenario.block_slots * (8 * users + 16 * served * (antennas + 1))
+    measurement = scenario.block_rows * (8 * users + 16 * served * (antennas + 1))
     return max(2**20, 2 * max(covariances, 16 * users * antennas, measurement))
 
 

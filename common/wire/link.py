@@ -47,6 +47,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.He
         weights=network.weights[network.own[bs]],
         slot_ms=scenario.slot_ms,
         code=code,
+        subbands=scenario.subbands,
     )
 
 

@@ -53,6 +53,7 @@ class Hello(Message):
     weights: Floats
     slot_ms: float
     code: str = added("")
+    subbands: int = added(1)
 
 
 @dataclass(frozen=True, eq=False)

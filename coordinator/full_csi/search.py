@@ -10,7 +10,7 @@ from ...common.algebra.beams import with_power
 from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.model.network import Network
 from .ascent import Padded, Solution, ascend, own_channels, unbounded
-from .wmmse import efficiency_objective, maximise_efficiency
+from .wmmse import at_one_price, efficiency_objective, maximise_efficiency, subband_credits
 
 _HEATS = ((10, 0.9), (20, 0.985), (50, 1.0))
 """A trial runs these passes in turn, and goes on after each only if it has this share of the best EE so far."""
@@ -26,10 +26,11 @@ class _Search:
     def __init__(self, network: Network, csi: Complexes, max_passes: int) -> None:
         self._batch = batch = Padded(network, csi)
         self._network, self._max_passes = batch.network, max_passes
-        self._objective = efficiency_objective(batch.network)
         self._users = np.flatnonzero(batch.network.weights)
         start = maximise_efficiency(network, csi, max_passes)
         beams = network.padded(start.beams, axis=-2)
+        self._credits = subband_credits(batch, beams)
+        self._objective = efficiency_objective(batch.network, self._credits)
         self._beams, self._value, _ = ascend(batch.network, batch.csi, beams, self._objective, 0)
         self._capped = start.capped
 
@@ -44,7 +45,7 @@ class _Search:
             first = firsts[turn % len(firsts)]
             self._try(slots, self._grown(np.r_[first, random.permutation(firsts[firsts != first])]))
         self._sweep(slots[self._value > before * (1 + _LEAST_GAIN)])
-        return self._batch.solution(self._beams, self._capped)
+        return at_one_price(self._batch, self._beams, self._capped, self._max_passes)
 
     def _sweep(self, slots: Ints) -> None:
         """Flip each user, and swap each idle one with its rival, for as long as that helps a slot."""
@@ -115,7 +116,8 @@ class _Search:
         """Ascend, and keep what beats the best so far."""
         if not len(slots):
             return start, np.zeros(0), np.zeros(0, dtype=bool)
-        beams, value, capped = ascend(self._network, self._batch.csi[slots], start, self._objective, passes)
+        objective = efficiency_objective(self._network, self._credits[slots])
+        beams, value, capped = ascend(self._network, self._batch.csi[slots], start, objective, passes)
         better = value > self._value[slots]
         self._beams[slots[better]], self._value[slots[better]] = beams[better], value[better]
         return beams, value, capped

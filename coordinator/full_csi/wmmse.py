@@ -4,22 +4,55 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Complexes, Floats, abs2, norm2
+from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
 from .ascent import Objective, Padded, Solution, ascend, listen, own_channels
 
 _BISECTION_STEPS = 20
+_SHARED_PRICE_STEPS = 3
+_POWER_FACTORS = 2.0 ** np.linspace(-2, 2, 65)
 _LOW_START_W = 1.0
 
 
-def efficiency_objective(network: Network) -> Objective:
-    """The EE itself, with η following it in every pass."""
+def efficiency_objective(network: Network, credit_bps: Floats | None = None) -> Objective:
+    """The EE itself, with η following it in every pass. Each problem's rate counts its credit too."""
 
-    def objective(sinr: Floats, radiated_w: Floats, _: Any) -> tuple[Floats, Floats]:
+    def objective(sinr: Floats, radiated_w: Floats, live: Any) -> tuple[Floats, Floats]:
         efficiency = network.efficiency(sinr, radiated_w)
-        return efficiency, network.power_price(efficiency)
+        if credit_bps is not None:
+            efficiency = efficiency + credit_bps[live] / network.consumed_w(radiated_w)
+        return efficiency, network.power_price(np.maximum(efficiency, 0))
 
     return objective
+
+
+def subband_credits(batch: Padded, beams: Complexes) -> Floats:
+    """The rates that make each subband's EE that of its slot. A subband that then gains raises the slot's EE."""
+    network = batch.network
+    amplitude, disturbance = listen(batch.csi, beams)
+    rate_bps = network.by_slot(np.vecdot(network.rate_bps(abs2(amplitude) / disturbance), network.weights))
+    drawn_w = network.by_slot(network.consumed_w(norm2(beams.reshape(len(beams), -1))))
+    efficiency = rate_bps.sum(axis=1, keepdims=True) / drawn_w.sum(axis=1, keepdims=True)
+    credits: Floats = (efficiency * drawn_w - rate_bps).ravel()
+    return credits
+
+
+def at_one_price(batch: Padded, beams: Complexes, capped: Bools, max_passes: int) -> Solution:
+    """Subbands that have each raised their own EE go on to raise their slot's."""
+    for _ in range(_SHARED_PRICE_STEPS if batch.network.subbands > 1 else 0):
+        objective = efficiency_objective(batch.network, subband_credits(batch, beams))
+        beams, _, capped = ascend(batch.network, batch.csi, _rescaled(batch, beams, objective), objective, max_passes)
+    return batch.solution(beams, capped)
+
+
+def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexes:
+    """Each problem's beams at their best common power, towards which WMMSE only creeps at a high SINR."""
+    amplitude, disturbance = listen(batch.csi, beams)
+    used_w = norm2(beams.reshape(*beams.shape[:2], -1))
+    factors = np.minimum(_POWER_FACTORS[:, None], (batch.network.max_power_w / (used_w + 1e-100)).min(axis=1))
+    sinr = factors[..., None] * abs2(amplitude) / (1 + factors[..., None] * (disturbance - 1))
+    best = objective(sinr, factors * used_w.sum(axis=1), slice(None))[0].argmax(axis=0)
+    return scaled(beams, np.sqrt(factors[best, np.arange(len(beams))])[:, None, None, None])
 
 
 def maximise_efficiency(network: Network, csi: Complexes, max_passes: int) -> Solution:
@@ -36,7 +69,7 @@ def maximise_efficiency(network: Network, csi: Complexes, max_passes: int) -> So
         batch.network, np.concatenate([batch.csi] * 2), starts, efficiency_objective(batch.network), max_passes
     )
     winner = np.argmax(value.reshape(2, -1), axis=0) * len(csi) + np.arange(len(csi))
-    return batch.solution(beams[winner], capped[winner])
+    return at_one_price(batch, beams[winner], capped[winner], max_passes)
 
 
 def _priced_rate(network: Network, efficiency: Floats) -> Objective:
@@ -64,7 +97,7 @@ def maximise_efficiency_by_bisection(network: Network, csi: Complexes, max_passe
         low, high = np.where(reached > middle, middle, low), np.where(reached > middle, high, middle)
         better = reached > value
         best[better], value[better], capped[better] = beams[better], reached[better], stopped[better]
-    return batch.solution(best, capped)
+    return at_one_price(batch, best, capped, max_passes)
 
 
 def maximise_sum_rate(network: Network, csi: Complexes, max_passes: int) -> Solution:

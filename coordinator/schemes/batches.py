@@ -1,5 +1,6 @@
 """Per-slot messages, gathered into batches that every BS has a part in."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
@@ -13,7 +14,8 @@ class Batches(Generic[PerSlot]):
     """Per-slot messages, held until every BS has closed its batch with one marked `last`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._most = 2 * scenario.block_slots
+        self._most = 2 * scenario.block_rows
+        self._subbands = scenario.subbands
         self._held: dict[int, dict[int, PerSlot]] = {}
         self._closed: set[int] = set()
 
@@ -36,6 +38,9 @@ class Batches(Generic[PerSlot]):
         if not stations or not self._closed.issuperset(stations):
             return []
         slots = sorted(set.intersection(*(set(self._held[bs]) for bs in stations)))
+        # A slot counts only with all of its subbands.
+        present = Counter(row // self._subbands for row in slots)
+        slots = [row for row in slots if present[row // self._subbands] == self._subbands]
         batch = [[self._held[bs][slot] for bs in stations] for slot in slots]
         for bs in stations if slots else ():
             self._held[bs] = {slot: each for slot, each in self._held[bs].items() if slot > slots[-1]}

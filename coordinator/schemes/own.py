@@ -5,7 +5,7 @@ from functools import partial
 
 from ...common.model.scenario import Scenario
 from ...common.schemes.choice import Choice
-from ...common.schemes.instance import Instance, with_numbers
+from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.wire import messages as m
 from ...common.wire.values import over_slots, unpack_values
 from .batches import Batches
@@ -60,7 +60,7 @@ class Own(CoordinatorSide):
 
     def _reply(self, batch: list[list[m.Offer]]) -> Outcome:
         slots = [row[0].slot for row in batch]
-        where = f" on the slots {slots[0]} to {slots[-1]}"
+        where = on_slots(self.network, slots[0], len(slots))
         self._instance.scheme.round = self._replies % self._instance.scheme.rounds
         self._replies += 1
         offers = [over_slots([(each.layout, each.data) for each in column]) for column in zip(*batch, strict=True)]

@@ -43,7 +43,9 @@ class Priced(Refined):
         disturbance = 1 + within + between
         prices = interference_price(network.weights, signal, disturbance)
         used_w, sinr = np.array([[each.radiated_w for each in row] for row in batch]), signal / disturbance
-        power_price = network.power_price(network.efficiency(sinr, used_w.sum(axis=1)))
+        rate_bps = network.by_slot(np.vecdot(network.rate_bps(sinr), network.weights)).mean(axis=1)
+        drawn_w = network.by_slot(network.consumed_w(used_w.sum(axis=1))).mean(axis=1)
+        power_price = np.repeat(network.power_price(rate_bps / drawn_w), network.subbands)
         rest = np.stack(rest_of_network(network, sinr, leakage_costs(network, put, prices), used_w), axis=-1)
         outcome = Outcome()
         for bs, own in enumerate(network.own):

@@ -28,7 +28,7 @@ Warmup = Annotated[
     Option(metavar="SLOTS", help="Unscored slots that give the statistics. [default: half, at most 100]"),
 ]
 
-LAYOUT = ("preset", "axes", "variable", "hermitian", "scale_db", "noise_normalised", "attach")
+LAYOUT = ("preset", "axes", "variable", "hermitian", "scale_db", "noise_normalised", "attach", "subbands")
 FILE_INPUT = ("channels", *LAYOUT, "gains")
 
 
@@ -52,7 +52,7 @@ def _request(
     warmup: Warmup = None,
     preset: Annotated[str | None, Option(metavar="NAME", help=f"The file's layout: {', '.join(PRESETS)}.")] = None,
     axes: Annotated[
-        str | None, Option(metavar="NAMES", help="The file's axes, of slot, bs, cell, user, antenna and _.")
+        str | None, Option(metavar="NAMES", help="The file's axes, of slot, subband, bs, cell, user, antenna and _.")
     ] = None,
     variable: Annotated[str | None, Option(metavar="NAME", help="The variable that holds the channels.")] = None,
     hermitian: Annotated[bool, Option("--hermitian", help="The file holds h with y = h^H x.")] = False,
@@ -64,6 +64,7 @@ def _request(
     attach: Annotated[
         str | None, Option(metavar="RULE", help="Users to cells: by order, or to the strongest BS.")
     ] = None,
+    subbands: Annotated[bool, Option("--subbands", help="Read a preset's subcarriers as subbands, not slots.")] = False,
     gains: Annotated[Path | None, Option(metavar="FILE", help="A CSV table of path gains.")] = None,
     parameters: Annotated[
         Path | None, Option(metavar="FILE", help="Parameters saved by optimize, for statistical.")
@@ -78,7 +79,7 @@ def _request(
     layout: dict[str, Any] = dict(
         zip(
             LAYOUT,
-            (preset, axes, variable, hermitian or None, scale_db, noise_normalised or None, attach),
+            (preset, axes, variable, hermitian or None, scale_db, noise_normalised or None, attach, subbands or None),
             strict=True,
         )
     )

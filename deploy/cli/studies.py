@@ -12,7 +12,7 @@ from typer import Argument, Option
 from ...common.errors import RunError
 from ...common.notices import printable
 from ..inputs.export import export_channels
-from ..inputs.inspection import inspect_channels
+from ..inputs.inspection import inspect_channels, slot_meaning
 from ..inputs.parameters_file import check_parameters_path, save_parameters
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
@@ -47,7 +47,7 @@ def run(
     if (file := checked.job.channels) is not None:
         users = sum(checked.job.scenario.users)
         sizes = f"{file.size('bs')} BSs, {users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
-        print(f"read {sizes} (warm-up: {checked.job.warmup})", file=sys.stderr)
+        print(f"read {sizes} (warm-up: {checked.job.warmup}){slot_meaning(file)}", file=sys.stderr)
     driver = run_in_process if in_process else run_in_processes
     # What a user's scheme prints goes where it would from a child process, and leaves the results alone.
     with redirect_stdout(sys.stderr), progress_bar("slots") as progress:

@@ -58,10 +58,10 @@ def run_live_agent(
                 slot = int(time.time() / period_s)
             csi = source.read(slot % recorded if recorded else slot, 1)
             wait_s = (slot + 0.9) * period_s - time.time()
-            beams = agent.beams(scenario.network.physical(csi[0]), slot=slot, wait_s=wait_s)
+            beams = agent.beams(scenario.network.physical(csi), slot=slot, wait_s=wait_s) * len(csi) ** 0.5
             status = agent.status
             if air is not None:
-                air.send([measurement(choice.name, 0, slot, status.degraded or "ok", csi, own, beams[None], False)])
+                air.send([measurement(choice.name, 0, slot, status.degraded or "ok", csi, own, beams, False)])
             slot, made = slot + 1, made + 1
             if (status.epoch, status.degraded) != said:
                 said = status.epoch, status.degraded

@@ -45,7 +45,7 @@ class LiveMeter:
 
     def received(self, bs: int, message: m.Message) -> None:
         part = check_measurement(self._board.network, bs, message)
-        if len(part.signal) != 1 or part.beams is not None:
+        if len(part.signal) != self._board.network.subbands or part.beams is not None:
             raise m.ProtocolError("a measurement for a service holds one slot, and no beams")
         if bs not in self._latest:
             apart_s = max((abs(part.slot - slot) for slot in self._latest.values()), default=0) * self._slot_s

@@ -28,7 +28,8 @@ def simulated_job(request: Request, drop: int) -> Job:
 
 
 def native_shape(scenario: Scenario) -> tuple[int, ...]:
-    return scenario.slots, scenario.cells, *scenario.network.places.shape, scenario.antennas
+    network = scenario.network
+    return scenario.slots, *network.band_shape(network.cells, *network.places.shape, network.antennas)
 
 
 def native_blocks(job: Job, drop: int) -> Iterator[Complexes]:
@@ -37,7 +38,7 @@ def native_blocks(job: Job, drop: int) -> Iterator[Complexes]:
     sources = [open_source(job, bs, drop) for bs in range(network.cells)]
     for first, count in job.blocks():
         csi = np.stack([source.read(first, count) for source in sources], axis=1)
-        yield network.padded(network.physical(csi), axis=-2)
+        yield network.padded(network.physical(csi), axis=-2).reshape(count, *native_shape(job.scenario)[1:])
 
 
 def export_channels(request: Request, drop: int, out: Path, overwrite: bool) -> tuple[int, ...]:

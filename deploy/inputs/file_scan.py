@@ -46,7 +46,7 @@ def _scan(file: ChannelFile, early_slots: int) -> FileScan:
     for bs in range(file.size("bs")):
         for first, channels in ChannelReader(file, file.first_bs + bs).blocks():
             with np.errstate(over="ignore"):
-                energy = norm2(channels) / antennas
+                energy = norm2(channels).reshape(-1, file.size("subband"), file.users).mean(axis=1) / antennas
                 total[bs] += energy.sum(axis=0)
                 early[bs] += energy[: max(early_slots - first, 0)].sum(axis=0)
             peak, real_valued = max(peak, float(energy.max())), real_valued and not channels.imag.any()

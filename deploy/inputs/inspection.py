@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...common.files.channels import ChannelFile
 from ...common.files.formats import variables
 from ...common.files.naming import find_files
 from ...common.notices import some
@@ -13,6 +14,12 @@ from .origins import Recorded
 from .plausibility import serving_snr_db
 from .prepare import build_job
 from .request import Request
+
+
+def slot_meaning(file: ChannelFile) -> str:
+    if file.carrier_axis is not None:
+        return "; a slot is one subcarrier at one instant (--subbands keeps an instant's together)"
+    return f"; a slot has {file.size('subband')} subbands" * (file.size("subband") > 1)
 
 
 def inspect_channels(request: Request) -> Iterator[str]:
@@ -32,7 +39,7 @@ def inspect_channels(request: Request) -> Iterator[str]:
     yield f"  users in each cell: {some(scenario.users, 20)}" + (
         " (by their strongest BS)" if len(file.user_order or ()) == file.users else ""
     )
-    yield f"  slots: {file.size('slot')}, of which the first {job.warmup} are warm-up"
+    yield f"  slots: {file.size('slot')}, of which the first {job.warmup} are warm-up{slot_meaning(file)}"
     scale = f", scaled by {file.scale_db:g} dB" if file.scale_db else ""
     unit = "already divided by the noise" if file.noise_normalised else "linear amplitude with path loss"
     yield f"  {'y = hᴴx' if file.hermitian else 'y = Σ H x'}, {unit}{scale}"

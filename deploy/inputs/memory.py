@@ -17,7 +17,7 @@ _REAL, _COMPLEX = 8, 16
 def needed_bytes(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: bool) -> float:
     """The factors count the temporary copies of each array."""
     cells, users, antennas = scenario.cells, sum(scenario.users), scenario.antennas
-    served, slots = max(scenario.users), scenario.block_slots
+    served, slots = max(scenario.users), scenario.block_rows
     long_term = any(choice.traits.long_term and choice.code is None for choice in schemes)
     full_csi = any(choice.traits.full_csi for choice in schemes)
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)

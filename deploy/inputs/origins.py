@@ -135,6 +135,7 @@ class Recorded(Origin):
         if values.get("drops", 1) != 1:
             notice(f"drops: no effect, since {file.title} is one drop")
         sizes = {"cells": len(self.counts), "users_per_cell": self.counts, "antennas": file.size("antenna")}
+        sizes["subbands"] = file.size("subband")
         return {"slots": self._scored} | with_sizes(values, file.title, **sizes) | {"drops": 1}
 
     def attached(self, job: Job) -> Job:
@@ -149,8 +150,9 @@ class Recorded(Origin):
         return replace(job, scenario=scenario, channels=file, warmup=self.warmup, samples=self.samples)
 
     def inputs(self) -> dict[str, Any]:
-        described = {} if self.scan is None else {"channels": self.file.to_json()}
+        described: dict[str, Any] = {} if self.scan is None else {"channels": self.file.to_json()}
         again = {"channel_flags": self.flags} if self.file.array is None else {"arrays": ["channels"]}
+        described |= {} if self.file.carrier_axis is None else {"slot_is": "one subcarrier"}
         return described | {"warmup": self.warmup} | again
 
     def positions(self, scenario: Scenario) -> dict[str, Any] | None:

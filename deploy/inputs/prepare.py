@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.model.parameters import Parameters
@@ -45,7 +47,8 @@ def prepare(
     """Check everything that can be checked before a run. `processes` is for the estimate of memory."""
     with collect_notices() as notices:
         job, origin = build_job(request, find_origin)
-        scenario = replace(job.scenario, statistics=job.scenario.statistics_from(origin.samples))
+        rows = None if origin.samples is None else max(origin.samples, 1) * job.scenario.subbands
+        scenario = replace(job.scenario, statistics=job.scenario.statistics_from(rows))
         job, inputs = replace(job, scenario=scenario), origin.inputs()
         if request.channels is not None:
             _check_whole(job)
@@ -87,17 +90,41 @@ def _check_whole(job: Job) -> None:
 
 
 def _check_history(job: Job) -> None:
-    back = whole_slots(job.scenario.delay_slots)
-    if job.channels is not None and back > job.warmup and any(choice.traits.per_slot for choice in job.schemes):
-        if job.samples == job.warmup:
-            raise InputError(f"backhaul_delay_ms reaches back {back} slots: raise --warmup to that")
-        notice(f"backhaul_delay_ms reaches back {back} slots, so the first slot stands in for those before it")
+    """Aged CSI must be older in time, and lie in the file."""
+    file, back = job.channels, whole_slots(job.scenario.delay_slots)
+    if file is None or not back or not any(choice.traits.per_slot for choice in job.schemes):
+        return
+    stride, instants = file.timing
+    if instants <= back:
+        has = (
+            "no time axis, only subcarriers"
+            if instants == 1 and file.carrier_axis is not None
+            else f"only {instants} in time"
+        )
+        raise InputError(f"backhaul_delay_ms reaches back {back} slots, and {file.title} has {has}")
+    if file.carrier_axis is None and back > job.warmup == job.samples:
+        raise InputError(f"backhaul_delay_ms reaches back {back} slots: raise --warmup to that")
+    slots = job.warmup + np.arange(min(job.scenario.slots, 10**6))
+    if short := int((slots - file.earlier(slots, back) < back * stride).sum()):
+        cure = ": raise --warmup, or use --subbands" if file.carrier_axis is not None else ""
+        notice(
+            f"{short} scored slots have less than backhaul_delay_ms before them, and get the oldest CSI there is{cure}"
+        )
+    if (
+        file.carrier_axis is None
+        and sum(name == "slot" and n > 1 for name, n in zip(file.axes, file.shape, strict=True)) > 1
+    ):
+        notice("backhaul_delay_ms ages along the last slot axis: if that runs over subcarriers, name it subband")
 
 
 def _explain(job: Job) -> None:
     """Say where the run will do something that the user may not expect."""
     scenario, schemes = job.scenario, {choice.name: choice.traits for choice in job.schemes}
-    if job.channels is not None and job.samples < 8 and any(scheme.statistics for scheme in schemes.values()):
+    if (
+        job.channels is not None
+        and max(job.samples, 1) * scenario.subbands < 8
+        and any(scheme.statistics for scheme in schemes.values())
+    ):
         origin = f"only {job.samples} slots" if job.samples else "the first slot, which is scored too"
         notice(f"the statistics are estimated from {origin}: they are rough, and so is the prediction")
     stepwise = job.channels is not None or scenario.speed_kmh is None

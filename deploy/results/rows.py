@@ -57,6 +57,7 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
                 "capped_solves": figures["capped_solves"],
             }
             | _share(result, name, "searched")
+            | {"backhaul_bps": figures.get("backhaul_bps")}
         )
 
 

@@ -1,6 +1,7 @@
 """The record of every slot: in a results folder, or in memory."""
 
 import csv
+import math
 import tempfile
 import zipfile
 from contextlib import ExitStack
@@ -51,10 +52,10 @@ class SlotFiles:
 
     def _write_beams(self) -> None:
         network = self._network
-        slot = np.zeros((network.cells, max(network.users), network.antennas), dtype=complex)
+        one = network.band_shape(network.cells, max(network.users), network.antennas)
         with zipfile.ZipFile(self._folder / "beams.npz", "w") as archive:
             for scheme, file in self._beams.items():
-                shape = file.tell() // slot.nbytes, *slot.shape
+                shape = file.tell() // (np.dtype(complex).itemsize * math.prod(one)), *one
                 file.seek(0)
                 add_array(archive, scheme, shape, complex, iter(partial(file.read, 2**22), b""))
 

@@ -34,6 +34,9 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
     scenario = checked.job.scenario
     rows = [(bs, row) for bs, account in enumerate(accounts) for row in account.traffic.rows()]
     schemes = {name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.names}
+    for figures in schemes.values():
+        sent = per_slot(figures, "backhaul_bytes")
+        figures["backhaul_bps"] = None if sent is None else 8 * sent / (scenario.slot_ms / 1000)
     peaks = [account.peak_memory_bytes for account in accounts]
     return {
         "format": FORMAT,

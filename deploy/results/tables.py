@@ -1,5 +1,6 @@
 """Results as tables of text, for the terminal and for the report."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +39,14 @@ def number(value: float | None, scale: float = 1.0) -> str:
     return f"{value:,.0f}" if size >= 99.95 or not size else f"{value:#.3g}"
 
 
+def _prefixed(value: float | None) -> str:
+    """Such as 19.3M."""
+    if not value:
+        return number(value)
+    power = min(max(int(math.log10(float(f"{value:.3g}")) // 3), 0), 4)
+    return f"{value / 1000**power:.3g}{' kMGT'[power]}".strip()
+
+
 def _ee(value: float | None) -> str:
     return "-" if value is None else f"{value / 1e6:#.5g}"
 
@@ -66,7 +75,18 @@ def scheme_table(summary: Summary) -> TextTable:
     of = yardstick(rows)
     spare = "messages", "pred.\nMbit/J", "users\noff", "rate\nMbit/s", "power\nW"
     messages, predicted, off, rate, power = spare
-    header = ["scheme", "EE\nMbit/J", *_share_titles(of), predicted, rate, power, off, "backhaul\nB/slot", messages]
+    header = [
+        "scheme",
+        "EE\nMbit/J",
+        *_share_titles(of),
+        predicted,
+        rate,
+        power,
+        off,
+        "backhaul\nB/slot",
+        "\nbit/s",
+        messages,
+    ]
     lines = [
         [
             row["scheme"],
@@ -77,6 +97,7 @@ def scheme_table(summary: Summary) -> TextTable:
             number(figures["radiated_power_w"]),
             _percent(figures["share_without_power"], 0),
             number(per_slot(figures, "backhaul_bytes")),
+            _prefixed(figures.get("backhaul_bps")),
             "-" if figures["backhaul_messages"] is None else f"{figures['backhaul_messages']:,}",
             number(per_slot(figures, "slot_cpu_seconds"), 1e6),
         ]

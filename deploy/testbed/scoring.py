@@ -27,7 +27,7 @@ class Scored:
     degraded: str
     """Why these slots are kept out of the means, or nothing."""
     beams: Complexes | None
-    """(slot, user, antenna), if the agents have sent them."""
+    """(slot, user, antenna) or (slot, subband, user, antenna), if the agents have sent them."""
 
     @property
     def sum_rate_bps(self) -> Floats:
@@ -47,6 +47,8 @@ def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measur
     for name, width in (("signal", served), ("interference", network.total_users), ("power_w", served)):
         m.expect_shape(name, getattr(message, name), max(slots, 1), width)
         m.expect_levels(name, getattr(message, name).ravel(), slots * width)
+    if slots % network.subbands:
+        raise m.ProtocolError(f"a measurement needs {network.subbands} rows for each slot, one for each subband")
     if message.beams is not None:
         m.expect_shape("beams", message.beams, slots, served, network.antennas)
     if message.state >= len(m.STATES):
@@ -72,15 +74,17 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
             beams[:, own] = part.beams
         if part.state:
             faults.append(f"bs {bs}: {m.STATES[part.state]}")
-    sinr, radiated_w = signal / (1 + interference), power_w.sum(axis=1)
+    rate_bps = network.by_slot(network.rate_bps(signal / (1 + interference))).mean(axis=1)
+    power_w = network.by_slot(power_w).mean(axis=1)
+    consumed_w = network.consumed_w(power_w.sum(axis=1))
     return Scored(
         scheme=head.scheme,
         drop=head.drop,
-        slots=range(head.slot, head.slot + count),
-        ee_bit_per_joule=network.efficiency(sinr, radiated_w),
-        consumed_power_w=network.consumed_w(radiated_w),
-        user_rate_bps=network.rate_bps(sinr),
+        slots=range(head.slot, head.slot + len(power_w)),
+        ee_bit_per_joule=np.vecdot(rate_bps, network.weights) / consumed_w,
+        consumed_power_w=consumed_w,
+        user_rate_bps=rate_bps,
         user_power_w=power_w,
         degraded="; ".join(faults),
-        beams=beams,
+        beams=None if beams is None else network.as_sent(beams),
     )
