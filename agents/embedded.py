@@ -5,19 +5,21 @@ import os
 import threading
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..common.algebra.beams import leakage_beams, load_lapack
+from ..common.algebra.uncertainty import Errors
 from ..common.arguments import check_path, number_array, whole_number
 from ..common.arrays import Complexes
 from ..common.errors import InputError, RunError
+from ..common.model.network import Network
 from ..common.model.parameters import Parameters
 from ..common.model.scenario import MAX_SNR
 from ..common.model.scenario_input import ScenarioSource, load_scenario
-from ..common.model.statistics import Statistics
+from ..common.model.statistics import Statistics, semidefinite
 from ..common.radio.fading import whole_slots
 from ..common.schemes.choice import Named, choose, one_live
 from ..common.wire import messages as m
@@ -43,6 +45,23 @@ def _noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
         raise InputError("csi holds NaN, infinity or a gain over 220 dB above the noise")
     csi *= 1 / math.sqrt(noise_w)
     return np.asarray(csi)
+
+
+def _checked_errors(given: NDArray[Any], network: Network) -> Errors:
+    users, antennas = network.total_users, network.antennas
+    if given.shape not in ((users,), (users, antennas, antennas)):
+        raise InputError(
+            f"error_covariances must have the shape {(users, antennas, antennas)} or {(users,)}, not {given.shape}"
+        )
+    if not (np.abs(given) <= MAX_SNR * network.noise_w).all():
+        raise InputError("error_covariances holds NaN, infinity or a gain over 220 dB above the noise")
+    errors: Errors = given.astype(complex).conj() / network.noise_w
+    sound = np.maximum(errors.real, 0) if errors.ndim == 1 else semidefinite(errors)
+    if (
+        np.abs(sound - errors).reshape(users, -1).max(axis=1) > 1e-4 * np.abs(errors).reshape(users, -1).max(axis=1)
+    ).any():
+        raise InputError("error_covariances must be Hermitian, with no negative variance or eigenvalue")
+    return sound
 
 
 def build_beams(csi: ArrayLike, parameters: Parameters, bs: int) -> Complexes:
@@ -102,7 +121,8 @@ class Agent:
         self._failure: RunError | None = None
         if isinstance(self._side, FullCsi):
             self._side.patience_rows = whole_slots(settings.delay_slots) * settings.subbands
-        self._network = settings.network
+        self._network, self._error_aware = settings.network, settings.error_aware
+        self._given_errors: tuple[NDArray[Any], Errors] | None = None
         self._tracker = Tracker(settings, bs) if choice.traits.statistics else None
         self._latest: Statistics | None = None
         self._reported: Statistics | None = None
@@ -119,13 +139,23 @@ class Agent:
             backlog=2 * settings.block_rows,
         )
 
-    def beams(self, csi: ArrayLike, *, slot: int | None = None, wait_s: float = 0.0) -> Complexes:
+    def beams(
+        self,
+        csi: ArrayLike,
+        *,
+        slot: int | None = None,
+        wait_s: float = 0.0,
+        error_covariances: ArrayLike | None = None,
+    ) -> Complexes:
         """One slot's beams (own user, antenna) in √W, from its CSI (user, antenna), as in `build_beams`.
 
         With subbands, both have a first axis for those, and each subband has its share of the power limit.
 
         `slot` and `wait_s` matter only to a full-CSI scheme: all agents must number a slot alike (the
         default counts the calls), and the call waits up to `wait_s` for the coordinator's beams.
+
+        `error_covariances` says that csi is an estimate, with the error e: the mean of e·eᴴ as (user, antenna,
+        antenna), or of |e|² per antenna as (user,). Pass them in every call that they hold for.
         """
         if self._closed:
             raise RunError("this agent is closed")
@@ -139,11 +169,13 @@ class Agent:
             raise InputError(f"csi has shape {channels.shape}, and the scenario needs {needs}")
         self._slot = self._slot + 1 if slot is None else whole_number("slot", slot)
         side, connection = self._side, self._connection
+        errors = self._errors(error_covariances)
         with self._changed:
+            side.errors = errors
             if self._failure is not None:
                 failure, self._failure = self._failure, None
                 raise failure
-            if self._tracker is not None and (latest := self._tracker.add(block)) is not None:
+            if self._tracker is not None and (latest := self._tracker.add(block, errors)) is not None:
                 self._latest = latest
                 if self._reported is None or (not side.waiting and self._tracker.drifted(self._reported, latest)):
                     connection.send(self._report())
@@ -174,6 +206,15 @@ class Agent:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _errors(self, given: ArrayLike | None) -> Errors | None:
+        """In noise units. While the caller's stay the same, so does the object, and nothing is sent again."""
+        if given is None or not self._error_aware:
+            return None
+        array = number_array("error_covariances", given)
+        if self._given_errors is None or not np.array_equal(array, self._given_errors[0]):
+            self._given_errors = array.copy(), _checked_errors(array, self._network)
+        return self._given_errors[1]
+
     def _report(self) -> list[m.Message]:
         self._reported = self._latest
         return [] if self._latest is None else self._side.report(self._latest)
@@ -182,7 +223,10 @@ class Agent:
         with self._changed:
             self._changed.notify_all()
             try:
-                return self._report() if isinstance(message, m.Welcome) else self._side.receive(message)
+                if not isinstance(message, m.Welcome):
+                    return self._side.receive(message)
+                self._side.rejoined()
+                return self._report()
             except RunError as error:
                 self._failure = error  # a user's scheme has failed, which the caller's thread is to see
                 return []

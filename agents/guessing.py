@@ -24,7 +24,8 @@ _TRUST, _MOST_CORRECTION = 0.6, (0.4, 4.0)
 def guess_terms(network: Network, bs: int, statistics: Statistics) -> Terms:
     own, foreign, weights = network.own[bs], network.serving != bs, network.weights
     draws = min(_DRAWS, max(_DRAWN_VALUES // (network.total_users * network.antennas), 4))
-    (csi,) = draw_channels([statistics], draws)
+    (csi,) = draw_channels([statistics], draws, network.pilots)
+    errors = statistics.alike_errors
     idle_w = network.idle_power_w / network.inefficiency
     alone = _price_alone(network.antennas * statistics.gains[own], weights[own], idle_w, network.max_power_w[bs])
     correction = _neighbours_over_own(network, bs, statistics.gains, alone)
@@ -33,8 +34,8 @@ def guess_terms(network: Network, bs: int, statistics: Statistics) -> Terms:
     terms = Terms(weights, np.zeros(network.users[bs]), alone / 4, alone / 4)
     leaked = np.zeros(network.total_users)
     for done in range(_ROUNDS):
-        result = refine(network, bs, csi, terms, _PASSES)
-        signal, put = received_power(csi, own, result.beams)
+        result = refine(network, bs, csi, terms, _PASSES, errors=errors)
+        signal, put = received_power(csi, own, result.beams, errors)
         leaked = (leaked + put.mean(axis=0) * foreign) / (2 if done else 1)
         level = leaked.sum() / network.users[bs]
         rate = float(np.mean(np.log1p(signal / (1 + level + put[:, own])) @ weights[own]))

@@ -12,6 +12,7 @@ from ..common.job import Account, Job
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
+from .estimation import Knowledge, knowledge_of
 from .radiation import checked_beams, measurement
 from .schemes import agent_side
 from .schemes.side import AgentSide
@@ -41,32 +42,35 @@ class LaunchedAgent:
     def script(self) -> Script:
         for drop in range(self._job.scenario.drops):
             source = open_source(self._job, self._bs, drop)
+            known = knowledge_of(source, self._job.scenario, self._bs, drop)
             for choice in self._job.schemes:
-                yield from self._stage(choice, drop, source)
+                yield from self._stage(choice, drop, source, known)
         for _ in range(self._unanswered):
             yield Step(METER, "", [], waits=True)
 
-    def _stage(self, choice: Choice, drop: int, source: Source) -> Script:
+    def _stage(self, choice: Choice, drop: int, source: Source, known: Knowledge) -> Script:
         """One scheme on one drop."""
         job, name, scheme = self._job, choice.name, choice.traits
         side = agent_side(choice, job.scenario, self._bs, drop)
+        side.errors = known.errors
         if scheme.coordinated:
             yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
         if scheme.statistics:
             with self.account.timing(name, setup=True):
-                messages = side.report(source.statistics())
+                messages = side.report(known.statistics())
             yield from self._converse(name, side, messages, setup=True)
         for first, count in job.blocks():
-            csi = source.read(first, count)
+            true = source.read(first, count)
+            csi = known.of(true, first)
             if scheme.per_slot:
                 age = job.scenario.delay_slots
-                aged = source.read(first, count, age) if age else csi
+                aged = known.of(source.read(first, count, age), first, age) if age else csi
                 with self.account.timing(name, setup=False):
                     messages = side.offer(first * job.scenario.subbands, aged)
                 yield from self._converse(name, side, messages, setup=False)
             with self.account.timing(name, setup=False):
                 beams = checked_beams(name, side, csi, first, drop)
-            result = measurement(name, drop, first, side.state, csi, side.own, beams, job.save_beams)
+            result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams)
             waits = self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits
             yield Step(METER, name, [result], waits)

@@ -1,8 +1,9 @@
 """Where an agent's local CSI comes from. A source only ever holds the links of its own BS."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.arrays import Complexes, Ints
 from ..common.files.channels import ChannelReader
@@ -17,6 +18,9 @@ from .tracking import Estimator
 
 class Source(Protocol):
     def statistics(self) -> Statistics: ...
+
+    def covariances(self) -> NDArray[Any]:
+        """Each link's, as complex matrices, or as real gains if each is a multiple of I."""
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         """CSI (slot and subband, user, antenna) in noise units, as it was `age_slots` before each scored slot."""
@@ -42,6 +46,10 @@ class ModelSource:
     def statistics(self) -> Statistics:
         return self._links.statistics(covariances=self._covariances)
 
+    def covariances(self) -> NDArray[Any]:
+        statistics = self._links.statistics(covariances=not self._links.white)
+        return statistics.gains if statistics.covariances is None else statistics.covariances
+
 
 class FileSource:
     """This BS's slice of a channel file. Statistics come from the warm-up, or else from the first slot."""
@@ -54,8 +62,13 @@ class FileSource:
         self._start, self._held = 0, np.empty(0, dtype=complex)
 
     def statistics(self) -> Statistics:
-        samples = max(self._job.samples, 1)
-        estimator = Estimator(covariances=self._job.scenario.statistics == "covariance")
+        return self._estimated(covariances=self._job.scenario.statistics == "covariance")
+
+    def covariances(self) -> NDArray[Any]:
+        return np.asarray(self._estimated(covariances=True).covariances)
+
+    def _estimated(self, *, covariances: bool) -> Statistics:
+        samples, estimator = max(self._job.samples, 1), Estimator(covariances=covariances)
         for first in range(0, samples, self._ahead):
             estimator.add(self._take(np.arange(first, min(first + self._ahead, samples))))
         return estimator.statistics()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common.algebra.beams import leakage_matrix
+from ..common.algebra.uncertainty import Errors
 from ..common.arrays import TINY, Complexes, Floats, norm2
 from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics, shared_spectrum
@@ -52,8 +53,11 @@ class Tracker:
         self._buffered = 0
         self._estimator = Estimator(covariances=self._per_link)
 
-    def add(self, csi: Complexes) -> Statistics | None:
-        """Take one slot (subband, user, antenna). Returns the statistics of a window when it is complete."""
+    def add(self, csi: Complexes, errors: Errors | None = None) -> Statistics | None:
+        """Take one slot (subband, user, antenna). Returns the statistics of a window when it is complete.
+
+        Where csi is an estimate, those are the channel's: the estimates' with the latest errors added.
+        """
         self._buffer[self._buffered : self._buffered + self._subbands] = csi
         self._buffered += self._subbands
         complete = self._estimator.slots + self._buffered == self._window
@@ -63,7 +67,7 @@ class Tracker:
         if not complete:
             return None
         estimator, self._estimator = self._estimator, Estimator(covariances=self._per_link)
-        return estimator.statistics()
+        return estimator.statistics().with_errors(errors)
 
     def drifted(self, reported: Statistics, latest: Statistics) -> bool:
         """Whether any link's gain has moved past the threshold, or has left the reported directions."""

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ...common.algebra import beams as algebra
+from ...common.algebra.uncertainty import Errors
 from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
+from ...common.model.statistics import pack_errors
 from ...common.wire import messages as m
 from .side import AgentSide
 
@@ -19,6 +21,7 @@ class FullCsi(AgentSide):
         self._slots = range(0)
         self._received: dict[int, m.Beams] = {}
         self._state = "no beams"
+        self._told: Errors | None = None
 
     @property
     def waiting(self) -> bool:
@@ -31,7 +34,17 @@ class FullCsi(AgentSide):
     def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
         self._slots = slots = range(first, first + len(aged_csi))
         self._received = {s: b for s, b in self._received.items() if first - self.patience_rows <= s < first}
-        return [m.Csi(slot, slot == slots[-1], csi) for slot, csi in zip(slots, aged_csi, strict=True)]
+        return self._new_errors() + [m.Csi(s, s == slots[-1], csi) for s, csi in zip(slots, aged_csi, strict=True)]
+
+    def rejoined(self) -> None:
+        self._told = None
+
+    def _new_errors(self) -> list[m.Message]:
+        """The coordinator keeps them until they change."""
+        if self.errors is self._told:
+            return []
+        self._told = self.errors
+        return [m.Errors(None if self.errors is None else pack_errors(self.errors))]
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if not isinstance(message, m.Beams):

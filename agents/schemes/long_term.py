@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...common.model.scenario import Scenario
-from ...common.model.statistics import Statistics, pack_hermitian
+from ...common.model.statistics import Statistics, pack_errors, pack_hermitian
 from ...common.wire import messages as m
 from .side import AgentSide
 
@@ -44,10 +44,11 @@ class LongTerm(Reporting):
         self._links = np.flatnonzero(kept)
         links = None if kept.all() else self._links
         statistics = statistics.only(self._links)
+        errors = None if statistics.alike_errors is None else pack_errors(statistics.alike_errors)
         if statistics.covariances is not None:
-            return [m.Statistics(self._report, links, None, None, pack_hermitian(statistics.covariances))]
+            return [m.Statistics(self._report, links, None, None, pack_hermitian(statistics.covariances), errors)]
         spectrum = None if (statistics.spectrum == 1).all() else statistics.spectrum
-        return [m.Statistics(self._report, links, statistics.gains, spectrum, None)]
+        return [m.Statistics(self._report, links, statistics.gains, spectrum, None, errors)]
 
     def _accept(self, answer: m.Parameters | m.Prices, own_values: Floats) -> bool:
         """Check an answer. One to an earlier report has crossed a newer report, and is dropped."""

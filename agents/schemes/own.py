@@ -1,7 +1,10 @@
 """A user's own scheme. It speaks the public convention and plain dicts; this translates for it."""
 
+from typing import Any
+
 import numpy as np
 
+from ...common.algebra.uncertainty import Errors, as_matrices
 from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
@@ -21,6 +24,7 @@ class Own(Reporting):
         self._rounds_left = 0
         self._replies: list[m.Reply] = []
         self._where = ""
+        self._told: Errors | None = None
 
     @property
     def waiting(self) -> bool:
@@ -30,10 +34,20 @@ class Own(Reporting):
     def state(self) -> str:
         return super().state if self._traits.statistics else "ok"
 
+    def _tell_errors(self) -> None:
+        if self._told is not self.errors and not hasattr(type(self._scheme), "error_covariances"):
+            self._told, antennas = self.errors, self.network.antennas
+            errors = np.zeros(self.network.total_users) if self.errors is None else self.errors
+            self._scheme.error_covariances = as_matrices(errors, antennas).conj() * self.network.noise_w
+
+    def _call(self, method: str, argument: object, where: str = "") -> Any:
+        self._tell_errors()
+        return self._instance.call(method, argument, where)
+
     def report(self, statistics: Statistics) -> list[m.Message]:
         noise_w = self.network.noise_w
         covariances = None if statistics.covariances is None else statistics.covariances.conj() * noise_w
-        given = self._instance.call("report", LinkStatistics(statistics.gains * noise_w, covariances))
+        given = self._call("report", LinkStatistics(statistics.gains * noise_w, covariances))
         self._report += 1
         if not self._traits.long_term:
             self._answered = self._report
@@ -49,7 +63,7 @@ class Own(Reporting):
 
     def _offers(self) -> list[m.Message]:
         self._scheme.round = self._scheme.rounds - self._rounds_left
-        given = self._instance.call("offer", self.network.physical(self._aged), self._where)
+        given = self._call("offer", self.network.physical(self._aged), self._where)
         packed = self._instance.packed("offer", given, len(self._aged), self._where)
         return [m.Offer(self._first + slot, slot == len(packed) - 1, *each) for slot, each in enumerate(packed)]
 
@@ -74,7 +88,7 @@ class Own(Reporting):
     def beams(self, csi: Complexes) -> Complexes:
         if not self.network.users[self.bs] or (self._traits.statistics and not self._answered):
             return self.safe_beams(csi)
-        given = self._instance.call("beams", self.network.physical(csi))
+        given = self._call("beams", self.network.physical(csi))
         try:
             beams = np.asarray(given)
         except (ValueError, TypeError):

@@ -31,7 +31,7 @@ class Priced(Refined):
 
     def _trade(self, latest: Refinement) -> list[m.Message]:
         self._latest = latest
-        signal, interference = algebra.received_power(self._aged, self.own, latest.beams)
+        signal, interference = algebra.received_power(self._aged, self.own, latest.beams, self.errors)
         rows = zip(signal, interference[:, self._links], norm2(latest.beams).sum(axis=1), strict=True)
         return [m.Powers(self._first + slot, slot == len(signal) - 1, *row) for slot, row in enumerate(rows)]
 

@@ -19,4 +19,4 @@ class Refined(LongTerm):
         return self._refine(csi, self._terms).beams if self._answered else self.safe_beams(csi)
 
     def _refine(self, csi: Complexes, terms: Terms, *, resume: bool = False) -> Refinement:
-        return refine(self.network, self.bs, csi, terms, self.scenario.local_passes, resume=resume)
+        return refine(self.network, self.bs, csi, terms, self.scenario.local_passes, resume=resume, errors=self.errors)

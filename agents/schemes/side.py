@@ -1,6 +1,7 @@
 """What a driver may ask of a scheme at an agent: messages in, messages and beams out, with no socket and no clock."""
 
 from ...common.algebra import beams as algebra
+from ...common.algebra.uncertainty import Errors
 from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
@@ -18,6 +19,8 @@ class AgentSide:
         self.scenario, self.network, self.bs = scenario, scenario.network, bs
         self.own, self.limit_w = self.network.own[bs], float(self.network.max_power_w[bs])
         self.epoch = 0
+        self.errors: Errors | None = None
+        """Of the CSI that it is given, if that is an estimate and they are to be allowed for. The driver sets them."""
 
     @property
     def waiting(self) -> bool:
@@ -34,6 +37,9 @@ class AgentSide:
     def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
         """What to send of a block's CSI, which is as old as the backhaul makes it. `first` numbers its first row."""
         return []
+
+    def rejoined(self) -> None:
+        """The coordinator has welcomed a live agent, and knows nothing of it."""
 
     def receive(self, message: m.Message) -> list[m.Message]:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")

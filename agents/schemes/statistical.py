@@ -17,4 +17,6 @@ class Statistical(LongTerm):
         return []
 
     def beams(self, csi: Complexes) -> Complexes:
-        return algebra.leakage_beams(csi, self.own, *self._parameters) if self._answered else self.safe_beams(csi)
+        if not self._answered:
+            return self.safe_beams(csi)
+        return algebra.leakage_beams(csi, self.own, *self._parameters, self.errors)

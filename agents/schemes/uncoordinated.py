@@ -18,4 +18,4 @@ class Uncoordinated(Reporting):
     def beams(self, csi: Complexes) -> Complexes:
         if not (self._answered and self.network.users[self.bs]):
             return self.safe_beams(csi)
-        return refine(self.network, self.bs, csi, self._terms, self.scenario.local_passes).beams
+        return refine(self.network, self.bs, csi, self._terms, self.scenario.local_passes, errors=self.errors).beams

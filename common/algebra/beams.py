@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Complexes, Floats, abs2, diagonal, norm2, scaled
+from .uncertainty import Errors, error_matrix, error_power, is_white
 
 _LAPACK_FROM_ANTENNAS = 16
 """From this size on, a Hermitian update and a Cholesky solve per slot beat NumPy's batched calls."""
@@ -36,14 +37,23 @@ def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
     return np.linalg.solve(matrix, columns)
 
 
-def leakage_solve(csi: Complexes, beta: Floats, lam: Any, own: slice) -> Complexes:
-    """(Σ β_u h_u h_uᴴ + λI)⁻¹ h_k for this BS's users, as (slot, own user, antenna).
+def leakage_solve(
+    csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | None = None, error_beta: Floats | None = None
+) -> Complexes:
+    """(Σ β_u (h_u h_uᴴ + C_u) + λI)⁻¹ h_k for this BS's users, as (slot, own user, antenna).
 
-    beta is (user,) or (slot, user), and lam > 0 is a number or (slot,).
+    beta is (user,) or (slot, user), and lam > 0 is a number or (slot,). C_u is 0 without errors, and
+    is weighed by `error_beta` if that is given.
     """
+    error_beta = beta if error_beta is None else error_beta
+    if errors is not None and is_white(errors):
+        lam, errors = lam + error_beta @ errors, None
     routines = load_lapack(csi.shape[-1])
-    if routines is None or own.start == own.stop:
-        return solve_loaded(leakage_matrix(csi, beta), lam, csi[:, own].mT).mT
+    if routines is None or own.start == own.stop or errors is not None:
+        matrix = leakage_matrix(csi, beta)
+        if errors is not None:
+            matrix += error_matrix(errors, error_beta, csi.shape[-1])
+        return solve_loaded(matrix, lam, csi[:, own].mT).mT
     zherk, zposv = routines
     root, step = np.sqrt(beta)[..., None], csi.shape[-1] + 1
     solved = csi[:, own].copy()
@@ -63,9 +73,11 @@ def with_power(directions: Complexes, power_w: Any) -> Complexes:
     return scaled(directions, np.sqrt(power_w / (norm2(directions) + 1e-200))[..., None])
 
 
-def leakage_beams(csi: Complexes, own: slice, beta: Floats, lam: float, power_w: Any) -> Complexes:
+def leakage_beams(
+    csi: Complexes, own: slice, beta: Floats, lam: float, power_w: Any, errors: Errors | None = None
+) -> Complexes:
     """The paper's beams, √p_k·unit((Σ β_u h_u h_uᴴ + λI)⁻¹ h_k), as (slot, own user, antenna)."""
-    return with_power(leakage_solve(csi, beta, lam, own), power_w)
+    return with_power(leakage_solve(csi, beta, lam, own, errors), power_w)
 
 
 def within_limit(beams: Complexes, max_power_w: Any) -> Complexes:
@@ -105,16 +117,18 @@ def zf(csi: Complexes, own: slice, power_w: float) -> Complexes:
     return _equal_shares(directions * (norm2(csi[:, own]) > 0)[..., None], power_w)
 
 
-def received_power(csi: Complexes, own: slice, beams: Complexes) -> tuple[Floats, Floats]:
+def received_power(csi: Complexes, own: slice, beams: Complexes, errors: Errors | None = None) -> tuple[Floats, Floats]:
     """What one BS's beams put on the users, in noise units.
 
     Returns the signal (slot, own user) and the interference (slot, user). They are kept apart, since
-    a difference of totals would lose the interference of a user with a very high SINR.
+    a difference of totals would lose the interference of a user with a very high SINR. Where csi is an
+    estimate, what its errors carry counts as interference.
     """
     heard = abs2(csi @ beams.conj().mT)
     signal = diagonal(heard[:, own]).copy()
     diagonal(heard[:, own])[...] = 0
-    return signal, np.einsum("suk->su", heard)
+    interference = np.einsum("suk->su", heard)
+    return signal, interference if errors is None else interference + error_power(errors, beams)
 
 
 def interference_price(weights: Floats, signal: Floats, disturbance: Floats) -> Floats:

@@ -11,18 +11,20 @@ for radiating, a slot with a lower EE would send nothing at all, and a slot with
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
 from ..model.network import Network
-from .beams import leakage_solve
+from .beams import interference_price, leakage_solve, received_power
+from .uncertainty import Errors, error_power
 from .waterfill import affordable
 
 _SMALL = 1e-60
 _VAST_W = 1e9
+_ERROR_ROUNDS = 2
 _LEAST_SHARE = 0.1
 """A BS sends at least this share of the power that it starts from, since the others may be silent in this slot."""
 
@@ -77,28 +79,69 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
 
 
-def refine(network: Network, bs: int, csi: Complexes, terms: Terms, passes: int, *, resume: bool = False) -> Refinement:
+def refine(
+    network: Network,
+    bs: int,
+    csi: Complexes,
+    terms: Terms,
+    passes: int,
+    *,
+    resume: bool = False,
+    errors: Errors | None = None,
+) -> Refinement:
     """Beams for csi (slot, user, antenna).
 
     Two searches run side by side, from `terms.beta` and from "everyone on", and the better one is
     kept. With `resume`, only the first runs, and it may serve any user.
+
+    With errors, each user's β prices what its error carries too, and an own user hears that as noise. Both
+    depend on the beams, so the search runs again on what it has found.
     """
+    own = network.own[bs]
+    if not network.users[bs]:
+        return Refinement(csi[:, own].copy(), np.zeros((len(csi), 0)), np.zeros(len(csi)))
+    weights = network.weights[own]
+    wanted = weights if resume else weights * (terms.beta[..., own] > 0)
+    result = _search(network, bs, csi, terms, passes, wanted, 1 if resume else 2, errors)
+    if errors is None:
+        return result
+    beta, heard = np.broadcast_to(terms.beta, csi.shape[:2]).copy(), np.zeros(1)
+    for _ in range(_ERROR_ROUNDS):
+        signal, put = received_power(csi[:, own], slice(None), result.beams)
+        carried = error_power(errors[own], result.beams)
+        beta[:, own] = interference_price(weights, signal, 1 + terms.interference + put + carried)
+        # Halfway only: beams that knew nothing of this noise have made too much of it.
+        heard = (heard + carried) / 2
+        # The rate already pays for the noise, so the price on it is given back.
+        rest_rate = terms.rest_rate + np.vecdot(beta[:, own], heard)
+        again = replace(terms, beta=beta, interference=terms.interference + heard, rest_rate=rest_rate)
+        result = _search(network, bs, csi, again, passes, wanted, 1, errors)
+    return result
+
+
+def _search(
+    network: Network,
+    bs: int,
+    csi: Complexes,
+    terms: Terms,
+    passes: int,
+    wanted: Floats,
+    starts: int,
+    errors: Errors | None,
+) -> Refinement:
     own, limit_w = network.own[bs], float(network.max_power_w[bs])
     slots, served = len(csi), network.users[bs]
-    if not served:
-        return Refinement(csi[:, own].copy(), np.zeros((slots, 0)), np.zeros(slots))
     noise = 1 + terms.interference
     prices = terms.beta.copy()
     prices[..., own] = 0
     scale = noise[..., None] ** -0.5
-    whitened = leakage_solve(csi, prices, terms.lam, own) * scale
+    whitened = leakage_solve(csi, prices, terms.lam, own, errors, terms.beta) * scale
     gram = (csi[:, own].conj() * scale) @ whitened.mT
     diagonal(gram)[...] = diagonal(gram).real * (1 + 1e-13)
     watts = (norm2(whitened) + _SMALL) / (diagonal(gram).real + _SMALL * np.reshape(terms.lam, (-1, 1)))
 
     weights = network.weights[own]
-    wanted = weights if resume else weights * (terms.beta[..., own] > 0)
-    q: Floats = np.empty((1 if resume else 2, slots, served))
+    q: Floats = np.empty((starts, slots, served))
     q[0], q[1:] = terms.beta[..., own] * noise, wanted
     identity = np.eye(served)
     rest_rate, rest_w = terms.rest(network.subbands)

@@ -26,10 +26,13 @@ class Network:
     idle_power_w: float
     """N·P_c + P_0: what one BS draws whatever it sends."""
     bandwidth_hz: float
+    """What is left for data."""
     noise_w: float
     floor_sinr: float = 0.0
     """The SINR at which a user gets the rate floor."""
     subbands: int = 1
+    pilots: Ints | None = None
+    """(user,): the pilot that each sends, where sharing one makes estimates parallel and schemes allow for that."""
 
     @property
     def cells(self) -> int:
@@ -78,6 +81,7 @@ class Network:
             users=tuple(self.users[bs] for bs in stations),
             weights=self.weights[kept],
             max_power_w=self.max_power_w[list(stations)],
+            pilots=None if self.pilots is None else self.pilots[kept],
         )
         return smaller, kept
 

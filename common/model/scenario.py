@@ -84,6 +84,12 @@ class Scenario:
     rician_k_db: Annotated[float, Ge(-100), Le(100)] | None = None
     subbands: Annotated[int, Ge(1), Le(1024)] = 1
 
+    csi: Literal["perfect", "pilots"] = "perfect"
+    pilots: Size | None = None
+    pilot_power_dbm: Annotated[float, Ge(-100), Le(200)] = 23.0
+    coherence_symbols: Annotated[int, Ge(2), Le(10**12)] = 200
+    error_aware: bool = True
+
     max_power_dbm: Level | list[Level] = 46.0
     circuit_power_dbm: Level = 30.0
     static_power_dbm: Level = 40.0
@@ -105,6 +111,7 @@ class Scenario:
     outer_layer: Literal["dinkelbach", "bisection"] = "dinkelbach"
     conventional_variant: Literal["strong", "paper"] = "strong"
     max_passes: Annotated[int, Ge(1), Le(10**7)] = 10_000
+    tolerance: Annotated[float, Ge(1e-15), Le(0.1)] = 1e-7
     local_passes: Annotated[int, Ge(1), Le(10**4)] = 4
     rounds: Annotated[int, Ge(0), Le(10**4)] = 3
     search_effort: Annotated[int, Ge(0), Le(10**5)] = 12
@@ -125,6 +132,16 @@ class Scenario:
     @property
     def noise_w(self) -> float:
         return watts(-174 + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db)
+
+    @property
+    def pilot_count(self) -> int:
+        """τ, which is 0 with perfect CSI."""
+        return 0 if self.csi == "perfect" else self.pilots or max(self.users)
+
+    @property
+    def data_bandwidth_hz(self) -> float:
+        """The bandwidth, less the pilots' share of the symbols."""
+        return self.bandwidth_hz * (1 - self.pilot_count / self.coherence_symbols)
 
     @property
     def shadowed(self) -> bool:
@@ -169,18 +186,23 @@ class Scenario:
     def statistics_from(self, samples: int | None) -> Literal["gains", "covariance"]:
         """What agents report, when they estimate from this many slots, or know the model (None).
 
-        Covariances win on measured channels, given enough slots to estimate them, and a network
-        small enough that the optimiser's pass (U²N³ + U³N² operations) stays near a tenth of a second.
+        Covariances win where links have directions of their own, given enough slots to estimate them, and a
+        network small enough that the optimiser's pass (U²N³ + U³N² operations) stays near a tenth of a second.
+        On simulated links they win by less, and only in small networks.
         """
         if self.statistics != "auto":
             return self.statistics
         users, antennas = sum(self.users), self.antennas
-        affordable = (users * antennas) ** 2 * (users + antennas) <= 3e8
-        return "covariance" if samples is not None and samples >= max(antennas, 8) and affordable else "gains"
+        operations = (users * antennas) ** 2 * (users + antennas)
+        if samples is None:
+            return "covariance" if self.directional and operations <= 1e7 else "gains"
+        return "covariance" if samples >= max(antennas, 8) and operations <= 3e8 else "gains"
 
     @cached_property
     def network(self) -> Network:
         weights = self.weights if isinstance(self.weights, list) else [self.weights]
+        # Links with directions of their own can be told apart on one pilot.
+        parallel = self.pilot_count and self.error_aware and not self.directional
         return Network(
             users=self.users,
             antennas=self.antennas,
@@ -188,8 +210,9 @@ class Scenario:
             max_power_w=self.per_bs_w("max_power_dbm"),
             inefficiency=self.amplifier_inefficiency,
             idle_power_w=self.antennas * watts(self.circuit_power_dbm) + watts(self.static_power_dbm),
-            bandwidth_hz=self.bandwidth_hz,
+            bandwidth_hz=self.data_bandwidth_hz,
             noise_w=self.noise_w,
-            floor_sinr=math.expm1(self.min_rate_bps / self.bandwidth_hz * math.log(2)),
+            floor_sinr=math.expm1(self.min_rate_bps / self.data_bandwidth_hz * math.log(2)),
             subbands=self.subbands,
+            pilots=np.arange(sum(self.users)) % self.pilot_count if parallel else None,
         )

@@ -37,13 +37,22 @@ def builtin_scenarios() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8") for path in folder.glob("*.toml")}
 
 
+def preset_keys(source: ScenarioSource) -> set[str]:
+    """The keys that the source sets, if it is a built-in scenario."""
+    return set(scenario_values(source)) if _is_built_in(source) else set()
+
+
+def _is_built_in(source: ScenarioSource) -> bool:
+    return isinstance(source, str | os.PathLike) and str(source) in builtin_scenarios() and not Path(source).is_file()
+
+
 def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The keys that the user has set, not yet checked against each other."""
     if source is None or isinstance(source, Mapping):
         values = _known(source or {})
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"scenario must be a TOML file, a built-in name or a dict, not {type(source).__name__}")
-    elif str(source) in builtin_scenarios() and not Path(source).is_file():
+    elif _is_built_in(source):
         values = _known(parse_toml(builtin_scenarios()[str(source)], source))
     elif not Path(source).exists():
         names = ", ".join(sorted(builtin_scenarios()))
@@ -248,7 +257,11 @@ def _check_physics(scenario: Scenario) -> None:
     nearest = 10 ** (-scenario.pathloss_at_1m_db / 10) * scenario.min_distance_m**-scenario.pathloss_exponent
     if scenario.propagation == "power_law" and nearest / scenario.noise_w > MAX_SNR:
         raise InputError("pathloss_at_1m_db and min_distance_m give an SNR above 220 dB at 1 W: raise one of them")
-    if scenario.min_rate_bps > 60 * scenario.bandwidth_hz:
+    if scenario.pilot_count >= scenario.coherence_symbols:
+        raise InputError(
+            f"{scenario.pilot_count} pilots leave no symbol for data: lower pilots, or raise coherence_symbols"
+        )
+    if scenario.min_rate_bps > 60 * scenario.data_bandwidth_hz:
         raise InputError(f"min_rate_bps = {scenario.min_rate_bps:g} is over 60 bit/s for each Hz of bandwidth_hz")
 
 

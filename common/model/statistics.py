@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algebra.uncertainty import Errors, as_matrices, error_gains, is_white
 from ..arrays import TINY, Complexes, Floats, Ints
 
 
@@ -17,10 +18,47 @@ class Statistics:
     """(antenna,): eigenvalues of the correlation matrix that the links share. They sum to N."""
     covariances: Complexes | None = None
     """(user, antenna, antenna): one covariance per link, gain included."""
+    errors: Errors | None = None
+    """Of the BS's estimates, where its beams are to allow for them."""
 
     def only(self, users: Ints) -> "Statistics":
-        covariances = None if self.covariances is None else self.covariances[users]
-        return Statistics(self.gains[users], self.spectrum, covariances)
+        covariances, errors = (None if each is None else each[users] for each in (self.covariances, self.errors))
+        return Statistics(self.gains[users], self.spectrum, covariances, errors)
+
+    @property
+    def alike_errors(self) -> Errors | None:
+        """The errors in as much detail as the rest: beside gains alone, they are gains too."""
+        if self.errors is None or self.covariances is not None:
+            return self.errors
+        return error_gains(self.errors)
+
+    def with_errors(self, errors: Errors | None) -> "Statistics":
+        """The channel's statistics, if these are the estimates'."""
+        if errors is None:
+            return self
+        covariances = None if self.covariances is None else self.covariances + as_matrices(errors, len(self.spectrum))
+        return Statistics(self.gains + error_gains(errors), self.spectrum, covariances, errors)
+
+    def of_estimates(self) -> "Statistics":
+        """Those of the estimates, which have the channel's covariance less the error's."""
+        if self.errors is None:
+            return self
+        gains = np.maximum(self.gains - error_gains(self.errors), 0)
+        if self.covariances is None:
+            return Statistics(gains, self.spectrum)
+        covariances = semidefinite(self.covariances - as_matrices(self.errors, len(self.spectrum)))
+        return Statistics(error_gains(covariances) * (gains > 0), self.spectrum, covariances)
+
+
+def semidefinite(matrices: Complexes) -> Complexes:
+    """The nearest Hermitian matrices with no negative eigenvalue."""
+    values, vectors = np.linalg.eigh((matrices + matrices.conj().mT) / 2)
+    nearest: Complexes = (vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT
+    return nearest
+
+
+def pack_errors(errors: Errors) -> Floats:
+    return errors if is_white(errors) else pack_hermitian(errors)
 
 
 def pack_hermitian(matrices: Complexes) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Complexes
+from ..arrays import Complexes, Ints
 from ..model.statistics import Statistics, hermitian_root
 from .fading import complex_normal
 
@@ -12,13 +12,18 @@ _MAX_VALUES = 2**22
 _LEAST_DRAWS = 2
 
 
-def draw_channels(statistics: Sequence[Statistics], wanted: int) -> list[Complexes]:
-    """Gaussian CSI (draw, user, antenna) for each BS. A large network gets fewer draws, and needs fewer."""
+def draw_channels(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None = None) -> list[Complexes]:
+    """Gaussian CSI (draw, user, antenna) for each BS. A large network gets fewer draws, and needs fewer.
+
+    Where there are errors, these are estimates. Those of users on one pilot come from the same numbers.
+    """
     users, antennas = len(statistics[0].gains), len(statistics[0].spectrum)
     draws = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_DRAWS, wanted))
     random, drawn = np.random.default_rng(0), []
-    for each in statistics:
+    for each in map(Statistics.of_estimates, statistics):
         white = complex_normal(random, (users, draws, antennas))
+        if pilots is not None:
+            white = white[np.unique(pilots, return_inverse=True)[1]]
         if each.covariances is None:
             # In the eigenbasis of the shared correlation, which changes no gain.
             csi = white * np.sqrt(each.gains[:, None, None] * each.spectrum)

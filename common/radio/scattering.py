@@ -36,6 +36,7 @@ class FadingLinks:
             spread = math.radians(scenario.angular_spread_deg)
             self._root = hermitian_root(local_scattering(links.azimuth, spread, antennas))
         self._alike = not scenario.directional
+        self.white = self._alike and not rho
         self._antennas, self._rows = antennas, (-1, len(links.gains), antennas)
 
         doppler = None

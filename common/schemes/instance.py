@@ -90,10 +90,11 @@ def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
         "serving": network.serving.copy(),
         "weights": network.weights.copy(),
         "limits_w": network.max_power_w.copy(),
-        "bandwidth_hz": network.bandwidth_hz,
+        "bandwidth_hz": scenario.bandwidth_hz,
         "amplifier_inefficiency": scenario.per_bs("amplifier_inefficiency"),
         "circuit_power_w": scenario.per_bs_w("circuit_power_dbm"),
         "static_power_w": scenario.per_bs_w("static_power_dbm"),
         "scenario": keys,
+        "error_covariances": np.broadcast_to(0j, (network.total_users, network.antennas, network.antennas)),
         "random": np.random.default_rng((scenario.seed, SCHEME, drop, 0 if bs is None else bs + 1)),
     }

@@ -66,6 +66,8 @@ class Scheme:
     """(bs,)"""
     scenario: dict[str, Any]
     """The scenario's keys as `optimize` takes them, without those that would give the channels away."""
+    error_covariances: Complexes
+    """(user, antenna, antenna), at a BS: the mean of e·eᴴ, for the error e of `csi`. Zero for perfect CSI."""
     random: np.random.Generator
     """Seeded by the scenario, the drop and the role, so that runs repeat."""
 

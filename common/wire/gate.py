@@ -153,7 +153,7 @@ class Gate:
             self._ration(peer, peer.allowance, now)
             raise
         if peer.bs is None or self._scheme is not None:
-            per_slot = peer.bs is not None and isinstance(message, m.Csi | m.Measurement)
+            per_slot = peer.bs is not None and isinstance(message, m.Csi | m.Errors | m.Measurement)
             self._ration(peer, peer.slot_allowance if per_slot else peer.allowance, now)
         if isinstance(message, m.Hello):
             self._join(host, peer, message)
@@ -213,6 +213,7 @@ class Gate:
             ("users_per_cell", hello.users, network.users),
             ("antennas", hello.antennas, network.antennas),
             ("max_power_dbm", hello.max_power_w, network.max_power_w[hello.bs]),
+            ("csi or pilots", hello.pilots, self._scenario.pilot_count),
             ("min_rate_bps", hello.floor_sinr, network.floor_sinr),
             ("slot_ms", hello.slot_ms, self._scenario.slot_ms),
             ("subbands", hello.subbands, network.subbands),

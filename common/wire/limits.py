@@ -25,7 +25,8 @@ HARD_SIZE_FACTOR = 4
 def max_message_bytes(scenario: Scenario) -> int:
     """Twice the largest message that this network can need, and at least 1 MiB."""
     users, antennas, served = sum(scenario.users), scenario.antennas, max(scenario.users)
-    covariances = 0 if scenario.statistics == "gains" else 8 * users * antennas**2
+    matrices = (scenario.statistics != "gains") + (scenario.csi == "pilots")
+    covariances = matrices * 8 * users * antennas**2
     measurement = scenario.block_rows * (8 * users + 16 * served * (antennas + 1))
     return max(2**20, 2 * max(covariances, 16 * users * antennas, measurement))
 

@@ -48,6 +48,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.He
         slot_ms=scenario.slot_ms,
         code=code,
         subbands=scenario.subbands,
+        pilots=scenario.pilot_count,
     )
 
 

@@ -54,6 +54,7 @@ class Hello(Message):
     slot_ms: float
     code: str = added("")
     subbands: int = added(1)
+    pilots: int = added(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,7 @@ class Statistics(Message):
     gains: Floats | None
     spectrum: Floats | None
     covariances: Floats | None
+    errors: Floats | None = added(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,6 +203,12 @@ class Reply(Message):
     slot: int
     layout: str
     data: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Errors(Message):
+    CODE, PLANE = 27, BACKHAUL
+    errors: Floats | None
 
 
 @dataclass(frozen=True, eq=False)

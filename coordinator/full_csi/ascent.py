@@ -4,7 +4,7 @@ Every slot and start is a problem of its own. They are solved side by side, and 
 batch when it has converged. Cells are padded to one size with users whose channels are zero.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,11 +19,12 @@ from ...common.algebra.beams import (
     vsinr,
     within_limit,
 )
+from ...common.algebra.uncertainty import Errors, as_matrices, error_matrix, error_power, is_white
 from ...common.algebra.waterfill import limit_multiplier
 from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
 from ...common.model.network import Network
 
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 """A problem has converged when `_CALM_PASSES` passes in a row each gain less than this share."""
 _CALM_PASSES = 2
 
@@ -40,13 +41,41 @@ Objective = Callable[[Floats, Floats, Any], tuple[Floats, Floats]]
 """(sinr, radiated power, problem numbers) → (the value to raise, the price of a watt)."""
 
 
-def listen(csi: Complexes, beams: Complexes) -> tuple[Complexes, Floats]:
+class Padded:
+    """A batch of slots (slot, bs, user, antenna) with all cells padded to the largest one."""
+
+    def __init__(self, network: Network, csi: Complexes, errors: Sequence[Errors | None], tolerance: float) -> None:
+        self.tolerance = tolerance
+        self._places = network.places.ravel()
+        weights = network.padded(network.weights).ravel()
+        self.network = replace(network, users=(max(network.users),) * network.cells, weights=weights)
+        self.csi = network.padded(csi, axis=-2).reshape(*csi.shape[:2], len(weights), -1)
+        self.errors: Errors | None = None
+        """(bs, user, ...)"""
+        if any(each is not None for each in errors):
+            given = [np.zeros(network.total_users) if each is None else each for each in errors]
+            if not all(map(is_white, given)):
+                given = [as_matrices(each, network.antennas) for each in given]
+            self.errors = network.padded(np.stack(given), axis=1).reshape(len(given), len(weights), *given[0].shape[1:])
+
+    def start(self, power_w: Floats) -> Complexes:
+        own = self.network.own
+        return np.stack([vsinr(self.csi[:, bs], own[bs], float(p)) for bs, p in enumerate(power_w)], axis=1)
+
+    def solution(self, beams: Complexes, capped: Bools) -> Solution:
+        return Solution(beams.reshape(len(beams), -1, beams.shape[-1])[:, self._places], capped)
+
+
+def listen(csi: Complexes, beams: Complexes, errors: Errors | None) -> tuple[Complexes, Floats]:
     """Each user's own amplitude hᴴv and its interference plus noise, both (problem, user)."""
     problems, cells, size, _ = beams.shape
     heard = (beams.conj() @ csi.mT).reshape(problems, cells * size, cells * size)
     amplitude = diagonal(heard).conj()
     diagonal(heard)[...] = 0
-    return amplitude, 1 + np.einsum("pku->pu", abs2(heard))
+    disturbance = 1 + np.einsum("pku->pu", abs2(heard))
+    if errors is not None:
+        disturbance += error_power(errors, beams.swapaxes(0, 1)).sum(axis=0)
+    return amplitude, disturbance
 
 
 def own_channels(csi: Complexes) -> Complexes:
@@ -56,17 +85,25 @@ def own_channels(csi: Complexes) -> Complexes:
     return own
 
 
-def unbounded(csi: Complexes, beta: Floats, price: Floats) -> Complexes:
-    """(Σ β h hᴴ + price·I)⁻¹ h_k for every BS, as (problem, bs, own user, antenna)."""
+def _matrices(csi: Complexes, beta: Floats, errors: Errors | None) -> Complexes:
+    """Σ β (h hᴴ + C) for every BS, as (problem, bs, antenna, antenna)."""
+    matrices = leakage_matrix(csi, beta[:, None])
+    if errors is not None:
+        matrices += error_matrix(errors, beta, csi.shape[-1]).swapaxes(0, 1)
+    return matrices
+
+
+def unbounded(csi: Complexes, beta: Floats, price: Floats, errors: Errors | None) -> Complexes:
+    """(Σ β (h hᴴ + C) + price·I)⁻¹ h_k for every BS, as (problem, bs, own user, antenna)."""
     _, cells, users, antennas = csi.shape
-    if load_lapack(antennas) is None:
-        return solve_loaded(leakage_matrix(csi, beta[:, None]), price[:, None], own_channels(csi).mT).mT
+    if load_lapack(antennas) is None or errors is not None:
+        return solve_loaded(_matrices(csi, beta, errors), price[:, None], own_channels(csi).mT).mT
     size = users // cells
     return np.stack([leakage_solve(csi[:, j], beta, price, slice(j * size, (j + 1) * size)) for j in range(cells)], 1)
 
 
 def _transmit(
-    csi: Complexes, beta: Floats, gain: Complexes, price: Floats, limit_w: Floats, bound: Bools
+    csi: Complexes, beta: Floats, gain: Complexes, price: Floats, limit_w: Floats, bound: Bools, errors: Errors | None
 ) -> tuple[Complexes, Bools]:
     """v_k = gain_k·(Σ β h hᴴ + (price + μ)I)⁻¹ h_k, with the least μ that keeps each BS in its limit.
 
@@ -80,11 +117,14 @@ def _transmit(
     beams, bound = np.empty(own.shape, dtype=complex), np.ones_like(bound)
     if free.any():
         some = slice(None) if free.all() else free
-        beams[some] = solved = gain[some] * unbounded(csi[some], beta[some], price[some])
+        beams[some] = solved = gain[some] * unbounded(csi[some], beta[some], price[some], errors)
         bound[some] = norm2(solved.reshape(len(solved), cells, -1)) > limit_w
     problem, bs = np.nonzero(bound)
     if len(problem):
-        values, vectors = np.linalg.eigh(leakage_matrix(csi[problem, bs], beta[problem]))
+        matrices = leakage_matrix(csi[problem, bs], beta[problem])
+        if errors is not None:
+            matrices += error_matrix(errors, beta, csi.shape[-1])[bs, problem]
+        values, vectors = np.linalg.eigh(matrices)
         # The right-hand sides lie in the matrix's range: what shows outside it is rounding error.
         inside = values > 1e-15 * values[:, -1:]
         rotated = (gain[problem, bs] * own[problem, bs]) @ vectors.conj() * inside[:, None]
@@ -115,19 +155,21 @@ class _Climbers:
 
 
 def ascend(
-    network: Network, csi: Complexes, start: Complexes, objective: Objective, max_passes: int
+    batch: Padded, start: Complexes, objective: Objective, max_passes: int, rows: Ints | slice = slice(None)
 ) -> tuple[Complexes, Floats, Bools]:
-    """WMMSE passes from `start` (problem, bs, user, antenna). Returns beams, their value, and `capped`.
+    """WMMSE passes from `start` (problem, bs, user, antenna) on these rows of the batch.
+
+    Returns the beams, their value, and `capped`.
 
     Each pass is applied to a point extrapolated along the last step (Nesterov). Where that point is
     worse than the best so far, the problem falls back on the plain step, which cannot lose.
     """
-    count = len(csi)
+    network, csi, count = batch.network, batch.csi[rows], len(start)
     best, value, capped = start.copy(), np.full(count, -np.inf), np.ones(count, dtype=bool)
     unbound = np.zeros(start.shape[:2], dtype=bool)
     live = _Climbers(np.arange(count), csi, start, start, np.zeros(count), np.zeros(count), unbound)
     for left in range(max_passes, -1, -1):
-        amplitude, disturbance = listen(live.csi, live.point)
+        amplitude, disturbance = listen(live.csi, live.point, batch.errors)
         signal = abs2(amplitude)
         radiated_w = norm2(live.point.reshape(len(signal), -1))
         reached, price = objective(signal / disturbance, radiated_w, live.number)
@@ -135,7 +177,7 @@ def ascend(
         better = gained >= 0
         best[live.number[better]] = live.point[better]
         value[live.number[better]] = reached[better]
-        live.calm = np.where(np.abs(gained) <= _TOLERANCE * np.abs(reached), live.calm + 1, 0)
+        live.calm = np.where(np.abs(gained) <= batch.tolerance * np.abs(reached), live.calm + 1, 0)
         # A plain step that loses has met the limits of floating point.
         going = (live.calm < _CALM_PASSES) & (better | (live.streak > 1))
         live.streak = np.where(better, live.streak + 1, 0)
@@ -147,31 +189,15 @@ def ascend(
                 break
             live, beta, gain, price = live.only(going), beta[going], gain[going], price[going]
         if left:
-            _step(network, live, beta, gain, price)
+            _step(batch, live, beta, gain, price)
     return best, value, capped
 
 
-def _step(network: Network, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
-    stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound)
+def _step(batch: Padded, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
+    network = batch.network
+    stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound, batch.errors)
     lost = live.streak == 0
     stepped[lost] = live.plain[lost]
     momentum = (np.maximum(live.streak - 1, 0) / (live.streak + 1))[:, None, None, None]
     live.point = within_limit(stepped + momentum * (stepped - live.plain), network.max_power_w)
     live.plain = stepped
-
-
-class Padded:
-    """A batch of slots (slot, bs, user, antenna) with all cells padded to the largest one."""
-
-    def __init__(self, network: Network, csi: Complexes) -> None:
-        self._places = network.places.ravel()
-        weights = network.padded(network.weights).ravel()
-        self.network = replace(network, users=(max(network.users),) * network.cells, weights=weights)
-        self.csi = network.padded(csi, axis=-2).reshape(*csi.shape[:2], len(weights), -1)
-
-    def start(self, power_w: Floats) -> Complexes:
-        own = self.network.own
-        return np.stack([vsinr(self.csi[:, bs], own[bs], float(p)) for bs, p in enumerate(power_w)], axis=1)
-
-    def solution(self, beams: Complexes, capped: Bools) -> Solution:
-        return Solution(beams.reshape(len(beams), -1, beams.shape[-1])[:, self._places], capped)

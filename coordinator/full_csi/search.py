@@ -4,12 +4,15 @@ WMMSE never brings back a user whom it has switched off, so where it starts deci
 conventional answer, this restarts it on neighbouring sets of users and keeps whatever is better. It proves no optimum.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...common.algebra.beams import with_power
+from ...common.algebra.uncertainty import Errors
 from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.model.network import Network
-from .ascent import Padded, Solution, ascend, own_channels, unbounded
+from .ascent import TOLERANCE, Padded, Solution, ascend, own_channels, unbounded
 from .wmmse import at_one_price, efficiency_objective, maximise_efficiency, subband_credits
 
 _HEATS = ((10, 0.9), (20, 0.985), (50, 1.0))
@@ -23,15 +26,22 @@ _MOST_SWEEPS = 6
 class _Search:
     """The best beams so far of every slot. Sets of users are (slot, user), over the padded network."""
 
-    def __init__(self, network: Network, csi: Complexes, max_passes: int) -> None:
-        self._batch = batch = Padded(network, csi)
+    def __init__(
+        self,
+        network: Network,
+        csi: Complexes,
+        max_passes: int,
+        errors: Sequence[Errors | None] = (),
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        self._batch = batch = Padded(network, csi, errors, tolerance)
         self._network, self._max_passes = batch.network, max_passes
         self._users = np.flatnonzero(batch.network.weights)
-        start = maximise_efficiency(network, csi, max_passes)
+        start = maximise_efficiency(network, csi, max_passes, errors, tolerance)
         beams = network.padded(start.beams, axis=-2)
         self._credits = subband_credits(batch, beams)
         self._objective = efficiency_objective(batch.network, self._credits)
-        self._beams, self._value, _ = ascend(batch.network, batch.csi, beams, self._objective, 0)
+        self._beams, self._value, _ = ascend(batch, beams, self._objective, 0)
         self._capped = start.capped
 
     def run(self, effort: int) -> Solution:
@@ -78,7 +88,7 @@ class _Search:
         on, value = np.zeros((len(slots), self._network.total_users), dtype=bool), np.zeros(len(slots))
         for user in (*order, *order[1:]):
             flipped = on ^ self._set_of(user)
-            _, reached, _ = ascend(self._network, self._batch.csi, self._start(slots, flipped), self._objective, 0)
+            _, reached, _ = ascend(self._batch, self._start(slots, flipped), self._objective, 0)
             on, value = np.where((reached > value)[:, None], flipped, on), np.maximum(reached, value)
         return on
 
@@ -97,7 +107,9 @@ class _Search:
         by_bs = beta.reshape(len(slots), network.cells, -1)
         price = np.maximum(network.power_price(self._value[slots]), 1e-30)
         lam = np.maximum(by_bs.sum(axis=2) / network.max_power_w, price[:, None])
-        return with_power(unbounded(self._batch.csi[slots], beta, lam.mean(axis=1)), by_bs / lam[..., None])
+        return with_power(
+            unbounded(self._batch.csi[slots], beta, lam.mean(axis=1), self._batch.errors), by_bs / lam[..., None]
+        )
 
     def _try(self, slots: Ints, on: Bools) -> None:
         if not len(slots):
@@ -117,12 +129,19 @@ class _Search:
         if not len(slots):
             return start, np.zeros(0), np.zeros(0, dtype=bool)
         objective = efficiency_objective(self._network, self._credits[slots])
-        beams, value, capped = ascend(self._network, self._batch.csi[slots], start, objective, passes)
+        beams, value, capped = ascend(self._batch, start, objective, passes, slots)
         better = value > self._value[slots]
         self._beams[slots[better]], self._value[slots[better]] = beams[better], value[better]
         return beams, value, capped
 
 
-def search(network: Network, csi: Complexes, max_passes: int, effort: int) -> Solution:
+def search(
+    network: Network,
+    csi: Complexes,
+    max_passes: int,
+    effort: int,
+    errors: Sequence[Errors | None] = (),
+    tolerance: float = TOLERANCE,
+) -> Solution:
     """`effort` is the number of random restarts, beside the sweeps over single users."""
-    return _Search(network, csi, max_passes).run(effort)
+    return _Search(network, csi, max_passes, errors, tolerance).run(effort)

@@ -1,12 +1,14 @@
 """The conventional full-CSI algorithms: WMMSE for the EE, and for the sum rate."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ...common.algebra.uncertainty import Errors
 from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
-from .ascent import Objective, Padded, Solution, ascend, listen, own_channels
+from .ascent import TOLERANCE, Objective, Padded, Solution, ascend, listen, own_channels
 
 _BISECTION_STEPS = 20
 _SHARED_PRICE_STEPS = 3
@@ -29,7 +31,7 @@ def efficiency_objective(network: Network, credit_bps: Floats | None = None) -> 
 def subband_credits(batch: Padded, beams: Complexes) -> Floats:
     """The rates that make each subband's EE that of its slot. A subband that then gains raises the slot's EE."""
     network = batch.network
-    amplitude, disturbance = listen(batch.csi, beams)
+    amplitude, disturbance = listen(batch.csi, beams, batch.errors)
     rate_bps = network.by_slot(np.vecdot(network.rate_bps(abs2(amplitude) / disturbance), network.weights))
     drawn_w = network.by_slot(network.consumed_w(norm2(beams.reshape(len(beams), -1))))
     efficiency = rate_bps.sum(axis=1, keepdims=True) / drawn_w.sum(axis=1, keepdims=True)
@@ -41,13 +43,13 @@ def at_one_price(batch: Padded, beams: Complexes, capped: Bools, max_passes: int
     """Subbands that have each raised their own EE go on to raise their slot's."""
     for _ in range(_SHARED_PRICE_STEPS if batch.network.subbands > 1 else 0):
         objective = efficiency_objective(batch.network, subband_credits(batch, beams))
-        beams, _, capped = ascend(batch.network, batch.csi, _rescaled(batch, beams, objective), objective, max_passes)
+        beams, _, capped = ascend(batch, _rescaled(batch, beams, objective), objective, max_passes)
     return batch.solution(beams, capped)
 
 
 def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexes:
     """Each problem's beams at their best common power, towards which WMMSE only creeps at a high SINR."""
-    amplitude, disturbance = listen(batch.csi, beams)
+    amplitude, disturbance = listen(batch.csi, beams, batch.errors)
     used_w = norm2(beams.reshape(*beams.shape[:2], -1))
     factors = np.minimum(_POWER_FACTORS[:, None], (batch.network.max_power_w / (used_w + 1e-100)).min(axis=1))
     sinr = factors[..., None] * abs2(amplitude) / (1 + factors[..., None] * (disturbance - 1))
@@ -55,19 +57,24 @@ def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexe
     return scaled(beams, np.sqrt(factors[best, np.arange(len(beams))])[:, None, None, None])
 
 
-def maximise_efficiency(network: Network, csi: Complexes, max_passes: int) -> Solution:
+def maximise_efficiency(
+    network: Network,
+    csi: Complexes,
+    max_passes: int,
+    errors: Sequence[Errors | None] = (),
+    tolerance: float = TOLERANCE,
+) -> Solution:
     """The strong baseline: η follows the EE in every pass, and the better of two starts is kept.
 
     The starts are VSINR at full power, which is the paper's, and at 1 W (a tenth of a lower limit).
     """
-    batch = Padded(network, csi)
+    batch = Padded(network, csi, errors, tolerance)
     limit = network.max_power_w
     low = np.where(limit > _LOW_START_W, _LOW_START_W, limit / 10)
 
     starts = np.concatenate([batch.start(limit), batch.start(low)])
-    beams, value, capped = ascend(
-        batch.network, np.concatenate([batch.csi] * 2), starts, efficiency_objective(batch.network), max_passes
-    )
+    twice = np.tile(np.arange(len(csi)), 2)
+    beams, value, capped = ascend(batch, starts, efficiency_objective(batch.network), max_passes, twice)
     winner = np.argmax(value.reshape(2, -1), axis=0) * len(csi) + np.arange(len(csi))
     return at_one_price(batch, beams[winner], capped[winner], max_passes)
 
@@ -82,17 +89,23 @@ def _priced_rate(network: Network, efficiency: Floats) -> Objective:
     return objective
 
 
-def maximise_efficiency_by_bisection(network: Network, csi: Complexes, max_passes: int) -> Solution:
+def maximise_efficiency_by_bisection(
+    network: Network,
+    csi: Complexes,
+    max_passes: int,
+    errors: Sequence[Errors | None] = (),
+    tolerance: float = TOLERANCE,
+) -> Solution:
     """The paper's variant: bisection on η, with each inner solve started from VSINR at full power."""
-    batch = Padded(network, csi)
+    batch = Padded(network, csi, errors, tolerance)
     padded, start = batch.network, batch.start(network.max_power_w)
     alone = norm2(own_channels(batch.csi)) * network.max_power_w[:, None]
     low, high = np.zeros(len(csi)), padded.efficiency(alone.reshape(len(csi), -1), 0.0)
     best, value, capped = start.copy(), np.full(len(csi), -np.inf), np.zeros(len(csi), dtype=bool)
     for _ in range(_BISECTION_STEPS):
         middle = (low + high) / 2
-        beams, _, stopped = ascend(padded, batch.csi, start, _priced_rate(padded, middle), max_passes)
-        amplitude, disturbance = listen(batch.csi, beams)
+        beams, _, stopped = ascend(batch, start, _priced_rate(padded, middle), max_passes)
+        amplitude, disturbance = listen(batch.csi, beams, batch.errors)
         reached = padded.efficiency(abs2(amplitude) / disturbance, norm2(beams.reshape(len(csi), -1)))
         low, high = np.where(reached > middle, middle, low), np.where(reached > middle, high, middle)
         better = reached > value
@@ -100,9 +113,15 @@ def maximise_efficiency_by_bisection(network: Network, csi: Complexes, max_passe
     return at_one_price(batch, best, capped, max_passes)
 
 
-def maximise_sum_rate(network: Network, csi: Complexes, max_passes: int) -> Solution:
+def maximise_sum_rate(
+    network: Network,
+    csi: Complexes,
+    max_passes: int,
+    errors: Sequence[Errors | None] = (),
+    tolerance: float = TOLERANCE,
+) -> Solution:
     """WMMSE for the weighted sum rate, from VSINR at full power."""
-    batch = Padded(network, csi)
+    batch = Padded(network, csi, errors, tolerance)
     objective = _priced_rate(batch.network, np.zeros(len(csi)))
-    beams, _, capped = ascend(batch.network, batch.csi, batch.start(network.max_power_w), objective, max_passes)
+    beams, _, capped = ascend(batch, batch.start(network.max_power_w), objective, max_passes)
     return batch.solution(beams, capped)

@@ -10,7 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from ...common.algebra.beams import solve_loaded
-from ...common.arrays import TINY, Complexes, Floats, diagonal
+from ...common.algebra.uncertainty import error_gains
+from ...common.arrays import TINY, Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 
@@ -24,19 +25,28 @@ class GainModel(Protocol):
 
 
 class SharedCorrelation:
-    """Links with covariance ε[j,u]·R_j. One scalar fixed point per stream; O(U² + UN) a call."""
+    """Links with covariance ε[j,u]·R_j. One scalar fixed point per stream; O(U² + UN) a call.
 
-    def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
+    The estimates of users who share a pilot are parallel, so together they load a BS as one user would.
+    """
+
+    def __init__(self, network: Network, statistics: Sequence[Statistics], pilots: Ints | None = None) -> None:
         self._serving = network.serving
         self._gains = np.stack([each.gains for each in statistics])[network.serving]
-        self._direct = diagonal(self._gains).copy()
-        diagonal(self._gains)[...] = 0
+        # A stream's own user is left out of its fixed point, and so is any whose estimate is parallel to that user's.
+        self._pilots = pilots = np.arange(network.total_users) if pilots is None else pilots
+        self._parallel = np.nonzero(pilots[:, None] == pilots)
+        self._direct = self._gains[self._parallel]
+        self._gains[self._parallel] = 0
+        self._sharing = None if len(self._direct) == len(pilots) else np.eye(pilots.max() + 1)[pilots]
         self._spectrum = np.stack([each.spectrum for each in statistics])[network.serving]
         self._t = np.zeros(network.total_users)
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
         r, lam, t = self._spectrum, lam[self._serving], self._t
         s = self._gains * beta
+        if self._sharing is not None:
+            s = s @ self._sharing
         damping, load = np.empty_like(s), np.empty_like(s)
         for _ in range(_MAX_STEPS):
             np.multiply(s, t[:, None], out=damping)
@@ -55,9 +65,12 @@ class SharedCorrelation:
                 break
         self._t = t
         gains: Floats = np.square(damping, out=damping)
+        if self._sharing is not None:
+            gains = gains[:, self._pilots]
         gains *= self._gains
         gains *= (a / b)[:, None]
-        diagonal(gains)[...] = self._direct * t * slack / b
+        streams = self._parallel[0]
+        gains[self._parallel] = self._direct * t[streams] * slack[streams] / b[streams]
         return gains
 
 
@@ -126,6 +139,22 @@ class _Station:
         return gains
 
 
+class WithErrors:
+    """A model of the estimates, and errors that are taken to have no direction: they add to λ and to every gain."""
+
+    def __init__(self, network: Network, statistics: Sequence[Statistics], model: GainModel) -> None:
+        self._model, self._serving = model, network.serving
+        self._errors = np.stack([0 * s.gains if s.errors is None else error_gains(s.errors) for s in statistics])
+
+    def __call__(self, beta: Floats, lam: Floats) -> Floats:
+        gains: Floats = self._model(beta, lam + self._errors @ beta) + self._errors[self._serving]
+        return gains
+
+
 def gain_model(network: Network, statistics: Sequence[Statistics]) -> GainModel:
-    general = all(each.covariances is not None for each in statistics)
-    return (LinkCovariances if general else SharedCorrelation)(network, statistics)
+    estimated = [each.of_estimates() for each in statistics]
+    if all(each.covariances is not None for each in statistics):
+        model: GainModel = LinkCovariances(network, estimated)
+    else:
+        model = SharedCorrelation(network, estimated, network.pilots)
+    return model if all(each.errors is None for each in statistics) else WithErrors(network, statistics, model)

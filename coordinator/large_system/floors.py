@@ -20,12 +20,14 @@ _MOST_CORRECTION = 10.0
 
 def with_true_floors(optimiser: Optimiser, statistics: Sequence[Statistics], point: Iterate) -> Iterate:
     network = optimiser.network
-    drawn = draw_channels(statistics, _DRAWS)
+    drawn = draw_channels(statistics, _DRAWS, network.pilots)
     for _ in range(_ROUNDS):
         signals, interference = zip(
             *(
-                received_power(csi, own, leakage_beams(csi, own, point.beta, lam, point.power_w[own]))
-                for csi, own, lam in zip(drawn, network.own, point.lam, strict=True)
+                received_power(
+                    csi, own, leakage_beams(csi, own, point.beta, lam, point.power_w[own], s.errors), s.errors
+                )
+                for csi, own, lam, s in zip(drawn, network.own, point.lam, statistics, strict=True)
             ),
             strict=True,
         )

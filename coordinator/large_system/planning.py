@@ -36,7 +36,11 @@ def plan(
 
 def as_reported(scenario: Scenario, statistics: Sequence[Statistics]) -> list[Statistics]:
     """Each BS's statistics without the links that it would not report."""
-    return [replace(each, gains=each.gains * scenario.reported(each.gains, bs)) for bs, each in enumerate(statistics)]
+    reported = []
+    for bs, each in enumerate(statistics):
+        kept, errors = scenario.reported(each.gains, bs), each.alike_errors
+        reported.append(replace(each, gains=each.gains * kept, errors=None if errors is None else (errors.T * kept).T))
+    return reported
 
 
 def unreported_loss(scenario: Scenario, statistics: Sequence[Statistics], point: Iterate) -> float:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.algebra.uncertainty import Errors, error_gains
+from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.model.scenario import MAX_SNR
-from ...common.model.statistics import Statistics, unpack_hermitian
+from ...common.model.statistics import Statistics, semidefinite, unpack_hermitian
 from ...common.wire import messages as m
 
 
@@ -26,17 +27,13 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
         raise m.ProtocolError(f"links must be rising user numbers below {users}")
     if (network.serving[links] == bs).sum() != network.users[bs]:
         raise m.ProtocolError("links must include all the own users")
-    gains, covariances = np.zeros(users), None
+    gains: Floats = np.zeros(users)
+    covariances = None
     spectrum: Floats = np.ones(antennas)
     if message.covariances is not None:
-        m.expect_shape("covariances", message.covariances, len(links), antennas, antennas)
-        values, vectors = np.linalg.eigh(unpack_hermitian(message.covariances))
-        if (values[:, 0] < -1e-4 * values[:, -1]).any():
-            raise m.ProtocolError("a covariance has a negative eigenvalue")
-        values = np.maximum(values, 0)
         covariances = np.zeros((users, antennas, antennas), dtype=complex)
-        covariances[links] = (vectors * values[:, None]) @ vectors.conj().mT
-        gains[links] = values.mean(axis=1)
+        covariances[links] = _covariances("covariances", message.covariances, len(links), antennas)
+        gains = error_gains(covariances)
     elif message.gains is not None:
         m.expect_levels("gains", message.gains, len(links))
         gains[links] = message.gains
@@ -51,4 +48,24 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
         raise m.ProtocolError("a gain is over 280 dB above the noise")
     # Squares of smaller gains would underflow, and no such link can carry anything.
     gains[gains < 1e-60] = 0
-    return Report(message.report, links, Statistics(gains, spectrum, covariances))
+    errors = read_errors(message.errors, len(links), antennas)
+    if errors is not None:
+        errors, reported = np.zeros((users, *errors.shape[1:]), errors.dtype), errors
+        errors[links] = reported
+    return Report(message.report, links, Statistics(gains, spectrum, covariances, errors))
+
+
+def read_errors(packed: Floats | None, links: int, antennas: int) -> Errors | None:
+    if packed is None or packed.ndim > 1:
+        return None if packed is None else _covariances("errors", packed, links, antennas)
+    m.expect_levels("errors", packed, links)
+    return packed
+
+
+def _covariances(name: str, packed: Floats, links: int, antennas: int) -> Complexes:
+    m.expect_shape(name, packed, links, antennas, antennas)
+    matrices = unpack_hermitian(packed)
+    values = np.linalg.eigvalsh(matrices)
+    if (values[:, 0] < -1e-4 * values[:, -1] - 1e-30).any():
+        raise m.ProtocolError(f"one of the {name} has a negative eigenvalue")
+    return semidefinite(matrices)

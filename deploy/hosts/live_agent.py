@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...agents.connection import Connection
 from ...agents.embedded import Agent
+from ...agents.estimation import knowledge_of
 from ...agents.radiation import measurement
 from ...agents.sources import open_source
 from ...common.errors import InputError
@@ -49,6 +50,8 @@ def run_live_agent(
             air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
             stack.enter_context(closing(air))
         source, own = open_source(replace(job, warmup=0), bs, 0), scenario.network.own[bs]
+        known, network = knowledge_of(source, scenario, bs, 0), scenario.network
+        errors = None if known.errors is None else known.errors.conj() * scenario.noise_w
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot")
         slot, made, said, report_at = int(time.time() / period_s) + 1, 0, None, time.monotonic() + _REPORT_S
         give_up_at: float | None = time.monotonic() + _GIVE_UP_S
@@ -58,7 +61,8 @@ def run_live_agent(
                 slot = int(time.time() / period_s)
             csi = source.read(slot % recorded if recorded else slot, 1)
             wait_s = (slot + 0.9) * period_s - time.time()
-            beams = agent.beams(scenario.network.physical(csi), slot=slot, wait_s=wait_s) * len(csi) ** 0.5
+            estimate = network.physical(known.of(csi, slot))
+            beams = agent.beams(estimate, slot=slot, wait_s=wait_s, error_covariances=errors) * len(csi) ** 0.5
             status = agent.status
             if air is not None:
                 air.send([measurement(choice.name, 0, slot, status.degraded or "ok", csi, own, beams, False)])

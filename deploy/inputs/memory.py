@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from ...common.errors import InputError
@@ -25,6 +26,10 @@ def needed_bytes(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: 
     if long_term and scenario.statistics == "covariance":
         agent += 4 * _COMPLEX * users * antennas**2
         coordinator += _COMPLEX * users * ((2 * cells + 3 * served) * antennas**2 + 2 * served * users)
+    if scenario.directional or scenario.csi == "pilots":
+        matrices = _COMPLEX * users * antennas**2 * bool(scenario.directional or np.any(scenario.correlation))
+        agent += 6 * matrices
+        coordinator += 3 * cells * matrices * full_csi
     if full_csi:
         padded = cells * served
         per_slot = 8 * cells * padded * antennas + 6 * padded**2 + 6 * cells * antennas**2

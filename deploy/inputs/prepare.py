@@ -10,10 +10,11 @@ from ...common.errors import InputError
 from ...common.job import Job
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
-from ...common.model.scenario_input import build_scenario, scenario_values
+from ...common.model.scenario_input import build_scenario, preset_keys, scenario_values
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice, choose
+from .idle_keys import notice_idle_keys
 from .memory import check_memory
 from .origins import Origin, Recorded, Simulated, Tabled, Values
 from .parameters_file import load_parameters
@@ -66,6 +67,7 @@ def prepare(
         if own := {c.name: {"named": str(c.code), "sha256": c.code.digest} for c in job.schemes if c.code is not None}:
             inputs["own_schemes"] = own
         _explain(job)
+        notice_idle_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
     return CheckedJob(job, inputs, positions, notices)
 
 
@@ -133,3 +135,14 @@ def _explain(job: Job) -> None:
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.floor]):
         notice(f"min_rate_bps does not apply to {some(others)}")
+    if "statistical" in schemes and (gaps := _beyond_prediction(scenario)):
+        notice(f"the prediction of statistical does not cover {' or '.join(gaps)}: trust a run's measurement")
+
+
+def _beyond_prediction(scenario: Scenario) -> list[str]:
+    parts = {
+        "estimates from pilots": scenario.csi == "pilots",
+        "Rician fading": scenario.rician_k_db is not None,
+        "each link's own direction": scenario.angular_spread_deg is not None and scenario.statistics == "gains",
+    }
+    return [part for part, present in parts.items() if present]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.sources import open_source
+from ...agents.estimation import known_statistics
 from ...common.job import Job
 from ...common.notices import notice, some
 from ...common.schemes.choice import Choice
@@ -51,7 +51,7 @@ def _threshold_explains(job: Job, ratio: float) -> bool:
     if job.channels is not None and job.channels.size("bs") < scenario.cells:
         return False  # the files are on the agents' hosts
     for drop in range(min(scenario.drops, _DROPS_TRIED)):
-        statistics = [open_source(job, bs, drop).statistics() for bs in range(scenario.cells)]
+        statistics = known_statistics(job, drop)
         point, _ = plan(scenario, scenario.network, as_reported(scenario, statistics))
         kept.append(1 - unreported_loss(scenario, statistics, point))
     return bool(np.mean(kept) < ratio**-0.5)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.sources import open_source
+from ...agents.estimation import known_statistics
 from ...common.job import Job
 from ...common.model.statistics import Statistics
 from ...common.notices import collect_notices, notice, some
@@ -22,7 +22,7 @@ _NO_LIMIT_W = 1e7
 
 
 def drop_statistics(job: Job, drop: int) -> list[Statistics]:
-    return as_reported(job.scenario, [open_source(job, bs, drop).statistics() for bs in range(job.scenario.cells)])
+    return as_reported(job.scenario, known_statistics(job, drop))
 
 
 def predict(checked: CheckedJob) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def predict(checked: CheckedJob) -> dict[str, Any]:
 
 def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
     scenario, network = job.scenario, job.scenario.network
-    whole = [open_source(job, bs, drop).statistics() for bs in range(scenario.cells)]
+    whole = known_statistics(job, drop)
     statistics = as_reported(scenario, whole)
     point, efficiency = plan(scenario, network, statistics)
     if unreported_loss(scenario, whole, point) > FAR_FROM_PREDICTION:

@@ -1,0 +1,56 @@
+"""What a BS knows of its links: the channel itself, or its estimate from pilots. Schemes get nothing else."""
+
+from dataclasses import replace
+
+from ..common.algebra.uncertainty import Errors
+from ..common.arrays import Complexes
+from ..common.job import Job
+from ..common.model.scenario import Scenario, watts
+from ..common.model.statistics import Statistics
+from ..common.radio.fading import BlockFading
+from ..common.radio.pilots import PilotEstimator
+from ..common.radio.streams import PILOT_NOISE
+from .sources import Source, open_source
+
+
+class Knowledge:
+    """Perfect CSI."""
+
+    errors: Errors | None = None
+    """Of the estimates, if schemes are to allow for them."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def statistics(self) -> Statistics:
+        return self._source.statistics()
+
+    def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> Complexes:
+        """What is known of this true CSI, which was read for the slots from `first` on, at this age."""
+        return csi
+
+
+class FromPilots(Knowledge):
+    def __init__(self, source: Source, scenario: Scenario, bs: int, drop: int) -> None:
+        super().__init__(source)
+        self._subbands, pilots = scenario.subbands, scenario.pilot_count
+        self._estimator = PilotEstimator(source.covariances(), pilots, watts(scenario.pilot_power_dbm))
+        self._noise = BlockFading((scenario.seed, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas))
+        self.errors = self._estimator.errors if scenario.error_aware else None
+
+    def statistics(self) -> Statistics:
+        return replace(self._source.statistics(), errors=self.errors)
+
+    def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> Complexes:
+        noise = self._noise.read(first, len(csi) // self._subbands, age_slots)
+        return self._estimator.estimate(csi, noise.reshape(len(csi), -1, csi.shape[-1]))
+
+
+def knowledge_of(source: Source, scenario: Scenario, bs: int, drop: int) -> Knowledge:
+    return FromPilots(source, scenario, bs, drop) if scenario.pilot_count else Knowledge(source)
+
+
+def known_statistics(job: Job, drop: int) -> list[Statistics]:
+    """Every BS's, for a prediction that is made in one place."""
+    sources = (open_source(job, bs, drop) for bs in range(job.scenario.cells))
+    return [knowledge_of(source, job.scenario, bs, drop).statistics() for bs, source in enumerate(sources)]
