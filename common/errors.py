@@ -1,10 +1,12 @@
 """The two ways in which a command fails."""
 
 import difflib
+import re
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+_UNITS = ("db", "dbm", "w", "mw", "hz", "khz", "mhz", "ghz", "m", "km", "s", "ms", "kmh", "bps", "mbps", "deg")
 _OUR_FRAMES = ("joulebeam.", "importlib", "_frozen_importlib")
 
 
@@ -33,11 +35,32 @@ def users_code(what: str, kind: type[Exception]) -> Iterator[None]:
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest right one or else all of them."""
+    """The error for a misspelt name, with the nearest right one if that is really near, or else all of them."""
     choices = list(known)
-    nearest = difflib.get_close_matches(name.lower(), choices, n=1, cutoff=0.5)
-    cure = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
+    near = [choice for choice in choices if _is_near(name.lower(), choice.lower())]
+    nearest = max(
+        near,
+        key=lambda each: (each.removeprefix(f"{name}_") in _UNITS, _likeness(name.lower(), each.lower())),
+        default=None,
+    )
+    cure = f"did you mean '{nearest}'?" if nearest else f"choose from {', '.join(choices)}"
     return InputError(f"unknown {what} '{name}': {cure}")
+
+
+def _likeness(first: str, second: str) -> float:
+    return difflib.SequenceMatcher(None, first, second).ratio()
+
+
+def _is_near(name: str, choice: str) -> bool:
+    """Words that the two share, and units, prove nothing: noise_power_dbm is not near static_power_dbm."""
+    given, right = ([word for word in re.split(r"[\W_]+", each) if word not in _UNITS] for each in (name, choice))
+    odd, lacking = (
+        "".join(word for word in given if word not in right),
+        "".join(word for word in right if word not in given),
+    )
+    if not odd:
+        return _likeness(name, choice) >= 0.5
+    return _likeness(odd, lacking) >= 0.8 or _likeness("".join(given), "".join(right)) >= 0.9
 
 
 def check_format(found: object, newest: int, what: object) -> None:

@@ -88,3 +88,25 @@ def test_values_are_toml_and_a_bare_word_is_a_string():
 
 def test_a_number_may_start_or_end_with_its_point():
     assert [parse_value(text) for text in (".5", "-5.", ".5e1", "1.2.3")] == [0.5, -5, 5, "1.2.3"]
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [
+        ("max_power_w", "max_power_dbm"),
+        ("speed", "speed_kmh"),
+        ("carrier_ghz", "carrier_hz"),
+        ("wraparound", "wrap_around"),
+        ("path_loss_exponent", "pathloss_exponent"),
+        ("pilot", "pilots"),
+        ("noise_power_dbm", None),
+        ("subcarriers", None),
+        ("sites", None),
+        ("frequency_hz", None),
+        ("tilt_deg", None),
+        ("scheduler", None),
+    ],
+)
+def test_only_a_key_that_is_really_near_is_offered(key, meant):
+    with pytest.raises(InputError, match=f"did you mean '{meant}'" if meant else "choose from"):
+        load_scenario({key: 1})
