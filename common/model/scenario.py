@@ -40,6 +40,8 @@ GEOMETRY_KEYS = (
 """They give the path gains of simulated channels."""
 CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed")
 """With these, any link could be drawn."""
+PER_BS_KEYS = ("users_per_cell", "correlation", "max_power_dbm")
+"""Each is one number, or one for each BS."""
 DIRECTION_KEYS = ("angular_spread_deg", "rician_k_db")
 """They need the direction of each link."""
 

@@ -18,7 +18,7 @@ from ..files.toml import parse_toml
 from ..notices import notice, some
 from ..radio.geometry import whole_rings
 from ..radio.placement import best_placed
-from .scenario import MACRO_AND_MICRO, MAX_SNR, Scenario
+from .scenario import MACRO_AND_MICRO, MAX_SNR, PER_BS_KEYS, Scenario
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 """A TOML file, a built-in name, the keys themselves, or None for the defaults."""
@@ -222,7 +222,7 @@ def _check_layout(scenario: Scenario) -> None:
 
 
 def _check_sizes(scenario: Scenario) -> None:
-    for key in ("users_per_cell", "correlation", "max_power_dbm"):
+    for key in PER_BS_KEYS:
         value = getattr(scenario, key)
         if isinstance(value, list) and len(value) != scenario.cells:
             raise InputError(f"{key} has {len(value)} values: give one, or one for each of the {scenario.cells} cells")
