@@ -26,7 +26,7 @@ def guess_terms(network: Network, bs: int, statistics: Statistics) -> Terms:
     draws = min(_DRAWS, max(_DRAWN_VALUES // (network.total_users * network.antennas), 4))
     (csi,) = draw_channels([statistics], draws, network.pilots)
     errors = statistics.alike_errors
-    idle_w = network.idle_power_w / network.inefficiency
+    idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
     alone = _price_alone(network.antennas * statistics.gains[own], weights[own], idle_w, network.max_power_w[bs])
     correction = _neighbours_over_own(network, bs, statistics.gains, alone)
 
@@ -58,7 +58,7 @@ def _neighbours_over_own(network: Network, bs: int, gains: Floats, own_price: fl
     if not len(nearest):
         return 1.0
     cells = len(nearest) / network.users[bs]
-    idle_w = network.idle_power_w / network.inefficiency
+    idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
     snr = network.antennas * _SERVING_ADVANTAGE * gains[nearest]
     theirs = _price_alone(snr, network.weights[nearest], cells * idle_w, cells * network.max_power_w[bs])
     return float(np.clip(theirs / own_price, *_MOST_CORRECTION) ** _TRUST)

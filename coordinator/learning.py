@@ -47,8 +47,10 @@ class Policy:
         start = np.maximum(self.uplink_power[own], 1e-6 * network.weights[own]) * self.served[own]
         beta = self.prices.copy()
         beta[own] = start / (1 + self.interference[own])
-        lam = self.power_price + float(self.mu[bs])
-        return Terms(beta, self.interference[own], self.power_price, lam, self.rest_rate[bs], self.rest_w[bs])
+        price = self.power_price * float(network.dearness[bs])
+        return Terms(
+            beta, self.interference[own], price, price + float(self.mu[bs]), self.rest_rate[bs], self.rest_w[bs]
+        )
 
 
 def policy_from_equivalents(network: Network, point: Iterate, efficiency: float) -> Policy:
@@ -58,15 +60,25 @@ def policy_from_equivalents(network: Network, point: Iterate, efficiency: float)
     rest = rest_of_network(
         network, point.sinr, network.by_bs(point.power_w * (foreign @ point.beta)), network.by_bs(point.power_w)
     )
-    price = min(power_price_at(network, efficiency), float(point.lam.min()))
+    price = min(power_price_at(network, efficiency), float((point.lam / network.dearness).min()))
     served = np.ones(network.total_users, dtype=bool)
-    return Policy(point.beta, interference, point.beta * (1 + interference), served, price, point.lam - price, *rest)
+    return Policy(
+        point.beta,
+        interference,
+        point.beta * (1 + interference),
+        served,
+        price,
+        np.maximum(point.lam - price * network.dearness, 0),
+        *rest,
+    )
 
 
 def _serving(network: Network, served: Bools, power_price: float) -> Policy:
     """These users are served and fully protected, as if at a high SINR."""
     weights = network.weights * served
-    mu = np.maximum([weights[own].sum() for own in network.own] / network.max_power_w - power_price, 0)
+    mu = np.maximum(
+        [weights[own].sum() for own in network.own] / network.max_power_w - power_price * network.dearness, 0
+    )
     return Policy(weights, np.zeros(len(served)), weights, served, power_price, mu, *np.zeros((2, network.cells)))
 
 
@@ -199,9 +211,8 @@ class Learner:
         signal = np.hstack([own for own, _ in heard])
         within, between = network.split_interference([put for _, put in heard])
         used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
-        radiated_w = used_w.sum(axis=1)
         disturbance = 1 + within + between
-        efficiency = float(network.efficiency(signal / disturbance, radiated_w).mean())
+        efficiency = float(network.efficiency(signal / disturbance, network.weighed_w(used_w)).mean())
         rate_bps = network.rate_bps(signal / disturbance).mean(axis=0)
         floors_met = int((rate_bps >= 0.95 * network.rate_bps(np.array(network.floor_sinr))).sum())
 

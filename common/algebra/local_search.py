@@ -74,7 +74,7 @@ def leakage_costs(network: Network, put: Sequence[Floats], prices: Floats) -> Fl
 def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w: Floats) -> tuple[Floats, Floats]:
     """`rest_rate` and `rest_w` as (..., bs), from sinr (..., user) and from what each BS leaks and radiates."""
     rates = network.by_bs(network.weights * np.log1p(sinr))
-    others_w = np.maximum(used_w.sum(axis=-1, keepdims=True) - used_w, 0)
+    others_w = np.maximum(network.weighed_w(used_w)[..., None] - used_w * network.dearness, 0)
     rest_rate = np.maximum(rates.sum(axis=-1, keepdims=True) - rates, 0) + leakage_cost
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
 

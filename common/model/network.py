@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Complexes, Floats, Ints, scaled
 
+_BY_BS = ("max_power_w", "inefficiency", "circuit_power_w", "static_power_w", "active")
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -22,9 +24,14 @@ class Network:
     """(user,)"""
     max_power_w: Floats
     """(bs,)"""
-    inefficiency: float
-    idle_power_w: float
-    """N·P_c + P_0: what one BS draws whatever it sends."""
+    inefficiency: Floats
+    """(bs,): ζ."""
+    circuit_power_w: Floats
+    """(bs,): P_c, for each active antenna."""
+    static_power_w: Floats
+    """(bs,): P_0."""
+    active: Ints
+    """(bs,): how many of its first antennas each BS uses. Its power limit is for those."""
     bandwidth_hz: float
     """What is left for data."""
     noise_w: float
@@ -80,7 +87,7 @@ class Network:
             self,
             users=tuple(self.users[bs] for bs in stations),
             weights=self.weights[kept],
-            max_power_w=self.max_power_w[list(stations)],
+            **{name: getattr(self, name)[list(stations)] for name in _BY_BS},
             pilots=None if self.pilots is None else self.pilots[kept],
         )
         return smaller, kept
@@ -111,17 +118,38 @@ class Network:
         slots = len(beams) // self.subbands
         return beams.reshape(slots, *self.band_shape(*beams.shape[1:])) / math.sqrt(self.subbands)
 
-    def consumed_w(self, radiated_w: Any) -> Any:
-        """ζ·Σ‖v‖² + M(N·P_c + P_0)."""
-        return self.inefficiency * radiated_w + self.cells * self.idle_power_w
+    @cached_property
+    def idle_power_w(self) -> Floats:
+        """(bs,): n·P_c + P_0, which a BS draws whatever it sends."""
+        return self.active * self.circuit_power_w + self.static_power_w
+
+    @cached_property
+    def dearness(self) -> Floats:
+        """(bs,): what a radiated watt costs here, over what it costs at the least efficient BS."""
+        shares: Floats = self.inefficiency / self.inefficiency.max()
+        return shares
+
+    def weighed_w(self, used_w: Floats) -> Any:
+        """From each BS's radiated power (..., bs) to what the least efficient one would radiate for the same cost."""
+        return np.vecdot(used_w, self.dearness)
+
+    def consumed_w(self, weighed_w: Any) -> Any:
+        """Σ ζ‖v‖² + Σ (n·P_c + P_0). Where all amplifiers are alike, the argument is just the radiated power."""
+        return self.inefficiency.max() * weighed_w + self.idle_power_w.sum()
+
+    def muted_to(self, active: Ints) -> "Network":
+        """With these antennas active, and as wide as the most of them. Each limit follows its BS's active share."""
+        return replace(
+            self, antennas=int(active.max()), active=active, max_power_w=self.max_power_w * (active / self.active)
+        )
 
     def rate_bps(self, sinr: Floats) -> Floats:
         return self.bandwidth_hz / math.log(2) * np.log1p(sinr)
 
-    def efficiency(self, sinr: Floats, radiated_w: Any) -> Any:
-        """EE in bit/J, from sinr (..., user) and the whole network's radiated power (...)."""
-        return np.vecdot(self.rate_bps(sinr), self.weights) / self.consumed_w(radiated_w)
+    def efficiency(self, sinr: Floats, weighed_w: Any) -> Any:
+        """EE in bit/J, from sinr (..., user) and the whole network's weighed power (...)."""
+        return np.vecdot(self.rate_bps(sinr), self.weights) / self.consumed_w(weighed_w)
 
     def power_price(self, ee_bit_per_joule: Any) -> Any:
-        """ηζ·ln 2: what a radiated watt costs, in weighted nat per channel use, at this EE."""
-        return ee_bit_per_joule * (self.inefficiency * math.log(2) / self.bandwidth_hz)
+        """ηζ·ln 2: what a weighed watt costs, in weighted nat per channel use, at this EE."""
+        return ee_bit_per_joule * (self.inefficiency.max() * math.log(2) / self.bandwidth_hz)

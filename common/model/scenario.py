@@ -16,6 +16,7 @@ Size = Annotated[int, Ge(1), Le(100_000)]
 Level = Annotated[float, Ge(-100), Le(100)]
 Weight = Annotated[float, Ge(0), Le(1e6)]
 Correlation = Annotated[float, Ge(0), Le(1)]
+Inefficiency = Annotated[float, Ge(1), Le(1e3)]
 Length = Annotated[float, Ge(1e-3), Le(1e7)]
 Position = Annotated[list[Annotated[float, Gt(-1e9), Lt(1e9)]], Len(2, 3)]
 Site = Annotated[list[Annotated[float, Gt(-1e9), Lt(1e9)]], Len(2, 4)]
@@ -40,7 +41,14 @@ GEOMETRY_KEYS = (
 """They give the path gains of simulated channels."""
 CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed")
 """With these, any link could be drawn."""
-PER_BS_KEYS = ("users_per_cell", "correlation", "max_power_dbm")
+PER_BS_KEYS = (
+    "users_per_cell",
+    "correlation",
+    "max_power_dbm",
+    "circuit_power_dbm",
+    "static_power_dbm",
+    "amplifier_inefficiency",
+)
 """Each is one number, or one for each BS."""
 DIRECTION_KEYS = ("angular_spread_deg", "rician_k_db")
 """They need the direction of each link."""
@@ -93,9 +101,9 @@ class Scenario:
     error_aware: bool = True
 
     max_power_dbm: Level | list[Level] = 46.0
-    circuit_power_dbm: Level = 30.0
-    static_power_dbm: Level = 40.0
-    amplifier_inefficiency: Annotated[float, Ge(1), Le(1e3)] = 2.0
+    circuit_power_dbm: Level | list[Level] = 30.0
+    static_power_dbm: Level | list[Level] = 40.0
+    amplifier_inefficiency: Inefficiency | list[Inefficiency] = 2.0
     bandwidth_hz: Annotated[float, Ge(1), Le(1e12)] = 20e6
     noise_figure_db: Annotated[float, Ge(0), Le(200)] = 7.0
     min_rate_bps: Annotated[float, Ge(0)] = 0.0
@@ -210,8 +218,10 @@ class Scenario:
             antennas=self.antennas,
             weights=np.resize(np.hstack(weights, dtype=float), sum(self.users)),
             max_power_w=self.per_bs_w("max_power_dbm"),
-            inefficiency=self.amplifier_inefficiency,
-            idle_power_w=self.antennas * watts(self.circuit_power_dbm) + watts(self.static_power_dbm),
+            inefficiency=self.per_bs("amplifier_inefficiency"),
+            circuit_power_w=self.per_bs_w("circuit_power_dbm"),
+            static_power_w=self.per_bs_w("static_power_dbm"),
+            active=np.full(self.cells, self.antennas),
             bandwidth_hz=self.data_bandwidth_hz,
             noise_w=self.noise_w,
             floor_sinr=math.expm1(self.min_rate_bps / self.data_bandwidth_hz * math.log(2)),

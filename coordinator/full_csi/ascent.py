@@ -38,7 +38,7 @@ class Solution:
 
 
 Objective = Callable[[Floats, Floats, Any], tuple[Floats, Floats]]
-"""(sinr, radiated power, problem numbers) → (the value to raise, the price of a watt)."""
+"""(sinr, weighed power, problem numbers) → (the value to raise, the price of a watt)."""
 
 
 class Padded:
@@ -78,6 +78,11 @@ def listen(csi: Complexes, beams: Complexes, errors: Errors | None) -> tuple[Com
     return amplitude, disturbance
 
 
+def used_w(beams: Complexes) -> Floats:
+    """(problem, bs): the radiated power."""
+    return norm2(beams.reshape(*beams.shape[:2], -1))
+
+
 def own_channels(csi: Complexes) -> Complexes:
     """(problem, bs, own user, antenna), as a view."""
     problems, cells, users, antennas = csi.shape
@@ -94,12 +99,14 @@ def _matrices(csi: Complexes, beta: Floats, errors: Errors | None) -> Complexes:
 
 
 def unbounded(csi: Complexes, beta: Floats, price: Floats, errors: Errors | None) -> Complexes:
-    """(Σ β (h hᴴ + C) + price·I)⁻¹ h_k for every BS, as (problem, bs, own user, antenna)."""
+    """(Σ β (h hᴴ + C) + price·I)⁻¹ h_k as (problem, bs, own user, antenna), for each BS's price (problem, bs)."""
     _, cells, users, antennas = csi.shape
     if load_lapack(antennas) is None or errors is not None:
-        return solve_loaded(_matrices(csi, beta, errors), price[:, None], own_channels(csi).mT).mT
+        return solve_loaded(_matrices(csi, beta, errors), price, own_channels(csi).mT).mT
     size = users // cells
-    return np.stack([leakage_solve(csi[:, j], beta, price, slice(j * size, (j + 1) * size)) for j in range(cells)], 1)
+    return np.stack(
+        [leakage_solve(csi[:, j], beta, price[:, j], slice(j * size, (j + 1) * size)) for j in range(cells)], 1
+    )
 
 
 def _transmit(
@@ -113,12 +120,12 @@ def _transmit(
     problems, cells, users, _ = csi.shape
     gain = gain.reshape(problems, cells, users // cells, 1)
     own = own_channels(csi)
-    free = ~bound.all(axis=1) & (price > 0)
+    free = ~bound.all(axis=1) & (price[:, 0] > 0)
     beams, bound = np.empty(own.shape, dtype=complex), np.ones_like(bound)
     if free.any():
         some = slice(None) if free.all() else free
         beams[some] = solved = gain[some] * unbounded(csi[some], beta[some], price[some], errors)
-        bound[some] = norm2(solved.reshape(len(solved), cells, -1)) > limit_w
+        bound[some] = used_w(solved) > limit_w
     problem, bs = np.nonzero(bound)
     if len(problem):
         matrices = leakage_matrix(csi[problem, bs], beta[problem])
@@ -128,7 +135,7 @@ def _transmit(
         # The right-hand sides lie in the matrix's range: what shows outside it is rounding error.
         inside = values > 1e-15 * values[:, -1:]
         rotated = (gain[problem, bs] * own[problem, bs]) @ vectors.conj() * inside[:, None]
-        poles = np.where(inside, values, 1.0) + price[problem, None]
+        poles = np.where(inside, values, 1.0) + price[problem, bs, None]
         mu = limit_multiplier(np.einsum("bkn->bn", abs2(rotated)), poles, limit_w[bs])
         beams[problem, bs] = (rotated / (poles + mu[:, None])[:, None]) @ vectors.mT
         bound[problem, bs] = mu > 0
@@ -171,8 +178,7 @@ def ascend(
     for left in range(max_passes, -1, -1):
         amplitude, disturbance = listen(live.csi, live.point, batch.errors)
         signal = abs2(amplitude)
-        radiated_w = norm2(live.point.reshape(len(signal), -1))
-        reached, price = objective(signal / disturbance, radiated_w, live.number)
+        reached, price = objective(signal / disturbance, network.weighed_w(used_w(live.point)), live.number)
         gained = reached - value[live.number]
         better = gained >= 0
         best[live.number[better]] = live.point[better]
@@ -195,6 +201,7 @@ def ascend(
 
 def _step(batch: Padded, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
     network = batch.network
+    price = price[:, None] * network.dearness
     stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound, batch.errors)
     lost = live.streak == 0
     stepped[lost] = live.plain[lost]

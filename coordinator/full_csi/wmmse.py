@@ -8,7 +8,7 @@ import numpy as np
 from ...common.algebra.uncertainty import Errors
 from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
-from .ascent import TOLERANCE, Objective, Padded, Solution, ascend, listen, own_channels
+from .ascent import TOLERANCE, Objective, Padded, Solution, ascend, listen, own_channels, used_w
 
 _BISECTION_STEPS = 20
 _SHARED_PRICE_STEPS = 3
@@ -19,10 +19,10 @@ _LOW_START_W = 1.0
 def efficiency_objective(network: Network, credit_bps: Floats | None = None) -> Objective:
     """The EE itself, with η following it in every pass. Each problem's rate counts its credit too."""
 
-    def objective(sinr: Floats, radiated_w: Floats, live: Any) -> tuple[Floats, Floats]:
-        efficiency = network.efficiency(sinr, radiated_w)
+    def objective(sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
+        efficiency = network.efficiency(sinr, weighed_w)
         if credit_bps is not None:
-            efficiency = efficiency + credit_bps[live] / network.consumed_w(radiated_w)
+            efficiency = efficiency + credit_bps[live] / network.consumed_w(weighed_w)
         return efficiency, network.power_price(np.maximum(efficiency, 0))
 
     return objective
@@ -33,7 +33,7 @@ def subband_credits(batch: Padded, beams: Complexes) -> Floats:
     network = batch.network
     amplitude, disturbance = listen(batch.csi, beams, batch.errors)
     rate_bps = network.by_slot(np.vecdot(network.rate_bps(abs2(amplitude) / disturbance), network.weights))
-    drawn_w = network.by_slot(network.consumed_w(norm2(beams.reshape(len(beams), -1))))
+    drawn_w = network.by_slot(network.consumed_w(network.weighed_w(used_w(beams))))
     efficiency = rate_bps.sum(axis=1, keepdims=True) / drawn_w.sum(axis=1, keepdims=True)
     credits: Floats = (efficiency * drawn_w - rate_bps).ravel()
     return credits
@@ -50,10 +50,10 @@ def at_one_price(batch: Padded, beams: Complexes, capped: Bools, max_passes: int
 def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexes:
     """Each problem's beams at their best common power, towards which WMMSE only creeps at a high SINR."""
     amplitude, disturbance = listen(batch.csi, beams, batch.errors)
-    used_w = norm2(beams.reshape(*beams.shape[:2], -1))
-    factors = np.minimum(_POWER_FACTORS[:, None], (batch.network.max_power_w / (used_w + 1e-100)).min(axis=1))
+    sent_w = used_w(beams)
+    factors = np.minimum(_POWER_FACTORS[:, None], (batch.network.max_power_w / (sent_w + 1e-100)).min(axis=1))
     sinr = factors[..., None] * abs2(amplitude) / (1 + factors[..., None] * (disturbance - 1))
-    best = objective(sinr, factors * used_w.sum(axis=1), slice(None))[0].argmax(axis=0)
+    best = objective(sinr, factors * batch.network.weighed_w(sent_w), slice(None))[0].argmax(axis=0)
     return scaled(beams, np.sqrt(factors[best, np.arange(len(beams))])[:, None, None, None])
 
 
@@ -82,9 +82,9 @@ def maximise_efficiency(
 def _priced_rate(network: Network, efficiency: Floats) -> Objective:
     """The inner problem at a fixed EE for each problem: weighted rate less the cost of radiated power."""
 
-    def objective(sinr: Floats, radiated_w: Floats, live: Any) -> tuple[Floats, Floats]:
+    def objective(sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
         price = network.power_price(efficiency[live])
-        return np.vecdot(np.log1p(sinr), network.weights) - price * radiated_w, price
+        return np.vecdot(np.log1p(sinr), network.weights) - price * weighed_w, price
 
     return objective
 
@@ -106,7 +106,7 @@ def maximise_efficiency_by_bisection(
         middle = (low + high) / 2
         beams, _, stopped = ascend(batch, start, _priced_rate(padded, middle), max_passes)
         amplitude, disturbance = listen(batch.csi, beams, batch.errors)
-        reached = padded.efficiency(abs2(amplitude) / disturbance, norm2(beams.reshape(len(csi), -1)))
+        reached = padded.efficiency(abs2(amplitude) / disturbance, padded.weighed_w(used_w(beams)))
         low, high = np.where(reached > middle, middle, low), np.where(reached > middle, high, middle)
         better = reached > value
         best[better], value[better], capped[better] = beams[better], reached[better], stopped[better]

@@ -46,8 +46,8 @@ def power_price_at(network: Network, efficiency: float) -> float:
 def rough_efficiency(network: Network, statistics: Sequence[Statistics]) -> float:
     """The EE at a modest power if no user heard another: near enough to set the scale of λ."""
     power_w = np.minimum(_equal_shares(network), network.consumed_w(0.0) / (10 * network.total_users))
-    snr = network.antennas * _serving_gains(network, statistics) * power_w
-    return float(network.efficiency(snr, power_w.sum()))
+    snr = network.active[network.serving] * _serving_gains(network, statistics) * power_w
+    return float(network.efficiency(snr, power_w @ network.dearness[network.serving]))
 
 
 def _serving_gains(network: Network, statistics: Sequence[Statistics]) -> Floats:
@@ -69,15 +69,17 @@ class Optimiser:
         self._serving_gains = _serving_gains(network, statistics)
         self._rough_efficiency = rough_efficiency(network, statistics)
         self._by_bs = network.padded
+        self._dearness = network.dearness[network.serving]
 
     def efficiency(self, point: Iterate) -> float:
         """The predicted EE, in bit/J."""
-        return float(self.network.efficiency(point.sinr, point.power_w.sum()))
+        return float(self.network.efficiency(point.sinr, point.power_w @ self._dearness))
 
     def objective(self, point: Iterate, efficiency: float) -> float:
         """The inner layer's objective in weighted nat: the rate less the cost of radiated power."""
         network = self.network
-        return float(np.log1p(point.sinr) @ network.weights - network.power_price(efficiency) * point.power_w.sum())
+        cost = network.power_price(efficiency) * (point.power_w @ self._dearness)
+        return float(np.log1p(point.sinr) @ network.weights - cost)
 
     def at(self, beta: Floats, lam: Floats, power_w: Floats) -> Iterate:
         gains, direct = self._gains(beta, lam)
@@ -86,7 +88,7 @@ class Optimiser:
     def start(self, efficiency: float) -> Iterate:
         """Algorithm 2's start: β = w in raw units, and the full power shared equally."""
         network = self.network
-        lam = np.full(network.cells, power_price_at(self.network, efficiency))
+        lam = power_price_at(network, efficiency) * network.dearness
         return self.at(network.weights * network.noise_w, lam, _equal_shares(network))
 
     def passes(self, point: Iterate, efficiency: float) -> Iterator[Iterate]:
@@ -97,13 +99,13 @@ class Optimiser:
             beta = interference_price(network.weights, signal, point.disturbance)
             gains, direct = self._gains(beta, point.lam)
             numerators = (network.weights / point.disturbance) ** 2 * signal * direct
-            poles = gains @ beta + direct * beta + price
+            poles = gains @ beta + direct * beta + price * self._dearness
             mu = limit_multiplier(self._by_bs(numerators), self._by_bs(poles), network.max_power_w)
             power_w: Floats = numerators / (poles + mu[network.serving]) ** 2
             if network.floor_sinr:
                 power_w = self._raised(power_w, self.floors * (point.power_w @ gains + 1) / (direct + 1e-100))
             point = Iterate(beta, point.lam, power_w, gains, direct, power_w @ gains + 1, point.capped)
-            point = replace(point, lam=np.maximum(self._worth_of_a_watt(point), price))
+            point = replace(point, lam=np.maximum(self._worth_of_a_watt(point), price * network.dearness))
             yield point
 
     def inner(self, point: Iterate, efficiency: float, tolerance: float = _TOLERANCE) -> Iterate:
@@ -155,7 +157,7 @@ class Optimiser:
         network = self.network
         lam = np.maximum(
             self._by_bs(network.weights).sum(axis=1) / network.max_power_w,
-            power_price_at(self.network, efficiency),
+            power_price_at(network, efficiency) * network.dearness,
         )
         return self.at(network.weights, lam, network.weights / lam[network.serving])
 

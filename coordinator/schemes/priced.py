@@ -44,7 +44,7 @@ class Priced(Refined):
         prices = interference_price(network.weights, signal, disturbance)
         used_w, sinr = np.array([[each.radiated_w for each in row] for row in batch]), signal / disturbance
         rate_bps = network.by_slot(np.vecdot(network.rate_bps(sinr), network.weights)).mean(axis=1)
-        drawn_w = network.by_slot(network.consumed_w(used_w.sum(axis=1))).mean(axis=1)
+        drawn_w = network.by_slot(network.consumed_w(network.weighed_w(used_w))).mean(axis=1)
         power_price = np.repeat(network.power_price(rate_bps / drawn_w), network.subbands)
         rest = np.stack(rest_of_network(network, sinr, leakage_costs(network, put, prices), used_w), axis=-1)
         outcome = Outcome()
@@ -53,7 +53,7 @@ class Priced(Refined):
                 quote = m.Quote(
                     row[0].slot,
                     prices[index, reports[bs].links],
-                    power_price[index],
+                    power_price[index] * network.dearness[bs],
                     between[index, own],
                     *rest[index, bs],
                 )

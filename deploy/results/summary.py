@@ -65,7 +65,6 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
     rates = np.reshape([each.rate_bps / each.slots for each in tallies], shape)
     powers = np.reshape([each.power_w / each.slots for each in tallies], shape)
     means = [each.ee / each.slots for each in tallies]
-    radiated_w = _mean(powers.sum(axis=1))
     short = np.argwhere(rates < FLOOR_MET * scenario.min_rate_bps).tolist()
     return {
         "ee_bit_per_joule": _mean(means),
@@ -75,8 +74,8 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         ],
         "scored_slots": sum(each.slots for each in tallies),
         "sum_rate_bps": _mean(rates.sum(axis=1)),
-        "radiated_power_w": radiated_w,
-        "consumed_power_w": None if radiated_w is None else network.consumed_w(radiated_w),
+        "radiated_power_w": _mean(powers.sum(axis=1)),
+        "consumed_power_w": _mean([each.consumed_w / each.slots for each in tallies]),
         "peak_bs_power_w": np.max([np.zeros(network.cells), *(each.peak_power_w for each in tallies)], axis=0).tolist(),
         "share_without_power": _mean(powers <= _NO_POWER * powers.mean(axis=1, keepdims=True)),
         "jain_index": _mean([drop.sum() ** 2 / (len(drop) * (drop @ drop)) if drop @ drop else 1.0 for drop in rates]),

@@ -18,7 +18,7 @@ class Tally:
 
     def __init__(self, network: Network) -> None:
         self.slots = 0
-        self.ee, self.ee_squared = 0.0, 0.0
+        self.ee = self.ee_squared = self.consumed_w = 0.0
         self.rate_bps, self.power_w = np.zeros((2, network.total_users))
         self.peak_power_w = np.zeros(network.cells)
         self._network = network
@@ -28,6 +28,7 @@ class Tally:
         self.slots += len(ee)
         self.ee += float(ee.sum())
         self.ee_squared += float(ee @ ee)
+        self.consumed_w += float(block.consumed_power_w.sum())
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
         used_w = self._network.padded(block.user_power_w).sum(axis=2)

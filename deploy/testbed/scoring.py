@@ -76,7 +76,7 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
             faults.append(f"bs {bs}: {m.STATES[part.state]}")
     rate_bps = network.by_slot(network.rate_bps(signal / (1 + interference))).mean(axis=1)
     power_w = network.by_slot(power_w).mean(axis=1)
-    consumed_w = network.consumed_w(power_w.sum(axis=1))
+    consumed_w = network.consumed_w(network.weighed_w(network.by_bs(power_w)))
     return Scored(
         scheme=head.scheme,
         drop=head.drop,
