@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..common.algebra.beams import leakage_beams, load_lapack
-from ..common.algebra.uncertainty import Errors
+from ..common.algebra.uncertainty import Errors, on_first
 from ..common.arguments import check_path, number_array, whole_number
-from ..common.arrays import Complexes
+from ..common.arrays import Complexes, widened
 from ..common.errors import InputError, RunError
 from ..common.model.network import Network
 from ..common.model.parameters import Parameters
@@ -78,8 +78,10 @@ def build_beams(csi: ArrayLike, parameters: Parameters, bs: int) -> Complexes:
     if channels.ndim not in (2, 3) or channels.shape[-2] != sum(counts) or not channels.size:
         raise InputError(f"csi has shape {channels.shape}: its last two axes must be ({sum(counts)} users, antennas)")
     own = slice(sum(counts[:bs]), sum(counts[: bs + 1]))
-    block = channels.reshape(-1, *channels.shape[-2:])
+    active = None if parameters.active_antennas is None else parameters.active_antennas[bs]
+    block = channels.reshape(-1, *channels.shape[-2:])[..., :active]
     beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own])
+    beams = widened(beams, channels.shape[-1])
     return beams if channels.ndim == 3 else beams[0]
 
 
@@ -93,6 +95,8 @@ class AgentStatus:
     refusal: str | None
     """Why the coordinator will not have this agent, or None."""
     backhaul_bytes: int
+    active_antennas: int = 0
+    """How many of the first antennas the last beams used. The others may be switched off."""
 
 
 class Agent:
@@ -116,17 +120,19 @@ class Agent:
         bs = _checked_bs(bs, settings.cells)
         load_lapack(settings.antennas)
         check_path("key", key)
-        self._choice = choice = one_live(choose(scheme or "", settings.options))
+        self._choice = choice = one_live(choose(scheme or "", settings.options, muting=settings.antenna_muting))
         self._side = agent_side(choice, settings, bs)
         self._failure: RunError | None = None
         if isinstance(self._side, FullCsi):
             self._side.patience_rows = whole_slots(settings.delay_slots) * settings.subbands
         self._network, self._error_aware = settings.network, settings.error_aware
+        self._cut_errors: tuple[Errors | None, int, Errors | None] = None, 0, None
         self._given_errors: tuple[NDArray[Any], Errors] | None = None
         self._tracker = Tracker(settings, bs) if choice.traits.statistics else None
         self._latest: Statistics | None = None
         self._reported: Statistics | None = None
         self._slot, self._state, self._closed = -1, self._side.state, False
+        self._active = settings.antennas
         self._changed = threading.Condition()
         introduction = hello(settings, bs, choice.name, choice.signature(settings.options))
         self._connection = Connection(
@@ -171,19 +177,20 @@ class Agent:
         side, connection = self._side, self._connection
         errors = self._errors(error_covariances)
         with self._changed:
-            side.errors = errors
             if self._failure is not None:
                 failure, self._failure = self._failure, None
                 raise failure
             if self._tracker is not None and (latest := self._tracker.add(block, errors)) is not None:
                 self._latest = latest
-                if self._reported is None or (not side.waiting and self._tracker.drifted(self._reported, latest)):
+                if self._reported is None or (not side.unanswered and self._tracker.drifted(self._reported, latest)):
                     connection.send(self._report())
+            side.errors = self._on_active(errors)
             if self._choice.traits.full_csi:
-                connection.send(side.offer(self._slot * len(block), block))
+                connection.send(side.offer(self._slot * len(block), block[..., : side.active]))
                 if wait_s > 0 and connection.connected:
                     self._changed.wait_for(lambda: not side.waiting, float(wait_s))
-            beams = checked_beams(self._choice.name, side, block, self._slot)
+            beams = checked_beams(self._choice.name, side, block[..., : side.active], self._slot)
+            self._active = side.active
             away = side.state == "ok" and self._choice.traits.coordinated and not connection.connected
             self._state = "coordinator away" if away else side.state
         return beams[0] if channels.ndim == 2 else beams / math.sqrt(len(beams))
@@ -193,7 +200,7 @@ class Agent:
         connection = self._connection
         degraded = None if self._state == "ok" else self._state
         backhaul = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
-        return AgentStatus(connection.connected, self._side.epoch, degraded, connection.refusal, backhaul)
+        return AgentStatus(connection.connected, self._side.epoch, degraded, connection.refusal, backhaul, self._active)
 
     def close(self) -> None:
         """Tell the coordinator that this agent leaves."""
@@ -214,6 +221,12 @@ class Agent:
         if self._given_errors is None or not np.array_equal(array, self._given_errors[0]):
             self._given_errors = array.copy(), _checked_errors(array, self._network)
         return self._given_errors[1]
+
+    def _on_active(self, errors: Errors | None) -> Errors | None:
+        active = self._side.active
+        if errors is not self._cut_errors[0] or active != self._cut_errors[1]:
+            self._cut_errors = errors, active, None if errors is None else on_first(errors, active, active)
+        return self._cut_errors[2]
 
     def _report(self) -> list[m.Message]:
         self._reported = self._latest

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from ..common.algebra.uncertainty import Errors
+import numpy as np
+
+from ..common.algebra.uncertainty import Errors, on_first
 from ..common.arrays import Complexes
 from ..common.job import Job
 from ..common.model.scenario import Scenario, watts
@@ -14,27 +16,30 @@ from .sources import Source, open_source
 
 
 class Knowledge:
-    """Perfect CSI."""
+    """Perfect CSI, on the first `active` antennas."""
 
     errors: Errors | None = None
     """Of the estimates, if schemes are to allow for them."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, active: int) -> None:
+        self._source, self._active = source, active
 
     def statistics(self) -> Statistics:
         return self._source.statistics()
 
     def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> Complexes:
         """What is known of this true CSI, which was read for the slots from `first` on, at this age."""
-        return csi
+        return np.ascontiguousarray(csi[..., : self._active])
 
 
 class FromPilots(Knowledge):
-    def __init__(self, source: Source, scenario: Scenario, bs: int, drop: int) -> None:
-        super().__init__(source)
+    """A muted antenna hears no pilot."""
+
+    def __init__(self, source: Source, active: int, scenario: Scenario, bs: int, drop: int) -> None:
+        super().__init__(source, active)
         self._subbands, pilots = scenario.subbands, scenario.pilot_count
-        self._estimator = PilotEstimator(source.covariances(), pilots, watts(scenario.pilot_power_dbm))
+        covariances = on_first(source.covariances(), active, active)
+        self._estimator = PilotEstimator(covariances, pilots, watts(scenario.pilot_power_dbm))
         self._noise = BlockFading((scenario.seed, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas))
         self.errors = self._estimator.errors if scenario.error_aware else None
 
@@ -42,12 +47,14 @@ class FromPilots(Knowledge):
         return replace(self._source.statistics(), errors=self.errors)
 
     def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> Complexes:
-        noise = self._noise.read(first, len(csi) // self._subbands, age_slots)
-        return self._estimator.estimate(csi, noise.reshape(len(csi), -1, csi.shape[-1]))
+        noise = self._noise.read(first, len(csi) // self._subbands, age_slots).reshape(len(csi), -1, csi.shape[-1])
+        return self._estimator.estimate(csi[..., : self._active], noise[..., : self._active])
 
 
-def knowledge_of(source: Source, scenario: Scenario, bs: int, drop: int) -> Knowledge:
-    return FromPilots(source, scenario, bs, drop) if scenario.pilot_count else Knowledge(source)
+def knowledge_of(source: Source, scenario: Scenario, bs: int, drop: int, active: int | None = None) -> Knowledge:
+    """On all the antennas, unless `active` is given. Only that gives statistics."""
+    active = active or scenario.antennas
+    return FromPilots(source, active, scenario, bs, drop) if scenario.pilot_count else Knowledge(source, active)
 
 
 def known_statistics(job: Job, drop: int) -> list[Statistics]:

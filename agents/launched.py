@@ -4,8 +4,9 @@
 message from that peer. The agent process and `--in-process` drive the same script.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 from ..common.job import Account, Job
@@ -42,16 +43,17 @@ class LaunchedAgent:
     def script(self) -> Script:
         for drop in range(self._job.scenario.drops):
             source = open_source(self._job, self._bs, drop)
-            known = knowledge_of(source, self._job.scenario, self._bs, drop)
+            known = cache(partial(knowledge_of, source, self._job.scenario, self._bs, drop))
             for choice in self._job.schemes:
                 yield from self._stage(choice, drop, source, known)
         for _ in range(self._unanswered):
             yield Step(METER, "", [], waits=True)
 
-    def _stage(self, choice: Choice, drop: int, source: Source, known: Knowledge) -> Script:
+    def _stage(self, choice: Choice, drop: int, source: Source, known_on: Callable[[int], Knowledge]) -> Script:
         """One scheme on one drop."""
         job, name, scheme = self._job, choice.name, choice.traits
         side = agent_side(choice, job.scenario, self._bs, drop)
+        known = known_on(job.scenario.antennas)
         side.errors = known.errors
         if scheme.coordinated:
             yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
@@ -60,6 +62,8 @@ class LaunchedAgent:
                 messages = side.report(known.statistics())
             yield from self._converse(name, side, messages, setup=True)
         for first, count in job.blocks():
+            known = known_on(side.active)
+            side.errors = known.errors
             true = source.read(first, count)
             csi = known.of(true, first)
             if scheme.per_slot:
@@ -70,7 +74,7 @@ class LaunchedAgent:
                 yield from self._converse(name, side, messages, setup=False)
             with self.account.timing(name, setup=False):
                 beams = checked_beams(name, side, csi, first, drop)
-            result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams)
+            result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams, side.active)
             waits = self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits
             yield Step(METER, name, [result], waits)

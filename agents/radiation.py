@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..common.algebra.beams import received_power
-from ..common.arrays import Complexes, norm2
+from ..common.arrays import Complexes, norm2, widened
 from ..common.errors import RunError
 from ..common.wire import messages as m
 from .schemes.side import AgentSide
 
-_ROUNDING = 1e-5
+ROUNDING = 1e-5
 """The share by which beams may pass the limit, which allows for beams made in float32."""
 
 
@@ -22,24 +22,27 @@ def checked_beams(scheme: str, side: AgentSide, csi: Complexes, first: int, drop
         beams = side.beams(csi)
     except RunError as error:
         raise RunError(f"from {where(0)} on, {error}") from error.__cause__
-    shape = len(csi), side.network.users[side.bs], csi.shape[-1]
+    antennas = side.scenario.antennas
+    shape = len(csi), side.network.users[side.bs], antennas
+    beams = widened(beams, antennas) if beams.shape == (*shape[:2], side.active) else beams
     fault: tuple[int, str] | None
     if beams.shape != shape:
         fault = 0, f"have the shape {beams.shape}, and (slot, own user, antenna) is {shape}"
     else:
-        fault = power_fault(beams, side.limit_w)
+        fault = power_fault(beams, side.limit_w, side.active)
     if fault is not None:
         raise RunError(f"the beams of the scheme '{scheme}' at bs {side.bs} in {where(fault[0])} {fault[1]}")
     return beams
 
 
-def power_fault(beams: Complexes, limit_w: float) -> tuple[int, str] | None:
+def power_fault(beams: Complexes, limit_w: float, active: int) -> tuple[int, str] | None:
     """The first slot of beams (slot, own user, antenna) that no BS could send, and what is wrong with it."""
     with np.errstate(all="ignore"):
         used_w = norm2(beams.reshape(len(beams), -1))
-    sound = used_w <= limit_w * (1 + _ROUNDING)
+    sound = used_w <= limit_w * (1 + ROUNDING)
     if sound.all():
-        return None
+        loud = beams[..., active:].any(axis=(1, 2)) if active < beams.shape[-1] else sound[:0]
+        return (int(loud.argmax()), f"are not silent past the {active} active antennas") if loud.any() else None
     slot = int(sound.argmin())
     if not np.isfinite(beams[slot]).all():
         return slot, "hold NaN or infinity"
@@ -55,8 +58,10 @@ def measurement(
     own: slice,
     beams: Complexes,
     keep_beams: bool,
+    active: int,
 ) -> m.Measurement:
     """What the air would carry of these beams, for the meter."""
     signal, interference = received_power(csi, own, beams)
     kept = beams if keep_beams else None
-    return m.Measurement(scheme, drop, first, m.STATES.index(state), signal, interference, norm2(beams), kept)
+    muting = (active, float(norm2(beams[..., active:]).sum())) if active < beams.shape[-1] else ()
+    return m.Measurement(scheme, drop, first, m.STATES.index(state), signal, interference, norm2(beams), kept, *muting)

@@ -44,6 +44,15 @@ def each_link(matrices: NDArray[Any], vectors: Complexes) -> Complexes:
     return np.ascontiguousarray((vectors.swapaxes(0, 1) @ matrices.mT).swapaxes(0, 1))
 
 
+def widened(vectors: Complexes, antennas: int) -> Complexes:
+    """With zeros for the further antennas."""
+    if vectors.shape[-1] == antennas:
+        return vectors
+    wide = np.zeros((*vectors.shape[:-1], antennas), dtype=complex)
+    wide[..., : vectors.shape[-1]] = vectors
+    return wide
+
+
 def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
     """A writable view of the diagonals of stacked matrices."""
     view: NDArray[Any] = np.einsum("...ii->...i", matrices)

@@ -24,7 +24,7 @@ _SWEEPS = 3
 _MOST_PASSES = 2
 _FULL_CSI_DRAWS, _FULL_CSI_PASSES = 12, 300
 _LEAST_GAIN = 5e-4
-_NEAR_PREDICTION, _CLEAR_LEAD = 0.9, 0.04
+_NEAR_PREDICTION, _CLEAR_LEAD, _SLIGHT_LAG = 0.9, 0.04, 0.004
 _SEARCH_OPERATIONS = 1e10
 """Bounds the search over served users on large networks. It counts work, not time, so that runs repeat."""
 
@@ -139,9 +139,10 @@ class Learner:
             for csi, own, lam in zip(self._csi, self._network.own, point.lam, strict=True)
         ]
         played, rival = self._play(policy)[0], self._observe(policy, closed_form)[0]
-        lead = _CLEAR_LEAD if played.efficiency < _NEAR_PREDICTION * predicted else -_LEAST_GAIN
+        lead = _CLEAR_LEAD if played.efficiency < _NEAR_PREDICTION * predicted else -_SLIGHT_LAG
         if played.efficiency >= (1 + lead) * rival.efficiency or played.floors_met > rival.floors_met:
             return policy
+        self._trials /= 10  # the start is good, so a short search will do
         return self._from_starts(self._climb(policy)).policy
 
     def _as_with_full_csi(self, policy: Policy) -> Policy:

@@ -74,20 +74,32 @@ def score(
 
     Returns `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
     `user_rate_bps` and `user_power_w` as (slot, cell, user). Beams that no BS could send are refused.
+    With `antenna_muting`, a BS's antennas count as active up to the last that it uses in any slot.
     """
     with collect_notices(quiet=True):
         job = _job_on(channels, scenario, overrides, None)
     network = job.scenario.network
     sent = _beams_of_each_bs(network, job.scenario.slots, beams)
+    active = [_active(job, bs, each) for bs, each in enumerate(sent)]
     sources, blocks = [open_source(job, bs, 0) for bs in range(network.cells)], []
     for first, count in job.blocks():
         rows = slice(first * network.subbands, (first + count) * network.subbands)
         parts = {
-            bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][rows], False)
+            bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][rows], False, active[bs])
             for bs, (source, own) in enumerate(zip(sources, network.own, strict=True))
         }
         blocks.append(score_block(network, parts))
     return slot_arrays(network, blocks)
+
+
+def _active(job: Job, bs: int, beams: Complexes) -> int:
+    """The antennas that the beams keep on. Beams that the BS could not send with those are refused."""
+    network = job.scenario.network
+    used = np.flatnonzero(beams.any(axis=(0, 1))).max(initial=0) + 1
+    active = int(used) if job.scenario.antenna_muting else network.antennas
+    if (fault := power_fault(beams, float(network.max_power_w[bs]) * active / network.antennas, active)) is not None:
+        raise InputError(f"the beams of bs {bs} in slot {fault[0] // network.subbands} {fault[1]}")
+    return active
 
 
 def _job_on(
@@ -112,7 +124,4 @@ def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike) -> list[Co
     if given[:, ~network.places].any():
         raise InputError("beams must be zero where a cell has no user")
     sent: list[Any] = [np.ascontiguousarray(given[:, bs, :users]) for bs, users in enumerate(network.users)]
-    for bs, each in enumerate(sent):
-        if (fault := power_fault(each, float(network.max_power_w[bs]))) is not None:
-            raise InputError(f"the beams of bs {bs} in slot {fault[0] // network.subbands} {fault[1]}")
     return sent

@@ -8,11 +8,11 @@ from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import pack_errors
 from ...common.wire import messages as m
-from .side import AgentSide
+from .long_term import LongTerm
 
 
-class FullCsi(AgentSide):
-    """Sends every slot's CSI, and transmits the beams that come back."""
+class FullCsi(LongTerm):
+    """Sends every slot's CSI, and transmits the beams that come back. With muting it reports statistics too."""
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
@@ -25,7 +25,9 @@ class FullCsi(AgentSide):
 
     @property
     def waiting(self) -> bool:
-        return bool(self._slots) and self._slots[-1] not in self._received
+        if not self._slots:
+            return self.unanswered
+        return self._slots[-1] not in self._received
 
     @property
     def state(self) -> str:
@@ -47,14 +49,21 @@ class FullCsi(AgentSide):
         return [m.Errors(None if self.errors is None else pack_errors(self.errors))]
 
     def receive(self, message: m.Message) -> list[m.Message]:
+        if isinstance(message, m.Antennas):
+            if message.report == self._report:
+                self.use_antennas(message.active)
+                self._take(message)
+            return []
         if not isinstance(message, m.Beams):
             return super().receive(message)
-        m.expect_shape("beams", message.beams, self.network.users[self.bs], self.network.antennas)
+        width = message.beams.shape[-1] if self.scenario.antenna_muting else self.active
+        m.expect_shape("beams", message.beams, self.network.users[self.bs], width)
         if self._slots.start - self.patience_rows <= message.slot < self._slots.stop:
             self._received[message.slot] = message
         return []
 
     def beams(self, csi: Complexes) -> Complexes:
+        self._received = {slot: each for slot, each in self._received.items() if each.beams.shape[1] == self.active}
         if not self._received:
             self._state = "no beams"
             return self.safe_beams(csi)

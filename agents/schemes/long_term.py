@@ -18,7 +18,7 @@ class Reporting(AgentSide):
         self._complete = True
 
     @property
-    def waiting(self) -> bool:
+    def unanswered(self) -> bool:
         return self._answered < self._report
 
     @property
@@ -27,7 +27,7 @@ class Reporting(AgentSide):
             return "no parameters"
         return "ok" if self._complete else "incomplete network"
 
-    def _take(self, answer: m.Parameters | m.Prices | m.Plan) -> None:
+    def _take(self, answer: m.Parameters | m.Prices | m.Plan | m.Antennas) -> None:
         self._answered, self._complete, self.epoch = answer.report, answer.complete, answer.epoch
 
 
@@ -58,6 +58,7 @@ class LongTerm(Reporting):
         m.expect_levels("the own users' array", own_values, self.network.users[self.bs])
         if not answer.lam > 0:
             raise m.ProtocolError("lam must be above 0")
+        self.use_antennas(answer.active)
         self._take(answer)
         return True
 

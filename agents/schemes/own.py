@@ -1,11 +1,12 @@
 """A user's own scheme. It speaks the public convention and plain dicts; this translates for it."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ...common.algebra.uncertainty import Errors, as_matrices
-from ...common.arrays import Complexes
+from ...common.algebra.uncertainty import Errors, as_matrices, on_first
+from ...common.arrays import Complexes, widened
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
@@ -25,6 +26,8 @@ class Own(Reporting):
         self._replies: list[m.Reply] = []
         self._where = ""
         self._told: Errors | None = None
+        self._antennas = scenario.antennas
+        self._follow_antennas()
 
     @property
     def waiting(self) -> bool:
@@ -34,15 +37,33 @@ class Own(Reporting):
     def state(self) -> str:
         return super().state if self._traits.statistics else "ok"
 
-    def _tell_errors(self) -> None:
-        if self._told is not self.errors and not hasattr(type(self._scheme), "error_covariances"):
-            self._told, antennas = self.errors, self.network.antennas
-            errors = np.zeros(self.network.total_users) if self.errors is None else self.errors
-            self._scheme.error_covariances = as_matrices(errors, antennas).conj() * self.network.noise_w
-
     def _call(self, method: str, argument: object, where: str = "") -> Any:
-        self._tell_errors()
-        return self._instance.call(method, argument, where)
+        """The scheme always sees all the antennas, with zeros for the muted ones."""
+        if self._told is not self.errors and not hasattr(type(self._scheme), "error_covariances"):
+            self._told = self.errors
+            known = np.zeros(self.network.total_users) if self.errors is None else self.errors
+            errors: Errors = on_first(as_matrices(known, self.active), self.active, self._antennas)
+            self._scheme.error_covariances = errors.conj() * self.network.noise_w
+        given = self._instance.call(method, argument, where)
+        self._follow_antennas()
+        return given
+
+    def _follow_antennas(self) -> None:
+        active = self._scheme.active_antennas
+        if active is None:
+            active = self._antennas
+        if not isinstance(active, Integral) or not 1 <= int(active) <= self._antennas:
+            raise self._instance.wrong(
+                f"has active_antennas = {active!r}, which is no whole number from 1 to {self._antennas}"
+            )
+        if active != self.active:
+            if not self.scenario.antenna_muting:
+                raise self._instance.wrong(f"has active_antennas = {active}, which needs antenna_muting = true")
+            self.use_antennas(int(active))
+            self._scheme.limit_w = self.limit_w
+
+    def _shown(self, csi: Complexes) -> Complexes:
+        return self.network.physical(widened(csi, self._antennas))
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         noise_w = self.network.noise_w
@@ -63,7 +84,7 @@ class Own(Reporting):
 
     def _offers(self) -> list[m.Message]:
         self._scheme.round = self._scheme.rounds - self._rounds_left
-        given = self._call("offer", self.network.physical(self._aged), self._where)
+        given = self._call("offer", self._shown(self._aged), self._where)
         packed = self._instance.packed("offer", given, len(self._aged), self._where)
         return [m.Offer(self._first + slot, slot == len(packed) - 1, *each) for slot, each in enumerate(packed)]
 
@@ -71,6 +92,9 @@ class Own(Reporting):
         if isinstance(message, m.Plan):
             if message.report == self._report:
                 self._scheme.planned = with_numbers(unpack_values(message.layout, message.data))
+                if "active_antennas" in self._scheme.planned:
+                    self._scheme.active_antennas = self._scheme.planned["active_antennas"]
+                    self._follow_antennas()
                 self._take(message)
             return []
         if not isinstance(message, m.Reply) or not self._rounds_left:
@@ -88,7 +112,7 @@ class Own(Reporting):
     def beams(self, csi: Complexes) -> Complexes:
         if not self.network.users[self.bs] or (self._traits.statistics and not self._answered):
             return self.safe_beams(csi)
-        given = self._call("beams", self.network.physical(csi))
+        given = self._call("beams", self._shown(csi))
         try:
             beams = np.asarray(given)
         except (ValueError, TypeError):

@@ -1,5 +1,7 @@
 """What a driver may ask of a scheme at an agent: messages in, messages and beams out, with no socket and no clock."""
 
+import numpy as np
+
 from ...common.algebra import beams as algebra
 from ...common.algebra.uncertainty import Errors
 from ...common.arrays import Complexes
@@ -19,12 +21,29 @@ class AgentSide:
         self.scenario, self.network, self.bs = scenario, scenario.network, bs
         self.own, self.limit_w = self.network.own[bs], float(self.network.max_power_w[bs])
         self.epoch = 0
+        self.active = scenario.antennas
+        """How many of its first antennas it uses. The driver gives it CSI and errors for just those."""
         self.errors: Errors | None = None
         """Of the CSI that it is given, if that is an estimate and they are to be allowed for. The driver sets them."""
 
+    def use_antennas(self, active: int) -> None:
+        """0 means all."""
+        whole = self.scenario.network
+        if active > whole.antennas or (active not in (0, whole.antennas) and not self.scenario.antenna_muting):
+            raise m.ProtocolError(f"{active} active antennas are not possible in this scenario")
+        if (active := active or whole.antennas) != self.active:
+            self.active = active
+            self.network = whole.muted_to(np.full(whole.cells, active))
+            self.limit_w = float(self.network.max_power_w[self.bs])
+
+    @property
+    def unanswered(self) -> bool:
+        """Its last report has had no answer."""
+        return False
+
     @property
     def waiting(self) -> bool:
-        return False
+        return self.unanswered
 
     @property
     def state(self) -> str:

@@ -4,14 +4,19 @@ from ...common.algebra.local_search import refine
 from ...common.arrays import Complexes
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
-from ..guessing import guess_terms
+from ..guessing import Guesser
 from .long_term import Reporting
 
 
 class Uncoordinated(Reporting):
     def report(self, statistics: Statistics) -> list[m.Message]:
         if self.network.users[self.bs]:
-            self._terms = guess_terms(self.network, self.bs, statistics)
+            guesser = Guesser(self.scenario.network, self.bs, statistics)
+            if self.scenario.antenna_muting:
+                self.use_antennas(guesser.best_antennas(self.active if self._answered else None))
+            self._terms = guesser.guess(self.active).terms
+        elif self.scenario.antenna_muting:
+            self.use_antennas(1)
         self._report = self._answered = 1
         return []
 

@@ -29,6 +29,14 @@ def as_matrices(errors: Errors, antennas: int) -> Complexes:
     return matrices
 
 
+def on_first(matrices: Errors, active: int, width: int) -> Errors:
+    """The covariances of the first `active` antennas, followed by zeros up to `width`. White ones stay as they are."""
+    if is_white(matrices) or active == width == matrices.shape[-1]:
+        return matrices
+    kept = matrices[:, :active, :active]
+    return np.pad(kept, [(0, 0), *[(0, width - kept.shape[-1])] * 2])
+
+
 def _flat(matrices: Complexes) -> Floats:
     return np.ascontiguousarray(matrices).reshape(*matrices.shape[:-2], -1).view(np.float64)
 

@@ -22,3 +22,5 @@ class Parameters:
     """(user,)"""
     noise_w: float
     predicted_ee_bit_per_joule: float
+    active_antennas: tuple[int, ...] | None = None
+    """With `antenna_muting`: how many of its first antennas each BS uses."""

@@ -106,6 +106,9 @@ class Scenario:
     amplifier_inefficiency: Inefficiency | list[Inefficiency] = 2.0
     bandwidth_hz: Annotated[float, Ge(1), Le(1e12)] = 20e6
     noise_figure_db: Annotated[float, Ge(0), Le(200)] = 7.0
+    antenna_muting: bool = False
+    cpu_power_w: Annotated[float, Ge(0), Le(1e9)] = 0.0
+    backhaul_j_per_bit: Annotated[float, Ge(0), Le(1)] = 0.0
     min_rate_bps: Annotated[float, Ge(0)] = 0.0
 
     drops: Annotated[int, Ge(1), Le(10**6)] = 10

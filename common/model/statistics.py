@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra.uncertainty import Errors, as_matrices, error_gains, is_white
+from ..algebra.uncertainty import Errors, as_matrices, error_gains, is_white, on_first
 from ..arrays import TINY, Complexes, Floats, Ints
 
 
@@ -24,6 +24,22 @@ class Statistics:
     def only(self, users: Ints) -> "Statistics":
         covariances, errors = (None if each is None else each[users] for each in (self.covariances, self.errors))
         return Statistics(self.gains[users], self.spectrum, covariances, errors)
+
+    def on_first(self, active: int, width: int) -> "Statistics":
+        """Of the first `active` antennas, followed by silent ones up to `width`.
+
+        A shorter row of antennas has much the same spread of eigenvalues, so the spectrum is thinned evenly.
+        """
+        if active == width == len(self.spectrum):
+            return self
+        summed = np.r_[0, np.cumsum(np.sort(self.spectrum))]
+        thinned = np.diff(np.interp(np.linspace(0, len(self.spectrum), active + 1), np.arange(len(summed)), summed))
+        spectrum = np.pad(thinned * active / len(self.spectrum), (0, width - active))
+        covariances, errors = (
+            None if each is None else on_first(each, active, width) for each in (self.covariances, self.errors)
+        )
+        gains = self.gains if covariances is None else error_gains(covariances) * (width / active)
+        return Statistics(gains, spectrum, covariances, errors)
 
     @property
     def alike_errors(self) -> Errors | None:

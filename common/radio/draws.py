@@ -17,13 +17,23 @@ def draw_channels(statistics: Sequence[Statistics], wanted: int, pilots: Ints | 
 
     Where there are errors, these are estimates. Those of users on one pilot come from the same numbers.
     """
+    return coloured(statistics, white_draws(statistics, wanted, pilots))
+
+
+def white_draws(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None) -> list[Complexes]:
+    """The random numbers (user, draw, antenna) of each BS."""
     users, antennas = len(statistics[0].gains), len(statistics[0].spectrum)
     draws = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_DRAWS, wanted))
-    random, drawn = np.random.default_rng(0), []
-    for each in map(Statistics.of_estimates, statistics):
-        white = complex_normal(random, (users, draws, antennas))
-        if pilots is not None:
-            white = white[np.unique(pilots, return_inverse=True)[1]]
+    random = np.random.default_rng(0)
+    source = slice(None) if pilots is None else np.unique(pilots, return_inverse=True)[1]
+    return [complex_normal(random, (users, draws, antennas))[source] for _ in statistics]
+
+
+def coloured(statistics: Sequence[Statistics], numbers: Sequence[Complexes]) -> list[Complexes]:
+    """CSI from those numbers. Statistics of fewer antennas take the first, so that they can be compared."""
+    drawn = []
+    for each, white in zip(map(Statistics.of_estimates, statistics), numbers, strict=True):
+        white = white[..., : len(each.spectrum)]
         if each.covariances is None:
             # In the eigenbasis of the shared correlation, which changes no gain.
             csi = white * np.sqrt(each.gains[:, None, None] * each.spectrum)

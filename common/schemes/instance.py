@@ -44,8 +44,11 @@ class Instance:
         with users_code(f"{self._who} failed in `{method}`{where}", RunError):
             return getattr(self.scheme, method)(argument)
 
+    def wrong(self, problem: str) -> RunError:
+        return RunError(f"{self._who} {problem}")
+
     def fault(self, method: str, problem: object, where: str = "") -> RunError:
-        return RunError(f"{self._who} returned from `{method}`{where}: {problem}")
+        return self.wrong(f"returned from `{method}`{where}: {problem}")
 
     def packed(self, method: str, given: Any, slots: int | None = None, where: str = "") -> list[Packed]:
         """What the method has returned for one BS, for the wire: as one message, or as one for each slot."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Complexes, Floats, Ints
 
@@ -36,6 +36,9 @@ class Scheme:
     name: ClassVar[str]
     """What its results go under. By default it is the class's name in lower case."""
     rounds: int = 0
+    active_antennas: int | None = None
+    """With `antenna_muting`: how many of its first antennas this BS uses. Set it, or send it under this name from
+    `plan`. `limit_w` then follows the active share, and `csi` is zero on the muted antennas."""
 
     bs: int | None
     """None at the coordinator."""
@@ -66,7 +69,7 @@ class Scheme:
     """(bs,)"""
     scenario: dict[str, Any]
     """The scenario's keys as `optimize` takes them, without those that would give the channels away."""
-    error_covariances: Complexes
+    error_covariances: NDArray[Any]
     """(user, antenna, antenna), at a BS: the mean of e·eᴴ, for the error e of `csi`. Zero for perfect CSI."""
     random: np.random.Generator
     """Seeded by the scenario, the drop and the role, so that runs repeat."""

@@ -214,6 +214,7 @@ class Gate:
             ("antennas", hello.antennas, network.antennas),
             ("max_power_dbm", hello.max_power_w, network.max_power_w[hello.bs]),
             ("csi or pilots", hello.pilots, self._scenario.pilot_count),
+            ("antenna_muting", hello.muting, self._scenario.antenna_muting),
             ("min_rate_bps", hello.floor_sinr, network.floor_sinr),
             ("slot_ms", hello.slot_ms, self._scenario.slot_ms),
             ("subbands", hello.subbands, network.subbands),

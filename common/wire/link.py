@@ -49,6 +49,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.He
         code=code,
         subbands=scenario.subbands,
         pilots=scenario.pilot_count,
+        muting=scenario.antenna_muting,
     )
 
 

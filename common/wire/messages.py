@@ -55,6 +55,7 @@ class Hello(Message):
     code: str = added("")
     subbands: int = added(1)
     pilots: int = added(0)
+    muting: bool = added(False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,7 @@ class Parameters(Message):
     beta: Floats
     lam: float
     power_w: Floats
+    active: int = added(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +131,7 @@ class Prices(Message):
     interference: Floats
     rest_rate: float = added(0.0)
     rest_w: float = added(0.0)
+    active: int = added(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +215,15 @@ class Errors(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Antennas(Message):
+    CODE, PLANE = 28, BACKHAUL
+    report: int
+    epoch: int
+    complete: bool
+    active: int
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement(Message):
     CODE, PLANE = 32, MEASUREMENT
     scheme: str
@@ -222,6 +234,8 @@ class Measurement(Message):
     interference: Floats
     power_w: Floats
     beams: Complexes | None
+    active: int = added(0)
+    muted_w: float = added(0.0)
 
 
 @dataclass(frozen=True, eq=False)

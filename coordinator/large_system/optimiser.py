@@ -135,7 +135,27 @@ class Optimiser:
         """
         efficiency = self._rough_efficiency
         starts = warm or self.start(efficiency), self._everyone_on(efficiency)
-        return self.resume(max((self.resume(each, _ROUGH) for each in starts), key=self._rank))
+        return self.resume(max((self.resume(each, _ROUGH) for each in starts), key=self.rank))
+
+    def roughly(self, near: Iterate | None) -> Iterate:
+        """A rough answer from one start, for comparing networks. `near` is that of a network much like this."""
+        return self.resume(self._everyone_on(self._rough_efficiency) if near is None else self.revived(near), _ROUGH)
+
+    def revived(self, earlier: Iterate) -> Iterate:
+        """An earlier answer as a start. A user at p = 0 never returns, so each gets a new chance."""
+        network = self.network
+        power_w = np.maximum(earlier.power_w, earlier.power_w.mean() / 10 or network.max_power_w.min())
+        power_w *= np.minimum(network.max_power_w / (network.by_bs(power_w) + 1e-100), 1)[network.serving]
+        return self.at(earlier.beta, earlier.lam, power_w)
+
+    def gain_of_each_bs(self, point: Iterate, other: "Optimiser") -> Floats:
+        """(bs,): the weighted nat that the network would gain if this BS alone had the other's gains."""
+        network, changed = self.network, other.at(point.beta, point.lam, point.power_w)
+        louder = network.padded(point.power_w[:, None] * (changed.gains - point.gains), axis=0).sum(axis=1)
+        own = network.serving == np.arange(network.cells)[:, None]
+        sinr = np.where(own, changed.direct, point.direct) * point.power_w / np.maximum(point.disturbance + louder, 1)
+        gained: Floats = (np.log1p(sinr) - np.log1p(point.sinr)) @ network.weights
+        return gained
 
     def resume(self, point: Iterate, final_tolerance: float = _TOLERANCE) -> Iterate:
         """Dinkelbach's steps from this point alone."""
@@ -144,7 +164,7 @@ class Optimiser:
             tolerance = max(final_tolerance, moved / 100)
             point = self._settled(self.inner(point, efficiency, tolerance))
             reached = self.efficiency(point)
-            stalled = best is not None and self._rank(point) <= self._rank(best)
+            stalled = best is not None and self.rank(point) <= self.rank(best)
             best = best if stalled else point
             moved, efficiency = abs(reached - efficiency) / (reached + TINY), reached
             if tolerance == final_tolerance and (stalled or moved <= 10 * final_tolerance):
@@ -168,7 +188,7 @@ class Optimiser:
             middle = (low + high) / 2
             tried.append(self._settled(self.inner(self.start(middle), middle)))
             low, high = (middle, high) if self.efficiency(tried[-1]) > middle else (low, middle)
-            tried = [max(tried, key=self._rank)]
+            tried = [max(tried, key=self.rank)]
         return tried[0]
 
     def _worth_of_a_watt(self, point: Iterate) -> Floats:
@@ -210,5 +230,5 @@ class Optimiser:
     def _floors_met(self, point: Iterate) -> int:
         return int((point.sinr >= 0.98 * self.floors).sum()) if self.network.floor_sinr else 0
 
-    def _rank(self, point: Iterate) -> tuple[int, float]:
+    def rank(self, point: Iterate) -> tuple[int, float]:
         return self._floors_met(point), self.efficiency(point)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.arrays import Ints
 from ...common.errors import InputError
 from ...common.files.gains import gain_array
 from ...common.model.network import Network
@@ -15,6 +16,7 @@ from ...common.model.scenario_input import ScenarioSource, build_scenario, scena
 from ...common.model.statistics import Statistics
 from ...common.radio.fading import correlation_spectrum
 from .floors import with_true_floors
+from .muting import choose_antennas, muted
 from .optimiser import Iterate, Optimiser
 
 
@@ -24,14 +26,21 @@ def plan(
     """The best parameters and their predicted EE. `earlier` is a warm start for the same network."""
     optimiser = Optimiser(network, statistics, scenario.max_passes)
     if earlier is not None:
-        # A user at p = 0 never returns, so each gets a new chance.
-        power_w = np.maximum(earlier.power_w, earlier.power_w.mean() / 10 or network.max_power_w.min())
-        point = optimiser.by_dinkelbach(optimiser.at(earlier.beta, earlier.lam, power_w))
+        point = optimiser.by_dinkelbach(optimiser.revived(earlier))
     else:
         point = optimiser.by_bisection() if scenario.outer_layer == "bisection" else optimiser.by_dinkelbach()
     if network.floor_sinr:
         point = with_true_floors(optimiser, statistics, point)
     return point, optimiser.efficiency(point)
+
+
+def with_chosen_antennas(
+    scenario: Scenario, network: Network, statistics: Sequence[Statistics], earlier: Ints | None = None
+) -> tuple[Network, list[Statistics]]:
+    """The network and its statistics on the active antennas, which are all of them without muting."""
+    if not scenario.antenna_muting:
+        return network, list(statistics)
+    return muted(network, statistics, choose_antennas(network, statistics, earlier))
 
 
 def as_reported(scenario: Scenario, statistics: Sequence[Statistics]) -> list[Statistics]:
@@ -68,5 +77,7 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
         Statistics(row / settings.noise_w, correlation_spectrum(settings.correlation_at(bs), settings.antennas)[0])
         for bs, row in enumerate(table)
     ]
-    point, efficiency = plan(settings, settings.network, as_reported(settings, statistics))
-    return Parameters(settings.users, point.beta, point.lam, point.power_w, settings.noise_w, efficiency)
+    network, statistics = with_chosen_antennas(settings, settings.network, as_reported(settings, statistics))
+    point, efficiency = plan(settings, network, statistics)
+    active = tuple(network.active.tolist()) if settings.antenna_muting else None
+    return Parameters(settings.users, point.beta, point.lam, point.power_w, settings.noise_w, efficiency, active)

@@ -11,6 +11,7 @@ from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
+from ..large_system.planning import with_chosen_antennas
 from .reports import Report, read_report
 from .side import CoordinatorSide, Outcome, Work
 
@@ -23,6 +24,8 @@ class Recipient:
     report: int
     links: Ints
     """For each link that it reported, the user's place in the problem, or −1 if that user's BS is absent."""
+    active: int
+    """The antennas that it is to use, or 0 for all."""
 
     def pick(self, values: Floats) -> Floats:
         """From one value for each user of the problem to one for each reported link."""
@@ -47,6 +50,8 @@ class LongTerm(CoordinatorSide):
         super().__init__(scenario)
         self._reports: dict[int, Report] = {}
         self._solved: dict[int, Report] = {}
+        self._active = self.network.active.copy()
+        self._chosen_for: set[int] = set()
 
     def receive(self, bs: int, message: m.Message) -> None:
         if not isinstance(message, m.Statistics):
@@ -60,7 +65,7 @@ class LongTerm(CoordinatorSide):
         return [bs for bs in stations if bs in self._reports]
 
     def due(self, stations: Sequence[int]) -> Work | None:
-        reports = {bs: self._reports[bs] for bs in self.ready(stations)}
+        reports = {bs: self._reports[bs] for bs in stations if bs in self._reports}
         if len(reports) < len(stations) or reports == self._solved or not any(self.network.users[bs] for bs in reports):
             return None
         warm, self._solved = reports.keys() == self._solved.keys(), reports
@@ -72,9 +77,22 @@ class LongTerm(CoordinatorSide):
         places = np.full(self.network.total_users, -1)
         places[users] = np.arange(len(users))
         statistics = [report.statistics.only(users) for report in reports.values()]
-        recipients = [Recipient(bs, report.number, places[report.links]) for bs, report in reports.items()]
+        network, statistics = self._on_active(list(reports), network, statistics)
+        recipients = [
+            Recipient(bs, report.number, places[report.links], int(active) * self.scenario.antenna_muting)
+            for (bs, report), active in zip(reports.items(), network.active, strict=True)
+        ]
         complete = network.cells == self.network.cells
         return self._solve(Problem(network, statistics, recipients, epoch, complete, warm))
+
+    def _on_active(
+        self, stations: list[int], network: Network, statistics: list[Statistics]
+    ) -> tuple[Network, list[Statistics]]:
+        earlier = self._active[stations] if self._chosen_for.issuperset(stations) else None
+        network, statistics = with_chosen_antennas(self.scenario, network, statistics, earlier)
+        self._active[stations] = network.active
+        self._chosen_for = set(stations)
+        return network, statistics
 
     def _solve(self, problem: Problem) -> Outcome:
         raise NotImplementedError

@@ -34,7 +34,7 @@ class Priced(Refined):
         return partial(self._quote, batch, self._solved) if batch else super().due(stations)
 
     def _quote(self, batch: list[list[m.Powers]], reports: dict[int, Report]) -> Outcome:
-        network = self.network
+        network = self.network.muted_to(self._active)
         signal = np.array([np.concatenate([each.signal for each in row]) for row in batch])
         put = [np.zeros_like(signal) for _ in network.own]
         for bs, each in enumerate(put):

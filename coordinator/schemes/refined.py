@@ -43,6 +43,7 @@ class Refined(LongTerm):
                 terms.interference,
                 terms.rest_rate,
                 terms.rest_w,
+                to.active,
             )
             outcome.messages.append((to.bs, answer))
         return outcome

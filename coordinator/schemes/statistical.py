@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
+from ..large_system.muting import muted
 from ..large_system.optimiser import Iterate, Optimiser
 from ..large_system.planning import plan
 from .long_term import LongTerm, Problem
@@ -11,6 +14,13 @@ from .side import Outcome
 
 class Statistical(LongTerm):
     _point: Iterate | None = None
+
+    def _on_active(
+        self, stations: list[int], network: Network, statistics: list[Statistics]
+    ) -> tuple[Network, list[Statistics]]:
+        if self.saved is None:
+            return super()._on_active(stations, network, statistics)
+        return muted(network, statistics, np.array(self.saved.get("active_antennas", network.active)))
 
     def _solve(self, problem: Problem) -> Outcome:
         network = problem.network
@@ -26,7 +36,7 @@ class Statistical(LongTerm):
         outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
         for to, lam, own in zip(problem.recipients, point.lam, network.own, strict=True):
             answer = m.Parameters(
-                to.report, problem.epoch, problem.complete, to.pick(point.beta), lam, point.power_w[own]
+                to.report, problem.epoch, problem.complete, to.pick(point.beta), lam, point.power_w[own], to.active
             )
             outcome.messages.append((to.bs, answer))
         return outcome

@@ -1,5 +1,6 @@
 """The commands that work on one machine and then end. Matplotlib is imported only by those that draw."""
 
+import math
 import sys
 import textwrap
 from contextlib import redirect_stdout
@@ -10,7 +11,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...common.errors import RunError
-from ...common.notices import printable
+from ...common.notices import printable, some
 from ..inputs.export import export_channels
 from ..inputs.inspection import inspect_channels, slot_meaning
 from ..inputs.parameters_file import check_parameters_path, save_parameters
@@ -80,6 +81,12 @@ def optimize(
         f"Predicted EE: {result['predicted_ee_bit_per_joule'] / 1e6:#.5g} Mbit/J"
         + f", mean of {drops} drops" * (drops > 1)
     )
+    if "active_antennas" in result:
+        gain = result["predicted_ee_bit_per_joule"] / (result["predicted_ee_without_muting_bit_per_joule"] or math.inf)
+        active = some(result["active_antennas"], 30) + " in the first drop" * (drops > 1)
+        print(
+            f"Active antennas: {active}. Muting gives {gain:.2f} times the EE of all {result['scenario']['antennas']}."
+        )
     print(f"The EE saturates at a power limit of {result['saturation_power_dbm']:.1f} dBm per base station.")
 
 

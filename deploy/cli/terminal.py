@@ -3,6 +3,7 @@
 import logging
 import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from rich.text import Text
 
 from ...common.notices import printable
 from ..results import tables
+from ..results.net import net_remarks
 from ..results.summary import Summary, to_json
 from ..testbed.meter import Progress
 
@@ -38,6 +40,8 @@ def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> N
         print(to_json(summary), end="")
         return
     show_table(tables.scheme_table(summary))
+    for remark in net_remarks(summary):
+        print(textwrap.fill(printable(remark), _NARROWEST))
     for wanted, table in (
         (summary["scenario"]["min_rate_bps"], tables.floor_table),
         (traffic, tables.traffic_table),

@@ -65,7 +65,21 @@ def run_live_agent(
             beams = agent.beams(estimate, slot=slot, wait_s=wait_s, error_covariances=errors) * len(csi) ** 0.5
             status = agent.status
             if air is not None:
-                air.send([measurement(choice.name, 0, slot, status.degraded or "ok", csi, own, beams, False)])
+                air.send(
+                    [
+                        measurement(
+                            choice.name,
+                            0,
+                            slot,
+                            status.degraded or "ok",
+                            csi,
+                            own,
+                            beams,
+                            False,
+                            status.active_antennas,
+                        )
+                    ]
+                )
             slot, made = slot + 1, made + 1
             if (status.epoch, status.degraded) != said:
                 said = status.epoch, status.degraded

@@ -75,7 +75,7 @@ def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:
     """A scenario file may hold options for schemes that are left out. An override must have its scheme."""
     if request.channels_only:
         return ()
-    schemes = choose(request.schemes, scenario.options)
+    schemes = choose(request.schemes, scenario.options, muting=scenario.antenna_muting)
     own = [choice.name.lower() for choice in schemes if choice.code is not None]
     for key in scenario.options:
         if (owner := key.rpartition(".")[0]).lower() not in own:
@@ -133,6 +133,10 @@ def _explain(job: Job) -> None:
     if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
+    if scenario.antenna_muting and (
+        fixed := [c.name for c in job.schemes if c.code is None and not c.traits.statistics]
+    ):
+        notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.floor]):
         notice(f"min_rate_bps does not apply to {some(others)}")
     if "statistical" in schemes and (gaps := _beyond_prediction(scenario)):

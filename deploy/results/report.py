@@ -14,6 +14,7 @@ from ...common.model.scenario_input import to_toml
 from . import summary, tables
 from .labels import setting_label
 from .loaded import open_results, undamaged
+from .net import net_remarks
 from .output import write_atomically
 from .pictures import Picture, run_pictures, sweep_pictures
 from .style import render
@@ -89,7 +90,12 @@ def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[
         "title": scenario.name or "Run",
         "notices": result["notices"],
         "sections": [
-            {"title": "Results", "text": f"{sizes}.", "tables": shown, "pictures": _embedded(run_pictures(result))}
+            {
+                "title": "Results",
+                "text": " ".join([f"{sizes}.", *(net_remarks(result) if schemes else ())]),
+                "tables": shown,
+                "pictures": _embedded(run_pictures(result)),
+            }
         ],
         "command": summary.repeat_command(result, command),
         "scenario": to_toml(scenario),

@@ -58,7 +58,18 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
             }
             | _share(result, name, "searched")
             | {"backhaul_bps": figures.get("backhaul_bps")}
+            | _on_request(result, figures)
         )
+
+
+def _on_request(result: dict[str, Any], figures: dict[str, Any]) -> dict[str, float]:
+    """Columns that only some scenarios have. The net EE depends on the machine."""
+    columns = {}
+    if result["scenario"].get("antenna_muting") and figures["active_antennas"]:
+        columns["mean_active_antennas"] = float(np.mean(figures["active_antennas"]))
+    if figures.get("net_ee_bit_per_joule") is not None:
+        columns["net_ee_bit_per_joule"] = figures["net_ee_bit_per_joule"]
+    return columns
 
 
 def _share(result: dict[str, Any], name: str, of: str) -> dict[str, float | None]:

@@ -17,7 +17,7 @@ from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ...common.wire.traffic import Row
 from ..environment import versions
 from ..inputs.request import CheckedJob
-from ..testbed.scoreboard import Degraded, Scoreboard
+from ..testbed.scoreboard import Degraded, Scoreboard, Tally
 
 FORMAT = 1
 Summary = dict[str, Any]
@@ -37,6 +37,8 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
     for figures in schemes.values():
         sent = per_slot(figures, "backhaul_bytes")
         figures["backhaul_bps"] = None if sent is None else 8 * sent / (scenario.slot_ms / 1000)
+    for name, figures in schemes.items():
+        figures |= _net(scenario, figures, [tally for _, tally in sorted(board.tallies.get(name, {}).items())])
     peaks = [account.peak_memory_bytes for account in accounts]
     return {
         "format": FORMAT,
@@ -51,6 +53,17 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
         "peak_memory_bytes": {"agent": max(peaks[:-1]), "coordinator": peaks[-1]} if any(peaks) else None,
         "positions": checked.positions,
     }
+
+
+def _net(scenario: Scenario, figures: dict[str, Any], tallies: list[Tally]) -> dict[str, float | None]:
+    """What the scheme's own computing and messages draw over the simulated time, and the EE with that counted."""
+    if not (scenario.cpu_power_w or scenario.backhaul_j_per_bit) or figures["backhaul_bps"] is None:
+        return {"net_ee_bit_per_joule": None, "busy_cores": None, "coordination_power_w": None}
+    cpu_s = figures["setup_cpu_seconds"] + figures["slot_cpu_seconds"]
+    cores = cpu_s / (figures["scored_slots"] * scenario.slot_ms / 1000)
+    extra_w = scenario.cpu_power_w * cores + scenario.backhaul_j_per_bit * figures["backhaul_bps"]
+    net = [each.ee / each.slots / (1 + extra_w * each.slots / each.consumed_w) for each in tallies]
+    return {"net_ee_bit_per_joule": _mean(net), "busy_cores": cores, "coordination_power_w": extra_w}
 
 
 def _mean(values: Any) -> float | None:
@@ -77,6 +90,7 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "radiated_power_w": _mean(powers.sum(axis=1)),
         "consumed_power_w": _mean([each.consumed_w / each.slots for each in tallies]),
         "peak_bs_power_w": np.max([np.zeros(network.cells), *(each.peak_power_w for each in tallies)], axis=0).tolist(),
+        "active_antennas": [each.active_antennas.tolist() for each in tallies],
         "share_without_power": _mean(powers <= _NO_POWER * powers.mean(axis=1, keepdims=True)),
         "jain_index": _mean([drop.sum() ** 2 / (len(drop) * (drop @ drop)) if drop @ drop else 1.0 for drop in rates]),
         "user_rate_bps": [network.by_cell(drop) for drop in rates],

@@ -1,11 +1,11 @@
 """Results as tables of text, for the terminal and for the report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .rows import scheme_rows, yardstick
+from .rows import Rows, scheme_rows, yardstick
 from .summary import Summary, per_slot
 
 
@@ -70,15 +70,26 @@ def _share_cells(row: Mapping[str, Any], of: str | None) -> list[str]:
     return [_percent(share), "-" if high is None or row["scheme"] == of else f"{100 * (high - share):.1f}"]
 
 
+def _extra_titles(rows: Rows) -> dict[str, str]:
+    titles = {"net_ee_bit_per_joule": "net EE\nMbit/J", "mean_active_antennas": "active\nant."}
+    return {key: title for key, title in titles.items() if any(key in row for row in rows)}
+
+
+def _extra_cells(row: Mapping[str, Any], keys: Iterable[str]) -> list[str]:
+    return [_ee(row.get(key)) if key.endswith("joule") else number(row.get(key)) for key in keys]
+
+
 def scheme_table(summary: Summary) -> TextTable:
     rows = list(scheme_rows(summary))
     of = yardstick(rows)
+    extras = _extra_titles(rows)
     spare = "messages", "pred.\nMbit/J", "users\noff", "rate\nMbit/s", "power\nW"
     messages, predicted, off, rate, power = spare
     header = [
         "scheme",
         "EE\nMbit/J",
         *_share_titles(of),
+        *extras.values(),
         predicted,
         rate,
         power,
@@ -92,6 +103,7 @@ def scheme_table(summary: Summary) -> TextTable:
             row["scheme"],
             _ee(figures["ee_bit_per_joule"]),
             *_share_cells(row, of),
+            *_extra_cells(row, extras),
             _ee(figures["predicted_ee_bit_per_joule"]),
             number(figures["sum_rate_bps"], 1e-6),
             number(figures["radiated_power_w"]),
@@ -141,13 +153,21 @@ def sweep_table(keys: list[str], rows: list[dict[str, Any]]) -> TextTable:
     last, title = (
         ("backhaul_bytes_per_slot", "backhaul\nB/slot") if measured else ("saturation_power_dbm", "saturates\nat dBm")
     )
-    lines, of = [], yardstick(rows)
+    lines, of, extras = [], yardstick(rows), _extra_titles(rows)
     for row in rows:
         ee, high = row[f"{name}_bit_per_joule"], row[f"{name}_ci95_high"]
         half = number(None if high is None else high - ee, 1e-6)
-        figures = [_ee(ee), half, *_share_cells(row, of), number(row[last])]
+        figures = [_ee(ee), half, *_share_cells(row, of), *_extra_cells(row, extras), number(row[last])]
         lines.append([*(str(row[key]) for key in keys), row["scheme"], *figures])
-    header = [*keys, "scheme", "EE\nMbit/J" if measured else "predicted\nMbit/J", "±\n95%", *_share_titles(of), title]
+    header = [
+        *keys,
+        "scheme",
+        "EE\nMbit/J" if measured else "predicted\nMbit/J",
+        "±\n95%",
+        *_share_titles(of),
+        *extras.values(),
+        title,
+    ]
     return TextTable(header, lines, len(keys) + 1)
 
 

@@ -11,7 +11,7 @@ from ...common.job import Job
 from ...common.model.statistics import Statistics
 from ...common.notices import collect_notices, notice, some
 from ...coordinator.large_system.optimiser import Iterate
-from ...coordinator.large_system.planning import as_reported, plan, unreported_loss
+from ...coordinator.large_system.planning import as_reported, plan, unreported_loss, with_chosen_antennas
 from ..environment import versions
 from ..inputs.parameters_file import FORMAT
 from ..inputs.request import CheckedJob
@@ -36,6 +36,7 @@ def predict(checked: CheckedJob) -> dict[str, Any]:
         "predicted_ee_bit_per_joule": float(np.mean([drop["predicted_ee_bit_per_joule"] for drop in drops])),
         "saturation_power_dbm": max(drop["saturation_power_dbm"] for drop in drops),
         **{key: drops[0][key] for key in ("beta", "lambda", "power_w")},
+        **_muting(drops),
         "noise_w": scenario.noise_w,
         "drops": drops,
         "scenario": asdict(scenario),
@@ -46,6 +47,13 @@ def predict(checked: CheckedJob) -> dict[str, Any]:
     }
 
 
+def _muting(drops: list[dict[str, Any]]) -> dict[str, Any]:
+    key = "predicted_ee_without_muting_bit_per_joule"
+    if key not in drops[0]:
+        return {}
+    return {"active_antennas": drops[0]["active_antennas"], key: float(np.mean([drop[key] for drop in drops]))}
+
+
 def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
     scenario, network = job.scenario, job.scenario.network
     whole = known_statistics(job, drop)
@@ -53,6 +61,12 @@ def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
     point, efficiency = plan(scenario, network, statistics)
     if unreported_loss(scenario, whole, point) > FAR_FROM_PREDICTION:
         notice("link_threshold_db leaves out links that interfere, so the prediction is over 10% too high: lower it")
+    muting: dict[str, Any] = {}
+    if scenario.antenna_muting:
+        muting["predicted_ee_without_muting_bit_per_joule"] = efficiency
+        network, statistics = with_chosen_antennas(scenario, network, statistics)
+        point, efficiency = plan(scenario, network, statistics)
+        muting["active_antennas"] = network.active.tolist()
     if point.capped:
         notice(f"a solve stopped at its cap, max_passes = {scenario.max_passes}")
     rate_bps = network.rate_bps(point.sinr)
@@ -69,9 +83,10 @@ def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
         free = plan(scenario, replace(network, max_power_w=np.full(network.cells, _NO_LIMIT_W)), statistics)[0]
     return {
         "predicted_ee_bit_per_joule": efficiency,
-        "saturation_power_dbm": 10 * math.log10(max(used_w(free).max(), 1e-13)) + 30,
+        "saturation_power_dbm": 10 * math.log10(max((used_w(free) * scenario.antennas / network.active).max(), 1e-13))
+        + 30,
         "beta": network.by_cell(point.beta),
         "lambda": point.lam.tolist(),
         "power_w": network.by_cell(point.power_w),
         "predicted_user_rate_bps": network.by_cell(rate_bps),
-    }
+    } | muting

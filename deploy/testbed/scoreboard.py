@@ -21,6 +21,7 @@ class Tally:
         self.ee = self.ee_squared = self.consumed_w = 0.0
         self.rate_bps, self.power_w = np.zeros((2, network.total_users))
         self.peak_power_w = np.zeros(network.cells)
+        self.active_antennas = network.active
         self._network = network
 
     def add(self, block: Scored) -> None:
@@ -29,6 +30,7 @@ class Tally:
         self.ee += float(ee.sum())
         self.ee_squared += float(ee @ ee)
         self.consumed_w += float(block.consumed_power_w.sum())
+        self.active_antennas = block.active_antennas
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
         used_w = self._network.padded(block.user_power_w).sum(axis=2)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Complexes, Floats
+from ...agents.radiation import ROUNDING
+from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.wire import messages as m
 
@@ -24,6 +25,8 @@ class Scored:
     consumed_power_w: Floats
     user_rate_bps: Floats
     user_power_w: Floats
+    active_antennas: Ints
+    """(bs,), for the whole block."""
     degraded: str
     """Why these slots are kept out of the means, or nothing."""
     beams: Complexes | None
@@ -51,6 +54,13 @@ def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measur
         raise m.ProtocolError(f"a measurement needs {network.subbands} rows for each slot, one for each subband")
     if message.beams is not None:
         m.expect_shape("beams", message.beams, slots, served, network.antennas)
+    limit_w = network.max_power_w[bs] * (message.active or network.antennas) / network.antennas
+    if message.active > network.antennas or message.muted_w:
+        raise m.ProtocolError(
+            f"the beams are not silent past the {message.active} active antennas of {network.antennas}"
+        )
+    if message.power_w.sum(axis=1).max() > limit_w * (1 + ROUNDING):
+        raise m.ProtocolError(f"the beams are over the limit of {limit_w:.6g} W")
     if message.state >= len(m.STATES):
         raise m.ProtocolError(f"unknown state {message.state}")
     return message
@@ -62,7 +72,7 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
     count = len(head.signal)
     signal, interference, power_w = np.zeros((3, count, network.total_users))
     beams = None if head.beams is None else np.zeros((count, network.total_users, network.antennas), dtype=complex)
-    faults = []
+    faults, active = [], network.active.copy()
     for bs, own in enumerate(network.own):
         part = parts.get(bs)
         if part is None:
@@ -70,13 +80,15 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
             continue
         signal[:, own], power_w[:, own] = part.signal, part.power_w
         interference += part.interference
+        active[bs] = part.active or network.antennas
         if beams is not None:
             beams[:, own] = part.beams
         if part.state:
             faults.append(f"bs {bs}: {m.STATES[part.state]}")
     rate_bps = network.by_slot(network.rate_bps(signal / (1 + interference))).mean(axis=1)
     power_w = network.by_slot(power_w).mean(axis=1)
-    consumed_w = network.consumed_w(network.weighed_w(network.by_bs(power_w)))
+    muted = network if (active == network.antennas).all() else network.muted_to(active)
+    consumed_w = muted.consumed_w(network.weighed_w(network.by_bs(power_w)))
     return Scored(
         scheme=head.scheme,
         drop=head.drop,
@@ -85,6 +97,7 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
         consumed_power_w=consumed_w,
         user_rate_bps=rate_bps,
         user_power_w=power_w,
+        active_antennas=active,
         degraded="; ".join(faults),
         beams=None if beams is None else network.as_sent(beams),
     )

@@ -38,3 +38,9 @@ def test_it_has_87_percent_of_the_best_known_on_realistic_channels():
         for name, best in BEST_KNOWN.items()
     ]
     assert np.mean(shares) >= 0.87
+
+
+def test_its_guesses_do_not_run_away_with_many_users():
+    keys = {"cells": 7, "users_per_cell": 16, "antennas": 64, "cell_radius_m": 150, "drops": 1, "slots": 2}
+    reached = ee(quick_run(keys, "uncoordinated,refined"))
+    assert reached["uncoordinated"] >= 0.9 * reached["refined"]

@@ -1,0 +1,21 @@
+"""The search for a number of antennas."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+
+def best_count(value: Callable[[int], Any], start: int, most: int, factors: tuple[float, ...]) -> int:
+    """A count from 1 to `most` that no step by these factors improves on. `value` need only be comparable."""
+    value, best = cache(value), start
+    for factor in factors:
+        for step in (1 / factor, factor):
+            while (tried := stepped(best, step, most)) != best and value(tried) > value(best):
+                best = tried
+    return best
+
+
+def stepped(count: int, factor: float, most: int) -> int:
+    """count·factor, but at least one away from it, and within 1 to `most`."""
+    moved = max(round(count * factor), count + 1) if factor > 1 else min(round(count * factor), count - 1)
+    return min(max(moved, 1), most)

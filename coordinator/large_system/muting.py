@@ -1,0 +1,169 @@
+"""How many antennas each BS should use, from statistics alone.
+
+The equivalents propose: first one number for all, then a step for each BS by what it would gain. They flatter few
+antennas, and fit ray-traced channels poorly. So draws decide between that proposal, wider and
+narrower ones, and no muting.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.algebra.beams import leakage_beams, received_power
+from ...common.algebra.climbing import best_count, stepped
+from ...common.algebra.local_search import refine
+from ...common.arrays import Complexes, Floats, Ints, norm2
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics, shared_spectrum
+from ...common.radio.draws import coloured, white_draws
+from ..full_csi.wmmse import maximise_efficiency
+from ..learning import policy_from_equivalents
+from .optimiser import Iterate, Optimiser
+
+_MOVES = (1.3, 1.3, 1.3, 1.15, 1.15, 1.05)
+"""The factors by which single BSs step, one round after another."""
+_WIDER = 1.2
+_DRAWN_VALUES, _LEAST_DRAWS, _MOST_DRAWS = 2**18, 2, 200
+_FULL_CSI_DRAWS, _FULL_CSI_PASSES = 16, 60
+_FLOOR_MARGIN = 1.5
+"""On the floor's SINR, which the equivalents take to be easier to meet than it is."""
+_HYSTERESIS = 0.02
+"""A live network changes its antennas only for this share of the EE."""
+_LEAST_GAIN = 0.005
+_MAX_PASSES = 200
+
+
+def muted(network: Network, statistics: Sequence[Statistics], active: Ints) -> tuple[Network, list[Statistics]]:
+    narrow = network.muted_to(active)
+    return narrow, [each.on_first(int(n), narrow.antennas) for each, n in zip(statistics, active, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A choice of antennas, with the equivalents' rough optimum for it."""
+
+    optimiser: Optimiser
+    point: Iterate
+
+    @property
+    def active(self) -> Ints:
+        return self.optimiser.network.active
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return self.optimiser.rank(self.point)
+
+
+class _Chooser:
+    def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
+        self._network, self._statistics = network, statistics
+        self._coarse = [_without_directions(each) for each in statistics]
+        self._trials: dict[bytes, _Trial] = {}
+        self._scores: dict[bytes, tuple[int, Floats]] = {}
+        draws = _DRAWN_VALUES // (network.cells * network.total_users * network.antennas)
+        self._white = white_draws(statistics, min(max(draws, _LEAST_DRAWS), _MOST_DRAWS), network.pilots)
+
+    def choose(self, earlier: Ints | None) -> Ints:
+        best, most = self._proposed(), self._network.antennas
+        for factor in (_WIDER, 1 / _WIDER):
+            while self._beats(tried := self._solved(_scaled(best.active, factor, most), best), best, 0):
+                best = tried
+        usual = self._solved(self._network.active, best)
+        best = best if self._beats(best, usual, _LEAST_GAIN, by_all=True) else usual
+        if earlier is not None and not self._beats(best, self._solved(earlier, best), _HYSTERESIS):
+            return earlier
+        return best.active
+
+    def _proposed(self) -> _Trial:
+        network = self._network
+        start = min(max(network.users) // 2 + 3, network.antennas)
+        count = best_count(lambda n: self._solved(np.full(network.cells, n)).rank, start, network.antennas, (1.4,))
+        best = self._solved(np.full(network.cells, count))
+        for factor in _MOVES:
+            tried = self._solved(self._moved(best, factor), best)
+            best = tried if tried.rank > best.rank else best
+        return best
+
+    def _optimiser(self, active: Ints) -> Optimiser:
+        optimiser = Optimiser(*muted(self._network, self._coarse, active), _MAX_PASSES)
+        optimiser.floors = optimiser.floors * _FLOOR_MARGIN
+        return optimiser
+
+    def _solved(self, active: Ints, near: _Trial | None = None) -> _Trial:
+        if active.tobytes() not in self._trials:
+            optimiser = self._optimiser(active)
+            point = optimiser.roughly(None if near is None else near.point)
+            self._trials[active.tobytes()] = _Trial(optimiser, point)
+        return self._trials[active.tobytes()]
+
+    def _moved(self, trial: _Trial, factor: float) -> Ints:
+        """Each BS steps the way in which it would gain, if no other did and all parameters stayed."""
+        network, active, gained = self._network, trial.active, np.zeros(self._network.cells)
+        efficiency = trial.optimiser.efficiency(trial.point)
+        for step in (factor, 1 / factor):
+            moved = _scaled(trial.active, step, network.antennas)
+            more = moved - trial.active
+            price = network.power_price(efficiency)
+            gain = trial.optimiser.gain_of_each_bs(trial.point, self._optimiser(moved))
+            gain -= price * more * network.circuit_power_w / network.inefficiency.max()
+            # Where the limit binds, an antenna also brings its share of the power.
+            gain += (trial.point.lam - price * network.dearness) * more * network.max_power_w / network.antennas
+            active, gained = np.where(gain > gained, moved, active), np.maximum(gain, gained)
+        return active
+
+    def _beats(self, trial: _Trial, other: _Trial, margin: float, *, by_all: bool = False) -> bool:
+        (floors, ee), (other_floors, other_ee) = self._on_draws(trial), self._on_draws(other)
+        ratios = (ee + 1e-30) / (other_ee + 1e-30)
+        return (floors, ratios.min() if by_all else ratios.mean()) > (other_floors, 1 + margin)
+
+    def _on_draws(self, trial: _Trial) -> tuple[int, Floats]:
+        """The floors that are met, and the EE of the paper's beams and of stronger ones."""
+        if trial.active.tobytes() not in self._scores:
+            network, statistics = muted(self._network, self._statistics, trial.active)
+            network, point = replace(network, subbands=1), trial.point
+            drawn, errors = coloured(statistics, self._white), [each.errors for each in statistics]
+            stations = list(zip(drawn, network.own, point.lam, errors, strict=True))
+            plain = [leakage_beams(csi, own, point.beta, lam, point.power_w[own], e) for csi, own, lam, e in stations]
+            if statistics[0].covariances is None:
+                policy = policy_from_equivalents(network, point, trial.optimiser.efficiency(point))
+                strong = [
+                    refine(network, bs, csi, policy.terms(network, bs), 2, errors=errors[bs]).beams
+                    for bs, csi in enumerate(drawn)
+                ]
+            else:
+                csi = np.stack([each[:_FULL_CSI_DRAWS] for each in drawn], axis=1)
+                beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, errors).beams
+                strong = [beams[:, own] for own in network.own]
+            ee = [_efficiency(network, statistics, drawn, beams) for beams in (plain, strong)]
+            self._scores[trial.active.tobytes()] = trial.rank[0], np.array(ee)
+        return self._scores[trial.active.tobytes()]
+
+
+def _efficiency(
+    network: Network, statistics: Sequence[Statistics], drawn: list[Complexes], beams: list[Complexes]
+) -> float:
+    heard = [
+        received_power(csi[: len(sent)], own, sent, each.errors)
+        for csi, own, sent, each in zip(drawn, network.own, beams, statistics, strict=True)
+    ]
+    sinr = np.hstack([signal for signal, _ in heard]) / (1 + np.sum([put for _, put in heard], axis=0))
+    used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
+    return float(network.efficiency(sinr, network.weighed_w(used_w)).mean())
+
+
+def _scaled(active: Ints, factor: float, most: int) -> Ints:
+    return np.array([stepped(count, factor, most) for count in active.tolist()])
+
+
+def _without_directions(statistics: Statistics) -> Statistics:
+    """Equivalents with a covariance for each link are too slow for many trials, and would predict no better."""
+    if statistics.covariances is None:
+        return statistics
+    summed = np.tensordot(1 / (statistics.gains + 1e-100), statistics.covariances, 1)
+    return replace(statistics, spectrum=shared_spectrum(summed), covariances=None)
+
+
+def choose_antennas(network: Network, statistics: Sequence[Statistics], earlier: Ints | None = None) -> Ints:
+    """(bs,). `earlier` is what a live network uses now."""
+    return _Chooser(network, statistics).choose(earlier)

@@ -1,0 +1,33 @@
+import pytest
+
+from joulebeam.deploy.results.net import break_even_w, net_remarks
+from joulebeam.deploy.results.tables import scheme_table
+from support.samples import ee, quick_run
+
+KEYS, SCHEMES = {"drops": 1, "slots": 40, "slot_ms": 0.5}, "refined,conventional"
+
+
+def test_the_net_ee_charges_measured_cpu_and_bytes_and_leaves_the_ee_alone():
+    free, priced = (quick_run(KEYS | more, SCHEMES) for more in ({}, {"cpu_power_w": 20, "backhaul_j_per_bit": 1e-7}))
+    assert ee(priced) == ee(free)
+    for figures in priced["schemes"].values():
+        joules = 20 * (figures["setup_cpu_seconds"] + figures["slot_cpu_seconds"]) + 8e-7 * figures["backhaul_bytes"]
+        drawn_w = figures["consumed_power_w"]
+        assert figures["net_ee_bit_per_joule"] == pytest.approx(
+            figures["ee_bit_per_joule"] * drawn_w / (drawn_w + joules / 0.02)
+        )
+    assert [any("net" in title for title in scheme_table(each).header) for each in (free, priced)] == [False, True]
+    assert (net_remarks(free), "depends on the machine" in net_remarks(priced)[0]) == ([], True)
+
+
+def test_the_price_of_a_core_at_which_two_schemes_are_level():
+    def figures(ee_bit_per_joule, busy_cores):
+        return {
+            "ee_bit_per_joule": ee_bit_per_joule,
+            "consumed_power_w": 100,
+            "backhaul_bps": 0,
+            "busy_cores": busy_cores,
+        }
+
+    summary = {"scenario": {"backhaul_j_per_bit": 0}, "schemes": {"a": figures(11, 5), "b": figures(10, 0)}}
+    assert (break_even_w(summary, "a", "b"), break_even_w(summary, "b", "a")) == (pytest.approx(2), 0)
