@@ -1,22 +1,26 @@
 """The life of a process that a launcher has started, on this machine or through ssh.
 
 It reads its orders as one line of JSON, answers in lines of JSON, and ends as soon as its standard
-input closes. That happens however the launcher ends, so no child outlives it.
+input closes or stays silent. That happens however the launcher or its link ends, so no child outlives it.
 """
 
 import io
 import json
 import os
+import queue
 import resource
+import select
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .errors import InputError, RunError
 from .job import Account
+from .wire import limits
 
 _answers = sys.stdout
 _saying = threading.Lock()
@@ -44,17 +48,32 @@ def peak_memory_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _watch_launcher() -> None:
-    while os.read(0, 4096):
-        pass
+def _watch_launcher(orders: queue.SimpleQueue[bytes]) -> NoReturn:
+    """Hand on the first line that is not blank. Then trade signs of life, since sshd keeps a cut link's input open."""
+    unread: bytearray | None = bytearray()
+    silent_s = 0.0
+    while silent_s < limits.PATIENCE_S:
+        if not select.select([0], [], [], limits.BEAT_S)[0]:
+            silent_s += limits.BEAT_S
+            continue
+        if not (data := os.read(0, 2**20)):
+            break
+        silent_s = 0.0
+        if unread is None or not (unread or data.strip()):
+            with suppress(OSError):
+                say()
+        else:
+            unread += data if unread else data.lstrip()
+            if b"\n" in data and b"\n" in unread:
+                orders.put(bytes(unread.partition(b"\n")[0]))
+                unread = None
     os._exit(1)
 
 
 def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
-    line = sys.stdin.buffer.readline()
-    if not line.endswith(b"\n"):
-        os._exit(1)
-    threading.Thread(target=_watch_launcher, daemon=True).start()
+    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_watch_launcher, args=(orders,), daemon=True).start()
+    line = orders.get()
     sys.stdout = sys.stderr = _Printed()
     try:
         account = work(json.loads(line))

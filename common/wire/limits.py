@@ -12,7 +12,9 @@ AWAY_S = 3.0
 RETRY_S = 1.5
 """How long one attempt to join may take."""
 PATIENCE_S = 60.0
-"""In a launched run, an agent gives up after this much silence."""
+"""In a launched run, every role gives up after this much silence."""
+BEAT_S = 2.0
+"""How often a launcher gives its children a sign of life, which they return."""
 
 QUEUE_MESSAGES = 2048
 """ZeroMQ's high-water mark. A block of slots, with one message for each subband, fits at least twice."""

@@ -9,7 +9,9 @@ from ..environment import ONE_THREAD
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, lambda caught, _: sys.exit(128 + caught))
     try:
         # Imported here, so that BLAS sees the limit and an early Ctrl-C is caught.
         from .app import run_app

@@ -24,8 +24,9 @@ from ..testbed.launcher import AGENT_MODULE, COORDINATOR_MODULE, Placement
 from .hosts_file import Host, Hosts
 
 _PROBE_MODULE = "joulebeam.deploy.hosts.probe"
-_SSH_OPTIONS = ("BatchMode=yes", "ConnectTimeout=10", "ServerAliveInterval=5", "ServerAliveCountMax=3")
-_PROBE_S = 60
+_SSH_OPTIONS = ("BatchMode=yes",)
+"""These override the user's configuration, so time limits are not among them. The launcher has its own."""
+_PROBE_S = 50
 _LOGINS_AT_ONCE = 8
 """Under sshd's default MaxStartups, for roles that share a host."""
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from ...common.errors import InputError, RunError
 from ...common.notices import printable
+from ...common.wire import limits
 from ..environment import ONE_THREAD
 
 _GRACE_S = 2.0
@@ -40,22 +41,42 @@ class Child:
             raise RunError(f"cannot start {name} with {command[0]}: {error.strerror}") from None
         assert self._process.stdin is not None and self._process.stdout is not None
         self._input, self._output = self._process.stdin, self._process.stdout
-        os.set_blocking(self._output.fileno(), False)
+        for pipe in (self._input, self._output):
+            os.set_blocking(pipe.fileno(), False)
+        self._unsent = bytearray()
+        self._beat_at, self._silent_beats = time.monotonic() + limits.BEAT_S, 0
 
     @property
     def status(self) -> int | None:
         return self._process.poll()
 
     def tell(self, orders: dict[str, Any]) -> None:
-        line = memoryview(json.dumps(orders).encode() + b"\n")
+        self._unsent += json.dumps(orders).encode() + b"\n"
+        self._write()
+
+    def _write(self) -> None:
+        """As much as the pipe takes: one to a host that is cut off may take nothing."""
         with suppress(BrokenPipeError):  # `finished` then gives the reason
-            while line:
-                line = line[self._input.write(line) :]
+            while self._unsent and (written := self._input.write(self._unsent[: 2**16])):
+                del self._unsent[:written]
+
+    def _keep_in_touch(self, heard: bool) -> None:
+        """Silence is counted in beats, so that time in which the launcher did not run does not count."""
+        self._silent_beats *= not heard
+        if time.monotonic() > self._beat_at:
+            self._beat_at = time.monotonic() + limits.BEAT_S
+            self._silent_beats += 1
+            self._unsent += b"\n"
+        self._write()
+        if self._silent_beats * limits.BEAT_S > limits.PATIENCE_S:
+            raise RunError(f"{self.name} has been silent for {limits.PATIENCE_S:g} s: check the link to its host")
 
     def finished(self) -> bool:
-        """Take in its answers. Raises an error, with its name and its reason, if it has died."""
-        status = self.status
-        *lines, self._unread = (self._unread + (self._output.read() or b"")).split(b"\n")
+        """Take in its answers. Raises an error, with its name and its reason, if it has died or fallen silent."""
+        status, news = self.status, self._output.read() or b""
+        if status is None:
+            self._keep_in_touch(bool(news))
+        *lines, self._unread = (self._unread + news).split(b"\n")
         for line in lines:
             with suppress(ValueError, TypeError):  # a login script on another host may print anything
                 self.answers |= json.loads(line)

@@ -1,6 +1,7 @@
 """`deploy` against a stand-in for ssh, which hands the command to a shell here as sshd would there."""
 
 import os
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -100,3 +101,7 @@ def test_each_host_imports_its_own_copy_of_a_scheme_and_one_that_differs_is_refu
     error = cli(*command, status=2).stderr
     assert all(words in error for words in ("agent 0 on 127.0.0.1", "home/mine.py", "differs"))
     assert not Path("home/loaded").exists()
+
+
+def test_ssh_keeps_the_users_own_time_limits():
+    assert not re.search("Alive|Timeout", cli("deploy", hosts(), "--dry-run").stdout)
