@@ -60,5 +60,5 @@ class LaunchedCoordinator:
         if outcome.prediction is not None:
             account.predictions.setdefault(scheme, []).append(outcome.prediction)
 
-    def failed(self, error: Exception) -> None:
+    def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
         raise error

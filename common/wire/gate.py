@@ -21,7 +21,7 @@ from . import messages as m
 from .address import Address
 from .codec import decode, encode
 from .keys import Key, bs_role
-from .listener import Listener
+from .listener import Listener, connection_of, property_of
 from .traffic import DOWN, UP, Traffic, wire_bytes
 
 log = logging.getLogger("joulebeam")
@@ -47,6 +47,7 @@ class _Peer:
     origin: str
     role: str | None
     heard: float
+    connection: int | None
     bs: int | None = None
     token: str = ""
     throttled_until: float = 0.0
@@ -108,6 +109,13 @@ class Gate:
                 self._admit(host, peer, frame, several, now)
             except m.ProtocolError as error:
                 self._refuse(peer, str(error))
+            except Exception as error:
+                # Our own fault. It ends a launched run if an agent of that run meets it, and never a service.
+                if self._scheme is None and peer.bs is not None:
+                    raise
+                self._refuse(peer, f"it could not be handled ({type(error).__name__}: {error})")
+        for connection in self._listener.broken():
+            self._report_break(connection)
         if self._scheme is not None:
             self._expire(host, timeout_s)
 
@@ -131,11 +139,20 @@ class Gate:
             size = wire_bytes(size, self._listener.secure)
             self.traffic[peer.bs].count(message, self._scheme, direction, size, payload)
 
+    def _report_break(self, connection: int) -> None:
+        who = "a connection"
+        for bs, peer in self._members.items():
+            if peer.connection == connection:
+                who, peer.connection = f"the connection of bs {bs}", None
+        self._log(
+            self._news_level, f"{who} broke: its peer is gone, or sent a frame over {self._listener.hard_limit} bytes"
+        )
+
     def _stranger(self, identity: bytes, frame: zmq.Frame, now: float) -> _Peer:
         if identity not in self._strangers:
-            role = str(frame.get("User-Id")) if self._listener.secure else None
-            origin = str(frame.get("Peer-Address"))
-            self._strangers[identity] = _Peer(identity, origin, role, now)
+            role = (property_of(frame, "User-Id") or "nobody") if self._listener.secure else None
+            origin = property_of(frame, "Peer-Address") or "a peer that is not ZeroMQ 4"
+            self._strangers[identity] = _Peer(identity, origin, role, now, connection_of(frame))
             if len(self._strangers) > _MAX_STRANGERS:
                 self._strangers.popitem(last=False)
         return self._strangers[identity]
@@ -159,14 +176,14 @@ class Gate:
             self._join(host, peer, message)
         self._count(peer, message, UP, len(frame), payload)
         if isinstance(message, m.Query):
-            self._listener.expect_close()
+            self._listener.expect_close(peer.connection)
             self._send(peer, m.Status(json.dumps(self._status(now))))
         elif peer.bs is None:
             self._refuse(peer, f"{m.kind_of(message)} came before an accepted hello", rejoin=True)
         elif isinstance(message, m.Ping):
             self._send(peer, m.Pong())
         elif isinstance(message, m.Bye):
-            self._listener.expect_close()
+            self._listener.expect_close(peer.connection)
             self._send(peer, message)
             self._remove(host, peer, "has left", self._news_level)
         elif not isinstance(message, m.Hello):
@@ -242,6 +259,8 @@ class Gate:
 
     def _refuse(self, peer: _Peer, reason: str, *, rejoin: bool = False) -> None:
         self._refused += 1
+        if peer.bs is None:
+            self._listener.expect_close(peer.connection)
         who = peer.origin if peer.bs is None else f"bs {peer.bs}"
         self._log(logging.WARNING, f"refused a message from {who}: {reason}")
         self._send(peer, m.Refusal(reason, rejoin))

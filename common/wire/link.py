@@ -1,6 +1,7 @@
 """A client's end of a connection: a DEALER socket that encodes, counts, and explains failures."""
 
 import secrets
+import socket
 
 import numpy as np
 import zmq
@@ -14,6 +15,7 @@ from .keys import Key
 from .limits import QUEUE_MESSAGES
 from .traffic import DOWN, UP, Traffic, wire_bytes
 
+_GREETING_S = 0.5
 _NOBLOCK = int(zmq.NOBLOCK)
 _HANDSHAKE_FAILURES = (
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -30,6 +32,15 @@ def _explain(event: int, secure: bool) -> str:
         "the handshake failed: check that it has a key from the same `joulebeam keygen`, "
         "and that the coordinator and the meter are not mixed up"
     )
+
+
+def _greets(address: Address) -> bool:
+    """Whether a ZeroMQ server is there. A forwarder with nothing behind it hangs up too, and that is no refusal."""
+    try:
+        with socket.create_connection((address.host, address.port), _GREETING_S) as connection:
+            return connection.recv(1) == b"\xff"
+    except OSError:
+        return False
 
 
 def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.Hello:
@@ -62,7 +73,8 @@ class Link:
         self.scheme = ""
         """The scheme on whose account backhaul messages are counted."""
         self.failure: str | None = None
-        """Why the last handshake failed, if it did."""
+        """Why the server has refused the last handshake, if it did."""
+        self._address = address
         self._traffic, self._precision, self._secure = traffic, precision, key is not None
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
         self.socket = context.socket(zmq.DEALER)
@@ -103,15 +115,21 @@ class Link:
         self._traffic.count(message, self.scheme, DOWN, wire_bytes(len(frame), self._secure), payload)
         return message
 
-    def check_handshakes(self) -> None:
+    def check_handshakes(self, *, explain: bool = True) -> None:
         while self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
-            self.failure = _explain(event, self._secure) if event & _HANDSHAKE_FAILURES else None
-            if self.failure is None:
+            if not event & _HANDSHAKE_FAILURES:
+                self.failure = None
                 self._traffic.count_handshake(self._secure)
+            elif (
+                explain
+                and self.failure is None
+                and (event == zmq.EVENT_HANDSHAKE_FAILED_AUTH or _greets(self._address))
+            ):
+                self.failure = _explain(event, self._secure)
 
     def close(self) -> None:
-        self.check_handshakes()
+        self.check_handshakes(explain=False)
         self.socket.disable_monitor()
         self._monitor.close(0)
         self.socket.close()

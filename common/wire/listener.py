@@ -3,26 +3,25 @@
 import errno
 import os
 import threading
-import time
-from collections import deque
 from contextlib import suppress
 
 import zmq
 from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
-from ..errors import InputError
+from ..errors import InputError, RunError
 from .address import Address
 from .keys import Key
 from .limits import HARD_SIZE_FACTOR, QUEUE_MESSAGES
 
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_EVENTS_PER_TURN = 64
 
 
 class Listener:
     def __init__(self, address: Address, key: Key | None, max_bytes: int, *, insecure: bool = False) -> None:
         self.secure = key is not None
-        self._hard_limit = HARD_SIZE_FACTOR * max_bytes
+        self.hard_limit = HARD_SIZE_FACTOR * max_bytes
         self._roles = {z85.decode(public): role for role, public in key.peers.items()} if key else {}
         # A context of its own, because the authenticator belongs to the context.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -31,23 +30,27 @@ class Listener:
         self.socket = self._context.socket(zmq.ROUTER)
         self.socket.router_mandatory = 1
         self.socket.hwm = QUEUE_MESSAGES
-        self.socket.maxmsgsize = self._hard_limit
+        self.socket.maxmsgsize = self.hard_limit
         self.socket.backlog = 1024
         self._authenticator = self._context.socket(zmq.REP)
         if key is not None:
             self._authenticator.bind("inproc://zeromq.zap.01")
             self.socket.curve_server = True
             self.socket.curve_secretkey = key.secret.encode()
-        self._monitor = self.socket.get_monitor_socket(_HANDSHAKE_FAILURES | zmq.EVENT_DISCONNECTED)
+        self._monitor = self.socket.get_monitor_socket(
+            _HANDSHAKE_FAILURES | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED
+        )
         self._wake_from, self._wake_to = os.pipe()
-        self._closing: deque[float] = deque(maxlen=256)
+        self._closing: set[int] = set()
+        self._closed: list[int] = []
+        self._handshake_failed = False
         self._wake_lock = threading.Lock()
         os.set_blocking(self._wake_to, False)
         for source in (self.socket, self._authenticator, self._monitor, self._wake_from):
             self._poller.register(source, zmq.POLLIN)
         try:
             self.address = self._bind(address, insecure)
-        except InputError:
+        except (InputError, RunError):
             self.close()
             raise
 
@@ -55,7 +58,8 @@ class Listener:
         try:
             numeric = [address] if address.host == "*" else address.resolve()
         except OSError as error:
-            raise InputError(f"cannot listen on {address}: {error.strerror}") from None
+            # A name or an address may exist a moment later, as at boot, so these are not the user's mistakes.
+            raise RunError(f"cannot listen on {address}: {error.strerror}") from None
         if not (self.secure or insecure or all(each.is_loopback for each in numeric)):
             raise InputError(
                 f"{address} can be reached from other hosts, so it needs a key: "
@@ -70,7 +74,8 @@ class Listener:
                 if error.errno == errno.EADDRINUSE:
                     raise InputError(f"port {port} on {each.host} is in use: end its owner or choose another") from None
                 if not bound and each is numeric[-1]:
-                    raise InputError(f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
+                    kind = InputError if error.errno == errno.EACCES else RunError
+                    raise kind(f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
             else:
                 port, bound = int(self.socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]), True
         return Address(address.host, port)
@@ -81,15 +86,10 @@ class Listener:
             if not self.socket.closed:
                 os.write(self._wake_to, b"!")
 
-    def expect_close(self) -> None:
-        """One connection is about to close for a known reason, which is no news."""
-        self._closing.append(time.monotonic())
-
-    def _was_expected(self) -> bool:
-        while self._closing:
-            if time.monotonic() - self._closing.popleft() < 2:
-                return True
-        return False
+    def expect_close(self, connection: int | None) -> None:
+        """This connection is about to close for a known reason, which is no news."""
+        if connection is not None:
+            self._closing.add(connection)
 
     def wait(self, timeout_s: float) -> list[str]:
         """Wait for a message, and serve handshakes meanwhile. Returns what there is to log."""
@@ -103,16 +103,27 @@ class Listener:
                 [version, request, b"200" if role else b"400", b"", (role or "").encode(), b""]
             )
             if role is None:
-                news.append(f"refused a connection from {peer.decode()}: its key is unknown")
-        if self._monitor in ready:
-            if recv_monitor_message(self._monitor)["event"] != zmq.EVENT_DISCONNECTED:
+                news.append(f"refused a connection from {peer.decode(errors='replace')}: its key is unknown")
+        for _ in range(_EVENTS_PER_TURN if self._monitor in ready else 0):
+            if not self._monitor.poll(0):
+                break
+            event = recv_monitor_message(self._monitor)
+            # A failed handshake does not name its connection, but ZeroMQ closes that one next.
+            if event["event"] == zmq.EVENT_DISCONNECTED and not self._handshake_failed:
+                self._closed.append(event["value"])
+            elif event["event"] & _HANDSHAKE_FAILURES and not self._handshake_failed:
                 news.append(
                     "refused a connection in the handshake: stray bytes, a wrong key, or a key on one side only"
                 )
-                self.expect_close()
-            elif not self._was_expected():
-                news.append(f"a connection broke: its peer is gone, or sent a frame over {self._hard_limit} bytes")
+            self._handshake_failed = event["event"] != zmq.EVENT_DISCONNECTED
         return news
+
+    def broken(self) -> list[int]:
+        """The connections that `wait` has seen close unexpectedly. Ask after reading their last messages."""
+        closed, self._closed = self._closed, []
+        unexpected = [connection for connection in closed if connection not in self._closing]
+        self._closing.difference_update(closed)
+        return unexpected
 
     def close(self) -> None:
         self.socket.disable_monitor()
@@ -121,3 +132,18 @@ class Listener:
         self._context.destroy()
         os.close(self._wake_from)
         os.close(self._wake_to)
+
+
+def property_of(frame: zmq.Frame, name: str) -> str | None:
+    """ZeroMQ gives a frame's properties only where it has them, and those of its oldest protocol have none."""
+    try:
+        return str(frame.get(name))
+    except (zmq.ZMQError, UnicodeError):
+        return None
+
+
+def connection_of(frame: zmq.Frame) -> int | None:
+    try:
+        return int(frame.get(zmq.SRCFD))
+    except zmq.ZMQError:
+        return None

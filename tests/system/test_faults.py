@@ -1,19 +1,62 @@
 """Services that are left running: strays, endings, clocks, idle agents and passing states."""
 
 import json
+import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from joulebeam import RunError
 from joulebeam.common.wire import limits
 from joulebeam.deploy.testbed.children import Child, end_all
-from support.processes import wait_for
+from support.faults import WEB_REQUESTS, Forwarder, send_raw, stray_bytes
+from support.live import working
+from support.processes import cli, cli_json, wait_for
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
 PACE = ("--set", "slot_ms=20", "--scheme", "vsinr")
+
+
+@pytest.mark.parametrize(
+    ("command", "scheme"),
+    [(["coordinator"], "statistical"), (["coordinator"], "conventional"), (["meter", "--out", "out"], "statistical")],
+)
+def test_no_bytes_end_a_server(start, here, command, scheme):
+    server, random = start(*command, "--scheme", scheme, *ANY_PORT), np.random.default_rng(0)
+    for data in (*WEB_REQUESTS, *(stray_bytes(random, scheme, bs=2) for _ in range(200))):
+        send_raw(server.address, data)
+    assert cli_json("status", server.address)["refused_messages"] > 300
+    assert ("has joined" in server.log, "could not be handled" in server.log) == (True, False)
+
+
+def test_a_web_request_does_not_end_a_run(start, here):
+    launcher = start("run", "--set", "drops=1", "--set", "slots=3000", "--schemes", "conventional")
+
+    def ports():
+        processes = [*launcher.children(), *(child.parent() for child in launcher.children()[:1])]
+        found = {
+            each.laddr.port for process in processes for each in process.net_connections() if each.status == "LISTEN"
+        }
+        return len(found) == 2 and found
+
+    for port in wait_for(ports):
+        for request in WEB_REQUESTS:
+            send_raw(f"127.0.0.1:{port}", request)
+    assert launcher.wait(100) == 0, launcher.log
+
+
+def test_a_fault_in_handling_one_peer_does_not_end_a_service(start):
+    broken = "from joulebeam.coordinator.schemes import long_term\nlong_term.read_report = None\n"
+    main = "from joulebeam.deploy.cli.main import main\nmain()"
+    coordinator = start("-c", broken + main, "coordinator", *ANY_PORT, program=(sys.executable,))
+    with working(coordinator.address, [0]):
+        # The second is the agent's report made anew, after the first was refused.
+        wait_for(lambda: coordinator.log.count("could not be handled (TypeError") >= 2)
+    assert coordinator.poll() is None
 
 
 FAILING_ONCE = """
@@ -38,6 +81,27 @@ def metered(start, clocks=(), **options):
 
 def saved():
     return json.loads(Path("out/summary.json").read_text())["schemes"]["vsinr"]
+
+
+def test_an_agent_waits_behind_a_forwarder_until_its_coordinator_is_up(start, here):
+    cli("keygen", "keys")
+    with closing(Forwarder()) as forwarder:
+        agent = start(
+            "agent", "--set", "slot_ms=10", "--bs", 0, "--coordinator", forwarder.address, "--key", "keys/bs0.key"
+        )
+        agent.says("does not answer")
+        with pytest.raises(subprocess.TimeoutExpired):
+            agent.wait(8)
+        forwarder.target = start(
+            "coordinator", "--set", "slot_ms=10", *ANY_PORT, "--key", "keys/coordinator.key"
+        ).address
+        agent.says("joined the coordinator")
+    assert "key" not in agent.log
+
+
+def test_an_address_that_is_not_assigned_yet_is_worth_a_retry():
+    """The address is one for documentation, and binding sends nothing."""
+    assert "cannot listen" in cli("coordinator", "--listen", "203.0.113.9:0", "--insecure", status=1).stderr
 
 
 IMPATIENT_CHILD = """

@@ -3,7 +3,6 @@
 import json
 import socket
 import struct
-import time
 from contextlib import contextmanager
 
 import msgpack
@@ -87,7 +86,6 @@ def test_bad_messages_are_refused_and_logged_while_the_run_goes_on(start):
             peer.send(msgpack.packb([1, 3]))
         coordinator.says("over the limit of 200 messages a second")
         with raw_peer(coordinator.address) as huge:
-            time.sleep(2)  # until the stray connection's close can no longer be taken for this one's
             before = len(coordinator.log)
             huge.send(bytes(2**22 + 1))
             wait_for(lambda: "a frame over 4194304" in coordinator.log[before:])
