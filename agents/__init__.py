@@ -1,5 +1,6 @@
 """The base station's side. Only the names in `__all__` are public."""
 
-from .embedded import Agent, AgentStatus, build_beams
+from .closed_form import build_beams
+from .embedded import Agent, AgentStatus
 
 __all__ = ["Agent", "AgentStatus", "build_beams"]

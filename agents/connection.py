@@ -24,8 +24,8 @@ log = logging.getLogger("joulebeam")
 class Connection:
     """All the network's work is done by a thread of its own, so `send` never waits.
 
-    `introduce` makes the hello. `on_message` gets the welcome and all that the scheme is sent, in
-    that thread, and returns what to send in turn.
+    `introduce` makes the hello. `on_message` gets the welcome, refusals and all that the scheme is
+    sent, in that thread, and returns what to send in turn.
     """
 
     def __init__(
@@ -106,7 +106,8 @@ class Connection:
                 try:
                     reply = link.receive(0)
                 except m.ProtocolError as error:
-                    reply = m.Refusal(f"its answer is not understood: {error}")
+                    self._warn(f"gave an answer that is not understood: {error}")
+                    continue
                 if isinstance(reply, m.Welcome):
                     for other in set(links) - {link}:
                         other.close()
@@ -155,10 +156,12 @@ class Connection:
                     self._warn("no longer knows this agent; joining again")
                     return False
                 self._warn(f"refused a message: {message.reason}")
+                self._on_message(message)
             elif message is not None and not isinstance(message, m.Pong | m.Welcome):
                 self._outbox.extend(self._on_message(message))
         except m.ProtocolError as error:
             self._warn(f"sent a message that is refused: {error}")
+            self._on_message(m.Refusal(str(error)))
         return True
 
     @staticmethod

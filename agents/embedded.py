@@ -1,8 +1,9 @@
-"""The two ways to make beams in a program of your own: a live agent, and a plain function."""
+"""A live agent, for a program of your own."""
 
 import math
 import os
 import threading
+import time
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -10,79 +11,28 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..common.algebra.beams import leakage_beams, load_lapack
+from ..common.algebra.beams import load_lapack
 from ..common.algebra.uncertainty import Errors, on_first
 from ..common.arguments import check_path, number_array, whole_number
-from ..common.arrays import Complexes, widened
+from ..common.arrays import Complexes
 from ..common.errors import InputError, RunError
-from ..common.model.network import Network
-from ..common.model.parameters import Parameters
-from ..common.model.scenario import MAX_SNR
 from ..common.model.scenario_input import ScenarioSource, load_scenario
-from ..common.model.statistics import Statistics, semidefinite
+from ..common.model.statistics import Statistics
 from ..common.radio.fading import whole_slots
 from ..common.schemes.choice import Named, choose, one_live
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, bs_role, read_key
 from ..common.wire.link import hello
+from .callers_input import checked_bs, checked_errors, noise_units
 from .connection import Connection
 from .radiation import checked_beams
 from .schemes import agent_side
 from .schemes.full_csi import FullCsi
 from .tracking import Tracker
 
-
-def _checked_bs(bs: int, cells: int) -> int:
-    if not 0 <= whole_number("bs", bs) < cells:
-        raise InputError(f"unknown bs {bs}: this network has 0 to {cells - 1}")
-    return int(bs)
-
-
-def _noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
-    csi = np.conjugate(number_array("csi", channels), dtype=complex, order="C")
-    if not np.vdot(csi, csi).real <= MAX_SNR * noise_w * csi.size:
-        raise InputError("csi holds NaN, infinity or a gain over 220 dB above the noise")
-    csi *= 1 / math.sqrt(noise_w)
-    return np.asarray(csi)
-
-
-def _checked_errors(given: NDArray[Any], network: Network) -> Errors:
-    users, antennas = network.total_users, network.antennas
-    if given.shape not in ((users,), (users, antennas, antennas)):
-        raise InputError(
-            f"error_covariances must have the shape {(users, antennas, antennas)} or {(users,)}, not {given.shape}"
-        )
-    if not (np.abs(given) <= MAX_SNR * network.noise_w).all():
-        raise InputError("error_covariances holds NaN, infinity or a gain over 220 dB above the noise")
-    errors: Errors = given.astype(complex).conj() / network.noise_w
-    sound = np.maximum(errors.real, 0) if errors.ndim == 1 else semidefinite(errors)
-    if (
-        np.abs(sound - errors).reshape(users, -1).max(axis=1) > 1e-4 * np.abs(errors).reshape(users, -1).max(axis=1)
-    ).any():
-        raise InputError("error_covariances must be Hermitian, with no negative variance or eigenvalue")
-    return sound
-
-
-def build_beams(csi: ArrayLike, parameters: Parameters, bs: int) -> Complexes:
-    """The paper's beams for one base station, from its local CSI alone.
-
-    csi: (user, antenna) or (slot, user, antenna), over all users of the network, cell by cell. It is
-    in linear amplitude with path loss, where y = Σ csi[n]·x[n]. Returns x in √W, with this BS's
-    users in place of all.
-    """
-    if not isinstance(parameters, Parameters):
-        raise InputError("parameters must be what joulebeam.coordinator.optimize returns")
-    counts = parameters.users_per_cell
-    bs, channels = _checked_bs(bs, len(counts)), _noise_units(csi, parameters.noise_w)
-    if channels.ndim not in (2, 3) or channels.shape[-2] != sum(counts) or not channels.size:
-        raise InputError(f"csi has shape {channels.shape}: its last two axes must be ({sum(counts)} users, antennas)")
-    own = slice(sum(counts[:bs]), sum(counts[: bs + 1]))
-    active = None if parameters.active_antennas is None else parameters.active_antennas[bs]
-    block = channels.reshape(-1, *channels.shape[-2:])[..., :active]
-    beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own])
-    beams = widened(beams, channels.shape[-1])
-    return beams if channels.ndim == 3 else beams[0]
+_ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0
+"""A report with no answer is made anew after this long, or sooner if it was refused or its solve failed."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +67,7 @@ class Agent:
         key: str | os.PathLike[str] | None = None,
     ) -> None:
         settings = load_scenario(scenario)
-        bs = _checked_bs(bs, settings.cells)
+        bs = checked_bs(bs, settings.cells)
         load_lapack(settings.antennas)
         check_path("key", key)
         self._choice = choice = one_live(choose(scheme or "", settings.options, muting=settings.antenna_muting))
@@ -133,6 +83,7 @@ class Agent:
         self._reported: Statistics | None = None
         self._slot, self._state, self._closed = -1, self._side.state, False
         self._active = settings.antennas
+        self._patience_s, self._again_at = _ANSWER_S, 0.0
         self._changed = threading.Condition()
         introduction = hello(settings, bs, choice.name, choice.signature(settings.options))
         self._connection = Connection(
@@ -168,7 +119,7 @@ class Agent:
         if not isinstance(wait_s, Real):
             raise InputError(f"wait_s must be a number of seconds, not {wait_s!r}")
         network = self._network
-        channels = _noise_units(csi, network.noise_w)
+        channels = noise_units(csi, network.noise_w)
         block = channels[None] if channels.ndim == 2 else channels
         if block.shape != (shape := (network.subbands, network.total_users, network.antennas)):
             needs = f"(subbands, users, antennas) = {shape}" if shape[0] > 1 else f"(users, antennas) = {shape[1:]}"
@@ -182,7 +133,7 @@ class Agent:
                 raise failure
             if self._tracker is not None and (latest := self._tracker.add(block, errors)) is not None:
                 self._latest = latest
-                if self._reported is None or (not side.unanswered and self._tracker.drifted(self._reported, latest)):
+                if self._is_news(self._tracker, latest):
                     connection.send(self._report())
             side.errors = self._on_active(errors)
             if self._choice.traits.full_csi:
@@ -219,7 +170,7 @@ class Agent:
             return None
         array = number_array("error_covariances", given)
         if self._given_errors is None or not np.array_equal(array, self._given_errors[0]):
-            self._given_errors = array.copy(), _checked_errors(array, self._network)
+            self._given_errors = array.copy(), checked_errors(array, self._network)
         return self._given_errors[1]
 
     def _on_active(self, errors: Errors | None) -> Errors | None:
@@ -228,7 +179,19 @@ class Agent:
             self._cut_errors = errors, active, None if errors is None else on_first(errors, active, active)
         return self._cut_errors[2]
 
+    def _is_news(self, tracker: Tracker, latest: Statistics) -> bool:
+        if self._reported is None:
+            return True
+        if not self._side.unanswered:
+            self._patience_s = _ANSWER_S
+            return tracker.drifted(self._reported, latest)
+        if time.monotonic() < self._again_at:
+            return False
+        self._patience_s *= 2  # a new report voids the answer to the last, which a long solve may still bring
+        return True
+
     def _report(self) -> list[m.Message]:
+        self._again_at = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S)
         self._reported = self._latest
         return [] if self._latest is None else self._side.report(self._latest)
 
@@ -236,6 +199,9 @@ class Agent:
         with self._changed:
             self._changed.notify_all()
             try:
+                if isinstance(message, m.Refusal):
+                    self._again_at = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S)
+                    return []
                 if not isinstance(message, m.Welcome):
                     return self._side.receive(message)
                 self._side.rejoined()

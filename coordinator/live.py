@@ -8,11 +8,13 @@ from ..common.model.scenario import Scenario
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
+from .attendance import Attendance
 from .schemes import coordinator_side
 from .schemes.side import Outcome, Work
 
 log = logging.getLogger("joulebeam")
 
+_REVIEW_S = 0.25
 _GATHER_S = RETRY_S + 0.25
 """After a start or a partition, agents return within one attempt of each other: wait that long for all."""
 
@@ -23,27 +25,36 @@ class LiveCoordinator:
         self._side = coordinator_side(choice, scenario)
         self._members: set[int] = set()
         self._ready: list[int] = []
-        self._gather_until = 0.0
+        self._gather_until = self._review_at = 0.0
+        self._attendance, self._subbands = Attendance(scenario), scenario.subbands
         self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
         self._members.add(bs)
+        self._attendance.joined(bs)
         # Epochs go on rising over a restart, with no state on disk.
         self._side.epoch = max(self._side.epoch, min(hello.epoch, 2**61))
 
     def left(self, bs: int) -> None:
         self._members.discard(bs)
+        self._attendance.left(bs)
         self._side.forget(bs)
 
     def received(self, bs: int, message: m.Message) -> None:
         self._side.receive(bs, message)
+        if isinstance(message, m.Csi) and message.last:
+            self._attendance.heard(bs, message.slot // self._subbands, message.missed, time.monotonic())
 
     def due(self) -> tuple[str, Work] | None:
-        ready, now = self._side.ready(sorted(self._members)), time.monotonic()
+        now = time.monotonic()
+        if now > self._review_at:
+            self._attendance.review(now)
+            self._review_at = now + _REVIEW_S
+        ready = self._side.ready(sorted(self._members - set(self._attendance.left_out)))
         if set(ready) - set(self._ready) and now > self._gather_until + _GATHER_S:
             self._gather_until = now + _GATHER_S
         self._ready = ready
-        if len(ready) < self._cells and now < self._gather_until:
+        if len(ready) + len(self._attendance.left_out) < self._cells and now < self._gather_until:
             return None
         work = self._side.due(ready)
         return None if work is None else (self._scheme, work)
@@ -57,8 +68,10 @@ class LiveCoordinator:
             stations = [bs for bs, _ in outcome.messages]
             log.info("epoch %d for the BSs %s, solved in %.2f s", outcome.epoch, stations, outcome.cpu_seconds)
 
-    def failed(self, error: Exception) -> None:
+    def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
         log.error("a solve failed, and the agents keep their parameters: %s: %s", type(error).__name__, error)
+        return [(bs, m.Refusal("the solve has failed: see the coordinator's log")) for bs in self._ready]
 
     def describe(self) -> dict[str, Any]:
-        return {"role": "coordinator"} | self._status
+        left_out = [{"bs": bs, "reason": why} for bs, why in sorted(self._attendance.left_out.items())]
+        return {"role": "coordinator", "left_out": left_out} | self._status

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ..common.wire.gate import Gate, Host
+from ..common.wire.messages import Message
 from .schemes.side import Outcome, Work, perform
 
 _TURN_S = 0.1
@@ -14,7 +15,8 @@ _TURN_S = 0.1
 class Planner(Host, Protocol):
     def due(self) -> tuple[str, Work] | None: ...
     def done(self, scheme: str, outcome: Outcome) -> None: ...
-    def failed(self, error: Exception) -> None: ...
+    def failed(self, error: Exception) -> list[tuple[int, Message]]:
+        """What to tell the agents."""
 
 
 def serve(gate: Gate, planner: Planner, finished: Callable[[], bool]) -> None:
@@ -36,11 +38,9 @@ def serve(gate: Gate, planner: Planner, finished: Callable[[], bool]) -> None:
         gate.turn(planner, _TURN_S)
         if busy_with is not None and not results.empty():
             result = results.get()
-            if isinstance(result, Exception):
-                planner.failed(result)
-            else:
-                for bs, message in result.messages:
-                    gate.send(bs, message)
+            for bs, message in planner.failed(result) if isinstance(result, Exception) else result.messages:
+                gate.send(bs, message)
+            if not isinstance(result, Exception):
                 planner.done(busy_with, result)
             busy_with = None
         if busy_with is None and (task := planner.due()) is not None:

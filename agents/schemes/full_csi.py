@@ -34,9 +34,12 @@ class FullCsi(LongTerm):
         return self._state
 
     def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+        missed = bool(self._slots) and self._state == "no beams"
         self._slots = slots = range(first, first + len(aged_csi))
         self._received = {s: b for s, b in self._received.items() if first - self.patience_rows <= s < first}
-        return self._new_errors() + [m.Csi(s, s == slots[-1], csi) for s, csi in zip(slots, aged_csi, strict=True)]
+        return self._new_errors() + [
+            m.Csi(s, s == slots[-1], csi, missed) for s, csi in zip(slots, aged_csi, strict=True)
+        ]
 
     def rejoined(self) -> None:
         self._told = None

@@ -140,6 +140,7 @@ class Csi(Message):
     slot: int
     last: bool
     csi: Complexes
+    missed: bool = added(False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,14 @@
 import logging
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
+from itertools import islice
 from pathlib import Path
 
 from ...agents.connection import Connection
-from ...agents.embedded import Agent
+from ...agents.embedded import Agent, AgentStatus
 from ...agents.estimation import knowledge_of
 from ...agents.radiation import measurement
 from ...agents.sources import open_source
@@ -23,8 +25,9 @@ from ...common.wire.link import hello
 log = logging.getLogger("joulebeam")
 
 _REPORT_S = 60
-_MOST_LAG_S = 10
-_GIVE_UP_S = LOST_S + 2 * RETRY_S
+_MOST_LAG_S = 1.5
+"""An agent that is further from its clock skips to the present. The meter takes it for wrong soon after."""
+_GIVE_UP_S = LOST_S + RETRY_S
 """Long enough for a crashed agent with the same BS to be counted as lost."""
 
 
@@ -49,53 +52,63 @@ def run_live_agent(
             introduction = hello(scenario, bs, choice.name, choice.signature(scenario.options))
             air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
             stack.enter_context(closing(air))
-        source, own = open_source(replace(job, warmup=0), bs, 0), scenario.network.own[bs]
-        known, network = knowledge_of(source, scenario, bs, 0), scenario.network
+        source = open_source(replace(job, warmup=0), bs, 0)
+        known, network, watch = knowledge_of(source, scenario, bs, 0), scenario.network, _Watch()
         errors = None if known.errors is None else known.errors.conj() * scenario.noise_w
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot")
-        slot, made, said, report_at = int(time.time() / period_s) + 1, 0, None, time.monotonic() + _REPORT_S
-        give_up_at: float | None = time.monotonic() + _GIVE_UP_S
-        while made != slots and not stop.wait(min(max(slot * period_s - time.time(), 0), period_s)):
-            if abs(lag_s := time.time() - slot * period_s) > _MOST_LAG_S + period_s:
-                log.warning("%.0f s off the clock, so slots are skipped: raise slot_ms if this repeats", lag_s)
-                slot = int(time.time() / period_s)
+        for slot in islice(_slots_by_the_clock(period_s, stop), slots):
             csi = source.read(slot % recorded if recorded else slot, 1)
-            wait_s = (slot + 0.9) * period_s - time.time()
+            wait_s = min((slot + 0.9) * period_s - time.time(), period_s)
             estimate = network.physical(known.of(csi, slot))
             beams = agent.beams(estimate, slot=slot, wait_s=wait_s, error_covariances=errors) * len(csi) ** 0.5
             status = agent.status
             if air is not None:
-                air.send(
-                    [
-                        measurement(
-                            choice.name,
-                            0,
-                            slot,
-                            status.degraded or "ok",
-                            csi,
-                            own,
-                            beams,
-                            False,
-                            status.active_antennas,
-                        )
-                    ]
+                state, own = status.degraded or "ok", network.own[bs]
+                air.send([measurement(choice.name, 0, slot, state, csi, own, beams, False, status.active_antennas)])
+            watch.see(slot, status)
+        log.info("stopped after %d slots", watch.slots)
+
+
+def _slots_by_the_clock(period_s: float, stop: threading.Event) -> Iterator[int]:
+    slot, warn_at = int(time.time() / period_s) + 1, 0.0
+    while not stop.is_set():
+        early_s = slot * period_s - time.time()
+        if abs(early_s) > _MOST_LAG_S + period_s:
+            if time.monotonic() > warn_at:
+                cause = (
+                    "the clock has stepped back" if early_s > 0 else "the clock has stepped, or slot_ms is too short"
                 )
-            slot, made = slot + 1, made + 1
-            if (status.epoch, status.degraded) != said:
-                said = status.epoch, status.degraded
-                condition = f"degraded ({status.degraded})" if status.degraded else "healthy"
-                log.log(
-                    logging.WARNING if status.degraded else logging.INFO,
-                    "slot %d: epoch %d, %s",
-                    slot - 1,
-                    status.epoch,
-                    condition,
-                )
-            if time.monotonic() > report_at:
-                log.info("%d slots so far, and %d backhaul bytes", made, status.backhaul_bytes)
-                report_at += _REPORT_S
-            if status.connected:
-                give_up_at = None
-            elif status.refusal and give_up_at and time.monotonic() > give_up_at:
-                raise InputError(f"the coordinator refuses this agent: {status.refusal}")
-        log.info("stopped after %d slots", made)
+                log.warning("%.0f s off the clock, so the slot numbers jump: %s", abs(early_s), cause)
+                warn_at = time.monotonic() + 10
+            slot = int(time.time() / period_s) + 1
+        elif early_s > 0:
+            stop.wait(min(early_s, _MOST_LAG_S))
+        else:
+            yield slot
+            slot += 1
+
+
+class _Watch:
+    """Logs the agent's changes of state, and ends one that the coordinator has never admitted and keeps refusing."""
+
+    def __init__(self) -> None:
+        self.slots = 0
+        self._said: object = None
+        self._report_at = time.monotonic() + _REPORT_S
+        self._admitted, self._unrefused_at = False, time.monotonic()
+
+    def see(self, slot: int, status: AgentStatus) -> None:
+        self.slots, now = self.slots + 1, time.monotonic()
+        if (status.epoch, status.degraded) != self._said:
+            self._said = status.epoch, status.degraded
+            level = logging.WARNING if status.degraded else logging.INFO
+            condition = f"degraded ({status.degraded})" if status.degraded else "healthy"
+            log.log(level, "slot %d: epoch %d, %s", slot, status.epoch, condition)
+        if now > self._report_at:
+            log.info("%d slots so far, and %d backhaul bytes", self.slots, status.backhaul_bytes)
+            self._report_at = now + _REPORT_S
+        self._admitted |= status.connected
+        if self._admitted or not status.refusal:
+            self._unrefused_at = now
+        elif now - self._unrefused_at > _GIVE_UP_S:
+            raise InputError(f"the coordinator refuses this agent: {status.refusal}")

@@ -3,19 +3,21 @@
 import json
 import subprocess
 import sys
+import threading
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from joulebeam import RunError
+from joulebeam import Agent, RunError
 from joulebeam.common.wire import limits
 from joulebeam.deploy.testbed.children import Child, end_all
 from support.faults import WEB_REQUESTS, Forwarder, send_raw, stray_bytes
-from support.live import working
+from support.live import RECOVERY_S, working
 from support.processes import cli, cli_json, wait_for
+from support.reference import NOISE_W, gaussian
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
 PACE = ("--set", "slot_ms=20", "--scheme", "vsinr")
@@ -70,6 +72,13 @@ main()
 """
 
 
+def test_agents_report_again_after_a_solve_has_failed(start):
+    coordinator = start("-c", FAILING_ONCE, "coordinator", *ANY_PORT, program=(sys.executable,))
+    with working(coordinator.address) as workers:
+        wait_for(lambda: all(worker.healthy for worker in workers), 20)
+    assert "a solve failed" in coordinator.log
+
+
 def metered(start, clocks=(), **options):
     """A meter and three agents that need no coordinator."""
     meter, nobody = start("meter", *PACE, *ANY_PORT, "--out", "out", **options), start("coordinator", *PACE, *ANY_PORT)
@@ -81,6 +90,32 @@ def metered(start, clocks=(), **options):
 
 def saved():
     return json.loads(Path("out/summary.json").read_text())["schemes"]["vsinr"]
+
+
+@pytest.mark.deadline
+def test_a_full_csi_service_goes_on_without_an_idle_or_lagging_agent_and_takes_it_back(start):
+    coordinator = start("coordinator", "--scheme", "conventional", "--set", "max_passes=30", *ANY_PORT)
+    behind, stop, csi = [0, 0, 0], threading.Event(), gaussian(np.random.default_rng(0), 3, 9, 4) * NOISE_W**0.5
+
+    def work(bs):
+        while not stop.wait(0.15 - time.time() % 0.15):
+            if behind[bs] is not None:
+                agents[bs].beams(csi[bs], slot=round(time.time() / 0.15) - behind[bs], wait_s=0.1)
+
+    with ExitStack() as stack:
+        agents = [stack.enter_context(Agent(coordinator.address, bs, scheme="conventional")) for bs in range(3)]
+        for thread in [threading.Thread(target=work, args=(bs,)) for bs in range(3)]:
+            thread.start()
+            stack.callback(thread.join)
+        stack.callback(stop.set)
+        wait_for(lambda: all(agent.status.degraded is None for agent in agents))
+        for lag, reason in ((None, "it sends no CSI"), (1, "its slot numbers are 1 behind the others'")):
+            behind[2] = lag
+            wait_for(lambda: all(agent.status.degraded == "incomplete network" for agent in agents[:2]), RECOVERY_S)
+            assert f"bs 2 is left out, and the others go on: {reason}" in coordinator.log
+            assert f"bs 2 is left out: {reason}" in cli("status", coordinator.address).stdout
+            behind[2] = 0
+            wait_for(lambda: all(agent.status.degraded is None for agent in agents), RECOVERY_S)
 
 
 def test_an_agent_waits_behind_a_forwarder_until_its_coordinator_is_up(start, here):

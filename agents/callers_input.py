@@ -1,0 +1,46 @@
+"""Checks on what a caller's program hands to an agent, and its conversion to noise units."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..common.algebra.uncertainty import Errors
+from ..common.arguments import number_array, whole_number
+from ..common.arrays import Complexes
+from ..common.errors import InputError
+from ..common.model.network import Network
+from ..common.model.scenario import MAX_SNR
+from ..common.model.statistics import semidefinite
+
+
+def checked_bs(bs: int, cells: int) -> int:
+    if not 0 <= whole_number("bs", bs) < cells:
+        raise InputError(f"unknown bs {bs}: this network has 0 to {cells - 1}")
+    return int(bs)
+
+
+def noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
+    csi = np.conjugate(number_array("csi", channels), dtype=complex, order="C")
+    if not np.vdot(csi, csi).real <= MAX_SNR * noise_w * csi.size:
+        raise InputError("csi holds NaN, infinity or a gain over 220 dB above the noise")
+    csi *= 1 / math.sqrt(noise_w)
+    return np.asarray(csi)
+
+
+def checked_errors(given: NDArray[Any], network: Network) -> Errors:
+    users, antennas = network.total_users, network.antennas
+    if given.shape not in ((users,), (users, antennas, antennas)):
+        raise InputError(
+            f"error_covariances must have the shape {(users, antennas, antennas)} or {(users,)}, not {given.shape}"
+        )
+    if not (np.abs(given) <= MAX_SNR * network.noise_w).all():
+        raise InputError("error_covariances holds NaN, infinity or a gain over 220 dB above the noise")
+    errors: Errors = given.astype(complex).conj() / network.noise_w
+    sound = np.maximum(errors.real, 0) if errors.ndim == 1 else semidefinite(errors)
+    if (
+        np.abs(sound - errors).reshape(users, -1).max(axis=1) > 1e-4 * np.abs(errors).reshape(users, -1).max(axis=1)
+    ).any():
+        raise InputError("error_covariances must be Hermitian, with no negative variance or eigenvalue")
+    return sound

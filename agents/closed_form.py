@@ -1,0 +1,30 @@
+"""The paper's beams as a plain function."""
+
+from numpy.typing import ArrayLike
+
+from ..common.algebra.beams import leakage_beams
+from ..common.arrays import Complexes, widened
+from ..common.errors import InputError
+from ..common.model.parameters import Parameters
+from .callers_input import checked_bs, noise_units
+
+
+def build_beams(csi: ArrayLike, parameters: Parameters, bs: int) -> Complexes:
+    """The paper's beams for one base station, from its local CSI alone.
+
+    csi: (user, antenna) or (slot, user, antenna), over all users of the network, cell by cell. It is
+    in linear amplitude with path loss, where y = Σ csi[n]·x[n]. Returns x in √W, with this BS's
+    users in place of all.
+    """
+    if not isinstance(parameters, Parameters):
+        raise InputError("parameters must be what joulebeam.coordinator.optimize returns")
+    counts = parameters.users_per_cell
+    bs, channels = checked_bs(bs, len(counts)), noise_units(csi, parameters.noise_w)
+    if channels.ndim not in (2, 3) or channels.shape[-2] != sum(counts) or not channels.size:
+        raise InputError(f"csi has shape {channels.shape}: its last two axes must be ({sum(counts)} users, antennas)")
+    own = slice(sum(counts[:bs]), sum(counts[: bs + 1]))
+    active = None if parameters.active_antennas is None else parameters.active_antennas[bs]
+    block = channels.reshape(-1, *channels.shape[-2:])[..., :active]
+    beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own])
+    beams = widened(beams, channels.shape[-1])
+    return beams if channels.ndim == 3 else beams[0]

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from joulebeam.agents.tracking import Tracker
+from support.samples import job_for, simulated
+
+
+def reports(channels, scenario):
+    """The slots after which a live agent would report."""
+    tracker, reported, slots = Tracker(scenario, 0), None, []
+    for slot, csi in enumerate(channels, 1):
+        if (latest := tracker.add(csi)) is not None and (reported is None or tracker.drifted(reported, latest)):
+            reported = latest
+            slots.append(slot)
+    return slots
+
+
+@pytest.mark.parametrize("statistics", ["gains", "covariance"])
+def test_slow_fading_gets_a_warning_and_is_no_drift_but_a_change_of_gain_is(statistics, caplog):
+    job = job_for(speed_kmh=3, statistics=statistics)
+    channels = simulated(job, 12000)[0][:, 0]
+    channels[6000:] *= 3
+    slots = np.array(reports(channels, job.scenario))
+    assert slots[0] == 100
+    assert 1 <= (slots <= 6000).sum() <= 2 < len(slots) <= 4
+    assert ["spans about 1.9 coherence times" in each.message for each in caplog.records] == [True]
+
+
+def test_a_channel_that_stands_still_gets_a_warning_and_its_change_is_reported(caplog):
+    job = job_for(statistics="covariance")
+    channels = np.repeat(simulated(job, 2)[0][:, 0], 450, axis=0)
+    assert reports(channels, job.scenario) == [100, 600]
+    assert "give the channels' directions away" in caplog.text
+
+
+def test_fast_fading_gets_no_warning(caplog):
+    job = job_for(speed_kmh=60)
+    assert (reports(simulated(job, 1000)[0][:, 0], job.scenario), caplog.text) == ([100], "")
