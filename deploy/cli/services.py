@@ -47,10 +47,11 @@ Slots = Annotated[int | None, Option(min=1, metavar="N", help="Stop after this m
 
 
 def _as_service() -> threading.Event:
-    """Log with times, and return an event that SIGTERM and Ctrl-C set."""
+    """Log with times, and return an event that SIGTERM, SIGHUP and Ctrl-C set."""
     log_as_service()
     stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
+    hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]  # as under nohup
+    for number in (signal.SIGTERM, signal.SIGINT, *hang_up):
         # From another thread, since the signal may come while this one holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop
@@ -122,7 +123,7 @@ def meter(
         job = _live_job(request, scheme)
     gate = _gate(job, METER, listen, key, insecure)
     checked = CheckedJob(job, {"live": True}, None, notices)
-    show_summary(run_meter(checked, gate, out, overwrite, slots, stop), as_json=as_json)
+    run_meter(checked, gate, out, overwrite, slots, stop, partial(show_summary, as_json=as_json))
 
 
 def status(
@@ -140,8 +141,10 @@ def status(
         print(to_json(answer), end="")
         return
     for name, value in answer.items():
-        if name not in ("format", "agents") and value is not None:
+        if name not in ("format", "agents", "left_out") and value is not None:
             print(printable(f"{name}: {value:,.0f}" if isinstance(value, float) else f"{name}: {value}"))
+    for each in answer.get("left_out", ()):
+        print(printable(f"bs {each['bs']} is left out: {each['reason']}"))
     planes = ("backhaul", "control", "measurement")
     rows = [
         [

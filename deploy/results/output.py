@@ -1,6 +1,7 @@
 """Writing results so that nothing is lost: whole or not at all, and never over earlier ones unasked."""
 
 import csv
+import errno
 import io
 import os
 import secrets
@@ -54,6 +55,16 @@ def make_folder(folder: Path, own_marker: str) -> None:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
+def earlier_results(folder: Path, names: Sequence[str], overwrite: bool) -> list[Path]:
+    """Those of these files that are there, which is an error unless they may be overwritten."""
+    earlier = [folder / name for name in names if (folder / name).exists()]
+    if earlier and not overwrite:
+        raise InputError(
+            f"{folder} holds earlier results ({earlier[0].name}): choose another --out, or pass --overwrite"
+        )
+    return earlier
+
+
 @contextmanager
 def staged(folder: Path, names: Sequence[str], overwrite: bool) -> Iterator[Path]:
     """A hidden folder whose files move into `folder` if the block succeeds.
@@ -61,27 +72,23 @@ def staged(folder: Path, names: Sequence[str], overwrite: bool) -> Iterator[Path
     `names` are all the files that this kind of result can have. The first moves last, so a folder
     that has it has the rest.
     """
-
-    def earlier() -> list[Path]:
-        return [folder / name for name in names if (folder / name).exists()]
-
-    if earlier() and not overwrite:
-        raise InputError(
-            f"{folder} holds earlier results ({earlier()[0].name}): choose another --out, or pass --overwrite"
-        )
+    earlier_results(folder, names, overwrite)
     fresh, stage = not folder.exists(), folder / f".partial-{secrets.token_hex(4)}"
     make_folder(folder, names[0])
     make_folder(stage, names[0])
     try:
         yield stage
-    except BaseException:
+    except BaseException as error:
         shutil.rmtree(stage, ignore_errors=True)
         if fresh and not any(folder.iterdir()):
             folder.rmdir()
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise RunError(f"cannot write to {folder}: {error.strerror}") from None
         raise
-    if earlier() and not overwrite:
+    earlier = earlier_results(folder, names, overwrite=True)
+    if earlier and not overwrite:
         raise RunError(f"another run has written to {folder} meanwhile: these results are kept in {stage}")
-    for path in earlier():
+    for path in earlier:
         path.unlink()
     for path in sorted(stage.iterdir(), key=lambda each: each.name == names[0]):
         path.replace(folder / path.name)

@@ -4,6 +4,7 @@ import csv
 import math
 import tempfile
 import zipfile
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import repeat
@@ -20,6 +21,11 @@ from .output import add_array
 COLUMNS = ("scheme", "drop", "slot", *FIGURES, "degraded")
 
 
+def slot_rows(block: Scored) -> Iterator[tuple[Any, ...]]:
+    figures = (getattr(block, name).tolist() for name in FIGURES)
+    return zip(repeat(block.scheme), repeat(block.drop), block.slots, *figures, repeat(block.degraded))
+
+
 class SlotFiles:
     """Writes slots.csv as it goes, and beams.npz at the end if agents send their beams."""
 
@@ -33,10 +39,7 @@ class SlotFiles:
         self._rows.writerow(COLUMNS)
 
     def __call__(self, block: Scored) -> None:
-        figures = (getattr(block, name).tolist() for name in FIGURES)
-        self._rows.writerows(
-            zip(repeat(block.scheme), repeat(block.drop), block.slots, *figures, repeat(block.degraded))
-        )
+        self._rows.writerows(slot_rows(block))
         if block.beams is not None:
             if block.scheme not in self._beams:
                 self._beams[block.scheme] = self._files.enter_context(tempfile.TemporaryFile(dir=self._folder))  # noqa: SIM115

@@ -25,17 +25,17 @@ from .scoring import Scored
 
 Driver = Callable[[Job, Meter], list[Account]]
 
-_FILES = ("summary.json", "slots.csv", "scenario.toml", "beams.npz", "report.html")
+RESULT_FILES = ("summary.json", "slots.csv", "gaps.csv", "scenario.toml", "beams.npz", "report.html")
 
 
 @contextmanager
-def results_folder(out: Path | None, overwrite: bool) -> Iterator[Path | None]:
-    with nullcontext() if out is None else staged(out, _FILES, overwrite) as stage:
+def _results_folder(out: Path | None, overwrite: bool) -> Iterator[Path | None]:
+    with nullcontext() if out is None else staged(out, RESULT_FILES, overwrite) as stage:
         yield stage
 
 
 @contextmanager
-def scoreboard(network: Network, folder: Path | None, recorders: Sequence[Recorder] = ()) -> Iterator[Scoreboard]:
+def _scoreboard(network: Network, folder: Path | None, recorders: Sequence[Recorder] = ()) -> Iterator[Scoreboard]:
     if folder is None:
         yield Scoreboard(network, recorders)
         return
@@ -73,8 +73,8 @@ def execute(
     if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
     job = replace(checked.job, save_beams=save_beams)
-    with results_folder(out, overwrite) as stage:
-        with scoreboard(job.scenario.network, stage, recorders) as board:
+    with _results_folder(out, overwrite) as stage:
+        with _scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
         summary = conclude(checked, board, accounts)
         floored = tuple(choice for choice in job.schemes if choice.traits.floor)

@@ -12,6 +12,8 @@ from .scoring import Scored, score_block
 Recorder = Callable[[Scored], None]
 """Gets every block as it is scored."""
 
+_MOST_RANGES = 500
+
 
 class Tally:
     """Sums over the healthy slots of one scheme in one drop."""
@@ -38,7 +40,7 @@ class Tally:
 
 
 class Degraded:
-    """The slots that are kept out of the means."""
+    """The slots that are kept out of the means. Only the first ranges of them are held."""
 
     def __init__(self) -> None:
         self.slots, self.ee = 0, 0.0
@@ -48,7 +50,7 @@ class Degraded:
         self.slots, self.ee = self.slots + count, self.ee + ee
         if self.ranges and (self.ranges[-1]["last"], self.ranges[-1]["reason"]) == (first - 1, reason):
             self.ranges[-1]["last"] += count
-        else:
+        elif len(self.ranges) < _MOST_RANGES:
             self.ranges.append({"first": first, "last": first + count - 1, "reason": reason})
 
 

@@ -1,6 +1,8 @@
 """Services that are left running: strays, endings, clocks, idle agents and passing states."""
 
 import json
+import resource
+import signal
 import subprocess
 import sys
 import threading
@@ -11,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from joulebeam import Agent, RunError
+from joulebeam import Agent, RunError, load
 from joulebeam.common.wire import limits
 from joulebeam.deploy.testbed.children import Child, end_all
-from support.faults import WEB_REQUESTS, Forwarder, send_raw, stray_bytes
+from support.faults import WEB_REQUESTS, Clock, Forwarder, send_raw, stray_bytes
 from support.live import RECOVERY_S, working
 from support.processes import cli, cli_json, wait_for
 from support.reference import NOISE_W, gaussian
@@ -90,6 +92,58 @@ def metered(start, clocks=(), **options):
 
 def saved():
     return json.loads(Path("out/summary.json").read_text())["schemes"]["vsinr"]
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGHUP, 0), (signal.SIGKILL, -9)])
+def test_a_recording_survives_any_ending_and_a_restart(start, here, number, status):
+    meter = metered(start)
+    meter.says("listens")
+    wait_for(lambda: saved()["scored_slots"] > 50)
+    meter.send_signal(number)
+    ended = time.time()
+    assert meter.wait(10) == status
+    assert ended - load("out").slots["slot"].max() * 0.02 < 5
+    assert "vsinr" in Path(cli("report", "out").stdout.strip()).read_text()
+    before = Path("out/slots.csv").read_text()
+    assert "--overwrite" in cli("meter", *PACE, *ANY_PORT, "--out", "out", status=2).stderr
+    assert Path("out/slots.csv").read_text() == before
+
+
+def test_on_a_full_disk_the_meter_keeps_what_it_has_and_names_the_path(start, here):
+    meter = metered(start)
+    meter.says("listens")
+    wait_for(lambda: saved()["scored_slots"] > 50)
+    resource.prlimit(meter.pid, resource.RLIMIT_FSIZE, (Path("out/slots.csv").stat().st_size + 8000,) * 2)
+    assert meter.wait(30) == 1
+    assert all(words in meter.log for words in ("cannot write out/slots.csv", "Mbit/J"))
+    assert (load("out").slots["degraded"] == "").sum() == saved()["scored_slots"] > 50
+    cli("report", "out")
+
+
+@pytest.mark.deadline
+def test_the_meter_follows_the_majoritys_clock(start, here):
+    clocks = [Clock("a", 3600), Clock("b"), Clock("c")]
+    began, meter = time.monotonic(), metered(start, clocks)
+
+    def status():
+        return cli_json("status", meter.address)
+
+    def recovers(clock):
+        clock.set(0)
+        before = saved()["scored_slots"]
+        wait_for(lambda: saved()["scored_slots"] > before + 10, RECOVERY_S)
+
+    meter.says("bs 0 is 3,600 s ahead")
+    wait_for(lambda: [each["bs"] for each in status()["left_out"]] == [0])
+    recovers(clocks[0])
+    clocks[1].set(-3600)
+    meter.says("bs 1 is 3,600 s behind")
+    time.sleep(1.5)
+    recovers(clocks[1])
+    meter.terminate()
+    assert meter.wait(10) == 0
+    assert saved()["degraded_slots"] < (time.monotonic() - began) / 0.02
+    assert [count > 20 for count in load("out").summaries[0]["dropped_measurements"]] == [True, True, False]
 
 
 @pytest.mark.deadline
