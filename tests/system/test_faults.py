@@ -20,6 +20,7 @@ from support.faults import WEB_REQUESTS, Clock, Forwarder, send_raw, stray_bytes
 from support.live import RECOVERY_S, working
 from support.processes import cli, cli_json, wait_for
 from support.reference import NOISE_W, gaussian
+from support.soak import soak
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
 PACE = ("--set", "slot_ms=20", "--scheme", "vsinr")
@@ -215,3 +216,7 @@ def test_a_launched_role_and_its_launcher_each_end_the_others_silence(monkeypatc
             wait_for(mute.finished)
     finally:
         end_all([child, mute])
+
+
+def test_a_short_soak(here):
+    assert soak(here, 0, longest_fault_s=3)["degraded"] > 0
