@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import IO, Any
 
@@ -23,10 +23,18 @@ class Stored:
     read: Callable[[Box], NDArray[Any]]
     matlab: bool = False
     """MATLAB drops trailing axes of size 1, so the array may have had more."""
+    cells: tuple[tuple[int, ...], ...] = ()
+    """The shape of each cell or struct array that it lies in, outermost first. Those are its first axes."""
+    uneven: frozenset[int] = frozenset()
+    """The axes along which its cells differ in size. The shorter ones read as if padded with zeros."""
+    problem: str = ""
+    """Why it cannot be read, as the rest of a sentence that starts with its name."""
+    alias: bool = False
+    """A link, or another name for a variable. By default it is chosen only where nothing else will do."""
 
     @property
     def numeric(self) -> bool:
-        return self.dtype.kind in "cfiu"
+        return self.dtype.kind in "cfiu" and not self.problem
 
     def whole(self) -> NDArray[Any]:
         return self.read(tuple(slice(0, size) for size in self.shape))
@@ -37,9 +45,56 @@ def held(array: NDArray[Any]) -> Stored:
     return Stored(array.shape, array.dtype, array.__getitem__)
 
 
-def unreadable(shape: tuple[int, ...] = ()) -> Stored:
+def unreadable(problem: str, shape: tuple[int, ...] = ()) -> Stored:
     """A variable that is listed, and holds no numbers."""
-    return Stored(shape, np.dtype(object), lambda _: np.empty(0))
+    return Stored(shape, np.dtype(object), lambda _: np.empty(0), problem=problem)
+
+
+def out_of_reach(problem: str) -> Stored:
+    """A variable that may well hold the channels, so that no other is taken in its place."""
+    return Stored((), np.dtype(complex), lambda _: np.empty(0), problem=problem)
+
+
+def from_parts(real: Stored, imaginary: Stored) -> Stored:
+    dtype = np.result_type(real.dtype, imaginary.dtype, np.complex64)
+    return replace(real, dtype=dtype, read=lambda box: joined(real.read(box), imaginary.read(box)))
+
+
+def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    """With no arithmetic, which would warn of an infinity before the reader can name its place."""
+    values = np.empty(real.shape, np.result_type(real, imaginary, np.complex64))
+    with np.errstate(invalid="ignore"):
+        values.real, values.imag = real, imaginary
+    return values
+
+
+def with_complex_fields(array: Stored) -> Stored:
+    """A compound of a real and an imaginary field as complex numbers, and any other array as it is."""
+    fields = {name.lower(): name for name in array.dtype.names or ()}
+    for names in (("real", "imag"), ("re", "im"), ("r", "i")):
+        if set(fields) == set(names) and all(array.dtype[name].kind in "fiu" for name in fields.values()):
+            break
+    else:
+        return array
+    real, imaginary = (fields[name] for name in names)
+
+    def read(box: Box) -> NDArray[Any]:
+        values = array.read(box)
+        return joined(values[real], values[imaginary])
+
+    return replace(array, dtype=np.result_type(array.dtype[real], array.dtype[imaginary], np.complex64), read=read)
+
+
+def with_axes(array: Stored, count: int) -> Stored:
+    """The array with trailing axes of size 1, up to this many axes."""
+    had, added = len(array.shape), (1,) * (count - len(array.shape))
+    if not added:
+        return array
+    return replace(array, shape=array.shape + added, read=lambda box: array.read(box[:had]).reshape(extent(box)))
+
+
+def extent(box: Box) -> list[int]:
+    return [part.stop - part.start for part in box]
 
 
 def raw(
@@ -68,7 +123,7 @@ def raw(
 
     def read(box: Box) -> NDArray[Any]:
         file, offset = locate()
-        target = np.empty([part.stop - part.start for part in box[turn]], dtype)
+        target = np.empty(extent(box[turn]), dtype)
         fill(
             target,
             file.fileno(),
@@ -80,15 +135,28 @@ def raw(
 
 
 def stacked(grid: tuple[int, ...], parts: Sequence[Stored]) -> Stored:
-    """Equal arrays on a grid, in row-major order, as one array whose first axes are the grid's."""
-    if not parts or any(part.shape != parts[0].shape or not part.numeric for part in parts):
-        return unreadable(grid)
+    """Arrays on a grid, in row-major order, as one array whose first axes are the grid's."""
+    if not parts:
+        return unreadable("is empty", grid)
+    if (odd := next((part for part in parts if not part.numeric), None)) is not None:
+        return unreadable(f"has a cell that {odd.problem or 'holds no numbers'}", grid)
+    rank = max(len(part.shape) for part in parts)
+    parts = [with_axes(part, rank) for part in parts]
+    sizes = [set(column) for column in zip(*{part.shape for part in parts}, strict=True)]
+    uneven = {axis for axis in range(rank) if len(sizes[axis]) > 1}.union(*{part.uneven for part in parts})
     dtype = np.result_type(*{part.dtype for part in parts})
     numbers = np.arange(len(parts)).reshape(grid)
 
     def read(box: Box) -> NDArray[Any]:
-        chosen = numbers[box[: len(grid)]]
-        pieces = np.array([parts[number].read(box[len(grid) :]) for number in chosen.ravel().tolist()], dtype)
-        return pieces.reshape(chosen.shape + pieces.shape[1:])
+        chosen, inner = numbers[box[: len(grid)]], box[len(grid) :]
+        pieces = np.zeros([chosen.size, *extent(inner)], dtype)
+        for at, number in enumerate(chosen.ravel().tolist()):
+            part = parts[number]
+            own = tuple(slice(each.start, min(each.stop, size)) for each, size in zip(inner, part.shape, strict=True))
+            if min(extent(own), default=1) > 0:
+                pieces[at, ...][tuple(slice(size) for size in extent(own))] = part.read(own)
+        return pieces.reshape(extent(box))
 
-    return Stored(grid + parts[0].shape, dtype, read, parts[0].matlab)
+    shape = grid + tuple(map(max, sizes))
+    shifted = frozenset(len(grid) + axis for axis in uneven)
+    return Stored(shape, dtype, read, parts[0].matlab, (grid, *parts[0].cells), shifted)
