@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,15 @@ from numpy.typing import NDArray
 
 from ..arrays import Complexes, Ints
 from ..errors import InputError
+from .axes import Misfit, parse
 from .formats import reading, variables
-from .stored import Box, Stored, held, stacked
+from .multipath import response
+from .selection import named
+from .stored import Box, Stored, extent, held, stacked
+from .views import viewed
 
 _READ_VALUES = 2**18
+_OPTIONAL = ("view", "delays", "bandwidth_hz", "assumed", "odd_warmup")
 
 
 @dataclass(frozen=True)
@@ -39,14 +45,25 @@ class ChannelFile:
     """One such file holds this BS alone."""
     carrier_axis: int | None = None
     """The slot axis that runs over subcarriers, where a preset merges those with time."""
+    view: str | None = None
+    """The terms of the stored array, where they do more than name its axes. `axes` then has their factors."""
+    delays: str | None = None
+    """The variable with the delays, where the array holds paths. The last axis is then that of the carriers."""
+    bandwidth_hz: float | None = None
+    """From the first of those carriers to the last."""
+    assumed: str | None = None
+    """What the reading takes for granted, to be shown with the sizes."""
+    odd_warmup: bool | None = None
+    """The warm-up was found to be unlike the slots after it, which explains a poor prediction."""
     array: NDArray[Any] | None = field(default=None, compare=False, repr=False)
     """A caller's array in place of a file. Its one path is then only a title."""
 
     def to_json(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "array"}
+        unused = [key for key in _OPTIONAL if getattr(self, key) is None]
+        return {key: value for key, value in vars(self).items() if key not in ("array", *unused)}
 
-    def variables(self, number: int = 0) -> dict[str, Stored]:
-        return variables(Path(self.paths[number])) if self.array is None else {"": held(self.array)}
+    def variables(self, number: int = 0, needed: list[str] | None = None) -> dict[str, Stored]:
+        return variables(Path(self.paths[number]), needed) if self.array is None else {"": held(self.array)}
 
     def size(self, axis: str) -> int:
         return math.prod(n for name, n in zip(self.axes, self.shape, strict=True) if name == axis)
@@ -93,10 +110,21 @@ class ChannelReader:
         self.dtype = np.result_type(self._array.dtype, np.complex64)
 
     def _open(self, number: int) -> Stored:
-        file = self._file
-        array = file.variables(number).get(file.names[number])
-        if array is None or array.shape != tuple(file.shape[len(file.grid) :][: len(array.shape)]):
-            raise InputError(f"{file.paths[number]} changed while it was in use")
+        file, name, path = self._file, self._file.names[number], self._file.paths[number]
+        arrays = file.variables(number, [name, *name.split(","), file.delays or name])
+        array, shape = named(arrays, name), tuple(file.shape[len(file.grid) :])
+        if file.delays is not None and file.delays not in arrays:
+            raise InputError(f"{path} lacks {file.delays}, the delays of its paths: save them beside {name}")
+        if array is not None and file.view is not None:
+            with suppress(Misfit):
+                if file.delays is None:
+                    array = viewed(array, parse(file.view))
+                else:
+                    edge_hz = (file.bandwidth_hz or 0) / 2 if shape[-1] > 1 else 0
+                    carriers_hz = np.linspace(-edge_hz, edge_hz, shape[-1]).tolist()
+                    array = response(array, arrays[file.delays], parse(file.view), carriers_hz, path)
+        if array is None or not array.numeric or array.shape != shape[: len(array.shape)]:
+            raise InputError(f"{path} changed while it was in use")
         return array
 
     def read(self, first: int, count: int) -> Complexes:
@@ -120,8 +148,8 @@ class ChannelReader:
             slice(bs, bs + 1) if name == "bs" else slice(0, n) for name, n in zip(file.axes, file.shape, strict=True)
         ]
         box = tuple(next(remaining) if name == "slot" else part for name, part in zip(file.axes, whole, strict=True))
-        with reading(file.title):
-            values = self._array.read(box[: len(self._array.shape)]).reshape([s.stop - s.start for s in box])
+        with reading(file.title), np.errstate(invalid="ignore"):
+            values = self._array.read(box[: len(self._array.shape)]).reshape(extent(box))
         if not np.isfinite(values).all():
             place = np.argwhere(~np.isfinite(values))[0] + [part.start for part in box]
             path = file.paths[self._numbers[tuple(place[: len(file.grid)])]]

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...common.errors import InputError
-from ...common.files.layout import PRESETS, Channels
+from ...common.files.layout import Channels
+from ...common.files.presets import PRESETS
 from ...common.files.toml import parse_value
 from ...common.schemes.table import SCHEMES
 from ..inputs.request import Request

@@ -1,7 +1,6 @@
 """One pass over a channel file before a run: it finds bad numbers, the mean gains and the users' cells."""
 
 import json
-import math
 import os
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,8 +11,8 @@ import numpy as np
 from ...common.arrays import Floats, norm2
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile, ChannelReader
-from ...common.files.formats import reading
 from ...common.files.layout import Layout
+from .trends import Falls, Likeness, is_odd
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +23,10 @@ class FileScan:
     """The same over the slots that give the statistics."""
     peak: float
     real_valued: bool
+    steep_falls: dict[int, float]
+    """Axis → dB, for each slot or subband axis along which the power of nearly every link falls steeply."""
+    odd_warmup: bool
+    """The early slots have their power in other directions than the later ones."""
 
 
 def scan_file(file: ChannelFile, warmup: int) -> FileScan:
@@ -42,15 +45,20 @@ def _cached_scan(described: str, early_slots: int, _stamps: object) -> FileScan:
 def _scan(file: ChannelFile, early_slots: int) -> FileScan:
     slots, antennas = file.size("slot"), file.size("antenna")
     total, early = np.zeros((2, file.size("bs"), file.users))
-    peak, real_valued = 0.0, True
+    peak, real_valued, falls, odd = 0.0, True, Falls(file), np.zeros_like(total)
     for bs in range(file.size("bs")):
+        likeness = Likeness(file, early_slots)
         for first, channels in ChannelReader(file, file.first_bs + bs).blocks():
-            with np.errstate(over="ignore"):
-                energy = norm2(channels).reshape(-1, file.size("subband"), file.users).mean(axis=1) / antennas
+            with np.errstate(over="ignore", invalid="ignore"):
+                by_subband = norm2(channels).reshape(-1, file.size("subband"), file.users) / antennas
+                energy = by_subband.mean(axis=1)
                 total[bs] += energy.sum(axis=0)
                 early[bs] += energy[: max(early_slots - first, 0)].sum(axis=0)
+                falls.add(bs, first, by_subband)
+                likeness.add(first, channels)
             peak, real_valued = max(peak, float(energy.max())), real_valued and not channels.imag.any()
-    return FileScan(total / slots, early / early_slots, peak, real_valued)
+        odd[bs] = likeness.distance()
+    return FileScan(total / slots, early / early_slots, peak, real_valued, falls.steep(), is_odd(odd[total > 0]))
 
 
 def assign_cells(
@@ -91,19 +99,3 @@ def _unpadded(file: ChannelFile, seen: FileScan, counts: list[Any]) -> list[int]
         return None
     real = (np.arange(size) < np.array(counts)[:, None]).ravel()
     return None if real.all() or not real.any() or seen.gains[:, ~real].any() else np.flatnonzero(real).tolist()
-
-
-def stored_positions(file: ChannelFile) -> tuple[Floats, Floats] | None:
-    """Sites and users for the report's map, from the optional `bs_xyz` and `ue_xyz` of a file."""
-    arrays = file.variables()
-    users = len(file.user_order or range(file.users))
-    found = []
-    for name, count in (("bs_xyz", file.size("bs")), ("ue_xyz", users)):
-        array = arrays.get(name)
-        if array is None or array.dtype.kind != "f" or array.shape[-1:] != (3,) or math.prod(array.shape) != 3 * count:
-            return None
-        with reading(file.paths[0]):
-            found.append(array.whole().reshape(count, 3))
-    if not all(np.isfinite(each).all() for each in found):
-        return None
-    return found[0], found[1] if file.user_order is None or users < file.users else found[1][file.user_order]

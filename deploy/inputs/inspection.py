@@ -9,6 +9,7 @@ import numpy as np
 from ...common.files.channels import ChannelFile
 from ...common.files.formats import variables
 from ...common.files.naming import find_files
+from ...common.files.stored import Stored
 from ...common.notices import some
 from .origins import Recorded
 from .plausibility import serving_snr_db
@@ -17,9 +18,18 @@ from .request import Request
 
 
 def slot_meaning(file: ChannelFile) -> str:
+    """What a slot is, and what else the reading takes for granted."""
+    assumed = f"; {file.assumed}" if file.assumed else ""
     if file.carrier_axis is not None:
-        return "; a slot is one subcarrier at one instant (--subbands keeps an instant's together)"
-    return f"; a slot has {file.size('subband')} subbands" * (file.size("subband") > 1)
+        return f"; a slot is one subcarrier at one instant (--subbands keeps an instant's together){assumed}"
+    return f"; a slot has {file.size('subband')} subbands" * (file.size("subband") > 1) + assumed
+
+
+def _described(array: Stored) -> str:
+    if array.problem:
+        return array.problem.partition(": ")[0].partition(". ")[0]
+    cells = f", of which the first {sum(map(len, array.cells))} axes are cells" * bool(array.cells)
+    return f"{array.shape} {array.dtype.name if array.numeric else 'not numbers'}{cells}"
 
 
 def inspect_channels(request: Request) -> Iterator[str]:
@@ -28,7 +38,8 @@ def inspect_channels(request: Request) -> Iterator[str]:
     paths, _ = find_files(request.channels.files)
     yield paths[0] + (f", the first of {len(paths)} files" if len(paths) > 1 else "")
     for name, array in variables(Path(paths[0])).items():
-        yield f"  {name or '(the array)'}: {array.shape} {array.dtype.name if array.numeric else 'not numbers'}"
+        if not (array.alias and name.endswith("/value")):  # Octave's variables are listed by their own names
+            yield f"  {name or '(the array)'}: {_described(array)}"
     job, origin = build_job(replace(request, channels_only=True))
     assert isinstance(origin, Recorded) and origin.scan is not None
     file, scenario, seen = origin.file, job.scenario, origin.scan
@@ -40,6 +51,10 @@ def inspect_channels(request: Request) -> Iterator[str]:
         " (by their strongest BS)" if len(file.user_order or ()) == file.users else ""
     )
     yield f"  slots: {file.size('slot')}, of which the first {job.warmup} are warm-up{slot_meaning(file)}"
+    if seen.odd_warmup:
+        yield "  the warm-up is unlike the later slots: if the slots are subcarriers, read them as subbands"
+    if origin.positions(scenario):
+        yield "  positions of the sites and users, for the report's map"
     scale = f", scaled by {file.scale_db:g} dB" if file.scale_db else ""
     unit = "already divided by the noise" if file.noise_normalised else "linear amplitude with path loss"
     yield f"  {'y = hᴴx' if file.hermitian else 'y = Σ H x'}, {unit}{scale}"

@@ -16,12 +16,13 @@ from ...common.files.channels import ChannelFile
 from ...common.files.gains import GainTable, gain_array, read_gains
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
+from ...common.files.stored_positions import stored_positions
 from ...common.job import Job
 from ...common.model.scenario import DIRECTION_KEYS, GEOMETRY_KEYS, MAX_SNR, Scenario
 from ...common.model.scenario_input import build_scenario, with_sizes
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.placement import place_users
-from .file_scan import FileScan, assign_cells, scan_file, stored_positions
+from .file_scan import FileScan, assign_cells, scan_file
 from .plausibility import check_distances, check_file, check_gains
 from .request import PathLike, Request
 
@@ -115,7 +116,8 @@ class Recorded(Origin):
 
     @classmethod
     def open(cls, channels: Channels, values: Values) -> "Recorded":
-        layout = settle_layout(channels)
+        band = {key: values[key] for key in ("bandwidth_hz",) if key in values}
+        layout = settle_layout(channels, build_scenario(band).bandwidth_hz)
         warmup = warmup_slots(layout.file, channels.warmup)
         file, counts, scan = assign_cells(layout, scan_file(layout.file, warmup), values.get("users_per_cell"))
         flags = _flags(replace(channels, warmup=warmup)) if file.array is None else []
@@ -145,6 +147,7 @@ class Recorded(Origin):
             scenario = replace(scenario, slots=self._scored)
         if self.scan is not None:
             check_file(scenario, file, self.scan)
+            file = replace(file, odd_warmup=self.scan.odd_warmup or None)
         if self.scan is not None and file.array is None:
             file = replace(file, paths=[os.path.abspath(path) for path in file.paths])
         return replace(job, scenario=scenario, channels=file, warmup=self.warmup, samples=self.samples)

@@ -29,7 +29,14 @@ def check_file(scenario: Scenario, file: ChannelFile, seen: FileScan) -> None:
         )
     if seen.real_valued and seen.peak:
         notice(
-            f"{file.title} has no imaginary part: if it holds magnitudes, dB or real parts, save the complex channels"
+            f"{file.title} has no imaginary part: if it is along an axis, name that reim in --axes; if it is another "
+            "array, give --variable REAL,IMAG; if the file holds magnitudes or dB, save the complex channels"
+        )
+    for axis, fall_db in seen.steep_falls.items():
+        notice(
+            f"{file.title}: the power falls by {fall_db:.0f} dB along the {file.axes[axis]} axis of size "
+            f"{file.shape[axis]}, as it does over paths or taps. If it holds those, save the frequency response, or "
+            "save their delays beside them as tau and name that axis path in --axes"
         )
     if len(seen.gains) == scenario.cells:
         too_high = (
