@@ -1,97 +1,57 @@
-"""Gain tables: one row for each link from a BS to a user."""
+"""Path gains from a table, from a matrix in a file, or from a caller's array."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import number_array
 from ..arrays import Floats
 from ..errors import InputError
-from ..notices import notice, some
-from .table import Label, Table, in_order, read_table
+from .formats import holds_arrays
+from .gain_matrix import read_matrix
+from .gain_rows import read_rows
+from .gain_table import GainTable
+from .gain_wide import read_wide
+from .sheet import Sheet
 
-_COLUMNS = {
-    "bs": ("base station", "site"),
-    "cell": ("serving bs", "serving cell"),
-    "user": ("ue",),
-    "gain_db": ("path gain db",),
-    "pathloss_db": ("loss db", "pl db"),
-    "gain": ("gain linear", "linear gain", "gain lin"),
-}
-_VALUES = {"gain_db", "pathloss_db", "gain"}
-_MAX_LINKS = 10**7
+_WANTED = "bs, user and one of gain_db, pathloss_db, gain or rx_power_dbm; or with user and then a column for each BS"
 
 
-@dataclass(frozen=True, eq=False)
-class GainTable:
-    gains: Floats
-    """(bs, user), linear."""
-    bs_labels: list[str]
-    user_labels: list[list[str]]
-    """[cell][user]"""
+@dataclass(frozen=True)
+class Gains:
+    """A file of path gains, and how to read it. Each field is a flag of `joulebeam run`."""
+
+    file: str | os.PathLike[str]
+    _: KW_ONLY
+    axes: str | None = None
+    variable: str | None = None
+    tx_power_dbm: float | None = None
+
+    def __fspath__(self) -> str:
+        if not isinstance(self.file, str | os.PathLike):
+            raise InputError(f"Gains takes a path, not {type(self.file).__name__}: pass an array as it is")
+        return os.fspath(self.file)
 
 
-def read_gains(path: Path) -> GainTable:
-    table = read_table(
-        path,
-        _COLUMNS,
-        lambda found: {"bs", "cell", "user"} <= found and bool(found & _VALUES),
-        "bs, cell, user and one of gain_db, pathloss_db or gain",
-    )
-    values = _linear_gains(table)
-    stations, cells, users = table.labels("bs"), table.labels("cell"), table.labels("user")
-    station_at = {each: index for index, each in enumerate(in_order(stations))}
-    members: dict[Label, list[Label]] = {each: [] for each in station_at}
-    for row, (cell, user) in enumerate(zip(cells, users, strict=True)):
-        if cell not in members:
-            raise table.error(row, f"cell '{table.columns['cell'][row]}' is no bs: label each cell as its own BS")
-        members[cell].append(user)
-    members = {cell: in_order(labels) for cell, labels in members.items()}
-    user_at = {key: index for index, key in enumerate((c, u) for c, labels in members.items() for u in labels)}
-    if len(station_at) * len(user_at) > _MAX_LINKS:
-        raise InputError(f"{path}: {len(station_at)} BSs and {len(user_at)} users are over the limit of 10^7 links")
-
-    rows = np.full((len(station_at), len(user_at)), -1)
-    for row, (bs, cell, user) in enumerate(zip(stations, cells, users, strict=True)):
-        place = station_at[bs], user_at[cell, user]
-        if rows[place] >= 0:
-            raise table.error(row, f"this link is on line {table.lines[rows[place]]} too: keep one")
-        rows[place] = row
-    serving = {}
-    for (cell, user), index in user_at.items():
-        serving[cell, user] = int(rows[station_at[cell], index])
-        if serving[cell, user] < 0:
-            raise table.error(int(rows[:, index].max()), f"user '{user}' of cell '{cell}' has no row for its own BS")
-    if idle := [f"'{bs}' (line {table.lines[stations.index(bs)]})" for bs, labels in members.items() if not labels]:
-        notice(f"{path}: the bs {some(idle)} serves no user, and only draws power: is the label misspelt?")
-    if missing := int((rows < 0).sum()):
-        notice(f"{path} lacks {missing} of the {rows.size - len(user_at)} cross links: they are taken as zero")
-    return GainTable(
-        np.where(rows < 0, 0.0, values[rows]),
-        [table.columns["bs"][stations.index(each)] for each in station_at],
-        [[table.columns["user"][serving[cell, user]] for user in labels] for cell, labels in members.items()],
-    )
-
-
-def _linear_gains(table: Table) -> Floats:
-    column, *others = sorted(_VALUES & set(table.columns))
-    if others:
-        raise InputError(f"{table.path} has both {column} and {others[0]}: keep one")
-    values = np.array(table.numbers(column, unit="" if column == "gain" else "db")[0])
-    wrong, cure = {
-        "gain": (
-            (values < 0) | (values > 1),
-            "outside 0 to 1: if it is in dB, name the column gain_db or pathloss_db",
-        ),
-        "gain_db": (values > 0, "above 0 dB: if it is a loss, name the column pathloss_db"),
-        "pathloss_db": (values < 0, "below 0 dB: if it is a gain, name the column gain_db"),
-    }[column]
-    if wrong.any():
-        raise table.error(int(wrong.argmax()), f"{column} is {values[wrong.argmax()]:g}, {cure}")
-    return values if column == "gain" else 10 ** (-np.abs(values) / 10)
+def read_gains(source: str | os.PathLike[str]) -> GainTable:
+    gains, path = source if isinstance(source, Gains) else Gains(source), Path(source)
+    if not isinstance(gains.tx_power_dbm, Real | None) or not abs(gains.tx_power_dbm or 0) <= 200:
+        raise InputError(f"--tx-power-dbm {gains.tx_power_dbm} is not between -200 and 200")
+    if not isinstance(gains.axes, str | None) or not isinstance(gains.variable, str | None):
+        raise InputError("axes and variable must each be one string")
+    if holds_arrays(path):
+        return read_matrix(path, gains.variable, gains.axes, gains.tx_power_dbm)
+    sheet = Sheet(path)
+    if gains.axes is not None or gains.variable is not None:
+        raise InputError(f"{path} is a table, whose header names its columns: drop --axes and --variable")
+    table = read_rows(sheet, gains.tx_power_dbm) or read_wide(sheet, gains.tx_power_dbm)
+    if table is None:
+        raise sheet.lacks_header(_WANTED)
+    return table
 
 
 def gain_array(gains: ArrayLike, users_per_cell: Any) -> tuple[Floats, tuple[int, ...]]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
@@ -43,7 +43,11 @@ def preset_keys(source: ScenarioSource) -> set[str]:
 
 
 def _is_built_in(source: ScenarioSource) -> bool:
-    return isinstance(source, str | os.PathLike) and str(source) in builtin_scenarios() and not Path(source).is_file()
+    return (
+        isinstance(source, str | os.PathLike)
+        and str(source).lower() in builtin_scenarios()
+        and not Path(source).is_file()
+    )
 
 
 def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -53,7 +57,7 @@ def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None 
     elif not isinstance(source, str | os.PathLike):
         raise InputError(f"scenario must be a TOML file, a built-in name or a dict, not {type(source).__name__}")
     elif _is_built_in(source):
-        values = _known(parse_toml(builtin_scenarios()[str(source)], source))
+        values = _known(parse_toml(builtin_scenarios()[str(source).lower()], source))
     elif not Path(source).exists():
         names = ", ".join(sorted(builtin_scenarios()))
         raise InputError(f"scenario '{source}' is neither a file nor a built-in name ({names})")
@@ -92,8 +96,23 @@ def _known(values: Mapping[str, Any]) -> dict[str, Any]:
         elif key in known:
             raise InputError(f"the key '{key}' is given twice")
         else:
-            known[key] = None if isinstance(value, str) and value == "none" and key != "name" else _plain(value)
+            known[key] = _named_value(key, value) if isinstance(value, str) else _plain(value)
     return known
+
+
+def _named_value(key: str, text: str) -> Any:
+    """Words with a meaning may be in any letter case. The name is the user's own, as are the options of schemes."""
+    if key == "name":
+        return text
+    if key not in _KEYS:
+        return None if text == "none" else text
+    kind = _KEYS[key].type
+    words: dict[str, Any] = {"none": None}
+    if kind is bool:
+        words |= {"true": True, "false": False}
+    if get_origin(kind) is Literal:
+        words |= {each: each for each in get_args(kind) if isinstance(each, str)}
+    return words.get(text.strip().lower(), text)
 
 
 def _flat_options(table: Any) -> dict[str, Any]:
@@ -173,9 +192,9 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     """Check the keys, read any position files, and fill in the defaults."""
     values = {key: value for key, value in given.items() if "." not in key}
     options = {key: _option(key, value) for key, value in given.items() if "." in key}
-    names = None
+    names, origin = None, None
     if isinstance(path := values.get("site_positions"), str):
-        names, values["site_positions"] = read_sites(Path(path))
+        names, values["site_positions"], origin = read_sites(Path(path))
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
     values = {key: _typed(key, value) for key, value in values.items()}
     if (cell_type := MACRO_AND_MICRO.get(values.get("propagation", ""))) is not None:
@@ -190,7 +209,7 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     if users_file is not None:
         layout = Scenario(**values)
         names = names if layout.sectors == 1 else None
-        counts, points = read_users(Path(users_file), layout.cells, names, partial(best_placed, layout))
+        counts, points = read_users(Path(users_file), layout.cells, names, partial(best_placed, layout), origin)
         values = with_sizes(values, users_file, users_per_cell=counts) | {"user_positions": points}
     scenario = Scenario(**values, options=options)
     _check_layout(scenario)

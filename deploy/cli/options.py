@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...common.errors import InputError
+from ...common.files.gains import Gains
 from ...common.files.layout import Channels
 from ...common.files.presets import PRESETS
 from ...common.files.toml import parse_value
@@ -31,6 +32,7 @@ Warmup = Annotated[
 
 LAYOUT = ("preset", "axes", "variable", "hermitian", "scale_db", "noise_normalised", "attach", "subbands")
 FILE_INPUT = ("channels", *LAYOUT, "gains")
+_WITH_GAINS = ("axes", "variable", "tx_power_dbm")
 
 
 def _request(
@@ -54,9 +56,16 @@ def _request(
     warmup: Warmup = None,
     preset: Annotated[str | None, Option(metavar="NAME", help=f"The file's layout: {', '.join(PRESETS)}.")] = None,
     axes: Annotated[
-        str | None, Option(metavar="NAMES", help="The file's axes, of slot, subband, bs, cell, user, antenna and _.")
+        str | None,
+        Option(
+            metavar="NAMES",
+            help="The file's axes, of slot, subband, bs, cell, user, antenna, _, reim and path. "
+            "A number keeps that index, and bs=2*antenna is one axis that merges two.",
+        ),
     ] = None,
-    variable: Annotated[str | None, Option(metavar="NAME", help="The variable that holds the channels.")] = None,
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="The variable to read: H, links.H, 'data{bs}.H', or REAL,IMAG.")
+    ] = None,
     hermitian: Annotated[bool, Option("--hermitian", help="The file holds h with y = h^H x.")] = False,
     scale_db: Annotated[float | None, Option(metavar="DB", help="Add this to every link's gain.")] = None,
     noise_normalised: Annotated[
@@ -67,7 +76,10 @@ def _request(
         str | None, Option(metavar="RULE", help="Users to cells: by order, or to the strongest BS.")
     ] = None,
     subbands: Annotated[bool, Option("--subbands", help="Read a preset's subcarriers as subbands, not slots.")] = False,
-    gains: Annotated[Path | None, Option(metavar="FILE", help="A CSV table of path gains.")] = None,
+    gains: Annotated[Path | None, Option(metavar="FILE", help="Path gains, as a CSV table or a matrix.")] = None,
+    tx_power_dbm: Annotated[
+        float | None, Option(metavar="DBM", help="--gains holds the powers received when each BS sends this.")
+    ] = None,
     parameters: Annotated[
         Path | None, Option(metavar="FILE", help="Parameters saved by optimize, for statistical.")
     ] = None,
@@ -86,16 +98,21 @@ def _request(
         )
     )
     layout["warmup"] = warmup
+    if tx_power_dbm is not None and gains is None:
+        raise InputError("--tx-power-dbm needs --gains")
     if files := file or channels:
         return Request(scenario, overrides, schemes, Channels(files, **layout), gains, parameters)
-    if stray := [key for key, value in layout.items() if value is not None]:
-        raise InputError(f"--{stray[0].replace('_', '-')} needs --channels")
-    return Request(scenario, overrides, schemes, None, gains, parameters)
+    table = None if gains is None else Gains(gains, axes=axes, variable=variable, tx_power_dbm=tx_power_dbm)
+    if stray := [key for key, value in layout.items() if value is not None and not (table and key in _WITH_GAINS)]:
+        raise InputError(f"--{stray[0].replace('_', '-')} needs --channels" + " or --gains" * (stray[0] in _WITH_GAINS))
+    return Request(scenario, overrides, schemes, None, table, parameters)
 
 
 def takes_request(*names: str) -> Callable[[Command], Command]:
     """Give a command these flags of `_request`, in place of its parameter `request`, which gets the result."""
     shared = inspect.signature(_request).parameters
+    if "gains" in names:
+        names = tuple(dict.fromkeys(names + _WITH_GAINS))
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)

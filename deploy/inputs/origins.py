@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile
-from ...common.files.gains import GainTable, gain_array, read_gains
+from ...common.files.gain_table import GainTable
+from ...common.files.gains import Gains, gain_array, read_gains
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
 from ...common.files.stored_positions import stored_positions
@@ -68,20 +68,21 @@ class Tabled(Origin):
     """Simulated fading on the user's path gains."""
 
     table: GainTable
-    path: str | None
+    source: Gains | None
     """None for a caller's array."""
 
     @classmethod
     def open(cls, gains: PathLike | ArrayLike, values: Values) -> "Tabled":
         if isinstance(gains, str | os.PathLike):
-            return cls(read_gains(Path(gains)), os.fspath(gains))
+            source = gains if isinstance(gains, Gains) else Gains(gains)
+            return cls(read_gains(source), source)
         table, users = gain_array(gains, values.get("users_per_cell"))
         labels = [list(map(str, range(count))) for count in users]
         return cls(GainTable(table, list(map(str, range(len(users)))), labels), None)
 
     @property
     def title(self) -> str:
-        return self.path or "the gains array"
+        return "the gains array" if self.source is None else os.fspath(self.source)
 
     def completed(self, values: Values) -> Values:
         values = _without(values, (*GEOMETRY_KEYS, *DIRECTION_KEYS), self.title)
@@ -97,9 +98,11 @@ class Tabled(Origin):
         return replace(job, gains=self.table.gains.tolist())
 
     def inputs(self) -> dict[str, Any]:
-        if self.path is None:
+        if self.source is None:
             return {"arrays": ["gains"]}
-        return {"gains": self.path, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
+        described = {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
+        flags = _option_flags(self.source)
+        return described | ({"channel_flags": flags} if flags else {})
 
 
 @dataclass(frozen=True)
@@ -205,8 +208,12 @@ def _without(values: Values, keys: Sequence[str], origin: str) -> Values:
 
 def _flags(channels: Channels) -> list[str]:
     """The command-line flags that read the file in the same way."""
-    flags = [word for path in listed(channels.files) for word in ("--channels", path)]
-    for key, value in vars(channels).items():
-        if key != "files" and value is not None and value is not False:
+    return [word for path in listed(channels.files) for word in ("--channels", path)] + _option_flags(channels)
+
+
+def _option_flags(options: Channels | Gains) -> list[str]:
+    flags = []
+    for key, value in vars(options).items():
+        if key not in ("file", "files") and value is not None and value is not False:
             flags += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
     return flags

@@ -69,7 +69,7 @@ def test_missing_cross_links_are_zero_with_a_notice(tmp_path):
         (table("bs,cell,user,snr"), "needs a header"),
         (CLEAN + "0,0,1,-90\n", "line 8: this link is on line 3 too"),
         (CLEAN.replace("-121.0", "NaN"), "line 5: gain_db is 'NaN'"),
-        (CLEAN.replace("-121.0", ""), "line 5: gain_db is ''"),
+        (CLEAN.replace("-99.0", ""), "line 7: .* no value for its own BS"),
         (CLEAN.replace("-121.0", "-121,5"), "line 5: 5 cells .* decimal commas"),
         (EUROPEAN.replace("-121,0", "-121.5"), "line 5: .* decimal mark"),
         (CLEAN[:-9], "line 7: .* cut off"),
@@ -102,7 +102,7 @@ def test_positions_replace_the_grid(tmp_path, users):
     [
         ("site_positions", "x;y\n0;0\n1.200;0\n", "line 3: '1.200' may be decimals or thousands"),
         ("site_positions", "site,x,y\na,5,0\nb,900,0\nTotal,905,0\n", "line 4: 'Total' looks like a summary row"),
-        ("site_positions", "lat,lon\n48.1,11.5\n", "project latitude"),
+        ("site_positions", "lat,lon\n148.1,11.5\n", "line 2: .* latitude from -90 to 90"),
         ("site_positions", "bs,x,y\na,0,0\nA,5,0\n", "line 3: this site is on line 2"),
         ("user_positions", "x,y,cell\n50,0,1\n60,0,2\n", "from 0 or from 1"),
     ],

@@ -110,3 +110,9 @@ def test_a_number_may_start_or_end_with_its_point():
 def test_only_a_key_that_is_really_near_is_offered(key, meant):
     with pytest.raises(InputError, match=f"did you mean '{meant}'" if meant else "choose from"):
         load_scenario({key: 1})
+
+
+def test_named_values_may_be_in_any_case():
+    given = {"outer_layer": "BISECTION", "propagation": "UMa", "error_aware": "False", "pilots": "None", "name": "UMa"}
+    plain = {"outer_layer": "bisection", "propagation": "uma", "error_aware": False, "name": "UMa"}
+    assert load_scenario("PAPER", given) == load_scenario("paper", plain)

@@ -1,0 +1,69 @@
+"""Path gains as a matrix in a .mat, .npy, .npz or HDF5 file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..notices import notice
+from .axes import Misfit, Term, names_of, parse
+from .fitting import cell_terms, check_sizes, factor_sizes, fitted, totals
+from .formats import reading, variables
+from .gain_table import GainTable, by_cell, check_links, linear, quantity_named, quantity_of
+from .selection import braces_of, choose, last_word
+from .stored import Stored
+from .views import viewed
+
+_ORDER = ("index", "_", "bs", "cell", "user")
+_USUAL = ("gain_db", "pathloss_db", "gain", "gains", "rx_power_dbm")
+
+
+def read_matrix(path: Path, variable: str | None, axes: str | None, tx_power_dbm: float | None) -> GainTable:
+    arrays = variables(path)
+    name, array = choose(str(path), arrays, variable, _USUAL)
+    title = f"{path}: {name}" if name else str(path)
+    if array.dtype.kind == "c":
+        raise InputError(f"{title} is complex: give channels with --channels, or name the gains with --variable")
+    try:
+        terms = _terms(title, array, braces_of(variable, arrays), axes)
+        names = names_of(terms)
+        sizes = totals(names, factor_sizes(array, terms))
+        check_sizes(sizes)
+    except Misfit as error:
+        raise InputError(f"{title} {error}: gains have --axes bs,user or user,bs or bs,cell,user") from None
+    stations, users = sizes.get("bs", 1), sizes.get("cell", 1) * sizes.get("user", 1)
+    check_links(path, stations, users)
+    order = sorted(range(len(names)), key=lambda axis: _ORDER.index(names[axis]))
+    with reading(path), np.errstate(invalid="ignore"):
+        values = viewed(array, terms).whole().transpose(order).reshape(stations, users).astype(float)
+
+    def complaint(index: int, problem: str) -> InputError:
+        return InputError(f"{title}, at bs {index // users}, user {index % users} (counted from 0): {problem}")
+
+    if np.isnan(values).any():
+        raise complaint(int(np.isnan(values).argmax()), "NaN: for a missing link put 0, or -Inf as a gain in dB")
+    quantity = quantity_of(title, quantity_named(last_word(name) or path.stem), values, tx_power_dbm)
+    gains = linear(title, quantity, values, tx_power_dbm, complaint)
+    labels = [str(user % sizes.get("user", 1)) for user in range(users)]
+    serving = np.arange(users) // sizes.get("user", 1) if "cell" in names else None
+    return by_cell(gains, list(map(str, range(stations))), labels, serving)
+
+
+def _terms(title: str, array: Stored, braces: list[str], axes: str | None) -> list[Term]:
+    if array.uneven:
+        raise InputError(f"{title} has cells of different sizes: save one matrix")
+    cells = cell_terms(array, braces)
+    terms = fitted(array, cells, parse(axes or _unsaid_axes(title, array.shape)), [], may_pad=True)
+    if odd := [name for name in names_of(terms) if name not in _ORDER]:
+        raise InputError(f"--axes: gains have no {odd[0]} axis: use bs, cell, user, _, or a number to keep one index")
+    return terms
+
+
+def _unsaid_axes(title: str, shape: tuple[int, ...]) -> str:
+    if len(shape) != 2 or 0 in shape:
+        raise Misfit(f"has the shape {shape}")
+    if shape[0] == shape[1] > 1:
+        raise InputError(f"{title} is square: give --axes bs,user if each row is a BS, or --axes user,bs")
+    taken, other = ("bs,user", "user,bs") if shape[0] <= shape[1] else ("user,bs", "bs,user")
+    notice(f"{title} is read as {min(shape)} BSs and {max(shape)} users: say so with --axes {taken}, or give {other}")
+    return taken
