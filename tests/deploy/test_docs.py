@@ -47,6 +47,10 @@ def write_users_files():
     savemat("quadriga.mat", {"H": cells})
     savemat("book.mat", {"H": native.transpose(4, 0, 3, 2, 1).conj() / (1000 * NOISE_W) ** 0.5})
     savemat("mine.mat", {"channel": native[0].T.conj(), "other": native})
+    savemat("cellfree.mat", {"H": links.reshape(4, 4, 8).transpose(1, 2, 0)})
+    np.savez("cir.npz", a=links, tau=np.tile([0, 1e-7], (4, 2, 1)))
+    savemat("gains.mat", {"G": (np.abs(links) ** 2).mean(axis=(1, 3, 4, 5))})
+    Path("rsrp.csv").write_text("user,A,B\n1,-85,-99\n2,-101,-88\n")
     Path("sites.csv").write_text("bs,x_m,y_m\nA,0,0\nB,800,0\n")
     Path("users.csv").write_text("x_m,y_m\n100,50\n700,-90\n-200,0\n")
 
