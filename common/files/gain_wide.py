@@ -12,6 +12,7 @@ from .gain_table import BLANKS, GainTable, by_cell, check_links, linear, quantit
 from .sheet import Sheet, column_name
 from .table import Label, Table, label
 
+_BLANKS = (*BLANKS, "nan")
 _USER = re.compile(r"(user|ue|point|rx|receiver|location|sample|terminal)(id|no|name|index)?|id|name|index")
 _CELL = re.compile(r"cell|serving(bs|cell|site)?|bestserver")
 _ROW_FOR_EACH_LINK = re.compile(r"(bs|basestation|site|tx|ap)(id)?|(path)?(gain|loss)(db)?|(rsrp|rssi|snr|sinr)(dbm?)?")
@@ -62,14 +63,14 @@ def _stations(table: Table) -> tuple[list[str], str | None]:
     for title in others:  # the cells may carry the unit
         units = {quantity_named(cell) for cell in table.columns[title] if cell[-2:].lower() in ("db", "bm")}
         said[title] = said[title] or next(iter(units), None)
-    titles = [title for title in others if not _ASIDE.fullmatch(column_name(title)) and not _is_text(table, title)]
+    titles = [title for title in others if not _ASIDE.fullmatch(column_name(title)) and _has_numbers(table, title)]
     if any(said[title] not in (None, "other") for title in titles):
-        titles = [title for title in titles if said[title] not in (None, "other") or not any(table.columns[title])]
+        titles = [title for title in titles if said[title] not in (None, "other")]
     if not titles:
         raise InputError(f"{table.path} has no column of numbers for a BS, beside that of the users")
     if all(re.fullmatch(r"(user|ue)[0-9]+.*", column_name(title)) for title in titles):
         raise InputError(f"{table.path} has a column for each user: transpose it, so that each row is a user")
-    quantities = {said[title] for title in titles if any(table.columns[title])}
+    quantities = {said[title] for title in titles}
     if len(quantities) > 1:
         raise InputError(f"{table.path} has columns of different quantities, among {some(titles)}: keep one kind")
     if unused := [title for title in others if title not in titles and not _is_text(table, title)]:
@@ -77,13 +78,18 @@ def _stations(table: Table) -> tuple[list[str], str | None]:
     return titles, next(iter(quantities), None)
 
 
+def _has_numbers(table: Table, title: str) -> bool:
+    return any(re.match(r"\W*[0-9]", cell) for cell in table.columns[title])
+
+
 def _is_text(table: Table, title: str) -> bool:
-    filled = [cell for cell in table.columns[title] if cell.casefold() not in BLANKS]
-    return bool(filled) and not any(re.match(r"\W*[0-9]", cell) for cell in filled)
+    return not _has_numbers(table, title) and any(cell.casefold() not in _BLANKS for cell in table.columns[title])
 
 
 def _users(table: Table) -> list[str]:
     users = table.columns[_USER_COLUMN]
+    if "" in users:
+        raise table.error(users.index(""), "the user has no label: give one, or delete the row")
     seen: dict[tuple[Label, Label], int] = {}
     cells = table.columns.get(_CELL_COLUMN, [""] * len(users))
     for row, (cell, user) in enumerate(zip(cells, users, strict=True)):
@@ -96,7 +102,7 @@ def _users(table: Table) -> list[str]:
 
 def _values(table: Table, titles: list[str]) -> Floats:
     """(bs, user), with NaN for an empty cell."""
-    blank = np.array([[cell.casefold() in BLANKS for cell in table.columns[title]] for title in titles])
+    blank = np.array([[cell.casefold() in _BLANKS for cell in table.columns[title]] for title in titles])
     columns = {
         title: [
             "0" if empty else re.sub(r"(?i)\s*dbm$", "", cell)

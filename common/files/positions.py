@@ -1,5 +1,6 @@
 """Site and user positions from CSV, in metres or in degrees."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -82,11 +83,10 @@ def _points(table: Table, origin: Origin) -> tuple[Floats, Origin]:
 
 def _signed(cell: str, hemispheres: str) -> str:
     """33.9° S is -33.9°."""
-    positive, negative = hemispheres[0], hemispheres[1]
-    bare = cell.upper().strip(f"{hemispheres} ")
-    if bare == cell.upper() or (positive in cell.upper() and negative in cell.upper()):
+    match = re.fullmatch(f"([{hemispheres}]?) ?([0-9.,° ]+)([{hemispheres}]?)", cell.upper())
+    if match is None or len(side := match[1] + match[3]) != 1:
         return cell
-    return "-" * (negative in cell.upper()) + bare
+    return "-" * (side == hemispheres[1]) + match[2].strip()
 
 
 def _refuse_repeats(table: Table, keys: list[tuple[Label, ...]], what: str) -> None:

@@ -73,9 +73,8 @@ class Puzzle:
             texts.setdefault(flag, text)
         listed = "".join(f"\n  {flag}  ({text})" for flag, text in islice(texts.items(), _MOST_OFFERS))
         merged = "An axis that merges two is named as in 'bs=2*antenna'."
-        if not listed:
-            return f": its axes must be named with --axes or by a --preset. {merged}"
-        return f": its axes must be named with --axes or by a --preset. These readings fit, and so may other orders:{listed}\n{merged}"
+        fitting = f"These readings fit, and so may other orders:{listed}\n" if listed else ""
+        return f": its axes must be named with --axes or by a --preset. {fitting}{merged}"
 
     def _own(self, terms: list[Term]) -> list[Term]:
         supplied = {*self.grid, *names_of(self.cells)} - {"_", "index", "slot"}

@@ -86,8 +86,10 @@ def _top(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
 
 
 def _units(cells: list[str]) -> list[str] | None:
-    """Each column's unit or '', if this is a row of units: one with some unit, and with no number."""
+    """Each column's unit or '', if this is a row of units: one with some unit and no number, or with only dashes."""
     words = [cell.casefold().strip("[]() ").removeprefix("in ") for cell in cells]
+    if all(word in ("", "-", "–") for word in words):
+        return [""] * len(words)
     if any(re.search(r"[0-9]", word) for word in words) or not any(word in _UNITS for word in words):
         return None
     return [_UNITS.get(word, "") for word in words]

@@ -44,6 +44,8 @@ def from_text(text, **options):
         (wide("point,A,B", lambda db: db + 46), 46),
         (wide("point,A,B", lambda db: f"{db + 46} dBm"), 46),
         (wide("user,A,B"), 0),
+        (wide("user,A,B", units="-,-,-").replace(",\n", ",NaN\n"), 0),
+        (links("bs,user,gain_db", units=",,-"), None),
         (wide(",A,B", lambda db: -db), None),
         (wide("user,A,B", lambda db: 10 ** (db / 10)), None),
         (wide("user,A (dB),B (dB)"), None),
@@ -60,9 +62,9 @@ def test_users_go_to_their_strongest_bs_with_no_notice(here, text, tx_power_dbm)
 
 def test_a_wide_table_may_name_the_cells_and_says_what_it_leaves_out(here):
     with collect_notices(quiet=True) as notices:
-        table = from_text("user,x,y,cell,A,B,note\n1,50,60,B,100,101,ok\n2,70,80,A,110,120,ok\n")
+        table = from_text("user,x,y,cell,A,B,C,note\n1,50,60,B,100,101,,ok\n2,70,80,A,110,120,,ok\n")
     assert table.user_labels == [["2"], ["1"]]
-    assert "x, y are not taken for BSs" in notices[0]
+    assert "x, y, C are not taken for BSs" in notices[0]
 
 
 @pytest.mark.parametrize(
@@ -77,6 +79,7 @@ def test_a_wide_table_may_name_the_cells_and_says_what_it_leaves_out(here):
         (wide("user,A,B", lambda db: db + 110), None, "neither all linear gains"),
         (wide("user,snr A,snr B", lambda db: db + 160), None, "names an SNR"),
         (wide("user,A,B", lambda db: 10 ** (db / 10), ",W,W"), None, "not in dBm"),
+        (wide("user,A,B").replace("u2", ""), 0, "line 5: the user has no label"),
         (wide(",ue1,ue2", lambda db: -db), None, "transpose it"),
         (wide("user,A (dB),B (dBm)"), None, "different quantities"),
         (wide("user,A,B").replace("u2", "u1"), 0, "line 5: user 'u1' is on line 4 too"),
