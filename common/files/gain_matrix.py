@@ -20,7 +20,8 @@ _USUAL = ("gain_db", "pathloss_db", "gain", "gains", "rx_power_dbm")
 
 def read_matrix(path: Path, variable: str | None, axes: str | None, tx_power_dbm: float | None) -> GainTable:
     arrays = variables(path)
-    name, array = choose(str(path), arrays, variable, _USUAL)
+    real = {name: array for name, array in arrays.items() if array.problem or array.dtype.kind != "c"}
+    name, array = choose(str(path), real if real and variable is None else arrays, variable, _USUAL)
     title = f"{path}: {name}" if name else str(path)
     if array.dtype.kind == "c":
         raise InputError(f"{title} is complex: give channels with --channels, or name the gains with --variable")

@@ -8,7 +8,7 @@ from itertools import combinations, islice
 from ..errors import InputError
 from .axes import SINGLE, Factor, Term, names_of, parse, spelt
 from .fitting import check_sizes, factor_sizes, fitted, totals
-from .presets import PRESETS
+from .presets import NATIVE_AXES, NATIVE_SUBBAND_AXES, PRESETS
 from .stored import Stored
 
 _MOST_OFFERS = 8
@@ -61,10 +61,13 @@ class Puzzle:
         if 0 in self.array.shape:
             return ""
         own = self._own(given)
-        found = self._as_axes([*self._mended(own), *self._mended(given)])
+        mended = self._as_axes([*self._mended(own), *self._mended(given)])
+        presets = []
         for name, preset in PRESETS.items():
             if name != (self.preset or "native"):
-                found += self._if_it_fits(f"--preset {name}", parse(preset["axes"]), "", may_pad=False)
+                presets += self._if_it_fits(f"--preset {name}", parse(preset["axes"]), "", may_pad=False)
+        unnamed = spelt(given) in (NATIVE_AXES, NATIVE_SUBBAND_AXES)
+        found = presets + mended if unnamed else mended + presets
         explained = any("; " in text for _, text in found)
         for axes in () if explained else _COMMON:
             found += self._as_axes(list(self._respaced(self._own(parse(axes)), with_parts=True)))
@@ -73,7 +76,7 @@ class Puzzle:
             texts.setdefault(flag, text)
         listed = "".join(f"\n  {flag}  ({text})" for flag, text in islice(texts.items(), _MOST_OFFERS))
         merged = "An axis that merges two is named as in 'bs=2*antenna'."
-        fitting = f"These readings fit, and so may other orders:{listed}\n" if listed else ""
+        fitting = f"Each of these fits in place of yours, and so may other orders:{listed}\n" if listed else ""
         return f": its axes must be named with --axes or by a --preset. {fitting}{merged}"
 
     def _own(self, terms: list[Term]) -> list[Term]:

@@ -107,6 +107,7 @@ def test_any_text_is_read_or_refused_and_every_offer_works():
         (H.transpose(0, 2, 1, 3).reshape(6, 4, 1, 2, 3, 1, 1), {"preset": "sionna-phy"}),
         (SIONNA.squeeze(), {"preset": "sionna-rt"}),
         (H, {}),
+        (SIONNA, {}),
     ],
 )
 def test_the_first_offer_is_the_right_one(array, options):

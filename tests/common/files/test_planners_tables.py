@@ -95,8 +95,10 @@ def test_a_matrix_in_any_unit_and_order(save):
     linear = 10 ** (GAINS_DB / 10)
     save("g.mat", {"G": linear.T, "gain_dB": GAINS_DB, "PL": -GAINS_DB, "rsrp": GAINS_DB + 30})
     np.save("g.npy", linear)
+    np.savez("g.npz", H=1j * linear, beta=linear)
     for gains in (
         Gains("g.npy", axes="bs,user"),
+        Gains("g.npz", axes="bs,user"),
         Gains("g.mat", variable="G", axes="user,bs"),
         Gains("g.mat", variable="gain_dB", axes="bs,user"),
         Gains("g.mat", variable="PL", axes="bs,user"),
