@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .agents import Agent, AgentStatus, build_beams
-    from .common import Channels, InputError, Parameters, RunError, Scheme
+    from .common import Channels, Gains, InputError, Parameters, RunError, Scheme
     from .coordinator import optimize
     from .deploy import draw, load, run, score, solve, sweep
 
     __version__: str
 
 _HOMES = {
-    "common": ("Channels", "InputError", "Parameters", "RunError", "Scheme"),
+    "common": ("Channels", "Gains", "InputError", "Parameters", "RunError", "Scheme"),
     "agents": ("Agent", "AgentStatus", "build_beams"),
     "coordinator": ("optimize",),
     "deploy": ("draw", "load", "run", "score", "solve", "sweep"),
@@ -25,6 +25,7 @@ __all__ = [
     "Agent",
     "AgentStatus",
     "Channels",
+    "Gains",
     "InputError",
     "Parameters",
     "RunError",

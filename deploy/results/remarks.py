@@ -39,6 +39,12 @@ def _why_far(job: Job, ratio: float) -> str:
     scenario = job.scenario
     if scenario.link_threshold_db is not None and ratio > 1 and _threshold_explains(job, ratio):
         return f"since link_threshold_db = {scenario.link_threshold_db:g} leaves out links that interfere: lower it"
+    if job.channels is not None and job.channels.odd_warmup:
+        cure = "name that axis subband in --axes" if job.channels.carrier_axis is None else "add --subbands"
+        return (
+            f"since the {job.warmup} warm-up slots are alike, and unlike the later ones: "
+            f"if they are adjacent subcarriers, {cure}; if they are instants, raise --warmup"
+        )
     cure = "try statistics = covariance, or 'refined'" if scenario.statistics == "gains" else "try 'refined'"
     if job.channels is not None and not 1 / 3 < ratio < 3:
         cure = "check the input's axes"

@@ -76,6 +76,7 @@ def test_adjacent_subcarriers_are_found_and_do_no_harm_as_subbands():
         assert prepare(Request(channels=Channels(CASES / name, **AXES))).job.channels.odd_warmup is odd
     spread = run_on("warmup_spread.npy", "statistical", **AXES)
     assert not spread["notices"]
+    assert "name that axis subband" in run_on("warmup_first.npy", "statistical", **AXES)["notices"][0]
     for summary in (spread, run_on("warmup_first.npy", "statistical", axes="subband,bs,user,antenna")):
         assert ee(summary)["statistical"] == pytest.approx(27.6e6, rel=0.005)
 
