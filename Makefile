@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint bench clean
+.PHONY: run test test-lowest soak lint bench clean
 
 run: $(VENV)/.has-core
 	@$(BIN)/joulebeam run paper
@@ -13,6 +13,15 @@ run: $(VENV)/.has-core
 test: $(VENV)/.has-tools
 	$(BIN)/pytest -n 3 --dist worksteal -m 'not deadline'
 	$(BIN)/pytest -m deadline
+
+# The same tests with every dependency at the lowest version that pyproject.toml allows. Those need Python 3.11 or 3.12.
+test-lowest:
+	mkdir -p build
+	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | grep -v setuptools | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest.txt
+	$(MAKE) test VENV=build/lowest PINS='--constraint build/lowest.txt'
+
+soak: $(VENV)/.has-tools
+	cd tests && $(abspath $(BIN))/python -m support.soak 600
 
 # mypy needs the source under the name that it installs as.
 lint: $(VENV)/.has-tools
@@ -37,5 +46,5 @@ $(VENV)/.has-core: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.has-tools: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[cluster,lint,test]'
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,test]'
 	@touch $@ $(VENV)/.has-core
