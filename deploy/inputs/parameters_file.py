@@ -3,13 +3,14 @@
 import io
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Ints
 from ...common.errors import InputError, check_format
 from ...common.files.formats import reading, variables
 from ...common.files.text import read_text
@@ -19,10 +20,23 @@ from ...common.notices import notice, some
 from ...common.wire.packing import MAX_MAGNITUDE
 from ..results.output import write_atomically
 
-FORMAT = 1
+FORMAT = 2
 _KEYS = ("beta", "lambda", "power_w")
-_NO_EFFECT = ("name", "drops", "slots", "speed_kmh", "carrier_hz", "slot_ms", "backhaul_delay_ms", "wire_precision")
+_ACTIVE = "active_antennas"
+_NO_EFFECT = (
+    *("name", "drops", "slots", "speed_kmh", "slot_ms", "backhaul_delay_ms", "wire_precision"),
+    *("cpu_power_w", "backhaul_j_per_bit"),
+)
 _MAX_BYTES = 2**28
+
+
+def format_for(scenario: Scenario) -> int:
+    """Format 2 adds the active antennas, which a reader of format 1 would pass over."""
+    return 2 if scenario.antenna_muting else 1
+
+
+def _keys_in(fields: Container[str]) -> tuple[str, ...]:
+    return (*_KEYS, _ACTIVE) if _ACTIVE in fields else _KEYS
 
 
 def check_parameters_path(path: Path, overwrite: bool) -> None:
@@ -38,11 +52,11 @@ def save_parameters(path: Path, result: dict[str, Any]) -> None:
         return write_atomically(path, json.dumps(result, indent=1) + "\n")
     from scipy.io import savemat
 
-    keys = (*_KEYS, "predicted_ee_bit_per_joule", "saturation_power_dbm")
+    keys = (*_keys_in(result), "predicted_ee_bit_per_joule", "saturation_power_dbm")
     rows = {key: np.array([_flat(drop[key]) for drop in result["drops"]]) for key in keys}
     sizes = {"users_per_cell": [float(len(cell)) for cell in result["beta"]], "noise_w": result["noise_w"]}
     buffer = io.BytesIO()
-    savemat(buffer, {"format": float(FORMAT), "scenario": json.dumps(result["scenario"])} | sizes | rows)
+    savemat(buffer, {"format": float(result["format"]), "scenario": json.dumps(result["scenario"])} | sizes | rows)
     return write_atomically(path, buffer.getvalue())
 
 
@@ -54,14 +68,15 @@ def _read(path: Path) -> tuple[Any, list[int], float, list[dict[str, Any]], dict
     if path.suffix.lower() == ".mat":
         with reading(path):
             arrays = {name: array.whole() for name, array in variables(path).items() if array.dtype.kind != "O"}
-        drops = [dict(zip(_KEYS, row, strict=True)) for row in zip(*(arrays[key] for key in _KEYS), strict=True)]
+        keys = _keys_in(arrays)
+        drops = [dict(zip(keys, row, strict=True)) for row in zip(*(arrays[key] for key in keys), strict=True)]
         users = [int(count) for count in arrays["users_per_cell"].flat]
         made_for = json.loads(arrays["scenario"].item()) if "scenario" in arrays else {}
         return int(arrays["format"].item()), users, float(arrays["noise_w"].item()), drops, dict(made_for)
     data = json.loads(read_text(path, _MAX_BYTES))
     check_format(data["format"], FORMAT, path)
-    drops = [{key: _flat(drop[key]) for key in _KEYS} for drop in data["drops"]]
-    if any(not np.array_equal(_flat(data[key]), drops[0][key]) for key in _KEYS):
+    drops = [{key: _flat(drop[key]) for key in _keys_in(data)} for drop in data["drops"]]
+    if any(not np.array_equal(_flat(data[key]), drops[0][key]) for key in _keys_in(data)):
         raise InputError(f"{path}: the values at the top differ from those of the first drop: change both alike")
     return (
         data["format"],
@@ -77,11 +92,21 @@ def _held(given: Parameters) -> tuple[Any, list[int], float, list[dict[str, Any]
         key: np.asarray(values, float)
         for key, values in zip(_KEYS, (given.beta, given.lam, given.power_w), strict=True)
     }
+    if given.active_antennas is not None:
+        drop[_ACTIVE] = np.asarray(given.active_antennas, float)
     return FORMAT, list(given.users_per_cell), float(given.noise_w), [drop], {}
 
 
+def _checked_antennas(path: object, active: Any, scenario: Scenario) -> Ints:
+    if not scenario.antenna_muting:
+        raise InputError(f"{path} is for muted antennas: set antenna_muting = true")
+    if active.shape != (scenario.cells,) or not np.isin(active, np.arange(1, scenario.antennas + 1)).all():
+        raise InputError(f"{path}: {_ACTIVE} must be {scenario.cells} whole numbers from 1 to {scenario.antennas}")
+    return np.asarray(active.real, int)
+
+
 def load_parameters(given: str | os.PathLike[str] | Parameters, scenario: Scenario) -> list[dict[str, Any]]:
-    """β, λ and p for each drop, checked against the scenario."""
+    """β, λ, p and any active antennas for each drop, checked against the scenario."""
     if not isinstance(given, str | os.PathLike | Parameters):
         raise InputError(f"parameters must be a path or what `optimize` returns, not {type(given).__name__}")
     path = "the Parameters object" if isinstance(given, Parameters) else given
@@ -111,14 +136,19 @@ def load_parameters(given: str | os.PathLike[str] | Parameters, scenario: Scenar
                 raise InputError(f"{path}: {key} must be {length} finite numbers, none below 0")
         if not drop["lambda"].all():
             raise InputError(f"{path}: lambda must be above 0")
+        limit_w = network.max_power_w
+        if _ACTIVE in drop:
+            drop[_ACTIVE] = _checked_antennas(path, drop[_ACTIVE], scenario)
+            limit_w = network.muted_to(drop[_ACTIVE]).max_power_w
         used_w = np.bincount(network.serving, drop["power_w"], network.cells)
-        if (over := used_w > network.max_power_w * (1 + 1e-9)).any():
+        if (over := used_w > limit_w * (1 + 1e-9)).any():
             raise InputError(
                 f"{path} gives bs {over.argmax()} {used_w[over.argmax()]:.3g} W, which is over max_power_dbm"
             )
         # β weighs channels in noise units, so it follows the noise to give the same beams.
         drop["beta"] = drop["beta"] * (network.noise_w / noise_w)
     now = asdict(scenario)
-    if changed := [key for key in now if key not in _NO_EFFECT and made_for.get(key, now[key]) != now[key]]:
+    no_effect = (*_NO_EFFECT, "carrier_hz") if scenario.propagation == "power_law" else _NO_EFFECT
+    if changed := [key for key in now if key not in no_effect and made_for.get(key, now[key]) != now[key]]:
         notice(f"{path} was optimised for other values of {some(changed)}, so it is not the best for this run")
     return [{key: values.tolist() for key, values in drop.items()} for drop in drops]

@@ -13,7 +13,7 @@ from ...common.notices import collect_notices, notice, some
 from ...coordinator.large_system.optimiser import Iterate
 from ...coordinator.large_system.planning import as_reported, plan, unreported_loss, with_chosen_antennas
 from ..environment import versions
-from ..inputs.parameters_file import FORMAT
+from ..inputs.parameters_file import format_for
 from ..inputs.request import CheckedJob
 from ..results.remarks import FAR_FROM_PREDICTION
 from ..testbed.in_process import one_blas_thread
@@ -32,7 +32,7 @@ def predict(checked: CheckedJob) -> dict[str, Any]:
     with collect_notices() as notices, one_blas_thread(scenario.antennas):
         drops = [_predict_drop(job, drop) for drop in range(1 if alike else scenario.drops)]
     return {
-        "format": FORMAT,
+        "format": format_for(scenario),
         "predicted_ee_bit_per_joule": float(np.mean([drop["predicted_ee_bit_per_joule"] for drop in drops])),
         "saturation_power_dbm": max(drop["saturation_power_dbm"] for drop in drops),
         **{key: drops[0][key] for key in ("beta", "lambda", "power_w")},

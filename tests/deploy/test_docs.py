@@ -55,7 +55,7 @@ def write_users_files():
     Path("users.csv").write_text("x_m,y_m\n100,50\n700,-90\n-200,0\n")
 
 
-@pytest.mark.parametrize("name", ["channels", "studies", "deployment", "own-scheme"])
+@pytest.mark.parametrize("name", ["channels", "studies", "deployment", "own-scheme", "power"])
 def test_the_commands_run(here, name):
     write_users_files()
     shutil.copytree(ROOT / "docs/examples", "docs/examples")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from joulebeam import Channels, RunError, build_beams, draw, load, optimize, run, score
+from joulebeam import Channels, InputError, RunError, build_beams, draw, load, optimize, run, score
 from joulebeam.common.wire import messages as m
 from joulebeam.coordinator.large_system.muting import choose_antennas
 from joulebeam.deploy.testbed.scoring import check_measurement
@@ -172,3 +172,19 @@ def test_the_worked_scenarios_draw_what_their_models_say(name, drawn_w):
     assert figures["consumed_power_w"] == pytest.approx(
         drawn_w(np.array(figures["active_antennas"][0]), radiated_w), rel=1e-3
     )
+
+
+@pytest.mark.parametrize("name", ["saved.json", "saved.mat"])
+def test_saved_parameters_keep_the_choice(here, name):
+    keys = MUTING | {"antennas": 32, "drops": 2, "slots": 10}
+    flags = [f"--set={key}={str(value).lower()}" for key, value in keys.items()]
+    cli("optimize", *flags, "--out", name)
+    fresh = quick_run(keys, "statistical")["schemes"]["statistical"]
+    saved = quick_run(keys, "statistical", parameters=name)["schemes"]["statistical"]
+    assert saved["active_antennas"] == fresh["active_antennas"]
+    assert np.max(saved["active_antennas"]) < 32
+    assert saved["ee_bit_per_joule"] == pytest.approx(fresh["ee_bit_per_joule"], rel=1e-9)
+    with pytest.raises(InputError, match="is for muted antennas: set antenna_muting = true"):
+        quick_run(keys | {"antenna_muting": False}, "statistical", parameters=name)
+    with pytest.raises(InputError, match="active_antennas must be 3 whole numbers from 1 to 2"):
+        quick_run(keys | {"antennas": 2}, "statistical", parameters=name)
