@@ -25,8 +25,9 @@ from .waterfill import affordable
 _SMALL = 1e-60
 _VAST_W = 1e9
 _ERROR_ROUNDS = 2
-_LEAST_SHARE = 0.1
-"""A BS sends at least this share of the power that it starts from, since the others may be silent in this slot."""
+_LEAST_SHARE, _OF_ONE_USER = 0.1, 0.6
+"""A BS's best user gets at least this share of the power that the BS starts from, since the other cells may be silent
+in this slot. Among many users that would be more than its due, so a share of the mean user's power is enough."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def _search(
     q[0], q[1:] = terms.beta[..., own] * noise, wanted
     identity = np.eye(served)
     rest_rate, rest_w = terms.rest(network.subbands)
-    least_w = _LEAST_SHARE * np.vecdot(q[0], watts)
+    least_w = min(_LEAST_SHARE, _OF_ONE_USER / served) * np.vecdot(q[0], watts)
     least: Floats = np.zeros(q.shape[:2])
     shift = least
     for remaining in range(passes, -1, -1):

@@ -39,3 +39,11 @@ def test_nothing_collapses_where_radiating_is_the_only_cost(statistics):
     keys = {"static_power_dbm": -30, "circuit_power_dbm": -30, "drops": 3, "slots": 50, "statistics": statistics}
     reached = ee(quick_run("paper", ["statistical", "refined", "priced", "conventional"], overrides=keys))
     assert min(reached["refined"], reached["priced"]) >= max(0.97 * reached["conventional"], reached["statistical"])
+
+
+@pytest.mark.parametrize(("users", "antennas"), [(16, 64), (30, 32)])
+def test_many_users_a_cell_do_not_raise_the_power(users, antennas):
+    keys = {"users_per_cell": users, "antennas": antennas, "drops": 1, "slots": 4}
+    figures = ee(quick_run(keys, ["statistical", "refined", "uncoordinated"]))
+    assert figures["refined"] >= 0.999 * figures["statistical"]
+    assert figures["uncoordinated"] >= 0.98 * figures["refined"]
