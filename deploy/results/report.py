@@ -44,7 +44,11 @@ def _data_address(kind: str, content: bytes) -> str:
 
 def _embedded(pictures: list[Picture]) -> list[dict[str, Any]]:
     return [
-        vars(each) | {"image": each.figure and _data_address("svg+xml", render(each.figure, "svg"))}
+        vars(each)
+        | {
+            "image": each.figure and _data_address("svg+xml", render(each.figure, "svg")),
+            "panels": len(each.figure.axes) if each.figure else 0,
+        }
         for each in pictures
     ]
 
