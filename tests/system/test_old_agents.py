@@ -1,0 +1,56 @@
+"""Agents of release 1.0.0, taken from the history, against today's servers."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from joulebeam import load
+from support.processes import cli_json, wait_for
+from support.samples import ROOT, quick_run
+
+RELEASE = "decc71b"
+ANY_PORT = ("--listen", "127.0.0.1:0")
+_MAIN = "import joulebeam.agents as a; print(a.__file__); from joulebeam.deploy.cli.main import main; main()"
+
+
+@pytest.fixture
+def start_old(start, here):
+    packed = subprocess.run(["git", "-C", ROOT, "archive", "--prefix=joulebeam/", RELEASE], capture_output=True)
+    if packed.returncode:
+        pytest.skip("this copy has no history")
+    subprocess.run(["tar", "x"], input=packed.stdout, check=True)
+    (here / "joulebeam/__init__.py").touch()
+
+    def start_old(*arguments):
+        process = start(*arguments, program=(sys.executable, "-uc", _MAIN), env=os.environ | {"PYTHONPATH": str(here)})
+        process.says(f"{here}/joulebeam/agents")
+        return process
+
+    return start_old
+
+
+@pytest.mark.parametrize("scheme", ["statistical", "refined"])
+def test_old_and_new_agents_work_together(start, start_old, here, scheme):
+    common = "--scheme", scheme, "--set", "slot_ms=10"
+    coordinator = start("coordinator", *common, *ANY_PORT)
+    meter = start("meter", *common, *ANY_PORT, "--out", "live")
+    servers = "--coordinator", coordinator.address, "--meter", meter.address
+    for bs, begin in enumerate((start_old, start_old, start)):
+        begin("agent", *common, *servers, "--bs", bs)
+    wait_for(lambda: cli_json("status", meter.address, "--meter")["scored_slots"] >= 300, 90)
+    meter.terminate()
+    assert meter.wait(10) == 0
+    expected = quick_run({"drops": 1, "slots": 300}, scheme)["schemes"][scheme]["ee_bit_per_joule"]
+    assert load("live").summaries[0]["schemes"][scheme]["ee_bit_per_joule"] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("setting", "name"), [("subbands=2", "subbands"), ("csi=pilots", "pilots"), ("antenna_muting=true", "muting")]
+)
+def test_an_old_agent_is_told_what_it_lacks(start, start_old, setting, name):
+    coordinator = start("coordinator", "--set", setting, *ANY_PORT)
+    agent = start_old("agent", "--bs", 0, "--coordinator", coordinator.address)
+    assert agent.wait(40) == 2
+    assert name in agent.log.splitlines()[-1]
