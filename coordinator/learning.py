@@ -55,7 +55,7 @@ class Policy:
 
 def policy_from_equivalents(network: Network, point: Iterate, efficiency: float) -> Policy:
     """The policy that the deterministic equivalents imply. It is mostly enough on Rayleigh channels."""
-    foreign = point.gains * (network.serving[:, None] != network.serving)
+    foreign = point.gains.between_cells()
     interference = point.power_w @ foreign
     rest = rest_of_network(
         network, point.sinr, network.by_bs(point.power_w * (foreign @ point.beta)), network.by_bs(point.power_w)
@@ -96,6 +96,7 @@ class _Outcome:
 class Learner:
     def __init__(self, network: Network, statistics: Sequence[Statistics], passes: int) -> None:
         self._network, self._passes = network, min(passes, _MOST_PASSES)
+        statistics = [each.to_all(network.total_users) for each in statistics]
         self._csi = draw_channels(statistics, _DRAWS, network.pilots)
         self._errors = [each.errors for each in statistics]
         self._draws = len(self._csi[0])

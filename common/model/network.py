@@ -92,6 +92,12 @@ class Network:
         )
         return smaller, kept
 
+    def with_users(self, kept: Ints) -> "Network":
+        """The same BSs with these users alone, whose numbers rise."""
+        users = tuple(np.bincount(self.serving[kept], minlength=self.cells).tolist())
+        pilots = None if self.pilots is None else self.pilots[kept]
+        return replace(self, users=users, weights=self.weights[kept], pilots=pilots)
+
     def split_interference(self, put: Sequence[Floats]) -> tuple[Floats, Floats]:
         """From what each BS puts on the users (slot, user): the part from their own BS, and from the others."""
         within, between = np.zeros((2, *put[0].shape))

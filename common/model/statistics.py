@@ -1,8 +1,10 @@
 """What a base station knows of its links in the long term."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..algebra.uncertainty import Errors, as_matrices, error_gains, is_white, on_first
 from ..arrays import TINY, Complexes, Floats, Ints
@@ -13,17 +15,47 @@ class Statistics:
     """Second-order statistics of one BS's links, in noise units."""
 
     gains: Floats
-    """(user,): mean gain per antenna. Zero for a link that is absent or not reported."""
+    """(link,): mean gain per antenna. Zero for a link that is absent."""
     spectrum: Floats
     """(antenna,): eigenvalues of the correlation matrix that the links share. They sum to N."""
     covariances: Complexes | None = None
-    """(user, antenna, antenna): one covariance per link, gain included."""
+    """(link, antenna, antenna): one covariance per link, gain included."""
     errors: Errors | None = None
     """Of the BS's estimates, where its beams are to allow for them."""
+    links: Ints | None = None
+    """(link,): the rising numbers of the users that these are of, unless there is a link to every user."""
 
-    def only(self, users: Ints) -> "Statistics":
-        covariances, errors = (None if each is None else each[users] for each in (self.covariances, self.errors))
-        return Statistics(self.gains[users], self.spectrum, covariances, errors)
+    @property
+    def users(self) -> Ints:
+        """(link,): where each link ends."""
+        return np.arange(len(self.gains)) if self.links is None else self.links
+
+    def place_of(self, own: slice) -> slice:
+        """Where the BS's own users lie on the link axis."""
+        return slice(*np.searchsorted(self.users, (own.start, own.stop)).tolist())
+
+    def only(self, kept: Ints) -> "Statistics":
+        """Of the links at these places."""
+        covariances, errors = (None if each is None else each[kept] for each in (self.covariances, self.errors))
+        return Statistics(self.gains[kept], self.spectrum, covariances, errors, self.users[kept])
+
+    def renumbered(self, numbers: Ints) -> "Statistics":
+        """In a smaller network, where user u is numbers[u], or is absent if that is −1."""
+        present = self.only(np.flatnonzero(numbers[self.users] >= 0))
+        return replace(present, links=numbers[present.users])
+
+    def to_all(self, users: int) -> "Statistics":
+        """With a link to each of that many users. The new ones are zero."""
+
+        def spread(values: NDArray[Any]) -> NDArray[Any]:
+            whole = np.zeros((users, *values.shape[1:]), values.dtype)
+            whole[self.users] = values
+            return whole
+
+        if len(self.gains) == users:
+            return self
+        covariances, errors = (None if each is None else spread(each) for each in (self.covariances, self.errors))
+        return Statistics(spread(self.gains), self.spectrum, covariances, errors)
 
     def on_first(self, active: int, width: int) -> "Statistics":
         """Of the first `active` antennas, followed by silent ones up to `width`.
@@ -39,7 +71,7 @@ class Statistics:
             None if each is None else on_first(each, active, width) for each in (self.covariances, self.errors)
         )
         gains = self.gains if covariances is None else error_gains(covariances) * (width / active)
-        return Statistics(gains, spectrum, covariances, errors)
+        return Statistics(gains, spectrum, covariances, errors, self.links)
 
     @property
     def alike_errors(self) -> Errors | None:
@@ -53,7 +85,7 @@ class Statistics:
         if errors is None:
             return self
         covariances = None if self.covariances is None else self.covariances + as_matrices(errors, len(self.spectrum))
-        return Statistics(self.gains + error_gains(errors), self.spectrum, covariances, errors)
+        return Statistics(self.gains + error_gains(errors), self.spectrum, covariances, errors, self.links)
 
     def of_estimates(self) -> "Statistics":
         """Those of the estimates, which have the channel's covariance less the error's."""
@@ -61,9 +93,9 @@ class Statistics:
             return self
         gains = np.maximum(self.gains - error_gains(self.errors), 0)
         if self.covariances is None:
-            return Statistics(gains, self.spectrum)
+            return Statistics(gains, self.spectrum, links=self.links)
         covariances = semidefinite(self.covariances - as_matrices(self.errors, len(self.spectrum)))
-        return Statistics(error_gains(covariances) * (gains > 0), self.spectrum, covariances)
+        return Statistics(error_gains(covariances) * (gains > 0), self.spectrum, covariances, links=self.links)
 
 
 def semidefinite(matrices: Complexes) -> Complexes:

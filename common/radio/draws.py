@@ -13,7 +13,7 @@ _LEAST_DRAWS = 2
 
 
 def draw_channels(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None = None) -> list[Complexes]:
-    """Gaussian CSI (draw, user, antenna) for each BS. A large network gets fewer draws, and needs fewer.
+    """Gaussian CSI (draw, link, antenna) for each BS. A large network gets fewer draws, and needs fewer.
 
     Where there are errors, these are estimates. Those of users on one pilot come from the same numbers.
     """
@@ -21,12 +21,13 @@ def draw_channels(statistics: Sequence[Statistics], wanted: int, pilots: Ints | 
 
 
 def white_draws(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None) -> list[Complexes]:
-    """The random numbers (user, draw, antenna) of each BS."""
-    users, antennas = len(statistics[0].gains), len(statistics[0].spectrum)
+    """The random numbers (link, draw, antenna) of each BS. A link's do not depend on which others are reported."""
+    users = 1 + max(int(each.users.max(initial=0)) for each in statistics)
+    antennas = len(statistics[0].spectrum)
     draws = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_DRAWS, wanted))
     random = np.random.default_rng(0)
-    source = slice(None) if pilots is None else np.unique(pilots, return_inverse=True)[1]
-    return [complex_normal(random, (users, draws, antennas))[source] for _ in statistics]
+    source = np.arange(users) if pilots is None else np.unique(pilots, return_inverse=True)[1]
+    return [complex_normal(random, (users, draws, antennas))[source[each.users]] for each in statistics]
 
 
 def coloured(statistics: Sequence[Statistics], numbers: Sequence[Complexes]) -> list[Complexes]:

@@ -12,8 +12,8 @@ import numpy as np
 from ...common.algebra.beams import solve_loaded
 from ...common.algebra.uncertainty import error_gains
 from ...common.arrays import TINY, Complexes, Floats, Ints
-from ...common.model.network import Network
 from ...common.model.statistics import Statistics
+from .links import LinkTable, summed_at
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-6
@@ -21,32 +21,37 @@ _TOLERANCE = 1e-6
 
 class GainModel(Protocol):
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
-        """G (stream, user) for beta (user,) and lam (bs,)."""
+        """G as (stream, link), for beta (user,) and lam (bs,)."""
 
 
 class SharedCorrelation:
-    """Links with covariance ε[j,u]·R_j. One scalar fixed point per stream; O(U² + UN) a call.
+    """Links with covariance ε[j,u]·R_j. One scalar fixed point per stream; O(UL + UN) a call, for L links a BS.
 
     The estimates of users who share a pilot are parallel, so together they load a BS as one user would.
     """
 
-    def __init__(self, network: Network, statistics: Sequence[Statistics], pilots: Ints | None = None) -> None:
-        self._serving = network.serving
-        self._gains = np.stack([each.gains for each in statistics])[network.serving]
+    def __init__(self, links: LinkTable, statistics: Sequence[Statistics], pilots: Ints | None = None) -> None:
+        network = links.network
+        self._serving, self._links = network.serving, links
+        self._gains = links.stacked([each.gains for each in statistics])[network.serving]
         # A stream's own user is left out of its fixed point, and so is any whose estimate is parallel to that user's.
-        self._pilots = pilots = np.arange(network.total_users) if pilots is None else pilots
-        self._parallel = np.nonzero(pilots[:, None] == pilots)
+        pilots = np.arange(network.total_users) if pilots is None else pilots
+        heard_pilots = pilots[links.users][network.serving]
+        self._parallel = np.nonzero(pilots[:, None] == heard_pilots)
         self._direct = self._gains[self._parallel]
         self._gains[self._parallel] = 0
-        self._sharing = None if len(self._direct) == len(pilots) else np.eye(pilots.max() + 1)[pilots]
+        # Where pilots are shared: each link's place in a flat array (stream, pilot).
+        self._pilots, self._sharing = int(pilots.max()) + 1, None
+        if np.bincount(pilots).max() > 1:
+            self._sharing = np.arange(len(pilots))[:, None] * self._pilots + heard_pilots
         self._spectrum = np.stack([each.spectrum for each in statistics])[network.serving]
         self._t = np.zeros(network.total_users)
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
         r, lam, t = self._spectrum, lam[self._serving], self._t
-        s = self._gains * beta
+        s: Floats = (self._links.blocks(self._gains) * beta[self._links.reached][:, None]).reshape(len(t), -1)
         if self._sharing is not None:
-            s = s @ self._sharing
+            s = summed_at(self._sharing, s, len(s) * self._pilots).reshape(len(s), -1)
         damping, load = np.empty_like(s), np.empty_like(s)
         for _ in range(_MAX_STEPS):
             np.multiply(s, t[:, None], out=damping)
@@ -66,7 +71,7 @@ class SharedCorrelation:
         self._t = t
         gains: Floats = np.square(damping, out=damping)
         if self._sharing is not None:
-            gains = gains[:, self._pilots]
+            gains = gains.take(self._sharing)
         gains *= self._gains
         gains *= (a / b)[:, None]
         streams = self._parallel[0]
@@ -75,22 +80,22 @@ class SharedCorrelation:
 
 
 class LinkCovariances:
-    """Links with a covariance each, possibly singular or zero. O(U²N³ + U³N²) a call."""
+    """Links with a covariance each, possibly singular or zero. O(ULN³ + UL²N²) a call."""
 
-    def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
-        self._network = network
+    def __init__(self, links: LinkTable, statistics: Sequence[Statistics]) -> None:
+        self._shape = links.network.total_users, links.users.shape[1]
         self._stations = []
-        for own, each in zip(network.own, statistics, strict=True):
+        for own, each in zip(links.own, statistics, strict=True):
             assert each.covariances is not None
-            links = np.flatnonzero(each.gains)
-            streams = np.flatnonzero((links >= own.start) & (links < own.stop))
-            self._stations.append((links, streams, _Station(each.covariances[links], streams)))
+            heard = np.flatnonzero(each.gains)
+            streams = np.flatnonzero(own[heard])
+            self._stations.append((heard, each.users[heard], streams, _Station(each.covariances[heard], streams)))
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
-        gains = np.zeros((len(beta), len(beta)))
-        for bs, (links, streams, station) in enumerate(self._stations):
+        gains = np.zeros(self._shape)
+        for bs, (heard, users, streams, station) in enumerate(self._stations):
             if len(streams):
-                gains[np.ix_(links[streams], links)] = station.gains(beta[links], float(lam[bs]))
+                gains[np.ix_(users[streams], heard)] = station.gains(beta[users], float(lam[bs]))
         return gains
 
 
@@ -142,19 +147,20 @@ class _Station:
 class WithErrors:
     """A model of the estimates, and errors that are taken to have no direction: they add to λ and to every gain."""
 
-    def __init__(self, network: Network, statistics: Sequence[Statistics], model: GainModel) -> None:
-        self._model, self._serving = model, network.serving
-        self._errors = np.stack([0 * s.gains if s.errors is None else error_gains(s.errors) for s in statistics])
+    def __init__(self, links: LinkTable, statistics: Sequence[Statistics], model: GainModel) -> None:
+        self._model, self._serving, self._users = model, links.network.serving, links.users
+        self._errors = links.stacked([0 * s.gains if s.errors is None else error_gains(s.errors) for s in statistics])
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
-        gains: Floats = self._model(beta, lam + self._errors @ beta) + self._errors[self._serving]
+        gains = self._model(beta, lam + np.vecdot(self._errors, beta[self._users]))
+        gains += self._errors[self._serving]
         return gains
 
 
-def gain_model(network: Network, statistics: Sequence[Statistics]) -> GainModel:
+def gain_model(links: LinkTable, statistics: Sequence[Statistics]) -> GainModel:
     estimated = [each.of_estimates() for each in statistics]
     if all(each.covariances is not None for each in statistics):
-        model: GainModel = LinkCovariances(network, estimated)
+        model: GainModel = LinkCovariances(links, estimated)
     else:
-        model = SharedCorrelation(network, estimated, network.pilots)
-    return model if all(each.errors is None for each in statistics) else WithErrors(network, statistics, model)
+        model = SharedCorrelation(links, estimated, links.network.pilots)
+    return model if all(each.errors is None for each in statistics) else WithErrors(links, statistics, model)

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.algebra.beams import leakage_beams, received_power
 from ...common.model.statistics import Statistics
 from ...common.radio.draws import draw_channels
+from .on_draws import closed_form_beams, drawn_sinr
 from .optimiser import Iterate, Optimiser
 
 _DRAWS = 2048
@@ -22,16 +22,8 @@ def with_true_floors(optimiser: Optimiser, statistics: Sequence[Statistics], poi
     network = optimiser.network
     drawn = draw_channels(statistics, _DRAWS, network.pilots)
     for _ in range(_ROUNDS):
-        signals, interference = zip(
-            *(
-                received_power(
-                    csi, own, leakage_beams(csi, own, point.beta, lam, point.power_w[own], s.errors), s.errors
-                )
-                for csi, own, lam, s in zip(drawn, network.own, point.lam, statistics, strict=True)
-            ),
-            strict=True,
-        )
-        seen = np.expm1(np.log1p(np.hstack(signals) / (1 + np.sum(interference, axis=0))).mean(axis=0))
+        beams = closed_form_beams(network, statistics, drawn, point)
+        seen = np.expm1(np.log1p(drawn_sinr(network, statistics, drawn, beams)).mean(axis=0))
         optimism = np.clip((point.sinr + 1e-12) / (seen + 1e-12), 1 / _MOST_CORRECTION, _MOST_CORRECTION)
         optimiser.floors = network.floor_sinr * optimism
         point = optimiser.resume(point)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...common.algebra.beams import leakage_beams, received_power
 from ...common.algebra.climbing import best_count, stepped
 from ...common.algebra.local_search import refine
 from ...common.arrays import Complexes, Floats, Ints, norm2
@@ -18,7 +17,8 @@ from ...common.model.network import Network
 from ...common.model.statistics import Statistics, shared_spectrum
 from ...common.radio.draws import coloured, white_draws
 from ..full_csi.wmmse import maximise_efficiency
-from ..learning import policy_from_equivalents
+from ..learning import Policy, policy_from_equivalents
+from .on_draws import closed_form_beams, drawn_sinr
 from .optimiser import Iterate, Optimiser
 
 _MOVES = (1.3, 1.3, 1.3, 1.15, 1.15, 1.05)
@@ -122,32 +122,38 @@ class _Chooser:
         if trial.active.tobytes() not in self._scores:
             network, statistics = muted(self._network, self._statistics, trial.active)
             network, point = replace(network, subbands=1), trial.point
-            drawn, errors = coloured(statistics, self._white), [each.errors for each in statistics]
-            stations = list(zip(drawn, network.own, point.lam, errors, strict=True))
-            plain = [leakage_beams(csi, own, point.beta, lam, point.power_w[own], e) for csi, own, lam, e in stations]
+            drawn = coloured(statistics, self._white)
+            plain = closed_form_beams(network, statistics, drawn, point)
             if statistics[0].covariances is None:
                 policy = policy_from_equivalents(network, point, trial.optimiser.efficiency(point))
-                strong = [
-                    refine(network, bs, csi, policy.terms(network, bs), 2, errors=errors[bs]).beams
-                    for bs, csi in enumerate(drawn)
-                ]
+                strong = [_refined_beams(network, bs, statistics[bs], csi, policy) for bs, csi in enumerate(drawn)]
             else:
-                csi = np.stack([each[:_FULL_CSI_DRAWS] for each in drawn], axis=1)
-                beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, errors).beams
-                strong = [beams[:, own] for own in network.own]
+                strong = _full_csi_beams(network, statistics, drawn)
             ee = [_efficiency(network, statistics, drawn, beams) for beams in (plain, strong)]
             self._scores[trial.active.tobytes()] = trial.rank[0], np.array(ee)
         return self._scores[trial.active.tobytes()]
 
 
+def _refined_beams(network: Network, bs: int, statistics: Statistics, csi: Complexes, policy: Policy) -> Complexes:
+    terms = policy.terms(network, bs)
+    terms = replace(terms, beta=terms.beta[statistics.users])
+    return refine(network.with_users(statistics.users), bs, csi, terms, 2, errors=statistics.errors).beams
+
+
+def _full_csi_beams(network: Network, statistics: Sequence[Statistics], drawn: list[Complexes]) -> list[Complexes]:
+    draws = min(len(drawn[0]), _FULL_CSI_DRAWS)
+    csi = np.zeros((draws, network.cells, network.total_users, network.antennas), dtype=complex)
+    for bs, each in enumerate(statistics):
+        csi[:, bs, each.users] = drawn[bs][:draws]
+    errors = [each.to_all(network.total_users).errors for each in statistics]
+    beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, errors).beams
+    return [beams[:, own] for own in network.own]
+
+
 def _efficiency(
     network: Network, statistics: Sequence[Statistics], drawn: list[Complexes], beams: list[Complexes]
 ) -> float:
-    heard = [
-        received_power(csi[: len(sent)], own, sent, each.errors)
-        for csi, own, sent, each in zip(drawn, network.own, beams, statistics, strict=True)
-    ]
-    sinr = np.hstack([signal for signal, _ in heard]) / (1 + np.sum([put for _, put in heard], axis=0))
+    sinr = drawn_sinr(network, statistics, drawn, beams)
     used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
     return float(network.efficiency(sinr, network.weighed_w(used_w)).mean())
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...common.algebra.beams import interference_price
 from ...common.algebra.waterfill import affordable, limit_multiplier
-from ...common.arrays import TINY, Floats, diagonal
+from ...common.arrays import TINY, Floats
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from .equivalents import gain_model
+from .links import GainMatrix, LinkTable
 
 _TOLERANCE, _ROUGH = 1e-5, 2e-3
 _CALM_PASSES, _PATIENCE = 2, 30
@@ -26,7 +27,7 @@ class Iterate:
     beta: Floats
     lam: Floats
     power_w: Floats
-    gains: Floats
+    gains: GainMatrix
     """G (stream, user), with the diagonal moved to `direct`."""
     direct: Floats
     disturbance: Floats
@@ -51,7 +52,7 @@ def rough_efficiency(network: Network, statistics: Sequence[Statistics]) -> floa
 
 
 def _serving_gains(network: Network, statistics: Sequence[Statistics]) -> Floats:
-    return np.concatenate([each.gains[own] for each, own in zip(statistics, network.own, strict=True)])
+    return np.concatenate([each.gains[each.place_of(own)] for each, own in zip(statistics, network.own, strict=True)])
 
 
 def _equal_shares(network: Network) -> Floats:
@@ -64,7 +65,8 @@ class Optimiser:
         self.network = network
         self.floors: Floats = np.full(network.total_users, network.floor_sinr)
         """(user,): the least SINR that each user is to have."""
-        self._model = gain_model(network, statistics)
+        self._links = LinkTable(network, statistics)
+        self._model = gain_model(self._links, statistics)
         self._max_passes = max_passes
         self._serving_gains = _serving_gains(network, statistics)
         self._rough_efficiency = rough_efficiency(network, statistics)
@@ -104,8 +106,9 @@ class Optimiser:
             power_w: Floats = numerators / (poles + mu[network.serving]) ** 2
             if network.floor_sinr:
                 power_w = self._raised(power_w, self.floors * (point.power_w @ gains + 1) / (direct + 1e-100))
-            point = Iterate(beta, point.lam, power_w, gains, direct, power_w @ gains + 1, point.capped)
-            point = replace(point, lam=np.maximum(self._worth_of_a_watt(point), price * network.dearness))
+            disturbance = power_w @ gains + 1
+            lam = np.maximum(self._worth_of_a_watt(power_w, gains, direct, disturbance), price * network.dearness)
+            point = Iterate(beta, lam, power_w, gains, direct, disturbance, point.capped)
             yield point
 
     def inner(self, point: Iterate, efficiency: float, tolerance: float = _TOLERANCE) -> Iterate:
@@ -151,10 +154,12 @@ class Optimiser:
     def gain_of_each_bs(self, point: Iterate, other: "Optimiser") -> Floats:
         """(bs,): the weighted nat that the network would gain if this BS alone had the other's gains."""
         network, changed = self.network, other.at(point.beta, point.lam, point.power_w)
-        louder = network.padded(point.power_w[:, None] * (changed.gains - point.gains), axis=0).sum(axis=1)
-        own = network.serving == np.arange(network.cells)[:, None]
-        sinr = np.where(own, changed.direct, point.direct) * point.power_w / np.maximum(point.disturbance + louder, 1)
-        gained: Floats = (np.log1p(sinr) - np.log1p(point.sinr)) @ network.weights
+        links, users = self._links, self._links.users
+        more = point.power_w[:, None] * (changed.gains.values - point.gains.values)
+        louder = network.padded(more, axis=0).sum(axis=1)
+        signal = np.where(links.own, changed.direct[users], point.direct[users]) * point.power_w[users]
+        sinr = signal / np.maximum(point.disturbance[users] + louder, 1)
+        gained: Floats = np.vecdot(np.log1p(sinr) - np.log1p(point.sinr[users]), network.weights[users])
         return gained
 
     def resume(self, point: Iterate, final_tolerance: float = _TOLERANCE) -> Iterate:
@@ -191,14 +196,14 @@ class Optimiser:
             tried = [max(tried, key=self.rank)]
         return tried[0]
 
-    def _worth_of_a_watt(self, point: Iterate) -> Floats:
+    def _worth_of_a_watt(self, power_w: Floats, gains: GainMatrix, direct: Floats, disturbance: Floats) -> Floats:
         """(bs,): Σ p·∂rate/∂p over the limit, which is ηζ·ln 2 + μ at a fixed point where the limit binds.
 
         The μ of the power update cannot serve for λ: at a high SINR it swings with every change of G.
         """
-        weights, signal = self.network.weights, point.direct * point.power_w
-        harm = point.gains @ interference_price(weights, signal, point.disturbance)
-        worth = weights * signal / (signal + point.disturbance) - point.power_w * harm
+        weights, signal = self.network.weights, direct * power_w
+        harm = gains @ interference_price(weights, signal, disturbance)
+        worth = weights * signal / (signal + disturbance) - power_w * harm
         per_watt: Floats = self._by_bs(worth).sum(axis=1) / self.network.max_power_w
         return per_watt
 
@@ -212,11 +217,11 @@ class Optimiser:
         snr = network.antennas * self._serving_gains * network.max_power_w[network.serving]
         return float(network.efficiency(snr, 0.0))
 
-    def _gains(self, beta: Floats, lam: Floats) -> tuple[Floats, Floats]:
+    def _gains(self, beta: Floats, lam: Floats) -> tuple[GainMatrix, Floats]:
         gains = self._model(beta, lam)
-        direct = diagonal(gains).copy()
-        diagonal(gains)[...] = 0
-        return gains, direct
+        direct = gains[self._links.diagonal]
+        gains[self._links.diagonal] = 0
+        return GainMatrix(self._links, gains), direct
 
     def _raised(self, power_w: Floats, needs_w: Floats) -> Floats:
         """Raise powers to what the floor needs. Where that breaks a limit, the surplus powers give way."""

@@ -43,22 +43,9 @@ def with_chosen_antennas(
     return muted(network, statistics, choose_antennas(network, statistics, earlier))
 
 
-def as_reported(scenario: Scenario, statistics: Sequence[Statistics]) -> list[Statistics]:
-    """Each BS's statistics without the links that it would not report."""
-    reported = []
-    for bs, each in enumerate(statistics):
-        kept, errors = scenario.reported(each.gains, bs), each.alike_errors
-        reported.append(replace(each, gains=each.gains * kept, errors=None if errors is None else (errors.T * kept).T))
-    return reported
-
-
-def unreported_loss(scenario: Scenario, statistics: Sequence[Statistics], point: Iterate) -> float:
-    """The share of the predicted EE that is lost to the links under the threshold, of which the plan knows nothing."""
-    network = scenario.network
-    hidden = [each.gains * ~scenario.reported(each.gains, bs) for bs, each in enumerate(statistics)]
-    louder = replace(point, disturbance=point.disturbance + network.by_bs(point.power_w) @ hidden)
-    known, true = (np.log1p(each.sinr) @ network.weights for each in (point, louder))
-    return float(1 - true / known) if known else 0.0
+def as_reported(scenario: Scenario, bs: int, whole: Statistics) -> Statistics:
+    """A BS's statistics without the links that it would not report."""
+    return replace(whole, errors=whole.alike_errors).only(np.flatnonzero(scenario.reported(whole.gains, bs)))
 
 
 def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
@@ -73,11 +60,11 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
     settings = build_scenario(with_sizes(values, "gains", cells=len(users), users_per_cell=users))
     if table.max() > MAX_SNR * settings.noise_w:
         raise InputError("gains has a gain over the limit of 220 dB above the noise")
-    statistics = [
-        Statistics(row / settings.noise_w, correlation_spectrum(settings.correlation_at(bs), settings.antennas)[0])
-        for bs, row in enumerate(table)
-    ]
-    network, statistics = with_chosen_antennas(settings, settings.network, as_reported(settings, statistics))
+    statistics = []
+    for bs, row in enumerate(table):
+        spectrum, _ = correlation_spectrum(settings.correlation_at(bs), settings.antennas)
+        statistics.append(as_reported(settings, bs, Statistics(row / settings.noise_w, spectrum)))
+    network, statistics = with_chosen_antennas(settings, settings.network, statistics)
     point, efficiency = plan(settings, network, statistics)
     active = tuple(network.active.tolist()) if settings.antenna_muting else None
     return Parameters(settings.users, point.beta, point.lam, point.power_w, settings.noise_w, efficiency, active)

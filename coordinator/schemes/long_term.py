@@ -76,7 +76,7 @@ class LongTerm(CoordinatorSide):
         network, users = self.network.only(list(reports))
         places = np.full(self.network.total_users, -1)
         places[users] = np.arange(len(users))
-        statistics = [report.statistics.only(users) for report in reports.values()]
+        statistics = [report.statistics.renumbered(places) for report in reports.values()]
         network, statistics = self._on_active(list(reports), network, statistics)
         recipients = [
             Recipient(bs, report.number, places[report.links], int(active) * self.scenario.antenna_muting)

@@ -15,9 +15,12 @@ from ...common.wire import messages as m
 @dataclass(frozen=True, eq=False)
 class Report:
     number: int
-    links: Ints
-    """The users that the BS has reported on. Its answers list the same ones."""
     statistics: Statistics
+    """Of the links that the BS has reported. Its answers list the same ones."""
+
+    @property
+    def links(self) -> Ints:
+        return self.statistics.users
 
 
 def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
@@ -27,16 +30,14 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
         raise m.ProtocolError(f"links must be rising user numbers below {users}")
     if (network.serving[links] == bs).sum() != network.users[bs]:
         raise m.ProtocolError("links must include all the own users")
-    gains: Floats = np.zeros(users)
     covariances = None
     spectrum: Floats = np.ones(antennas)
     if message.covariances is not None:
-        covariances = np.zeros((users, antennas, antennas), dtype=complex)
-        covariances[links] = _covariances("covariances", message.covariances, len(links), antennas)
+        covariances = _covariances("covariances", message.covariances, len(links), antennas)
         gains = error_gains(covariances)
     elif message.gains is not None:
         m.expect_levels("gains", message.gains, len(links))
-        gains[links] = message.gains
+        gains = message.gains
     else:
         raise m.ProtocolError("statistics need gains or covariances")
     if message.spectrum is not None:
@@ -44,15 +45,12 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
         if abs(message.spectrum.mean() - 1) > 1e-3:
             raise m.ProtocolError(f"spectrum must sum to the {antennas} antennas")
         spectrum = message.spectrum
-    if gains.max() > 1e6 * MAX_SNR:
+    if gains.max(initial=0) > 1e6 * MAX_SNR:
         raise m.ProtocolError("a gain is over 280 dB above the noise")
     # Squares of smaller gains would underflow, and no such link can carry anything.
-    gains[gains < 1e-60] = 0
+    gains = np.where(gains < 1e-60, 0.0, gains)
     errors = read_errors(message.errors, len(links), antennas)
-    if errors is not None:
-        errors, reported = np.zeros((users, *errors.shape[1:]), errors.dtype), errors
-        errors[links] = reported
-    return Report(message.report, links, Statistics(gains, spectrum, covariances, errors))
+    return Report(message.report, Statistics(gains, spectrum, covariances, errors, links))
 
 
 def read_errors(packed: Floats | None, links: int, antennas: int) -> Errors | None:

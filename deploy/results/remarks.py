@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.estimation import known_statistics
 from ...common.job import Job
 from ...common.notices import notice, some
 from ...common.schemes.choice import Choice
-from ...coordinator.large_system.planning import as_reported, plan, unreported_loss
+from ...coordinator.large_system.planning import plan
+from ..inputs.reported import Reported
 from .summary import FLOOR_MET
 
 FAR_FROM_PREDICTION = 0.1
@@ -57,7 +57,7 @@ def _threshold_explains(job: Job, ratio: float) -> bool:
     if job.channels is not None and job.channels.size("bs") < scenario.cells:
         return False  # the files are on the agents' hosts
     for drop in range(min(scenario.drops, _DROPS_TRIED)):
-        statistics = known_statistics(job, drop)
-        point, _ = plan(scenario, scenario.network, as_reported(scenario, statistics))
-        kept.append(1 - unreported_loss(scenario, statistics, point))
+        reported = Reported(job, drop)
+        point, _ = plan(scenario, scenario.network, reported.statistics)
+        kept.append(1 - reported.unreported_loss(point))
     return bool(np.mean(kept) < ratio**-0.5)

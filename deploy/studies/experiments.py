@@ -11,11 +11,11 @@ import numpy as np
 from ...common.notices import collect_notices, notice
 from ...coordinator.large_system.optimiser import Optimiser
 from ..inputs.prepare import prepare
+from ..inputs.reported import Reported
 from ..inputs.request import Request
 from ..results.rows import scheme_rows
 from ..testbed.meter import Progress
 from .pool import Task, on_local_cores
-from .prediction import drop_statistics
 
 Data = dict[str, list[dict[str, Any]]]
 """An experiment's name → its rows."""
@@ -88,7 +88,7 @@ def _convergence() -> list[dict[str, Any]]:
     """Algorithm 2 from the paper's start, at the η that is best on average over five drops."""
     job = prepare(Request(None, {"users_per_cell": 4, "drops": 5}, "statistical")).job
     network = job.scenario.network
-    optimisers = [Optimiser(network, drop_statistics(job, drop), job.scenario.max_passes) for drop in range(5)]
+    optimisers = [Optimiser(network, Reported(job, drop).statistics, job.scenario.max_passes) for drop in range(5)]
     efficiency = float(np.mean([each.efficiency(each.by_dinkelbach()) for each in optimisers]))
     return [
         {

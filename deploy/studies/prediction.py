@@ -6,23 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.estimation import known_statistics
 from ...common.job import Job
-from ...common.model.statistics import Statistics
 from ...common.notices import collect_notices, notice, some
 from ...coordinator.large_system.optimiser import Iterate
-from ...coordinator.large_system.planning import as_reported, plan, unreported_loss, with_chosen_antennas
+from ...coordinator.large_system.planning import plan, with_chosen_antennas
 from ..environment import versions
 from ..inputs.parameters_file import format_for
+from ..inputs.reported import Reported
 from ..inputs.request import CheckedJob
 from ..results.remarks import FAR_FROM_PREDICTION
 from ..testbed.in_process import one_blas_thread
 
 _NO_LIMIT_W = 1e7
-
-
-def drop_statistics(job: Job, drop: int) -> list[Statistics]:
-    return as_reported(job.scenario, known_statistics(job, drop))
 
 
 def predict(checked: CheckedJob) -> dict[str, Any]:
@@ -56,10 +51,10 @@ def _muting(drops: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
     scenario, network = job.scenario, job.scenario.network
-    whole = known_statistics(job, drop)
-    statistics = as_reported(scenario, whole)
+    reported = Reported(job, drop)
+    statistics = reported.statistics
     point, efficiency = plan(scenario, network, statistics)
-    if unreported_loss(scenario, whole, point) > FAR_FROM_PREDICTION:
+    if reported.loses_over(FAR_FROM_PREDICTION, point):
         notice("link_threshold_db leaves out links that interfere, so the prediction is over 10% too high: lower it")
     muting: dict[str, Any] = {}
     if scenario.antenna_muting:

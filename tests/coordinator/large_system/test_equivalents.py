@@ -5,6 +5,7 @@ import pytest
 
 from joulebeam.common.model.statistics import Statistics
 from joulebeam.coordinator.large_system.equivalents import LinkCovariances, SharedCorrelation
+from joulebeam.coordinator.large_system.links import LinkTable
 from support.reference import gaussian, mean_gains
 from support.samples import job_for
 
@@ -27,7 +28,8 @@ def shared_errors(antennas, rho):
     network, gains, beta, lam, correlation = case(antennas, rho)
     white = gaussian(np.random.default_rng(1), 1500, *gains.shape, antennas)
     h = np.sqrt(gains)[..., None] * white @ np.linalg.cholesky(correlation).T
-    model = SharedCorrelation(network, [Statistics(row, np.linalg.eigvalsh(correlation)) for row in gains])
+    statistics = [Statistics(row, np.linalg.eigvalsh(correlation)) for row in gains]
+    model = SharedCorrelation(LinkTable(network, statistics), statistics)
     return errors(model(beta, lam), mean_gains(h, beta, lam, network.serving))
 
 
@@ -47,7 +49,8 @@ def test_one_covariance_per_link_matches_monte_carlo():
     h = (roots @ gaussian(random, *gains.shape, 24, 1500)).transpose(3, 0, 1, 2)
     statistics = [Statistics(g, np.ones(48), r @ r.conj().mT) for g, r in zip(gains, roots, strict=True)]
     signal, interference = errors(
-        LinkCovariances(network, statistics)(beta, lam), mean_gains(h, beta, lam, network.serving)
+        LinkCovariances(LinkTable(network, statistics), statistics)(beta, lam),
+        mean_gains(h, beta, lam, network.serving),
     )
     assert signal < 0.03
     assert interference < 0.07
@@ -58,6 +61,7 @@ def test_the_two_models_agree_where_both_apply(rho):
     network, gains, beta, lam, correlation = case(8, rho)
     gains[0, -1] = 0
     statistics = [Statistics(g, np.linalg.eigvalsh(correlation), g[:, None, None] * correlation + 0j) for g in gains]
-    shared, general = SharedCorrelation(network, statistics), LinkCovariances(network, statistics)
+    links = LinkTable(network, statistics)
+    shared, general = SharedCorrelation(links, statistics), LinkCovariances(links, statistics)
     for scale in (1, 1e3, 1e-3):
         np.testing.assert_allclose(general(scale * beta, lam), shared(scale * beta, lam), rtol=2e-3)

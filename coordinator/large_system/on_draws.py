@@ -1,0 +1,33 @@
+"""Beams tried on channels that the coordinator has drawn. Each BS's csi is (draw, link, antenna)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.algebra.beams import leakage_beams, received_power
+from ...common.arrays import Complexes, Floats
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
+from .optimiser import Iterate
+
+
+def closed_form_beams(
+    network: Network, statistics: Sequence[Statistics], drawn: Sequence[Complexes], point: Iterate
+) -> list[Complexes]:
+    """The paper's beams (draw, own user, antenna) of each BS."""
+    return [
+        leakage_beams(csi, each.place_of(own), point.beta[each.users], lam, point.power_w[own], each.errors)
+        for csi, own, lam, each in zip(drawn, network.own, point.lam, statistics, strict=True)
+    ]
+
+
+def drawn_sinr(
+    network: Network, statistics: Sequence[Statistics], drawn: Sequence[Complexes], beams: Sequence[Complexes]
+) -> Floats:
+    """(draw, user), on as many of the first draws as have beams."""
+    signal, interference = np.zeros((2, len(beams[0]), network.total_users))
+    for csi, own, sent, each in zip(drawn, network.own, beams, statistics, strict=True):
+        signal[:, own], put = received_power(csi[: len(sent)], each.place_of(own), sent, each.errors)
+        interference[:, each.users] += put
+    sinr: Floats = signal / (1 + interference)
+    return sinr
