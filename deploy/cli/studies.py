@@ -66,7 +66,7 @@ def optimize(
     """Give the parameters and the predicted EE, with no Monte Carlo."""
     if out is not None:
         check_parameters_path(out, overwrite)
-    result = predict(prepare(replace(request, schemes="statistical")))
+    result = predict(prepare(replace(request, schemes="statistical"), predict_only=True))
     if out is not None:
         save_parameters(out, result)
     if as_json:

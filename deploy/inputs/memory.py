@@ -1,6 +1,8 @@
 """An estimate of the memory that a run needs, so that one that cannot fit is refused at once."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,29 +15,55 @@ from ...common.schemes.choice import Choice
 _PROCESS_BYTES = 45e6
 """What a Python process with NumPy does not share with the others."""
 _REAL, _COMPLEX = 8, 16
+_SOLVE_ARRAYS, _MUTING_ARRAYS = 12, 70
+"""How many arrays (stream, link) are alive at once. Muting keeps those of each choice that it has tried."""
+_PREDICTED_USER_BYTES = 600
+"""A user's numbers in one drop, as Python objects and as JSON."""
 
 
-def needed_bytes(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: bool) -> float:
-    """The factors count the temporary copies of each array."""
-    cells, users, antennas = scenario.cells, sum(scenario.users), scenario.antennas
-    served, slots = max(scenario.users), scenario.block_rows
+def needed_bytes(
+    scenario: Scenario, schemes: tuple[Choice, ...], links: int, *, processes: bool, predict_only: bool = False
+) -> float:
+    """For reports of up to this many links. The factors here and below count the temporary copies of each array."""
+    cells, users = scenario.cells, sum(scenario.users)
     long_term = any(choice.traits.long_term and choice.code is None for choice in schemes)
     full_csi = any(choice.traits.full_csi for choice in schemes)
+    statistics = _statistics_bytes(scenario, long_term)
+    coordinator = _optimiser_bytes(scenario, links) * long_term
+    if predict_only:
+        return _PROCESS_BYTES + statistics + coordinator + _PREDICTED_USER_BYTES * users * (scenario.drops + 2)
+    antennas, served, slots = scenario.antennas, max(scenario.users), scenario.block_rows
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
-    coordinator = 10.0 * _REAL * users**2 * long_term
     if long_term and scenario.statistics == "covariance":
-        agent += 4 * _COMPLEX * users * antennas**2
-        coordinator += _COMPLEX * users * ((2 * cells + 3 * served) * antennas**2 + 2 * served * users)
-    if scenario.directional or scenario.csi == "pilots":
-        matrices = _COMPLEX * users * antennas**2 * bool(scenario.directional or np.any(scenario.correlation))
-        agent += 6 * matrices
-        coordinator += 3 * cells * matrices * full_csi
+        coordinator += _COMPLEX * cells * users * antennas**2  # `refined` learns on every link
     if full_csi:
         padded = cells * served
         per_slot = 8 * cells * padded * antennas + 6 * padded**2 + 6 * cells * antennas**2
-        coordinator = max(coordinator, _COMPLEX * slots * per_slot)
+        coordinator = max(coordinator + 3 * cells * _matrices_bytes(scenario), _COMPLEX * slots * per_slot)
     results = 64 * users * len(schemes) * scenario.drops
-    return cells * agent + coordinator + results + _PROCESS_BYTES * (cells + 2 if processes else 1)
+    return cells * (agent + statistics) + coordinator + results + _PROCESS_BYTES * (cells + 2 if processes else 1)
+
+
+def _matrices_bytes(scenario: Scenario) -> int:
+    """One matrix for each of a BS's links, where the channels or their estimates need that."""
+    needed = scenario.directional or (scenario.csi == "pilots" and bool(np.any(scenario.correlation)))
+    return _COMPLEX * sum(scenario.users) * scenario.antennas**2 * needed
+
+
+def _statistics_bytes(scenario: Scenario, long_term: bool) -> int:
+    """For one BS to work out the statistics of all its links."""
+    covariances = long_term and scenario.statistics == "covariance"
+    return 6 * _matrices_bytes(scenario) + 4 * _COMPLEX * sum(scenario.users) * scenario.antennas**2 * covariances
+
+
+def _optimiser_bytes(scenario: Scenario, links: int) -> float:
+    cells, users, antennas, served = scenario.cells, sum(scenario.users), scenario.antennas, max(scenario.users)
+    needed = _REAL * users * (links + antennas / 2) * (_MUTING_ARRAYS if scenario.antenna_muting else _SOLVE_ARRAYS)
+    if scenario.antenna_muting or scenario.min_rate_bps:
+        needed += 6 * _COMPLEX * cells * links * antennas  # the fewest draws
+    if scenario.statistics == "covariance":
+        needed += _COMPLEX * links * ((2 * cells + 3 * served) * antennas**2 + 2 * served * links)
+    return needed
 
 
 def _available_bytes() -> float:
@@ -45,10 +73,24 @@ def _available_bytes() -> float:
     return min(available, float(limit)) if limit.isdecimal() else available
 
 
-def check_memory(scenario: Scenario, schemes: tuple[Choice, ...], *, processes: bool) -> None:
-    needed, available = needed_bytes(scenario, schemes, processes=processes), _available_bytes()
-    if needed > available:
-        alone = processes and needed_bytes(scenario, schemes, processes=False) <= available
+def check_memory(
+    scenario: Scenario,
+    schemes: tuple[Choice, ...],
+    *,
+    processes: bool,
+    predict_only: bool = False,
+    links: Callable[[], int] | None = None,
+) -> None:
+    """`links` counts those of the longest report. That takes time and memory, so it is called only if it decides."""
+    estimate, available = partial(needed_bytes, scenario, schemes, predict_only=predict_only), _available_bytes()
+    fewest, most = max(scenario.users), sum(scenario.users)
+    if links is not None and scenario.link_threshold_db is not None:
+        if estimate(fewest, processes=False) > available:
+            most = fewest
+        elif estimate(most, processes=processes) > available:
+            most = links()
+    if (needed := estimate(most, processes=processes)) > available:
+        alone = processes and estimate(most, processes=False) <= available
         raise InputError(
             f"this scenario needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free: "
             f"lower cells, users_per_cell or antennas{', or use --in-process' if alone else ''}"

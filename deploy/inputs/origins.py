@@ -22,6 +22,7 @@ from ...common.model.scenario import DIRECTION_KEYS, GEOMETRY_KEYS, MAX_SNR, Sce
 from ...common.model.scenario_input import build_scenario, with_sizes
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.placement import place_users
+from ...common.radio.propagation import links
 from .file_scan import FileScan, assign_cells, scan_file
 from .plausibility import check_distances, check_file, check_gains
 from .request import PathLike, Request
@@ -30,6 +31,7 @@ Values = dict[str, Any]
 """The scenario keys that the user has set."""
 
 _DEFAULT_WARMUP = 100
+_SAMPLED_STATIONS = 32
 
 
 class Origin:
@@ -50,8 +52,17 @@ class Origin:
     def positions(self, scenario: Scenario) -> dict[str, Any] | None:
         return None
 
+    def most_links(self, scenario: Scenario) -> int:
+        """About how many links the longest report has, or all if that is not known."""
+        return sum(scenario.users)
+
 
 class Simulated(Origin):
+    def most_links(self, scenario: Scenario) -> int:
+        layout, users = place_users(scenario, 0)
+        sample = range(0, scenario.cells, math.ceil(scenario.cells / _SAMPLED_STATIONS))
+        return max(_report_length(scenario, bs, links(scenario, layout, bs, users, 0).gains) for bs in sample)
+
     def positions(self, scenario: Scenario) -> dict[str, Any]:
         layout, users = place_users(scenario, 0)
         if scenario.user_positions is not None:
@@ -103,6 +114,9 @@ class Tabled(Origin):
         described = {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
         flags = _option_flags(self.source)
         return described | ({"channel_flags": flags} if flags else {})
+
+    def most_links(self, scenario: Scenario) -> int:
+        return max(_report_length(scenario, bs, row) for bs, row in enumerate(self.table.gains))
 
 
 @dataclass(frozen=True)
@@ -193,6 +207,10 @@ def warmup_slots(file: ChannelFile, wanted: int | None) -> int:
             f"--warmup {warmup} must leave a slot to score: {file.title} has {slots}, so use 0 to {slots - 1}"
         )
     return warmup
+
+
+def _report_length(scenario: Scenario, bs: int, gains: Floats) -> int:
+    return int(scenario.reported(gains / scenario.noise_w, bs).sum())
 
 
 def _positions(scenario: Scenario, sites: Floats, users: Floats, hexagonal: bool) -> dict[str, Any]:

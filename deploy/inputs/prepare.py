@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -43,9 +44,13 @@ def build_job(request: Request, find_origin: Callable[[Request, Values], Origin]
 
 
 def prepare(
-    request: Request, find_origin: Callable[[Request, Values], Origin] = open_origin, *, processes: bool = False
+    request: Request,
+    find_origin: Callable[[Request, Values], Origin] = open_origin,
+    *,
+    processes: bool = False,
+    predict_only: bool = False,
 ) -> CheckedJob:
-    """Check everything that can be checked before a run. `processes` is for the estimate of memory."""
+    """Check everything that can be checked before a run. The keywords are for the estimate of memory."""
     with collect_notices() as notices:
         job, origin = build_job(request, find_origin)
         rows = None if origin.samples is None else max(origin.samples, 1) * job.scenario.subbands
@@ -54,7 +59,13 @@ def prepare(
         if request.channels is not None:
             _check_whole(job)
         _check_history(job)
-        check_memory(scenario, job.schemes, processes=processes)
+        check_memory(
+            scenario,
+            job.schemes,
+            processes=processes,
+            predict_only=predict_only,
+            links=partial(origin.most_links, scenario),
+        )
         positions = origin.positions(scenario)
         if request.parameters is not None:
             if "statistical" not in job.names:

@@ -84,7 +84,7 @@ def _prepared(request: Request, axes: Axes, predict_only: bool) -> list[CheckedJ
     if both := [key for key in axes if key in fixed]:
         raise InputError(f"{both[0]} is given with both --set and --over: keep one")
     with collect_notices(quiet=True):
-        return [prepare(replace(request, overrides=fixed | point)) for point in grid(axes)]
+        return [prepare(replace(request, overrides=fixed | point), predict_only=predict_only) for point in grid(axes)]
 
 
 def _manifest(points: list[CheckedJob], axes: Axes, predict_only: bool) -> dict[str, Any]:
