@@ -1,11 +1,26 @@
-"""The 57-cell network."""
+"""The 57-cell network, and larger ones."""
 
+import math
+import subprocess
+import sys
 import time
 
 from benchmarks.timing import at_least, at_most, noted
 from joulebeam.deploy import run
 
 SCHEMES = ["statistical", "refined"]
+_MEASURED_PREDICTION = """
+import sys, time
+from joulebeam.common.algebra.beams import load_lapack
+from joulebeam.common.child import peak_memory_bytes
+from joulebeam.deploy.inputs.prepare import prepare
+from joulebeam.deploy.inputs.request import Request
+from joulebeam.deploy.studies.prediction import predict
+load_lapack(64)
+start = time.process_time()
+predict(prepare(Request("massive", {"cells": int(sys.argv[1])}, "statistical"), predict_only=True))
+print(time.process_time() - start, peak_memory_bytes())
+"""
 
 
 def massive():
@@ -42,4 +57,20 @@ def threshold():
     yield noted("Links that the busiest BS then reports", f"about {report // 10} of 912")
 
 
-BENCHMARKS = (massive, threshold)
+def thousand_cells():
+    """The CPU time is without that of the imports, which would flatter the exponent."""
+
+    def measured(cells):
+        return tuple(
+            map(float, subprocess.check_output([sys.executable, "-c", _MEASURED_PREDICTION, str(cells)]).split())
+        )
+
+    rounds = [(measured(127), measured(1000)) for _ in range(3)]
+    (small_s, small_bytes), (large_s, large_bytes) = (min(each) for each in zip(*rounds, strict=True))
+    exponent = math.log(large_s / small_s) / math.log(1000 / 127)
+    detail = f"{small_s:.2g} and {large_s:.3g} s"
+    yield at_most("`optimize massive`: exponent of the CPU time from 127 to 1,000 cells", exponent, 1.3, "", detail)
+    yield at_most("its peak memory at 1,000 cells", large_bytes / 1e9, 4, " GB", f"{small_bytes / 1e9:.2f} GB at 127")
+
+
+BENCHMARKS = (massive, threshold, thousand_cells)
