@@ -6,13 +6,12 @@ import numpy as np
 
 from ..common.algebra.uncertainty import Errors, on_first
 from ..common.arrays import Complexes
-from ..common.job import Job
 from ..common.model.scenario import Scenario, watts
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import BlockFading
 from ..common.radio.pilots import PilotEstimator
 from ..common.radio.streams import PILOT_NOISE
-from .sources import Source, open_source
+from .sources import Source
 
 
 class Knowledge:
@@ -55,9 +54,3 @@ def knowledge_of(source: Source, scenario: Scenario, bs: int, drop: int, active:
     """On all the antennas, unless `active` is given. Only that gives statistics."""
     active = active or scenario.antennas
     return FromPilots(source, active, scenario, bs, drop) if scenario.pilot_count else Knowledge(source, active)
-
-
-def known_statistics(job: Job, drop: int) -> list[Statistics]:
-    """Every BS's, for a prediction that is made in one place."""
-    sources = (open_source(job, bs, drop) for bs in range(job.scenario.cells))
-    return [knowledge_of(source, job.scenario, bs, drop).statistics() for bs, source in enumerate(sources)]
