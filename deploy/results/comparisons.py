@@ -167,4 +167,4 @@ def ee_against_bytes(panels: Mapping[str, Rows], of: str | None = None) -> Figur
 def _percent_scale(axes: Axes, whole: float, label: str) -> None:
     factor = 100 / whole
     there_and_back = (lambda ee: np.multiply(ee, factor)), (lambda share: np.divide(share, factor))
-    axes.secondary_yaxis("right", there_and_back).set_ylabel(label)
+    axes.secondary_yaxis("right", functions=there_and_back).set_ylabel(label)
