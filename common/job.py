@@ -29,7 +29,8 @@ class Job:
     def from_json(cls, data: dict[str, Any]) -> "Job":
         channels = data["channels"] and ChannelFile(**data["channels"])
         schemes = tuple(map(Choice.from_json, data["schemes"]))
-        return cls(**data | {"scenario": Scenario(**data["scenario"]), "schemes": schemes, "channels": channels})
+        parts: dict[str, Any] = {"scenario": Scenario(**data["scenario"]), "schemes": schemes, "channels": channels}
+        return cls(**data | parts)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(replace(self, channels=None)) | {"channels": self.channels and self.channels.to_json()}
@@ -64,7 +65,7 @@ class Account:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Account":
-        return cls(**data | {"traffic": Traffic(**data["traffic"])})
+        return replace(cls(**data), traffic=Traffic(**data["traffic"]))
 
     def spend(self, scheme: str, seconds: float, *, setup: bool) -> None:
         book = self.setup_cpu_seconds if setup else self.slot_cpu_seconds

@@ -140,8 +140,8 @@ class _Station:
         norm = np.maximum(np.maximum(x[own], b[own]), t[own] ** 2)
         gains: Floats = np.maximum(y, 0) / (1 + s * t) ** 2
         gains[own] = t[own] ** 2
-        gains = np.minimum(gains / norm[:, None], 1) * self._traces
-        return gains
+        coupled: Floats = np.minimum(gains / norm[:, None], 1) * self._traces
+        return coupled
 
 
 class WithErrors:

@@ -53,8 +53,8 @@ def styles(schemes: Iterable[str]) -> dict[str, dict[str, Any]]:
     return looks
 
 
-def style(scheme: str) -> dict[str, Any]:
-    return styles([scheme])[scheme]
+def style(scheme: str, **changes: Any) -> dict[str, Any]:
+    return styles([scheme])[scheme] | changes
 
 
 def plain(text: object) -> str:
@@ -109,7 +109,8 @@ def draw_marks(axes: Axes, marks: Sequence[Mark]) -> None:
         for rank, index in enumerate(crowd):
             mark, shift_pt = marks[index], (rank - (len(crowd) - 1) / 2) * _APART_PT
             moved = offset_copy(axes.transData, figure, x=shift_pt, units="points")
-            axes.plot(mark.x, mark.y, transform=moved, zorder=3, **mark.look | {"linestyle": "none"})
+            look: dict[str, Any] = mark.look | {"linestyle": "none"}
+            axes.plot(mark.x, mark.y, transform=moved, zorder=3, **look)
             if mark.reach > 0:
                 ends = [mark.y - mark.reach, mark.y + mark.reach]
                 axes.plot([mark.x] * 2, ends, "_-", transform=moved, color=mark.look["color"], alpha=0.5, linewidth=0.9)

@@ -37,7 +37,7 @@ def _ee_against_power(panels: Mapping[str, Rows]) -> Figure:
 def _convergence(rows: Rows) -> Figure:
     figure, (axes,) = new_figure("Inner pass", "Inner objective (bit/s/Hz)")
     for drop, own in grouped(rows, "drop").items():
-        look = style("statistical") | {"color": KIND_COLOURS[drop], "marker": MARKERS[drop], "markevery": 5}
+        look = style("statistical", color=KIND_COLOURS[drop], marker=MARKERS[drop], markevery=5)
         axes.plot(
             [row["pass"] for row in own],
             [row["objective_bit_per_s_per_hz"] for row in own],
@@ -70,10 +70,11 @@ def _prediction(rows: Rows) -> Figure:
     sizes = grouped(rows, "antennas")
     figure, all_axes = new_figure(axis_label(_POWER), EE_LABEL, len(sizes))
     for axes, (antennas, own) in zip(all_axes, sizes.items(), strict=True):
-        x, look = [row[_POWER] for row in own], style("statistical")
-        axes.plot(x, mega(own, "predicted_ee_bit_per_joule"), label="prediction", **look | {"marker": None})
+        x = [row[_POWER] for row in own]
+        line, dots = style("statistical", marker=None), style("statistical", linestyle="none")
+        axes.plot(x, mega(own, "predicted_ee_bit_per_joule"), label="prediction", **line)
         ee, spread = mega(own, "ee_bit_per_joule"), mega(own, "ee_std_bit_per_joule")
-        axes.errorbar(x, ee, spread, capsize=3, label="Monte Carlo,\nmean ± 1 s.d.", **look | {"linestyle": "none"})
+        axes.errorbar(x, ee, spread, capsize=3, label="Monte Carlo,\nmean ± 1 s.d.", **dots)
         axes.set_title(f"{antennas} antennas, {antennas // 2} users a cell", fontsize=10)
         axes.set_xticks(range(26, 47, 4))
     return with_legend(figure)
