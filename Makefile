@@ -3,6 +3,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 VENV ?= .venv
 BIN = $(VENV)/bin
+BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
 
 .PHONY: run test test-lowest soak lint bench clean
 
@@ -35,16 +36,16 @@ bench: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m benchmarks $(ONLY)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist *.egg-info common/algebra/*.so
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer is needed: name it with make PYTHON=..." >&2; exit 2; }
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-core: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-core: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/.has-tools: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-tools: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,test]'
 	@touch $@ $(VENV)/.has-core

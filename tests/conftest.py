@@ -31,3 +31,19 @@ def here(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+def pytest_generate_tests(metafunc):
+    from joulebeam.common.algebra.compiled import available
+
+    if "core" in metafunc.fixturenames:
+        metafunc.parametrize("core", available(), indirect=True)
+
+
+@pytest.fixture
+def core(request):
+    """Runs a test on each build of the compiled core, and on NumPy."""
+    from support.cores import running_on
+
+    with running_on(request.param):
+        yield request.param

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Complexes, Floats, abs2, diagonal, norm2, scaled
+from .compiled import core_for
 from .uncertainty import Errors, error_matrix, error_power, is_white
 
 _LAPACK_FROM_ANTENNAS = 16
@@ -15,11 +16,13 @@ _LOADING = 1e-14
 """Share of the trace added to λ, so that the matrix stays definite in floating point."""
 
 
-@cache
 def load_lapack(antennas: int) -> tuple[Any, Any] | None:
     """zherk and zposv, if arrays of this size use them. Importing them doubles an agent's start-up time."""
-    if antennas < _LAPACK_FROM_ANTENNAS:
-        return None
+    return None if core_for(antennas) or antennas < _LAPACK_FROM_ANTENNAS else _lapack()
+
+
+@cache
+def _lapack() -> tuple[Any, Any]:
     from scipy.linalg import blas, lapack
 
     return blas.zherk, lapack.zposv
@@ -38,16 +41,30 @@ def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
 
 
 def leakage_solve(
-    csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | None = None, error_beta: Floats | None = None
+    csi: Complexes,
+    beta: Floats,
+    lam: Any,
+    own: slice,
+    errors: Errors | None = None,
+    error_beta: Floats | None = None,
+    power_w: Any = None,
 ) -> Complexes:
     """(Σ β_u (h_u h_uᴴ + C_u) + λI)⁻¹ h_k for this BS's users, as (slot, own user, antenna).
 
     beta is (user,) or (slot, user), and lam > 0 is a number or (slot,). C_u is 0 without errors, and
-    is weighed by `error_beta` if that is given.
+    is weighed by `error_beta` if that is given. With `power_w`, each answer is scaled to its power.
     """
     error_beta = beta if error_beta is None else error_beta
     if errors is not None and is_white(errors):
         lam, errors = lam + error_beta @ errors, None
+    if core := core_for(csi.shape[-1]):
+        solved: Complexes = core.leakage_solve(csi, csi[:, own], beta, lam, errors, error_beta, power_w)[0]
+        return solved
+    solved = _solve(csi, beta, lam, own, errors, error_beta)
+    return solved if power_w is None else with_power(solved, power_w)
+
+
+def _solve(csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | None, error_beta: Floats) -> Complexes:
     routines = load_lapack(csi.shape[-1])
     if routines is None or own.start == own.stop or errors is not None:
         matrix = leakage_matrix(csi, beta)
@@ -77,7 +94,7 @@ def leakage_beams(
     csi: Complexes, own: slice, beta: Floats, lam: float, power_w: Any, errors: Errors | None = None
 ) -> Complexes:
     """The paper's beams, √p_k·unit((Σ β_u h_u h_uᴴ + λI)⁻¹ h_k), as (slot, own user, antenna)."""
-    return with_power(leakage_solve(csi, beta, lam, own, errors), power_w)
+    return leakage_solve(csi, beta, lam, own, errors, power_w=power_w)
 
 
 def within_limit(beams: Complexes, max_power_w: Any) -> Complexes:

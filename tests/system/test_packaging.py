@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from joulebeam.common.algebra.compiled import NUMPY, VARIABLE, available
 from support.samples import ROOT
 
 PACKAGES = ("common", "agents", "coordinator", "deploy")
@@ -23,24 +25,31 @@ def sh(*command, **options):
 @pytest.fixture
 def source(tmp_path):
     for name in PACKAGES:
-        shutil.copytree(ROOT / name, tmp_path / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", *AT_THE_ROOT):
+        shutil.copytree(ROOT / name, tmp_path / "source" / name, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE", *AT_THE_ROOT):
         shutil.copy(ROOT / name, tmp_path / "source")
     return tmp_path / "source"
 
 
-def runs_when_installed(target, folder):
-    """The new environment borrows this one's libraries, but not its editable Joulebeam."""
+def core_when_installed(target, folder, **variables):
+    """What a run says that it ran on. The new environment borrows this one's libraries, but not its Joulebeam."""
+    env = {name: value for name, value in os.environ.items() if name != VARIABLE} | variables
     venv.create(folder / "env", symlinks=True)
     site = next((folder / "env").glob("lib/*/site-packages"))
-    sh(sys.executable, "-m", "pip", "--python", folder / "env/bin/python", "install", "--no-deps", target)
+    sh(sys.executable, "-m", "pip", "--python", folder / "env/bin/python", "install", "--no-deps", target, env=env)
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert str(site) in sh(
         folder / "env/bin/python", "-c", "import joulebeam.agents as a; print(a.__file__)", cwd=folder
     )
-    return "conventional" in sh(
-        folder / "env/bin/joulebeam", "run", "paper", "--set", "drops=1", "--set", "slots=5", cwd=folder
-    )
+    run = folder / "env/bin/joulebeam", "run", "paper", "--set", "drops=1", "--set", "slots=5"
+    assert "conventional" in sh(*run, cwd=folder, env=env)
+    return sh(
+        folder / "env/bin/python",
+        "-c",
+        "import joulebeam.common.algebra.compiled as c; print(c.core_name())",
+        cwd=folder,
+        env=env,
+    ).strip()
 
 
 def test_the_wheel_holds_every_file_and_runs_elsewhere(source, tmp_path):
@@ -48,20 +57,21 @@ def test_the_wheel_holds_every_file_and_runs_elsewhere(source, tmp_path):
         f"joulebeam/{path.relative_to(source)}"
         for name in PACKAGES
         for path in (source / name).rglob("*")
-        if path.is_file()
+        if path.is_file() and path.suffix not in (".cpp", ".hpp")
     } | {f"joulebeam/{name}" for name in AT_THE_ROOT}
     sh(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     (wheel,) = tmp_path.glob("*.whl")
-    assert {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("joulebeam/")} == files
-    assert runs_when_installed(wheel, tmp_path)
+    names = zipfile.ZipFile(wheel).namelist()
+    assert {name for name in names if name.startswith("joulebeam/") and not name.endswith(".so")} == files
+    assert core_when_installed(wheel, tmp_path) == available()[0]
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
-def test_an_install_from_a_git_url_runs_elsewhere(source, tmp_path):
+def test_an_install_from_a_git_url_with_no_compiler_runs_on_numpy(source, tmp_path):
     git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"
     for step in (["init"], ["add", "."], ["commit", "-m", "test"]):
         sh(*git, *step)
-    assert runs_when_installed(f"git+{source.as_uri()}", tmp_path)
+    assert core_when_installed(f"git+{source.as_uri()}", tmp_path, CC="/no/compiler", CXX="/no/compiler") == NUMPY
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")

@@ -6,6 +6,7 @@ from joulebeam.common.algebra import beams
 from joulebeam.common.algebra.waterfill import affordable, limit_multiplier
 from support.reference import direction, gaussian
 
+pytestmark = pytest.mark.usefixtures("core")
 OWN = slice(2, 4)
 
 

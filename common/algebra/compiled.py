@@ -1,0 +1,46 @@
+"""The compiled core, if it was built: which of its builds runs, and on which sizes.
+
+The NumPy code is the specification, and runs wherever the core does not.
+"""
+
+import os
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from ..errors import InputError
+
+NUMPY = "numpy"
+VARIABLE = "JOULEBEAM_CORE"
+
+_LARGEST = 24
+"""On matrices with more rows than this, LAPACK is as fast."""
+
+
+@cache
+def _load(build: str) -> Any:
+    try:
+        return import_module(f"._core_{build}", __package__)
+    except ImportError:
+        return None
+
+
+def available() -> list[str]:
+    """What can run on this machine, the fastest first."""
+    builds = _load("generic").supported() if _load("generic") else ()
+    return [*filter(_load, builds), NUMPY]
+
+
+@cache
+def core_name() -> str:
+    """The fastest that is available, unless the environment names another."""
+    choices = available()
+    name = os.environ.get(VARIABLE) or choices[0]
+    if name not in choices:
+        raise InputError(f"{VARIABLE} is '{name}', and this installation can run only: {', '.join(choices)}")
+    return name
+
+
+def core_for(rows: int) -> Any:
+    """The core's module, if it is to solve with matrices of this size, and else None."""
+    return _load(core_name()) if rows <= _LARGEST and core_name() != NUMPY else None

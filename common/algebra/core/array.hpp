@@ -1,0 +1,67 @@
+// A view of a NumPy array, and the way from its slots into lanes and back.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+
+#include "lanes.hpp"
+
+struct Array {
+    char *data = nullptr;  // Null where the caller passed None.
+    long shape[4] = {1, 1, 1, 1}, strides[4] = {};
+
+    explicit operator bool() const { return data; }
+
+    // The array less its first axis.
+    Array operator[](long index) const {
+        if (!data) return {};
+        return {data + index * strides[0], {shape[1], shape[2], shape[3], 1}, {strides[1], strides[2], strides[3], 0}};
+    }
+
+    // Part 1 is the imaginary part. NumPy does not promise alignment, hence memcpy.
+    double get(long i = 0, long j = 0, int part = 0) const {
+        double value;
+        std::memcpy(&value, data + i * strides[0] + j * strides[1] + 8 * part, 8);
+        return value;
+    }
+    void set(double value, long i = 0, long j = 0, int part = 0) const {
+        std::memcpy(data + i * strides[0] + j * strides[1] + 8 * part, &value, 8);
+    }
+
+    // The same entry in every lane.
+    Complex shared(long i, long j) const { return {everywhere(get(i, j)), everywhere(get(i, j, 1))}; }
+};
+
+// The slots from `first` on, one in each lane. Lanes past the last slot repeat it.
+struct Slots {
+    long number[LANES];
+
+    Slots(long first, long count) {
+        for (int lane = 0; lane < LANES; lane++) number[lane] = std::min(first + lane, count - 1);
+    }
+
+    // Entry (i, j) of an array whose first axis is the slot.
+    Real read(const Array &from, long i = 0, long j = 0, int part = 0) const {
+        Real values{};
+        for (int lane = 0; lane < LANES; lane++) values[lane] = from[number[lane]].get(i, j, part);
+        return values;
+    }
+    void read(const Array &from, Reals &to) const {
+        for (size_t i = 0; i < to.size(); i++) to[i] = read(from, i);
+    }
+    void read(const Array &from, Complexes &to) const {
+        for (long i = 0; i < to.rows; i++)
+            for (long j = 0; j < to.columns; j++) to[i][j] = {read(from, i, j), read(from, i, j, 1)};
+    }
+
+    void write(Real values, const Array &to, long i = 0, long j = 0, int part = 0) const {
+        for (int lane = 0; lane < LANES; lane++) to[number[lane]].set(values[lane], i, j, part);
+    }
+    void write(const Complexes &from, const Array &to) const {
+        for (long i = 0; i < from.rows; i++)
+            for (long j = 0; j < from.columns; j++) {
+                write(from[i][j].re, to, i, j);
+                write(from[i][j].im, to, i, j, 1);
+            }
+    }
+};

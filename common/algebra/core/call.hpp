@@ -1,0 +1,94 @@
+// The arguments and results of one call from Python.
+//
+// Each array's axes are named by letters, as in einsum. A letter takes its size from the first array that has it, and
+// every later array must agree. Leading axes may be left out, and then all their indices read the same values.
+#pragma once
+
+#include <Python.h>
+
+#include <deque>
+#include <string>
+
+#include "array.hpp"
+
+struct PythonError {};  // Python's error indicator is set.
+
+inline PyObject *numpy;
+constexpr const char *REAL = "d", *COMPLEX = "D";
+
+class Call {
+    PyObject *arguments;
+    Py_ssize_t taken = 0;
+    std::deque<Py_buffer> buffers;
+    std::vector<PyObject *> results;
+    long sizes[128];
+
+    static PyObject *checked(PyObject *object) { return object ? object : throw PythonError(); }
+    PyObject *next() { return checked(PyTuple_GetItem(arguments, taken++)); }
+
+    // Takes over the reference.
+    Array view(PyObject *array, const std::string &axes) {
+        Py_buffer buffer;
+        const int failed = PyObject_GetBuffer(checked(array), &buffer, PyBUF_STRIDED_RO);
+        Py_DECREF(array);
+        if (failed) throw PythonError();
+        buffers.push_back(buffer);
+        const int absent = int(axes.size()) - buffer.ndim;
+        require(absent >= 0, "has too many axes");
+        Array viewed{static_cast<char *>(buffer.buf)};
+        for (int axis = 0; axis < int(axes.size()); axis++) {
+            long &size = sizes[int(axes[axis])];
+            if (axis >= absent) {
+                if (size < 0) size = buffer.shape[axis - absent];
+                require(size == buffer.shape[axis - absent], "does not fit the arguments before it");
+                viewed.strides[axis] = buffer.strides[axis - absent];
+            }
+            require(size >= 0, "has too few axes");
+            viewed.shape[axis] = size;
+        }
+        return viewed;
+    }
+
+  public:
+    explicit Call(PyObject *arguments) : arguments(arguments) { std::fill_n(sizes, 128, -1); }
+
+    void require(bool holds, const char *otherwise) const {
+        if (holds) return;
+        PyErr_Format(PyExc_ValueError, "the compiled core's argument %zd %s", taken, otherwise);
+        throw PythonError();
+    }
+
+    Array array(const char *type, const char *axes) {
+        PyObject *given = next();
+        require(given != Py_None, "is None");
+        return view(PyObject_CallMethod(numpy, "asarray", "Os", given, type), axes);
+    }
+
+    Array optional(const char *type, const char *axes) {
+        if (next() == Py_None) return {};
+        taken--;
+        return array(type, axes);
+    }
+
+    double number() {
+        const double value = PyFloat_AsDouble(next());
+        return PyErr_Occurred() ? throw PythonError() : value;
+    }
+
+    Array result(const char *type, const std::string &axes) {
+        PyObject *shape = checked(PyTuple_New(axes.size()));
+        for (size_t i = 0; i < axes.size(); i++) PyTuple_SetItem(shape, i, PyLong_FromLong(sizes[int(axes[i])]));
+        const Array viewed = view(PyObject_CallMethod(numpy, "empty", "Ns", shape, type), axes);
+        results.push_back(buffers.back().obj);
+        return viewed;
+    }
+
+    // Returns the results as a tuple, or null after an error. It is no destructor, since Python may end a daemon
+    // thread by unwinding it without the GIL.
+    PyObject *finish() {
+        PyObject *tuple = PyErr_Occurred() ? nullptr : PyTuple_New(results.size());
+        for (size_t i = 0; tuple && i < results.size(); i++) PyTuple_SetItem(tuple, i, Py_NewRef(results[i]));
+        for (Py_buffer &buffer : buffers) PyBuffer_Release(&buffer);
+        return tuple;
+    }
+};

@@ -1,0 +1,92 @@
+// Numbers that hold one value for each of several problems, in the lanes of a vector register.
+//
+// Code on them reads like code on one problem. No lane's result depends on another lane.
+#pragma once
+
+#include <cmath>
+#include <vector>
+
+#if defined(__AVX512F__)
+constexpr int LANES = 8;
+#elif defined(__AVX2__)
+constexpr int LANES = 4;
+#else
+constexpr int LANES = 2;
+#endif
+
+typedef double Real __attribute__((vector_size(8 * LANES)));
+using Mask = decltype(Real{} < Real{});
+using Reals = std::vector<Real>;
+
+constexpr double TINY = 1e-300;
+
+inline Real everywhere(double value) { return value - Real{}; }
+inline Real max(Real a, Real b) { return a < b ? b : a; }
+inline Real min(Real a, Real b) { return a > b ? b : a; }
+inline Real max(Real a, double b) { return max(a, everywhere(b)); }
+inline Real abs(Real a) { return max(a, -a); }
+inline Real where(Mask chosen, Real a, Real b = Real{}) { return chosen ? a : b; }
+
+template <class Function> Real each_lane(Real a, Function function) {
+    for (int lane = 0; lane < LANES; lane++) a[lane] = function(a[lane]);
+    return a;
+}
+inline Real sqrt(Real a) { return each_lane(a, [](double x) { return std::sqrt(x); }); }
+inline Real log(Real a) { return each_lane(a, [](double x) { return std::log(x); }); }
+inline Real log1p(Real a) { return each_lane(a, [](double x) { return std::log1p(x); }); }
+
+inline bool any(Mask mask) {
+    long found = 0;
+    for (int lane = 0; lane < LANES; lane++) found |= mask[lane];
+    return found;
+}
+
+struct Complex {
+    Real re, im;
+};
+inline Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+inline Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
+inline Complex operator-(Complex a) { return {-a.re, -a.im}; }
+inline Complex operator*(Complex a, Complex b) { return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
+inline Complex operator*(Real a, Complex b) { return {a * b.re, a * b.im}; }
+inline Complex conj(Complex a) { return {a.re, -a.im}; }
+inline Real real(Complex a) { return a.re; }
+inline Real real(Real a) { return a; }
+inline Real abs2(Complex a) { return a.re * a.re + a.im * a.im; }
+inline Complex where(Mask chosen, Complex a, Complex b) { return {chosen ? a.re : b.re, chosen ? a.im : b.im}; }
+
+// sum + a·b, in the order that compiles to four fused multiply-adds.
+inline Complex add_product(Complex sum, Complex a, Complex b) {
+    return {sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+inline Real add_product(Real sum, Real a, Real b) { return sum + a * b; }
+
+// aᴴb
+inline Complex dot(const Complex *a, const Complex *b, long size) {
+    Complex sum{};
+    for (long i = 0; i < size; i++) sum = add_product(sum, conj(a[i]), b[i]);
+    return sum;
+}
+
+inline Real norm2(const Complex *a, long size) {
+    Real sum{};
+    for (long i = 0; i < size; i++) sum += abs2(a[i]);
+    return sum;
+}
+
+inline void scale(Complex *a, long size, Real factor) {
+    for (long i = 0; i < size; i++) a[i] = factor * a[i];
+}
+
+// matrix[row][column]. The rows follow each other in memory.
+template <class Number> struct Matrix {
+    long rows, columns;
+    std::vector<Number> entries;
+
+    Matrix(long rows, long columns) : rows(rows), columns(columns), entries(rows * columns) {}
+    Number *operator[](long row) { return entries.data() + row * columns; }
+    const Number *operator[](long row) const { return entries.data() + row * columns; }
+    long size() const { return rows * columns; }
+    void clear() { entries.assign(size(), Number{}); }
+};
+using Complexes = Matrix<Complex>;

@@ -1,0 +1,81 @@
+// The compiled core as a Python module. setup.py builds it once for each instruction set, and names its INIT_FUNCTION.
+//
+// Axes: s slot, b BS, u user, k own user, n antenna, p problem.
+#include "call.hpp"
+
+#include <new>
+
+#include "beams.hpp"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+// Runs work without the GIL. Meanwhile subnormal numbers count as zero: the beams of a user who is being switched off
+// pass through them, and many processors are a hundred times slower there.
+template <class Work> void compute(Work work) {
+    PyThreadState *thread = PyEval_SaveThread();
+    bool fitted = true;
+#ifdef __SSE2__
+    const unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+#endif
+    try {
+        work();
+    } catch (const std::bad_alloc &) {
+        fitted = false;
+    }
+#ifdef __SSE2__
+    _mm_setcsr(mode);
+#endif
+    PyEval_RestoreThread(thread);
+    if (!fitted) PyErr_NoMemory();
+}
+
+void leakage_solve(Call &call) {
+    LeakageSolve task;
+    task.csi = call.array(COMPLEX, "sun");
+    task.own = call.array(COMPLEX, "skn");
+    task.beta = call.array(REAL, "su");
+    task.lam = call.array(REAL, "s");
+    task.covariances = call.optional(COMPLEX, "unn");
+    task.error_beta = call.array(REAL, "su");
+    task.power_w = call.optional(REAL, "sk");
+    task.solved = call.result(COMPLEX, "skn");
+    compute([&] { task.run(); });
+}
+
+template <void function(Call &)> PyObject *exported(PyObject *, PyObject *arguments) {
+    Call call(arguments);
+    try {
+        function(call);
+    } catch (const PythonError &) {
+    } catch (const std::bad_alloc &) {
+        PyErr_NoMemory();
+    }
+    return call.finish();
+}
+
+// The builds that this processor can run, the fastest first.
+PyObject *supported(PyObject *, PyObject *) {
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+            return Py_BuildValue("(sss)", "avx512", "avx2", "generic");
+        return Py_BuildValue("(ss)", "avx2", "generic");
+    }
+#endif
+    return Py_BuildValue("(s)", "generic");
+}
+
+PyMethodDef functions[] = {
+    {"supported", supported, METH_NOARGS, nullptr},
+    {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
+    {},
+};
+PyModuleDef definition = {PyModuleDef_HEAD_INIT, "joulebeam's compiled core", nullptr, -1, functions};
+
+PyMODINIT_FUNC INIT_FUNCTION() {
+    numpy = PyImport_ImportModule("numpy");
+    return numpy ? PyModule_Create(&definition) : nullptr;
+}

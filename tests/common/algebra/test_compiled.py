@@ -1,0 +1,119 @@
+"""Every build of the compiled core against the NumPy code, which is its specification."""
+
+import shutil
+import sysconfig
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from joulebeam.common.algebra.beams import leakage_solve
+from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
+from joulebeam.common.errors import InputError
+from support.cores import on, running_on
+from support.reference import gaussian
+
+BUILDS = available()[:-1]
+each_build = pytest.mark.parametrize("build", BUILDS)
+FLAWS = {
+    "a silent user": lambda h: h[:, :, 0].fill(0),
+    "a silent slot": lambda h: h[0].fill(0),
+    "a silent BS": lambda h: h[:, 0].fill(0),
+    "a dead antenna": lambda h: h[..., -1].fill(0),
+    "twin users": lambda h: np.copyto(h[:, :, 1:2], h[:, :, :1]),
+    "rank one": lambda h: np.copyto(h, h[..., :1].copy()),
+}
+
+
+@dataclass
+class Case:
+    random: np.random.Generator
+    users: list[int]
+    csi: np.ndarray
+    """(slot, bs, user, antenna)"""
+    errors: list
+
+    def levels(self, *shape, zeros=0.0):
+        return 10 ** self.random.uniform(-1, 1, shape) * (self.random.random(shape) >= zeros)
+
+
+@st.composite
+def cases(draw, most_antennas=17, most_db=60):
+    """Networks that are uneven, overloaded or degenerate, in batches that do not fill the lanes."""
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    users = [draw(st.integers(1, 5)), *draw(st.lists(st.integers(0, 4), max_size=2))]
+    shape = draw(st.integers(1, 11)), len(users), sum(users), draw(st.integers(1, most_antennas))
+    gains = 10 ** ((draw(st.integers(-60, most_db)) - random.uniform(0, 30, shape[1:3])) / 10)
+    csi = gaussian(random, *shape) * np.sqrt(gains)[..., None]
+    for flaw in draw(st.lists(st.sampled_from(list(FLAWS)), max_size=2)):
+        FLAWS[flaw](csi)
+    roots = gaussian(random, *shape[1:], 2)
+    kinds = {
+        "none": [None] * len(users),
+        "white": gains / 20,
+        "full": roots @ roots.conj().mT * gains[..., None, None] / 40,
+    }
+    return Case(random, users, csi, list(kinds[draw(st.sampled_from(list(kinds)))]))
+
+
+def assert_alike(found, expected, share):
+    """In each slot, within this share of its largest entry."""
+    assert found.shape == expected.shape
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=share * np.abs(theirs).max(initial=0) + 1e-40)
+
+
+@pytest.mark.skipif(not shutil.which(sysconfig.get_config_var("CXX").split()[0]), reason="there is no C++ compiler")
+def test_with_a_compiler_the_core_is_built():
+    assert "generic" in BUILDS
+
+
+def test_a_core_that_cannot_run_is_refused_with_those_that_can():
+    with running_on("quantum"), pytest.raises(InputError, match=r"JOULEBEAM_CORE is 'quantum'.*numpy"):
+        core_name()
+
+
+@each_build
+def test_small_matrices_go_to_the_named_build_and_large_ones_to_lapack(build):
+    assert on(build, core_for, 16).__file__.count(f"_core_{build}.") == 1
+    assert on(build, core_for, 32) is None
+    assert on(NUMPY, core_for, 4) is None
+
+
+@each_build
+@settings(max_examples=100)
+@given(case=cases(), by_slot=st.booleans(), scaled=st.booleans())
+def test_the_closed_form_agrees(build, case, by_slot, scaled):
+    csi, own = case.csi[:, 0], slice(case.users[0])
+    slots = csi.shape[:by_slot]
+    beta, error_beta = case.levels(2, *slots, csi.shape[1], zeros=0.3)
+    power_w = case.levels(case.users[0], zeros=0.3) if scaled else None
+    arguments = csi, beta, case.levels(*slots), own, case.errors[0], error_beta, power_w
+    assert_alike(on(build, leakage_solve, *arguments), on(NUMPY, leakage_solve, *arguments), 1e-6)
+
+
+@each_build
+def test_any_layout_and_number_type_is_read_rightly(build):
+    csi = gaussian(np.random.default_rng(0), 5, 6, 4).astype(np.complex64)
+    expected = on(NUMPY, leakage_solve, csi.astype(complex), np.arange(6.0), 2.0, slice(1, 3))
+    unaligned = np.frombuffer(b"." + csi.astype(complex).tobytes(), complex, offset=1).reshape(csi.shape)
+    for each in (csi, np.asfortranarray(csi, complex), csi.astype(">c16"), unaligned, csi[::-1].astype(complex)[::-1]):
+        assert_alike(on(build, leakage_solve, each, np.arange(6), 2, slice(1, 3)), expected, 1e-12)
+
+
+@each_build
+def test_empty_batches_give_empty_answers(build):
+    assert on(build, leakage_solve, np.zeros((0, 6, 4), complex), np.ones(6), 1.0, slice(2)).shape == (0, 2, 4)
+    assert on(build, leakage_solve, np.ones((3, 6, 4), complex), np.ones(6), 1.0, slice(0)).shape == (3, 0, 4)
+
+
+@each_build
+@pytest.mark.parametrize(
+    ("csi", "beta", "lam", "fault"),
+    [((3, 6, 4), 5, (), "3 does not fit"), ((3, 6, 4), 6, (3, 1), "4 has too many"), ((6, 4), 6, (), "1 has too few")],
+)
+def test_shapes_that_do_not_fit_are_refused_before_any_is_read(build, csi, beta, lam, fault):
+    with pytest.raises(ValueError, match=f"argument {fault}"):
+        on(build, leakage_solve, np.ones(csi, complex), np.ones(beta), np.ones(lam), slice(2))
