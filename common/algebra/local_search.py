@@ -19,10 +19,13 @@ import numpy as np
 from ..arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
 from ..model.network import Network
 from .beams import interference_price, leakage_solve, received_power
+from .compiled import core_for
 from .uncertainty import Errors, error_power
 from .waterfill import affordable
 
 _SMALL = 1e-60
+_LEAST_PRICE = 1e-30
+"""Far above `_SMALL`, so that a user with no channel gets nothing even where power is free."""
 _VAST_W = 1e9
 _ERROR_ROUNDS = 2
 _LEAST_SHARE, _OF_ONE_USER = 0.1, 0.6
@@ -131,22 +134,28 @@ def _search(
     errors: Errors | None,
 ) -> Refinement:
     own, limit_w = network.own[bs], float(network.max_power_w[bs])
-    slots, served = len(csi), network.users[bs]
-    noise = 1 + terms.interference
+    slots, served, weights = len(csi), network.users[bs], network.weights[own]
     prices = terms.beta.copy()
     prices[..., own] = 0
+    solved = leakage_solve(csi, prices, terms.lam, own, errors, terms.beta)
+    rest_rate, rest_w = terms.rest(network.subbands)
+    least_share = min(_LEAST_SHARE, _OF_ONE_USER / served)
+    if core := core_for(served):
+        by_user = terms.beta[..., own], terms.interference, weights, wanted
+        numbers = terms.lam, rest_rate, rest_w, least_share, limit_w, network.floor_sinr, passes, starts
+        return Refinement(*core.local_search(csi[:, own], solved, *by_user, *numbers))
+
+    noise = 1 + terms.interference
     scale = noise[..., None] ** -0.5
-    whitened = leakage_solve(csi, prices, terms.lam, own, errors, terms.beta) * scale
+    whitened = solved * scale
     gram = (csi[:, own].conj() * scale) @ whitened.mT
     diagonal(gram)[...] = diagonal(gram).real * (1 + 1e-13)
     watts = (norm2(whitened) + _SMALL) / (diagonal(gram).real + _SMALL * np.reshape(terms.lam, (-1, 1)))
 
-    weights = network.weights[own]
     q: Floats = np.empty((starts, slots, served))
     q[0], q[1:] = terms.beta[..., own] * noise, wanted
     identity = np.eye(served)
-    rest_rate, rest_w = terms.rest(network.subbands)
-    least_w = min(_LEAST_SHARE, _OF_ONE_USER / served) * np.vecdot(q[0], watts)
+    least_w = least_share * np.vecdot(q[0], watts)
     least: Floats = np.zeros(q.shape[:2])
     shift = least
     for remaining in range(passes, -1, -1):
@@ -190,7 +199,7 @@ def _water_fill(
     floor = affordable(floor_sinr * level * watts, limit_w) / watts if floor_sinr else 0.0
     shift = least + np.zeros(cost.shape[:-1])
     for _ in range(cost.shape[-1] + 8):
-        price = np.maximum(cost + shift[..., None] * watts, _SMALL)
+        price = np.maximum(cost + shift[..., None] * watts, _LEAST_PRICE)
         water = weights / price
         q = np.maximum(water - level, floor)
         excess = np.vecdot(q, watts) - limit_w

@@ -6,6 +6,7 @@
 #include <new>
 
 #include "beams.hpp"
+#include "local_search.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>
@@ -45,6 +46,20 @@ void leakage_solve(Call &call) {
     compute([&] { task.run(); });
 }
 
+void local_search(Call &call) {
+    LocalSearchTask task;
+    task.own = call.array(COMPLEX, "skn");
+    task.solved = call.array(COMPLEX, "skn");
+    for (Array *each : {&task.beta, &task.interference, &task.weights, &task.wanted}) *each = call.array(REAL, "sk");
+    for (Array *each : {&task.lam, &task.rest_rate, &task.rest_w}) *each = call.array(REAL, "s");
+    for (double *each : {&task.least_share, &task.limit_w, &task.floor_sinr, &task.passes, &task.starts})
+        *each = call.number();
+    task.beams = call.result(COMPLEX, "skn");
+    task.final_beta = call.result(REAL, "sk");
+    task.mu = call.result(REAL, "s");
+    compute([&] { LocalSearch(task).run(); });
+}
+
 template <void function(Call &)> PyObject *exported(PyObject *, PyObject *arguments) {
     Call call(arguments);
     try {
@@ -71,6 +86,7 @@ PyObject *supported(PyObject *, PyObject *) {
 PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
     {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
+    {"local_search", exported<local_search>, METH_VARARGS, nullptr},
     {},
 };
 PyModuleDef definition = {PyModuleDef_HEAD_INIT, "joulebeam's compiled core", nullptr, -1, functions};

@@ -2,7 +2,7 @@
 
 import shutil
 import sysconfig
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 from joulebeam.common.algebra.beams import leakage_solve
 from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
+from joulebeam.common.algebra.local_search import Terms, refine
 from joulebeam.common.errors import InputError
 from support.cores import on, running_on
 from support.reference import gaussian
+from support.samples import job_for
 
 BUILDS = available()[:-1]
 each_build = pytest.mark.parametrize("build", BUILDS)
@@ -38,14 +40,21 @@ class Case:
     def levels(self, *shape, zeros=0.0):
         return 10 ** self.random.uniform(-1, 1, shape) * (self.random.random(shape) >= zeros)
 
+    def network(self, **changes):
+        """With unlike weights, limits and amplifiers."""
+        network = job_for(users_per_cell=self.users, antennas=self.csi.shape[-1]).scenario.network
+        cells = network.cells
+        weights, inefficiency = self.levels(network.total_users), 1 + self.levels(cells)
+        return replace(network, weights=weights, max_power_w=self.levels(cells), inefficiency=inefficiency, **changes)
+
 
 @st.composite
-def cases(draw, most_antennas=17, most_db=60):
+def cases(draw, most_antennas=17, least_db=-60, most_db=60):
     """Networks that are uneven, overloaded or degenerate, in batches that do not fill the lanes."""
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
     users = [draw(st.integers(1, 5)), *draw(st.lists(st.integers(0, 4), max_size=2))]
     shape = draw(st.integers(1, 11)), len(users), sum(users), draw(st.integers(1, most_antennas))
-    gains = 10 ** ((draw(st.integers(-60, most_db)) - random.uniform(0, 30, shape[1:3])) / 10)
+    gains = 10 ** ((draw(st.integers(least_db, most_db)) - random.uniform(0, 30, shape[1:3])) / 10)
     csi = gaussian(random, *shape) * np.sqrt(gains)[..., None]
     for flaw in draw(st.lists(st.sampled_from(list(FLAWS)), max_size=2)):
         FLAWS[flaw](csi)
@@ -58,11 +67,11 @@ def cases(draw, most_antennas=17, most_db=60):
     return Case(random, users, csi, list(kinds[draw(st.sampled_from(list(kinds)))]))
 
 
-def assert_alike(found, expected, share):
+def assert_alike(found, expected, share, or_by=1e-40):
     """In each slot, within this share of its largest entry."""
     assert found.shape == expected.shape
     for ours, theirs in zip(found, expected, strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=0, atol=share * np.abs(theirs).max(initial=0) + 1e-40)
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=share * np.abs(theirs).max(initial=0) + or_by)
 
 
 @pytest.mark.skipif(not shutil.which(sysconfig.get_config_var("CXX").split()[0]), reason="there is no C++ compiler")
@@ -92,6 +101,44 @@ def test_the_closed_form_agrees(build, case, by_slot, scaled):
     power_w = case.levels(case.users[0], zeros=0.3) if scaled else None
     arguments = csi, beta, case.levels(*slots), own, case.errors[0], error_beta, power_w
     assert_alike(on(build, leakage_solve, *arguments), on(NUMPY, leakage_solve, *arguments), 1e-6)
+
+
+@each_build
+@settings(max_examples=100)
+@given(
+    case=cases(least_db=-10, most_db=40),
+    passes=st.integers(1, 5),
+    floor_sinr=st.sampled_from([0, 0.05, 3]),
+    subbands=st.sampled_from([1, 3]),
+    resume=st.booleans(),
+    rest_known=st.booleans(),
+)
+def test_the_local_search_agrees(build, case, passes, floor_sinr, subbands, resume, rest_known):
+    csi, network = case.csi[:, 0], case.network(floor_sinr=floor_sinr, subbands=subbands)
+    slots = csi.shape[:resume]
+    price = case.levels(*slots)
+    rest = (10 * case.levels(*slots), 10 * case.levels(*slots)) if rest_known else ()
+    beta, interference = case.levels(*slots, csi.shape[1], zeros=0.2), case.levels(*slots, case.users[0], zeros=0.2)
+    terms = Terms(beta, interference, price, price + case.levels(*slots, zeros=0.5), *rest)
+    found, expected = (
+        on(name, refine, network, 0, csi, terms, passes, resume=resume, errors=case.errors[0])
+        for name in (build, NUMPY)
+    )
+    # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
+    assert_alike(found.beams, expected.beams, 1e-6, or_by=1e-4)
+    assert_alike(found.beta, expected.beta, 1e-6, or_by=1e-8)
+    np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
+
+
+@each_build
+@settings(max_examples=60)
+@given(case=cases(least_db=-200, most_db=220), floor_sinr=st.sampled_from([0, 3]))
+def test_where_rounding_rules_the_local_search_keeps_the_limit_and_each_slot_to_itself(build, case, floor_sinr):
+    csi, network = case.csi[:, 0], case.network(floor_sinr=floor_sinr)
+    terms = Terms(case.levels(csi.shape[1], zeros=0.2), case.levels(case.users[0]), 0.5, 0.5)
+    beams, backwards = (on(build, refine, network, 0, each, terms, 4).beams for each in (csi, csi[::-1]))
+    assert ((np.abs(beams) ** 2).sum(axis=(1, 2)) <= network.max_power_w[0] * (1 + 1e-12)).all()
+    np.testing.assert_array_equal(beams, backwards[::-1])
 
 
 @each_build
