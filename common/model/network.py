@@ -152,9 +152,9 @@ class Network:
     def rate_bps(self, sinr: Floats) -> Floats:
         return self.bandwidth_hz / math.log(2) * np.log1p(sinr)
 
-    def efficiency(self, sinr: Floats, weighed_w: Any) -> Any:
+    def efficiency(self, sinr: Floats, weighed_w: Any, more_bps: Any = 0.0) -> Any:
         """EE in bit/J, from sinr (..., user) and the whole network's weighed power (...)."""
-        return np.vecdot(self.rate_bps(sinr), self.weights) / self.consumed_w(weighed_w)
+        return (np.vecdot(self.rate_bps(sinr), self.weights) + more_bps) / self.consumed_w(weighed_w)
 
     def power_price(self, ee_bit_per_joule: Any) -> Any:
         """ηζ·ln 2: what a weighed watt costs, in weighted nat per channel use, at this EE."""

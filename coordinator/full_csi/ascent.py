@@ -4,9 +4,8 @@ Every slot and start is a problem of its own. They are solved side by side, and 
 batch when it has converged. Cells are padded to one size with users whose channels are zero.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from ...common.algebra.uncertainty import Errors, as_matrices, error_matrix, err
 from ...common.algebra.waterfill import limit_multiplier
 from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
 from ...common.model.network import Network
+from .objectives import Objective
 
 TOLERANCE = 1e-7
 """A problem has converged when `_CALM_PASSES` passes in a row each gain less than this share."""
@@ -35,10 +35,6 @@ class Solution:
     """(slot, user, antenna)"""
     capped: Bools
     """(slot,): the answer comes from a solve that stopped at its cap on passes."""
-
-
-Objective = Callable[[Floats, Floats, Any], tuple[Floats, Floats]]
-"""(sinr, weighed power, problem numbers) → (the value to raise, the price of a watt)."""
 
 
 class Padded:
@@ -178,7 +174,7 @@ def ascend(
     for left in range(max_passes, -1, -1):
         amplitude, disturbance = listen(live.csi, live.point, batch.errors)
         signal = abs2(amplitude)
-        reached, price = objective(signal / disturbance, network.weighed_w(used_w(live.point)), live.number)
+        reached, price = objective(network, signal / disturbance, network.weighed_w(used_w(live.point)), live.number)
         gained = reached - value[live.number]
         better = gained >= 0
         best[live.number[better]] = live.point[better]

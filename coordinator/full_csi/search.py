@@ -13,7 +13,8 @@ from ...common.algebra.uncertainty import Errors
 from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.model.network import Network
 from .ascent import TOLERANCE, Padded, Solution, ascend, own_channels, unbounded
-from .wmmse import at_one_price, efficiency_objective, maximise_efficiency, subband_credits
+from .objectives import Efficiency
+from .wmmse import at_one_price, maximise_efficiency, subband_credits
 
 _HEATS = ((10, 0.9), (20, 0.985), (50, 1.0))
 """A trial runs these passes in turn, and goes on after each only if it has this share of the best EE so far."""
@@ -40,7 +41,7 @@ class _Search:
         start = maximise_efficiency(network, csi, max_passes, errors, tolerance)
         beams = network.padded(start.beams, axis=-2)
         self._credits = subband_credits(batch, beams)
-        self._objective = efficiency_objective(batch.network, self._credits)
+        self._objective = Efficiency(self._credits)
         self._beams, self._value, _ = ascend(batch, beams, self._objective, 0)
         self._capped = start.capped
 
@@ -126,8 +127,7 @@ class _Search:
         """Ascend, and keep what beats the best so far."""
         if not len(slots):
             return start, np.zeros(0), np.zeros(0, dtype=bool)
-        objective = efficiency_objective(self._network, self._credits[slots])
-        beams, value, capped = ascend(self._batch, start, objective, passes, slots)
+        beams, value, capped = ascend(self._batch, start, Efficiency(self._credits[slots]), passes, slots)
         better = value > self._value[slots]
         self._beams[slots[better]], self._value[slots[better]] = beams[better], value[better]
         return beams, value, capped

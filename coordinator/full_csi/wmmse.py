@@ -1,31 +1,19 @@
 """The conventional full-CSI algorithms: WMMSE for the EE, and for the sum rate."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ...common.algebra.uncertainty import Errors
 from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
-from .ascent import TOLERANCE, Objective, Padded, Solution, ascend, listen, own_channels, used_w
+from .ascent import TOLERANCE, Padded, Solution, ascend, listen, own_channels, used_w
+from .objectives import Efficiency, Objective, PricedRate
 
 _BISECTION_STEPS = 20
 _SHARED_PRICE_STEPS = 3
 _POWER_FACTORS = 2.0 ** np.linspace(-2, 2, 65)
 _LOW_START_W = 1.0
-
-
-def efficiency_objective(network: Network, credit_bps: Floats | None = None) -> Objective:
-    """The EE itself, with η following it in every pass. Each problem's rate counts its credit too."""
-
-    def objective(sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
-        efficiency = network.efficiency(sinr, weighed_w)
-        if credit_bps is not None:
-            efficiency = efficiency + credit_bps[live] / network.consumed_w(weighed_w)
-        return efficiency, network.power_price(np.maximum(efficiency, 0))
-
-    return objective
 
 
 def subband_credits(batch: Padded, beams: Complexes) -> Floats:
@@ -42,7 +30,7 @@ def subband_credits(batch: Padded, beams: Complexes) -> Floats:
 def at_one_price(batch: Padded, beams: Complexes, capped: Bools, max_passes: int) -> Solution:
     """Subbands that have each raised their own EE go on to raise their slot's."""
     for _ in range(_SHARED_PRICE_STEPS if batch.network.subbands > 1 else 0):
-        objective = efficiency_objective(batch.network, subband_credits(batch, beams))
+        objective = Efficiency(subband_credits(batch, beams))
         beams, _, capped = ascend(batch, _rescaled(batch, beams, objective), objective, max_passes)
     return batch.solution(beams, capped)
 
@@ -53,7 +41,7 @@ def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexe
     sent_w = used_w(beams)
     factors = np.minimum(_POWER_FACTORS[:, None], (batch.network.max_power_w / (sent_w + 1e-100)).min(axis=1))
     sinr = factors[..., None] * abs2(amplitude) / (1 + factors[..., None] * (disturbance - 1))
-    best = objective(sinr, factors * batch.network.weighed_w(sent_w), slice(None))[0].argmax(axis=0)
+    best = objective(batch.network, sinr, factors * batch.network.weighed_w(sent_w), slice(None))[0].argmax(axis=0)
     return scaled(beams, np.sqrt(factors[best, np.arange(len(beams))])[:, None, None, None])
 
 
@@ -74,19 +62,9 @@ def maximise_efficiency(
 
     starts = np.concatenate([batch.start(limit), batch.start(low)])
     twice = np.tile(np.arange(len(csi)), 2)
-    beams, value, capped = ascend(batch, starts, efficiency_objective(batch.network), max_passes, twice)
+    beams, value, capped = ascend(batch, starts, Efficiency(np.zeros(len(starts))), max_passes, twice)
     winner = np.argmax(value.reshape(2, -1), axis=0) * len(csi) + np.arange(len(csi))
     return at_one_price(batch, beams[winner], capped[winner], max_passes)
-
-
-def _priced_rate(network: Network, efficiency: Floats) -> Objective:
-    """The inner problem at a fixed EE for each problem: weighted rate less the cost of radiated power."""
-
-    def objective(sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
-        price = network.power_price(efficiency[live])
-        return np.vecdot(np.log1p(sinr), network.weights) - price * weighed_w, price
-
-    return objective
 
 
 def maximise_efficiency_by_bisection(
@@ -104,7 +82,7 @@ def maximise_efficiency_by_bisection(
     best, value, capped = start.copy(), np.full(len(csi), -np.inf), np.zeros(len(csi), dtype=bool)
     for _ in range(_BISECTION_STEPS):
         middle = (low + high) / 2
-        beams, _, stopped = ascend(batch, start, _priced_rate(padded, middle), max_passes)
+        beams, _, stopped = ascend(batch, start, PricedRate(padded.power_price(middle)), max_passes)
         amplitude, disturbance = listen(batch.csi, beams, batch.errors)
         reached = padded.efficiency(abs2(amplitude) / disturbance, padded.weighed_w(used_w(beams)))
         low, high = np.where(reached > middle, middle, low), np.where(reached > middle, high, middle)
@@ -122,6 +100,6 @@ def maximise_sum_rate(
 ) -> Solution:
     """WMMSE for the weighted sum rate, from VSINR at full power."""
     batch = Padded(network, csi, errors, tolerance)
-    objective = _priced_rate(batch.network, np.zeros(len(csi)))
+    objective = PricedRate(np.zeros(len(csi)))
     beams, _, capped = ascend(batch, batch.start(network.max_power_w), objective, max_passes)
     return batch.solution(beams, capped)

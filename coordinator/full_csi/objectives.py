@@ -1,0 +1,40 @@
+"""What WMMSE passes can raise.
+
+Each maps sinr (..., problem, user), the weighed power (..., problem) and the problems' numbers to the value and to the
+price of a watt.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.model.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Efficiency:
+    """The EE itself, with η following it in every pass."""
+
+    credit_bps: Floats
+    """(problem,): counts as part of the rate."""
+
+    def __call__(self, network: Network, sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
+        efficiency = network.efficiency(sinr, weighed_w, self.credit_bps[live])
+        return efficiency, network.power_price(np.maximum(efficiency, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class PricedRate:
+    """The inner problem at a fixed EE: weighted rate less the cost of radiated power."""
+
+    price: Floats
+    """(problem,)"""
+
+    def __call__(self, network: Network, sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
+        price = self.price[live]
+        return np.vecdot(np.log1p(sinr), network.weights) - price * weighed_w, price
+
+
+Objective = Efficiency | PricedRate
