@@ -25,6 +25,8 @@ log = logging.getLogger("joulebeam")
 
 _HOLD_S, _SAVE_S = 3.0, 1.0
 """How long a slot waits for a slow agent, and how often the folder is saved. An ending loses at most their sum."""
+_UNDER_WAY_S = 0.5
+"""At an ending, an agent is not yet missing from a slot as young as this."""
 _MOST_OPEN_SLOTS = 20_000
 
 
@@ -86,17 +88,20 @@ class LiveMeter:
         reached = self._closed_to if self._closed_to is not None else min(self._open, default=slot)
         if offset > self._offset + leeway_s or (reached - slot) * self._slot_s > self._clocks.tolerance_s:
             log.warning("the slot numbers step by %+.0f s, as the clocks of most agents do", offset - self._offset)
-            self.close_slots(everything=True)
             self._latest.clear()
+            self.close_slots()
             self._closed_to, self._offset = None, offset
             self.clock_steps += 1
         self._offset = max(self._offset, offset)
 
-    def close_slots(self, *, everything: bool = False) -> None:
-        reached, overdue = min(self._latest.values(), default=2**62), self._now() - _HOLD_S
+    def close_slots(self, *, ending: bool = False) -> None:
+        reached, overdue = (
+            min(self._latest.values(), default=2**62),
+            self._now() - (_UNDER_WAY_S if ending else _HOLD_S),
+        )
         for slot in sorted(self._open):
             awaited = slot > reached and self._open[slot][0] > overdue and len(self._open) <= _MOST_OPEN_SLOTS
-            if self.finished or (awaited and not everything):
+            if self.finished or awaited:
                 break
             if self._closed_to is not None and (gap := slot - self._closed_to - 1):
                 self._board.degraded.setdefault(self._scheme, Degraded()).add(slot - gap, gap, "no agent reported", 0.0)
@@ -143,7 +148,7 @@ def run_meter(
                 gate.turn(meter, 0.1)
                 meter.close_slots()
         finally:
-            meter.close_slots(everything=True)
+            meter.close_slots(ending=True)
             summary = _summary(checked, board, meter)
             try:
                 recording.save(summary)

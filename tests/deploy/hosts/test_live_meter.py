@@ -55,3 +55,12 @@ def test_memory_stays_flat_while_faults_come_and_go():
     grown = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert (status["degraded_slots"], grown < 30_000) == (1050, True)
+
+
+@pytest.mark.parametrize(("silent_ticks", "degraded"), [(1, 0), (20, 15)])
+def test_an_ending_blames_no_agent_whose_measurement_is_under_way(silent_ticks, degraded):
+    bench = Bench()
+    bench.run(10, [0, 0, 0])
+    bench.run(silent_ticks, [0, 0, None])
+    bench.meter.close_slots(ending=True)
+    assert bench.meter.describe()["degraded_slots"] == degraded
