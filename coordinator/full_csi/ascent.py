@@ -4,8 +4,10 @@ Every slot and start is a problem of its own. They are solved side by side, and 
 batch when it has converged. Cells are padded to one size with users whose channels are zero.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +20,12 @@ from ...common.algebra.beams import (
     vsinr,
     within_limit,
 )
+from ...common.algebra.compiled import core_for
 from ...common.algebra.uncertainty import Errors, as_matrices, error_matrix, error_power, is_white
 from ...common.algebra.waterfill import limit_multiplier
 from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
 from ...common.model.network import Network
-from .objectives import Objective
+from .objectives import Objective, PricedRate
 
 TOLERANCE = 1e-7
 """A problem has converged when `_CALM_PASSES` passes in a row each gain less than this share."""
@@ -97,12 +100,16 @@ def _matrices(csi: Complexes, beta: Floats, errors: Errors | None) -> Complexes:
 def unbounded(csi: Complexes, beta: Floats, price: Floats, errors: Errors | None) -> Complexes:
     """(Σ β (h hᴴ + C) + price·I)⁻¹ h_k as (problem, bs, own user, antenna), for each BS's price (problem, bs)."""
     _, cells, users, antennas = csi.shape
-    if load_lapack(antennas) is None or errors is not None:
+    if not core_for(antennas) and (load_lapack(antennas) is None or errors is not None):
         return solve_loaded(_matrices(csi, beta, errors), price, own_channels(csi).mT).mT
     size = users // cells
-    return np.stack(
-        [leakage_solve(csi[:, j], beta, price[:, j], slice(j * size, (j + 1) * size)) for j in range(cells)], 1
-    )
+    solved = [
+        leakage_solve(
+            csi[:, j], beta, price[:, j], slice(j * size, (j + 1) * size), None if errors is None else errors[j]
+        )
+        for j in range(cells)
+    ]
+    return np.stack(solved, axis=1)
 
 
 def _transmit(
@@ -167,6 +174,8 @@ def ascend(
     Each pass is applied to a point extrapolated along the last step (Nesterov). Where that point is
     worse than the best so far, the problem falls back on the plain step, which cannot lose.
     """
+    if core := core_for(start.shape[-1]):
+        return _ascend_compiled(core, batch, start, objective, max_passes, np.arange(len(batch.csi))[rows])
     network, csi, count = batch.network, batch.csi[rows], len(start)
     best, value, capped = start.copy(), np.full(count, -np.inf), np.ones(count, dtype=bool)
     unbound = np.zeros(start.shape[:2], dtype=bool)
@@ -204,3 +213,20 @@ def _step(batch: Padded, live: _Climbers, beta: Floats, gain: Complexes, price: 
     momentum = (np.maximum(live.streak - 1, 0) / (live.streak + 1))[:, None, None, None]
     live.point = within_limit(stepped + momentum * (stepped - live.plain), network.max_power_w)
     live.plain = stepped
+
+
+def _ascend_compiled(
+    core: Any, batch: Padded, start: Complexes, objective: Objective, max_passes: int, rows: Ints
+) -> tuple[Complexes, Floats, Bools]:
+    network, errors = batch.network, batch.errors
+    beams, value, capped = core.ascend(
+        batch.csi,
+        start.reshape(len(start), *batch.csi.shape[2:]),
+        rows,
+        *((errors, None) if errors is not None and is_white(errors) else (None, errors)),
+        *((0.0, objective.price) if isinstance(objective, PricedRate) else (objective.credit_bps, None)),
+        *(network.weights, network.max_power_w, network.dearness),
+        *(network.bandwidth_hz / math.log(2), network.inefficiency.max(), network.idle_power_w.sum()),
+        *(batch.tolerance, max_passes),
+    )
+    return beams.reshape(start.shape), value, capped > 0

@@ -5,6 +5,7 @@
 
 #include <new>
 
+#include "ascent.hpp"
 #include "beams.hpp"
 #include "local_search.hpp"
 
@@ -60,6 +61,35 @@ void local_search(Call &call) {
     compute([&] { LocalSearch(task).run(); });
 }
 
+void ascend(Call &call) {
+    AscentTask task;
+    task.csi = call.array(COMPLEX, "sbun");
+    task.start = call.array(COMPLEX, "pun");
+    call.require(task.csi.shape[1] && task.csi.shape[2] % task.csi.shape[1] == 0, "has cells of unequal size");
+    task.rows = call.array(REAL, "p");
+    for (long problem = 0; problem < task.rows.shape[0]; problem++)
+        call.require(0 <= task.rows.get(problem) && task.rows.get(problem) < task.csi.shape[0], "is out of range");
+    task.white_errors = call.optional(REAL, "bu");
+    task.covariances = call.optional(COMPLEX, "bunn");
+    task.credit_bps = call.array(REAL, "p");
+    task.fixed_price = call.optional(REAL, "p");
+    task.weights = call.array(REAL, "u");
+    task.limit_w = call.array(REAL, "b");
+    task.dearness = call.array(REAL, "b");
+    for (double *each : {&task.bps_per_nat, &task.inefficiency, &task.idle_w, &task.tolerance, &task.max_passes})
+        *each = call.number();
+    task.best = call.result(COMPLEX, "pun");
+    task.value = call.result(REAL, "p");
+    task.capped = call.result(REAL, "p");
+    task.interrupted = [] {
+        const PyGILState_STATE state = PyGILState_Ensure();
+        const bool raised = PyErr_CheckSignals();
+        PyGILState_Release(state);
+        return raised;
+    };
+    compute([&] { Ascent(task).run(); });
+}
+
 template <void function(Call &)> PyObject *exported(PyObject *, PyObject *arguments) {
     Call call(arguments);
     try {
@@ -87,6 +117,7 @@ PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
     {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
     {"local_search", exported<local_search>, METH_VARARGS, nullptr},
+    {"ascend", exported<ascend>, METH_VARARGS, nullptr},
     {},
 };
 PyModuleDef definition = {PyModuleDef_HEAD_INIT, "joulebeam's compiled core", nullptr, -1, functions};

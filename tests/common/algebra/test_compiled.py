@@ -1,7 +1,10 @@
 """Every build of the compiled core against the NumPy code, which is its specification."""
 
 import shutil
+import signal
+import sys
 import sysconfig
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +16,11 @@ from joulebeam.common.algebra.beams import leakage_solve
 from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
 from joulebeam.common.algebra.local_search import Terms, refine
 from joulebeam.common.errors import InputError
+from joulebeam.coordinator.full_csi.ascent import Padded, ascend
+from joulebeam.coordinator.full_csi.objectives import Efficiency, PricedRate
 from support.cores import on, running_on
 from support.reference import gaussian
-from support.samples import job_for
+from support.samples import ROOT, job_for, simulated
 
 BUILDS = available()[:-1]
 each_build = pytest.mark.parametrize("build", BUILDS)
@@ -139,6 +144,80 @@ def test_where_rounding_rules_the_local_search_keeps_the_limit_and_each_slot_to_
     beams, backwards = (on(build, refine, network, 0, each, terms, 4).beams for each in (csi, csi[::-1]))
     assert ((np.abs(beams) ** 2).sum(axis=(1, 2)) <= network.max_power_w[0] * (1 + 1e-12)).all()
     np.testing.assert_array_equal(beams, backwards[::-1])
+
+
+def problems(case, objective):
+    """A batch, starts, an objective and rows, as `ascend` takes them. Rows come in any order, and more than once."""
+    batch = Padded(case.network(), case.csi, case.errors, 1e-7)
+    rows = case.random.integers(len(case.csi), size=len(case.csi) + 6)
+    start = on(NUMPY, batch.start, batch.network.max_power_w)[rows]
+    levels = case.levels(len(rows))
+    objectives = {"EE": Efficiency(1e6 * levels), "priced": PricedRate(levels), "sum rate": PricedRate(0 * levels)}
+    return batch, start, objectives[objective], rows
+
+
+OBJECTIVES = st.sampled_from(["EE", "priced", "sum rate"])
+
+
+@each_build
+@settings(max_examples=100)
+@given(case=cases(most_db=40), objective=OBJECTIVES, passes=st.integers(0, 6))
+def test_the_wmmse_passes_agree(build, case, objective, passes):
+    batch, start, objective, rows = problems(case, objective)
+    (_, value, _), (_, expected, _) = (
+        on(name, ascend, batch, start, objective, passes, rows) for name in (build, NUMPY)
+    )
+    np.testing.assert_allclose(value, expected, rtol=1e-6, atol=1e-12)
+
+
+@each_build
+@settings(max_examples=60)
+@given(case=cases(least_db=-200, most_db=220), objective=OBJECTIVES)
+def test_wmmse_keeps_the_limits_never_loses_and_keeps_each_problem_to_itself(build, case, objective):
+    batch, start, objective, rows = problems(case, objective)
+    _, at_first, _ = on(build, ascend, batch, start, objective, 0, rows)
+    beams, value, _ = on(build, ascend, batch, start, objective, 50, rows)
+    assert (value >= at_first).all()
+    assert ((np.abs(beams) ** 2).sum(axis=(2, 3)) <= batch.network.max_power_w * (1 + 1e-12)).all()
+    reverse = type(objective)(*(each[::-1] for each in vars(objective).values()))
+    np.testing.assert_array_equal(on(build, ascend, batch, start[::-1], reverse, 50, rows[::-1])[0], beams[::-1])
+
+
+@each_build
+@pytest.mark.parametrize("power_dbm", [20, 46])
+def test_wmmse_converges_to_the_same_beams_and_is_capped_alike(build, power_dbm):
+    job = job_for("paper", max_power_dbm=power_dbm)
+    batch = Padded(job.scenario.network, simulated(job, 50)[0], (), 1e-7)
+    arguments = batch, batch.start(batch.network.max_power_w), Efficiency(np.zeros(50)), 30
+    found, expected = (on(name, ascend, *arguments) for name in (build, NUMPY))
+    assert_alike(found[0], expected[0], 1e-6)
+    np.testing.assert_array_equal(found[2], expected[2])
+    assert 0 < expected[2].sum() < 50
+
+
+_MINUTES_OF_PASSES = """
+import numpy as np
+from joulebeam.coordinator.full_csi.ascent import Padded, ascend
+from joulebeam.coordinator.full_csi.objectives import PricedRate
+from support.samples import job_for, simulated
+job = job_for(cells=7, antennas=16, users_per_cell=8)
+batch = Padded(job.scenario.network, simulated(job, 1)[0], (), -1.0)
+rows = np.zeros(30_000, dtype=int)
+start = np.broadcast_to(batch.start(batch.network.max_power_w), (len(rows), 7, 8, 16))
+print("climbing", flush=True)
+ascend(batch, start, PricedRate(0.0 * rows), 10**9, rows)
+"""
+
+
+@pytest.mark.skipif(not BUILDS, reason="the core is not built")
+def test_ctrl_c_ends_a_long_solve(start):
+    with running_on(BUILDS[0]):
+        process = start("-c", _MINUTES_OF_PASSES, program=(sys.executable,), cwd=ROOT / "tests")
+    process.says("climbing")
+    time.sleep(0.2)
+    process.send_signal(signal.SIGINT)
+    process.wait(10)
+    process.says(r"(?s)_ascend_compiled.*KeyboardInterrupt")
 
 
 @each_build

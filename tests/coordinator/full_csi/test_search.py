@@ -19,7 +19,7 @@ def sum_rates(channels, scheme, **keys):
     return score(channels, solve(channels, scenario, scheme), scenario)["sum_rate_bps"] / 20e6
 
 
-def test_it_finds_the_best_of_every_corner_polished_by_a_general_optimiser():
+def test_it_finds_the_best_of_every_corner_polished_by_a_general_optimiser(core):
     gains = np.abs(gaussian(np.random.default_rng(0), 12, 5, 5)) ** 2
 
     def loss(power, g):

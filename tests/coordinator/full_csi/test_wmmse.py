@@ -9,6 +9,8 @@ from joulebeam.coordinator.full_csi import wmmse
 from support import reference
 from support.samples import job_for, simulated
 
+pytestmark = pytest.mark.usefixtures("core")
+
 
 @pytest.mark.parametrize("solve", [wmmse.maximise_efficiency, wmmse.maximise_efficiency_by_bisection])
 @pytest.mark.parametrize("power", [20, 46])
