@@ -8,7 +8,6 @@ from setuptools import Extension, setup
 BUILDS: dict[str, list[str]] = {"generic": []}
 if platform.machine() == "x86_64":
     BUILDS["avx2"] = ["-mavx2", "-mfma"]
-    BUILDS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
 
 setup(
     script_name="setup.py",  # The root folder is the package, and this keeps the script out of it.
@@ -18,7 +17,7 @@ setup(
             ["common/algebra/core/module.cpp"],
             depends=sorted(glob("common/algebra/core/*.hpp")),
             define_macros=[("INIT_FUNCTION", f"PyInit__core_{name}"), ("Py_LIMITED_API", "0x030B0000")],
-            extra_compile_args=["-std=c++17", "-O2", "-g0", "-fno-math-errno", "-fvisibility=hidden", *flags],
+            extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden", *flags],
             py_limited_api=True,
             optional=True,
         )

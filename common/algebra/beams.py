@@ -16,13 +16,11 @@ _LOADING = 1e-14
 """Share of the trace added to λ, so that the matrix stays definite in floating point."""
 
 
+@cache
 def load_lapack(antennas: int) -> tuple[Any, Any] | None:
     """zherk and zposv, if arrays of this size use them. Importing them doubles an agent's start-up time."""
-    return None if core_for(antennas) or antennas < _LAPACK_FROM_ANTENNAS else _lapack()
-
-
-@cache
-def _lapack() -> tuple[Any, Any]:
+    if antennas < _LAPACK_FROM_ANTENNAS:
+        return None
     from scipy.linalg import blas, lapack
 
     return blas.zherk, lapack.zposv
@@ -57,7 +55,9 @@ def leakage_solve(
     error_beta = beta if error_beta is None else error_beta
     if errors is not None and is_white(errors):
         lam, errors = lam + error_beta @ errors, None
-    if core := core_for(csi.shape[-1]):
+    # A lone slot leaves the core's other lanes idle, and LAPACK is then the faster.
+    lone = len(csi) == 1 and errors is None and load_lapack(csi.shape[-1])
+    if not lone and (core := core_for(csi.shape[-1])):
         solved: Complexes = core.leakage_solve(csi, csi[:, own], beta, lam, errors, error_beta, power_w)[0]
         return solved
     solved = _solve(csi, beta, lam, own, errors, error_beta)

@@ -84,27 +84,10 @@ class Ascent {
                 }
             for (long u = 0; task.white_errors && u < users; u++)
                 disturbance[u] += task.white_errors.get(bs, u) * used_w[bs];
-            if (task.covariances) hear_errors(bs);
-        }
-    }
-
-    // Σ_k v_kᴴ C_u v_k, which is the inner product of C_u with Σ_k v_k v_kᴴ.
-    void hear_errors(long bs) {
-        matrix.clear();
-        for (long k = bs * served; k < (bs + 1) * served; k++) add_outer(matrix, everywhere(2), point[k]);
-        for (long i = 0; i < antennas; i++) matrix[i][i].re /= 2;  // The others stand for the upper triangle too.
-        for (long u = 0; u < users; u++) {
-            const Array covariance = task.covariances[bs][u];
-            Real power{};
-            for (long i = 0; i < antennas; i++) {
-                Complex row{};
-                for (long j = 0; j <= i; j++) {
-                    row.re += matrix[i][j].re * covariance.get(i, j);
-                    row.im += matrix[i][j].im * covariance.get(i, j, 1);
-                }
-                power += row.re + row.im;
+            if (task.covariances) {
+                leakage_matrix(matrix, point[bs * served], Reals(served, everywhere(1)));
+                add_error_power(disturbance, task.covariances[bs], matrix);
             }
-            disturbance[u] += max(power, 0);
         }
     }
 
@@ -125,7 +108,7 @@ class Ascent {
     // μ comes from the Newton steps of `limit_multiplier`, on solves in place of eigenvalues. They start from the
     // last pass's μ. A first step down lands below the root, and from there the steps rise to it.
     void transmit(long bs, Real price) {
-        leakage_matrix(matrix, csi[bs], beta);
+        leakage_matrix(matrix, csi[bs][0], beta);
         add_errors(matrix, task.covariances[bs], beta);
         for (long u = 0; task.white_errors && u < users; u++) price += task.white_errors.get(bs, u) * beta[u];
         Mask moving = live;

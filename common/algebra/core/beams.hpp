@@ -3,35 +3,67 @@
 // Of a Hermitian matrix, only the lower triangle is kept.
 #pragma once
 
+#include <type_traits>
+
 #include "array.hpp"
 
 constexpr double LOADING = 1e-14;
 
-// matrix += β·h·hᴴ
-inline void add_outer(Complexes &matrix, Real beta, const Complex *h) {
-    for (long i = 0; i < matrix.rows; i++) {
-        const Complex weighed = beta * h[i];
-        Complex *row = matrix[i];
-        for (long j = 0; j <= i; j++) row[j] = add_product(row[j], weighed, conj(h[j]));
-    }
+// Calls step(first, size) on four users at a time, and then on the rest one by one. Four users' terms are summed in
+// registers, which saves most trips to the matrix.
+template <class Step> void in_groups(long users, Step step) {
+    long first = 0;
+    for (; first + 4 <= users; first += 4) step(first, std::integral_constant<int, 4>());
+    for (; first < users; first++) step(first, std::integral_constant<int, 1>());
 }
 
-// matrix = Σ β_u h_u h_uᴴ
-inline void leakage_matrix(Complexes &matrix, const Complexes &csi, const Reals &beta) {
+// matrix = Σ β_u h_u h_uᴴ, over the rows of h.
+inline void leakage_matrix(Complexes &matrix, const Complex *h, const Reals &beta) {
+    const long antennas = matrix.rows;
     matrix.clear();
-    for (long u = 0; u < csi.rows; u++) add_outer(matrix, beta[u], csi[u]);
+    in_groups(beta.size(), [&](long first, auto size) {
+        const Complex *group = h + first * antennas;
+        for (long i = 0; i < antennas; i++) {
+            Complex weighed[size], *row = matrix[i];
+            for (int u = 0; u < size; u++) weighed[u] = beta[first + u] * group[u * antennas + i];
+            for (long j = 0; j <= i; j++) {
+                Complex sum = row[j];
+                for (int u = 0; u < size; u++) sum = add_product(sum, weighed[u], conj(group[u * antennas + j]));
+                row[j] = sum;
+            }
+        }
+    });
 }
 
 // matrix += Σ β_u C_u, for covariances (user, antenna, antenna).
-inline void add_errors(Complexes &matrix, const Array &covariances, const Reals &beta) {
-    for (size_t u = 0; covariances && u < beta.size(); u++) {
-        const Array covariance = covariances[u];
-        const Real weight = beta[u];
+inline void add_errors(Complexes &matrix, const Array covariances, const Reals &beta) {
+    in_groups(covariances ? beta.size() : 0, [&](long first, auto size) {
+        const Real *weights = &beta[first];
         for (long i = 0; i < matrix.rows; i++) {
             Complex *row = matrix[i];
-            for (long j = 0; j <= i; j++) row[j] = row[j] + weight * covariance.shared(i, j);
+            for (long j = 0; j <= i; j++) {
+                Complex sum = row[j];
+                for (int u = 0; u < size; u++) sum = sum + weights[u] * covariances[first + u].shared(i, j);
+                row[j] = sum;
+            }
         }
-    }
+    });
+}
+
+// power_u += Σ_k v_kᴴ C_u v_k, which is the inner product of C_u with matrix = Σ_k v_k v_kᴴ.
+inline void add_error_power(Reals &power, const Array covariances, const Complexes &matrix) {
+    in_groups(power.size(), [&](long first, auto size) {
+        Complex sums[size] = {};
+        for (long i = 0; i < matrix.rows; i++)
+            for (long j = 0; j <= i; j++) {
+                const Complex entry = everywhere(j < i ? 2 : 1) * matrix[i][j];
+                for (int u = 0; u < size; u++) {
+                    const Complex error = covariances[first + u].shared(i, j);
+                    sums[u] = sums[u] + Complex{entry.re * error.re, entry.im * error.im};
+                }
+            }
+        for (int u = 0; u < size; u++) power[first + u] += max(sums[u].re + sums[u].im, 0);
+    });
 }
 
 // Solves with matrix + λI, for a semidefinite matrix, by its factors L·D·Lᴴ.
@@ -87,7 +119,7 @@ struct LeakageSolve {
             const Slots slots(first, count);
             slots.read(csi, h);
             slots.read(beta, weights);
-            leakage_matrix(matrix, h, weights);
+            leakage_matrix(matrix, h[0], weights);
             if (covariances) slots.read(error_beta, weights);
             add_errors(matrix, covariances, weights);
             solver.factor(matrix, slots.read(lam));

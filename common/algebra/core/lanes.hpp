@@ -6,9 +6,7 @@
 #include <cmath>
 #include <vector>
 
-#if defined(__AVX512F__)
-constexpr int LANES = 8;
-#elif defined(__AVX2__)
+#ifdef __AVX2__
 constexpr int LANES = 4;
 #else
 constexpr int LANES = 2;

@@ -104,11 +104,7 @@ template <void function(Call &)> PyObject *exported(PyObject *, PyObject *argume
 // The builds that this processor can run, the fastest first.
 PyObject *supported(PyObject *, PyObject *) {
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-        if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-            return Py_BuildValue("(sss)", "avx512", "avx2", "generic");
-        return Py_BuildValue("(ss)", "avx2", "generic");
-    }
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return Py_BuildValue("(ss)", "avx2", "generic");
 #endif
     return Py_BuildValue("(s)", "generic");
 }
