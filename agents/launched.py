@@ -72,8 +72,7 @@ class LaunchedAgent:
                 with self.account.timing(name, setup=False):
                     messages = side.offer(first * job.scenario.subbands, aged)
                 yield from self._converse(name, side, messages, setup=False)
-            with self.account.timing(name, setup=False):
-                beams = checked_beams(name, side, csi, first, drop)
+            beams = checked_beams(name, side, csi, first, drop, self.account.timing(name, setup=False))
             result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams, side.active)
             waits = self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits

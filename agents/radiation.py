@@ -1,5 +1,7 @@
 """What leaves a BS's antennas: the check that every scheme's beams pass, and what the air makes of them."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 
 from ..common.algebra.beams import received_power
@@ -10,16 +12,25 @@ from .schemes.side import AgentSide
 
 ROUNDING = 1e-5
 """The share by which beams may pass the limit, which allows for beams made in float32."""
+_UNTIMED = nullcontext()
 
 
-def checked_beams(scheme: str, side: AgentSide, csi: Complexes, first: int, drop: int | None = None) -> Complexes:
-    """The side's beams for the slots from `first` on. Wrong ones end the run."""
+def checked_beams(
+    scheme: str,
+    side: AgentSide,
+    csi: Complexes,
+    first: int,
+    drop: int | None = None,
+    timing: AbstractContextManager[None] = _UNTIMED,
+) -> Complexes:
+    """The side's beams for the slots from `first` on. Wrong ones end the run. The check is no part of `timing`."""
 
     def where(row: int) -> str:
         return f"slot {first + row // side.network.subbands}" + ("" if drop is None else f" of drop {drop}")
 
     try:
-        beams = side.beams(csi)
+        with timing:
+            beams = side.beams(csi)
     except RunError as error:
         raise RunError(f"from {where(0)} on, {error}") from error.__cause__
     antennas = side.scenario.antennas

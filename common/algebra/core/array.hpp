@@ -28,6 +28,21 @@ struct Array {
         std::memcpy(data + i * strides[0] + j * strides[1] + 8 * part, &value, 8);
     }
 
+    void copy_to(Complexes &matrix, int lane) const {
+        for (long i = 0; i < matrix.rows; i++)
+            for (long j = 0; j < matrix.columns; j++) {
+                matrix[i][j].re[lane] = get(i, j);
+                matrix[i][j].im[lane] = get(i, j, 1);
+            }
+    }
+    void copy_from(const Complexes &matrix, int lane) const {
+        for (long i = 0; i < matrix.rows; i++)
+            for (long j = 0; j < matrix.columns; j++) {
+                set(matrix[i][j].re[lane], i, j);
+                set(matrix[i][j].im[lane], i, j, 1);
+            }
+    }
+
     // The same entry in every lane.
     Complex shared(long i, long j) const { return {everywhere(get(i, j)), everywhere(get(i, j, 1))}; }
 };
@@ -40,28 +55,23 @@ struct Slots {
         for (int lane = 0; lane < LANES; lane++) number[lane] = std::min(first + lane, count - 1);
     }
 
-    // Entry (i, j) of an array whose first axis is the slot.
-    Real read(const Array &from, long i = 0, long j = 0, int part = 0) const {
+    // These arrays have the slot on their first axis.
+    Real read(const Array &from, long i = 0) const {
         Real values{};
-        for (int lane = 0; lane < LANES; lane++) values[lane] = from[number[lane]].get(i, j, part);
+        for (int lane = 0; lane < LANES; lane++) values[lane] = from.get(number[lane], i);
         return values;
     }
     void read(const Array &from, Reals &to) const {
         for (size_t i = 0; i < to.size(); i++) to[i] = read(from, i);
     }
     void read(const Array &from, Complexes &to) const {
-        for (long i = 0; i < to.rows; i++)
-            for (long j = 0; j < to.columns; j++) to[i][j] = {read(from, i, j), read(from, i, j, 1)};
+        for (int lane = 0; lane < LANES; lane++) from[number[lane]].copy_to(to, lane);
     }
 
-    void write(Real values, const Array &to, long i = 0, long j = 0, int part = 0) const {
-        for (int lane = 0; lane < LANES; lane++) to[number[lane]].set(values[lane], i, j, part);
+    void write(Real values, const Array &to, long i = 0) const {
+        for (int lane = 0; lane < LANES; lane++) to.set(values[lane], number[lane], i);
     }
     void write(const Complexes &from, const Array &to) const {
-        for (long i = 0; i < from.rows; i++)
-            for (long j = 0; j < from.columns; j++) {
-                write(from[i][j].re, to, i, j);
-                write(from[i][j].im, to, i, j, 1);
-            }
+        for (int lane = 0; lane < LANES; lane++) to[number[lane]].copy_from(from, lane);
     }
 };

@@ -36,21 +36,13 @@ class Ascent {
     Complexes matrix{antennas, antennas}, stepped{served, antennas}, twice{1, antennas};
     Solver solver{antennas};
 
-    static void read_lane(const Array &from, Complexes &to, int lane) {
-        for (long i = 0; i < to.rows; i++)
-            for (long j = 0; j < to.columns; j++) {
-                to[i][j].re[lane] = from.get(i, j);
-                to[i][j].im[lane] = from.get(i, j, 1);
-            }
-    }
-
     void take(int lane) {
         const long problem = number[lane] = taken++;
         for (long bs = 0; bs < cells; bs++) {
-            read_lane(task.csi[long(task.rows.get(problem))][bs], csi[bs], lane);
+            task.csi[long(task.rows.get(problem))][bs].copy_to(csi[bs], lane);
             mu[bs][lane] = 0;
         }
-        for (Complexes *beams : {&point, &plain, &best}) read_lane(task.start[problem], *beams, lane);
+        for (Complexes *beams : {&point, &plain, &best}) task.start[problem].copy_to(*beams, lane);
         credit_bps[lane] = task.credit_bps.get(problem);
         if (task.fixed_price) fixed_price[lane] = task.fixed_price.get(problem);
         value[lane] = -INFINITY;
@@ -60,12 +52,7 @@ class Ascent {
     }
 
     void hand_in(int lane, bool capped) {
-        const Array beams = task.best[number[lane]];
-        for (long u = 0; u < users; u++)
-            for (long n = 0; n < antennas; n++) {
-                beams.set(best[u][n].re[lane], u, n);
-                beams.set(best[u][n].im[lane], u, n, 1);
-            }
+        task.best[number[lane]].copy_from(best, lane);
         task.value.set(value[lane], number[lane]);
         task.capped.set(capped, number[lane]);
         live[lane] = 0;

@@ -13,8 +13,16 @@
 
 struct PythonError {};  // Python's error indicator is set.
 
-inline PyObject *numpy;
-constexpr const char *REAL = "d", *COMPLEX = "D";
+// NumPy's two functions, and its two types.
+inline PyObject *asarray, *empty, *REAL, *COMPLEX;
+
+inline bool import_numpy() {
+    PyObject *numpy = PyImport_ImportModule("numpy");
+    return numpy && (asarray = PyObject_GetAttrString(numpy, "asarray")) &&
+           (empty = PyObject_GetAttrString(numpy, "empty")) &&
+           (REAL = PyObject_CallMethod(numpy, "dtype", "s", "float64")) &&
+           (COMPLEX = PyObject_CallMethod(numpy, "dtype", "s", "complex128"));
+}
 
 class Call {
     PyObject *arguments;
@@ -58,13 +66,13 @@ class Call {
         throw PythonError();
     }
 
-    Array array(const char *type, const char *axes) {
+    Array array(PyObject *type, const char *axes) {
         PyObject *given = next();
         require(given != Py_None, "is None");
-        return view(PyObject_CallMethod(numpy, "asarray", "Os", given, type), axes);
+        return view(PyObject_CallFunctionObjArgs(asarray, given, type, nullptr), axes);
     }
 
-    Array optional(const char *type, const char *axes) {
+    Array optional(PyObject *type, const char *axes) {
         if (next() == Py_None) return {};
         taken--;
         return array(type, axes);
@@ -75,10 +83,10 @@ class Call {
         return PyErr_Occurred() ? throw PythonError() : value;
     }
 
-    Array result(const char *type, const std::string &axes) {
+    Array result(PyObject *type, const std::string &axes) {
         PyObject *shape = checked(PyTuple_New(axes.size()));
         for (size_t i = 0; i < axes.size(); i++) PyTuple_SetItem(shape, i, PyLong_FromLong(sizes[int(axes[i])]));
-        const Array viewed = view(PyObject_CallMethod(numpy, "empty", "Ns", shape, type), axes);
+        const Array viewed = view(PyObject_CallFunction(empty, "NO", shape, type), axes);
         results.push_back(buffers.back().obj);
         return viewed;
     }

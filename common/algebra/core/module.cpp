@@ -118,7 +118,4 @@ PyMethodDef functions[] = {
 };
 PyModuleDef definition = {PyModuleDef_HEAD_INIT, "joulebeam's compiled core", nullptr, -1, functions};
 
-PyMODINIT_FUNC INIT_FUNCTION() {
-    numpy = PyImport_ImportModule("numpy");
-    return numpy ? PyModule_Create(&definition) : nullptr;
-}
+PyMODINIT_FUNC INIT_FUNCTION() { return import_numpy() ? PyModule_Create(&definition) : nullptr; }
