@@ -28,7 +28,7 @@ def load_lapack(antennas: int) -> tuple[Any, Any] | None:
 
 def leakage_matrix(csi: Complexes, beta: Floats) -> Complexes:
     """Σ β_u h_u h_uᴴ for csi (..., user, antenna) and beta (..., user)."""
-    return (csi * beta[..., None]).mT @ csi.conj()
+    return scaled(csi, beta[..., None]).mT @ csi.conj()
 
 
 def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:

@@ -16,16 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Complexes, Floats, abs2, diagonal, norm2
+from ..arrays import Complexes, Floats
 from ..model.network import Network
 from .beams import interference_price, leakage_solve, received_power
 from .compiled import core_for
+from .dual_uplink import search_uplink
 from .uncertainty import Errors, error_power
-from .waterfill import affordable
 
-_SMALL = 1e-60
-_LEAST_PRICE = 1e-30
-"""Far above `_SMALL`, so that a user with no channel gets nothing even where power is free."""
 _VAST_W = 1e9
 _ERROR_ROUNDS = 2
 _LEAST_SHARE, _OF_ONE_USER = 0.1, 0.6
@@ -133,99 +130,12 @@ def _search(
     starts: int,
     errors: Errors | None,
 ) -> Refinement:
-    own, limit_w = network.own[bs], float(network.max_power_w[bs])
-    slots, served, weights = len(csi), network.users[bs], network.weights[own]
+    own, served = network.own[bs], network.users[bs]
     prices = terms.beta.copy()
     prices[..., own] = 0
     solved = leakage_solve(csi, prices, terms.lam, own, errors, terms.beta)
-    rest_rate, rest_w = terms.rest(network.subbands)
-    least_share = min(_LEAST_SHARE, _OF_ONE_USER / served)
-    if core := core_for(served):
-        by_user = terms.beta[..., own], terms.interference, weights, wanted
-        numbers = terms.lam, rest_rate, rest_w, least_share, limit_w, network.floor_sinr, passes, starts
-        return Refinement(*core.local_search(csi[:, own], solved, *by_user, *numbers))
-
-    noise = 1 + terms.interference
-    scale = noise[..., None] ** -0.5
-    whitened = solved * scale
-    gram = (csi[:, own].conj() * scale) @ whitened.mT
-    diagonal(gram)[...] = diagonal(gram).real * (1 + 1e-13)
-    watts = (norm2(whitened) + _SMALL) / (diagonal(gram).real + _SMALL * np.reshape(terms.lam, (-1, 1)))
-
-    q: Floats = np.empty((starts, slots, served))
-    q[0], q[1:] = terms.beta[..., own] * noise, wanted
-    identity = np.eye(served)
-    least_w = least_share * np.vecdot(q[0], watts)
-    least: Floats = np.zeros(q.shape[:2])
-    shift = least
-    for remaining in range(passes, -1, -1):
-        error: Any = np.linalg.inv(identity + gram * q[..., None, :])
-        heard = error @ gram
-        mse, direct = np.maximum(diagonal(error).real, 1e-18), np.maximum(diagonal(heard).real, _SMALL)
-        cross = abs2(heard)
-        diagonal(cross)[...] = 0
-        radiated_w = np.vecdot(q, watts)
-        # Σq is the cost Σ vᴴBv, of which all but λ times the power is leakage.
-        earned = -np.vecdot(np.log(mse), weights) - q.sum(axis=-1) + terms.lam * radiated_w
-        price = np.maximum(earned + rest_rate, 0) / (radiated_w + rest_w)
-        if remaining:
-            cost = 1 + np.einsum("...k,...kl->...l", weights * q / mse, cross)
-            level = mse / direct
-            # Up to this shift of the price, the best user alone takes the least power.
-            dearest = ((wanted / (level + least_w[:, None] / watts) - cost) / watts).max(axis=-1)
-            least = np.maximum(np.minimum(price - terms.lam, dearest), -terms.lam)
-            q, shift = _water_fill(wanted, cost, level, watts, least, limit_w, network.floor_sinr)
-
-    best = price.argmax(axis=0), np.arange(slots)
-    q, mu = q[best], (shift - least)[best]
-    powers = _downlink_powers(q * direct[best] / mse[best], direct[best], cross[best])
-    beams = np.sqrt(powers) * (error[best].conj() @ whitened)
-    return Refinement(_fit(beams, limit_w, mu > 0), q / noise, mu)
-
-
-def _water_fill(
-    weights: Floats,
-    cost: Floats,
-    level: Floats,
-    watts: Floats,
-    least: Floats,
-    limit_w: float,
-    floor_sinr: float,
-) -> tuple[Floats, Floats]:
-    """q = max(w/(cost + δ·watts) − level, the floor's q), with the least δ ≥ `least` within the limit.
-
-    `level` is the q that gives an SINR of one, and `watts` the radiated power per unit of q.
-    """
-    floor = affordable(floor_sinr * level * watts, limit_w) / watts if floor_sinr else 0.0
-    shift = least + np.zeros(cost.shape[:-1])
-    for _ in range(cost.shape[-1] + 8):
-        price = np.maximum(cost + shift[..., None] * watts, _LEAST_PRICE)
-        water = weights / price
-        q = np.maximum(water - level, floor)
-        excess = np.vecdot(q, watts) - limit_w
-        over = excess > 1e-4 * limit_w
-        if not over.any():
-            break
-        # Newton's step on the reciprocal of the water's volume, which is exact when all prices agree.
-        volume = watts * water * (q > floor)
-        total = volume.sum(axis=-1)
-        slope = np.vecdot(volume, watts / price)
-        shift = shift + over * excess * total / (np.maximum(total - excess, 1e-6 * total) * slope + 1e-200)
-    return q, shift
-
-
-def _downlink_powers(sinr: Floats, direct: Floats, cross: Floats) -> Floats:
-    """The factors (slot, user, 1) on the uplink's receivers that give each user its uplink SINR."""
-    target = sinr / direct**2
-    system = -target[..., None] * cross
-    diagonal(system)[...] = 1 + 1e-12
-    factors: Floats = np.abs(np.linalg.solve(system, target[..., None]))
-    return factors
-
-
-def _fit(beams: Complexes, limit_w: float, bound: Bools) -> Complexes:
-    """Meet the limit exactly where it binds, since `watts` is only an estimate."""
-    used = norm2(beams.reshape(len(beams), -1)) + 1e-200
-    factor = np.where(bound | (used > limit_w), limit_w / used, 1.0)
-    fitted: Complexes = beams * np.sqrt(factor)[:, None, None]
-    return fitted
+    by_user = terms.beta[..., own], terms.interference, network.weights[own], wanted
+    by_slot = terms.lam, *terms.rest(network.subbands)
+    limits = min(_LEAST_SHARE, _OF_ONE_USER / served), float(network.max_power_w[bs]), network.floor_sinr
+    search = core.search_uplink if (core := core_for(served)) else search_uplink
+    return Refinement(*search(csi[:, own], solved, *by_user, *by_slot, *limits, passes, starts))

@@ -7,7 +7,7 @@
 
 #include "ascent.hpp"
 #include "beams.hpp"
-#include "local_search.hpp"
+#include "dual_uplink.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>
@@ -47,8 +47,8 @@ void leakage_solve(Call &call) {
     compute([&] { task.run(); });
 }
 
-void local_search(Call &call) {
-    LocalSearchTask task;
+void search_uplink(Call &call) {
+    UplinkSearchTask task;
     task.own = call.array(COMPLEX, "skn");
     task.solved = call.array(COMPLEX, "skn");
     for (Array *each : {&task.beta, &task.interference, &task.weights, &task.wanted}) *each = call.array(REAL, "sk");
@@ -58,7 +58,7 @@ void local_search(Call &call) {
     task.beams = call.result(COMPLEX, "skn");
     task.final_beta = call.result(REAL, "sk");
     task.mu = call.result(REAL, "s");
-    compute([&] { LocalSearch(task).run(); });
+    compute([&] { UplinkSearch(task).run(); });
 }
 
 void ascend(Call &call) {
@@ -112,7 +112,7 @@ PyObject *supported(PyObject *, PyObject *) {
 PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
     {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
-    {"local_search", exported<local_search>, METH_VARARGS, nullptr},
+    {"search_uplink", exported<search_uplink>, METH_VARARGS, nullptr},
     {"ascend", exported<ascend>, METH_VARARGS, nullptr},
     {},
 };

@@ -1,4 +1,4 @@
-// The passes of the local search, on the dual uplink. local_search.py and waterfill.py are the specification.
+// The passes of the local search, on the dual uplink. dual_uplink.py and waterfill.py are the specification.
 #pragma once
 
 #include "array.hpp"
@@ -39,14 +39,14 @@ inline Reals affordable(Reals needs_w, double limit_w) {
     return needs_w;
 }
 
-struct LocalSearchTask {
+struct UplinkSearchTask {
     Array own, solved, beta, interference, lam, rest_rate, rest_w, weights, wanted;
     double least_share, limit_w, floor_sinr, passes, starts;
     Array beams, final_beta, mu;
 };
 
-class LocalSearch {
-    const LocalSearchTask &task;
+class UplinkSearch {
+    const UplinkSearchTask &task;
     const long served = task.own.shape[1], antennas = task.own.shape[2];
 
     // The problem.
@@ -206,7 +206,7 @@ class LocalSearch {
     }
 
   public:
-    explicit LocalSearch(const LocalSearchTask &task) : task(task) {}
+    explicit UplinkSearch(const UplinkSearchTask &task) : task(task) {}
 
     void run() {
         for (long first = 0; first < task.own.shape[0]; first += LANES) solve(Slots(first, task.own.shape[0]));

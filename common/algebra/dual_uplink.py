@@ -1,0 +1,135 @@
+"""The passes of the local search. They run on the dual uplink of a whitened cell, whose unknowns are its powers q."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Complexes, Floats, diagonal, largest, norm2, scaled
+from .waterfill import affordable
+
+_SMALL = 1e-60
+_LEAST_PRICE = 1e-30
+"""Far above `_SMALL`, so that a user with no channel gets nothing even where power is free."""
+
+
+def search_uplink(
+    own_csi: Complexes,
+    solved: Complexes,
+    beta: Floats,
+    interference: Floats,
+    weights: Floats,
+    wanted: Floats,
+    lam: Any,
+    rest_rate: Any,
+    rest_w: Any,
+    least_share: float,
+    limit_w: float,
+    floor_sinr: float,
+    passes: int,
+    starts: int,
+) -> tuple[Complexes, Floats, Floats]:
+    """The fields of a `Refinement`, from h_k and B⁻¹h_k as (slot, own user, antenna) and from the own users' `Terms`.
+
+    `wanted` is the weight of a user who may be served, and else 0. The first start is `beta`, and the second `wanted`.
+    The best user gets at least `least_share` of the first start's power.
+    """
+    slots, served, _ = own_csi.shape
+    noise = 1 + interference
+    scale = noise[..., None] ** -0.5
+    whitened = scaled(solved, scale)
+    gram = scaled(own_csi.conj(), scale) @ whitened.mT
+    lam = np.asarray(lam)
+    diagonal(gram)[...] = strength = diagonal(gram).real * (1 + 1e-13)
+    watts = (norm2(whitened) + _SMALL) / (strength + _SMALL * lam[..., None])
+
+    # NumPy is much faster on small arrays when they have one shape.
+    q: Floats = np.zeros((starts, slots, served))
+    identity = np.eye(served, dtype=complex) + q[..., None]
+    weights, wanted, watts = weights + q, wanted + q, watts + q
+    least: Floats = np.zeros(q.shape[:2])
+    rest_rate, rest_w, to_free = rest_rate + least, rest_w + least, least - lam
+    q[0], q[1:] = beta * noise, wanted[1:]
+    least_q = least_share * np.vecdot(q[0], watts[0])[:, None] / watts
+    # Σq is the cost Σ vᴴBv, of which all but λ times the power is leakage.
+    leakage = 1 - lam[..., None] * watts
+    shift = least
+    for remaining in range(passes, -1, -1):
+        error: Any = np.linalg.inv(identity + gram * q[..., None, :])
+        mse = np.maximum(error.diagonal(0, -2, -1).real, 1e-18)
+        earned = rest_rate - np.vecdot(np.log(mse), weights) - np.vecdot(q, leakage)
+        price = np.maximum(earned, 0) / (np.vecdot(q, watts) + rest_w)
+        if remaining:
+            direct, cross = _couplings(error, gram)
+            cost = 1 + np.vecdot(cross.mT, (weights * q / mse)[..., None, :])
+            level = mse / direct
+            # Up to this shift of the price, the best user alone takes the least power.
+            dearest = largest((wanted / (level + least_q) - cost) / watts)
+            least = np.maximum(np.minimum(price + to_free, dearest), to_free)
+            q, shift = _water_fill(wanted, cost, level, watts, least, limit_w, floor_sinr)
+
+    best = price.argmax(axis=0), np.arange(slots)
+    q, mu, error = q[best], (shift - least)[best], error[best]
+    direct, cross = _couplings(error, gram)
+    powers = _downlink_powers(q * direct / mse[best], direct, cross)
+    beams = scaled(error.conj() @ whitened, np.sqrt(powers))
+    return _fit(beams, limit_w, mu > 0), q / noise, mu
+
+
+def _couplings(error: Complexes, gram: Complexes) -> tuple[Floats, Floats]:
+    """What each uplink receiver hears: its user's amplitude (..., user), and the others' power (..., user, user)."""
+    heard = error @ gram
+    cross = np.square(np.abs(heard)) * _off_diagonal(gram.shape[-1])
+    return np.maximum(heard.diagonal(0, -2, -1).real, _SMALL), cross
+
+
+@cache
+def _off_diagonal(size: int) -> Floats:
+    return 1 - np.eye(size)
+
+
+def _water_fill(
+    weights: Floats,
+    cost: Floats,
+    level: Floats,
+    watts: Floats,
+    least: Floats,
+    limit_w: float,
+    floor_sinr: float,
+) -> tuple[Floats, Floats]:
+    """q = max(w/(cost + δ·watts) − level, the floor's q), with the least δ ≥ `least` within the limit.
+
+    `level` is the q that gives an SINR of one, and `watts` the radiated power per unit of q.
+    """
+    floor = affordable(floor_sinr * level * watts, limit_w) / watts if floor_sinr else 0.0
+    shift = least
+    for _ in range(cost.shape[-1] + 8):
+        price = np.maximum(cost + shift[..., None] * watts, _LEAST_PRICE)
+        water = weights / price
+        q = np.maximum(water - level, floor)
+        excess = np.vecdot(q, watts) - limit_w
+        over = excess > 1e-4 * limit_w
+        if not np.count_nonzero(over):
+            break
+        # Newton's step on the reciprocal of the water's volume, which is exact when all prices agree.
+        volume = watts * water * (q > floor)
+        total = volume.sum(axis=-1)
+        slope = np.vecdot(volume, watts / price)
+        shift = shift + over * excess * total / (np.maximum(total - excess, 1e-6 * total) * slope + 1e-200)
+    return q, shift
+
+
+def _downlink_powers(sinr: Floats, direct: Floats, cross: Floats) -> Floats:
+    """The factors (slot, user, 1) on the uplink's receivers that give each user its uplink SINR."""
+    target = sinr / direct**2
+    system = -target[..., None] * cross
+    diagonal(system)[...] = 1 + 1e-12
+    factors: Floats = np.abs(np.linalg.solve(system, target[..., None]))
+    return factors
+
+
+def _fit(beams: Complexes, limit_w: float, bound: Bools) -> Complexes:
+    """Meet the limit exactly where it binds, since `watts` is only an estimate."""
+    used = norm2(beams.reshape(len(beams), -1)) + 1e-200
+    factor = np.where(bound | (used > limit_w), limit_w / used, 1.0)
+    return scaled(beams, np.sqrt(factor)[:, None, None])
