@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from .algebra.compiled import core_name
 from .files.channels import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
@@ -62,6 +63,7 @@ class Account:
     capped_solves: dict[str, int] = field(default_factory=dict)
     traffic: Traffic = field(default_factory=Traffic)
     peak_memory_bytes: int = 0
+    core: str = field(default_factory=core_name)
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Account":

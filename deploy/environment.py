@@ -12,9 +12,17 @@ def release() -> str:
     return version("joulebeam")
 
 
+def core() -> str:
+    """The build of the compiled core that runs here, or "numpy"."""
+    from ..common.algebra.compiled import core_name
+
+    return core_name()
+
+
 def versions() -> dict[str, str]:
     packages = {name: version(name) for name in ("joulebeam", "numpy", "scipy", "pyzmq", "msgpack")}
     return packages | {
+        "core": core(),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
     }

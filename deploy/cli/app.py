@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from ...common.algebra.compiled import NUMPY
 from ...common.errors import InputError, RunError
 from ...common.notices import printable
-from ..environment import release
+from ..environment import core, release
 from . import services, studies
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -16,17 +17,19 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"joulebeam {release()}")
+        kind = "not compiled" if core() == NUMPY else "compiled"
+        print(f"joulebeam {release()}\ncore: {core()} ({kind})")
         raise typer.Exit
 
 
 @app.callback()
 def joulebeam(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release and the core.")
     ] = False,
 ) -> None:
     """How much energy efficiency does multi-cell beamforming buy, and for how many backhaul bytes?"""
+    core()  # A wrong choice is refused now, and not at a service's first solve.
 
 
 for command in (*studies.COMMANDS, *services.COMMANDS):

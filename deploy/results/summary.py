@@ -44,7 +44,7 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
         "format": FORMAT,
         "scenario": asdict(scenario),
         "inputs": checked.inputs,
-        "versions": versions(),
+        "versions": versions() | {"core": " and ".join(sorted({account.core for account in accounts})) or "unknown"},
         "schemes": schemes,
         **{
             plane: _volume((bs, r) for bs, r in rows if r.plane == plane) if accounts else None
