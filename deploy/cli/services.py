@@ -27,7 +27,7 @@ from ..hosts.live_meter import run_meter
 from ..hosts.split import split_channels
 from ..hosts.ssh import SshPlacement
 from ..hosts.status import query_status
-from ..inputs.memory import check_memory
+from ..inputs.memory import check_coordinator_memory
 from ..inputs.prepare import build_job, prepare
 from ..inputs.request import CheckedJob, Request
 from ..results.summary import to_json
@@ -80,7 +80,7 @@ def coordinator(
     """Run the coordinator as a service."""
     stop = _as_service()
     job = _live_job(request, scheme)
-    check_memory(job.scenario, job.schemes, processes=False)
+    check_coordinator_memory(job.scenario, job.schemes)
     live = LiveCoordinator(job.scenario, job.schemes[0])
     with closing(_gate(job, COORDINATOR, listen, key, insecure)) as gate:
         gate.describe = live.describe

@@ -26,22 +26,31 @@ def needed_bytes(
 ) -> float:
     """For reports of up to this many links. The factors here and below count the temporary copies of each array."""
     cells, users = scenario.cells, sum(scenario.users)
-    long_term = any(choice.traits.long_term and choice.code is None for choice in schemes)
-    full_csi = any(choice.traits.full_csi for choice in schemes)
-    statistics = _statistics_bytes(scenario, long_term)
-    coordinator = _optimiser_bytes(scenario, links) * long_term
+    statistics = _statistics_bytes(scenario, _optimises(schemes))
     if predict_only:
-        return _PROCESS_BYTES + statistics + coordinator + _PREDICTED_USER_BYTES * users * (scenario.drops + 2)
+        optimiser = _optimiser_bytes(scenario, links) * _optimises(schemes)
+        return _PROCESS_BYTES + statistics + optimiser + _PREDICTED_USER_BYTES * users * (scenario.drops + 2)
     antennas, served, slots = scenario.antennas, max(scenario.users), scenario.block_rows
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
-    if long_term and scenario.statistics == "covariance":
-        coordinator += _COMPLEX * cells * users * antennas**2  # `refined` learns on every link
-    if full_csi:
-        padded = cells * served
-        per_slot = 8 * cells * padded * antennas + 6 * padded**2 + 6 * cells * antennas**2
-        coordinator = max(coordinator + 3 * cells * _matrices_bytes(scenario), _COMPLEX * slots * per_slot)
+    coordinator = _coordinator_bytes(scenario, schemes, links)
     results = 64 * users * len(schemes) * scenario.drops
     return cells * (agent + statistics) + coordinator + results + _PROCESS_BYTES * (cells + 2 if processes else 1)
+
+
+def _optimises(schemes: tuple[Choice, ...]) -> bool:
+    return any(choice.traits.long_term and choice.code is None for choice in schemes)
+
+
+def _coordinator_bytes(scenario: Scenario, schemes: tuple[Choice, ...], links: int) -> float:
+    cells, antennas = scenario.cells, scenario.antennas
+    needed = _optimiser_bytes(scenario, links) * _optimises(schemes)
+    if _optimises(schemes) and scenario.statistics == "covariance":
+        needed += _COMPLEX * cells * sum(scenario.users) * antennas**2  # `refined` learns on every link
+    if any(choice.traits.full_csi for choice in schemes):
+        padded = cells * max(scenario.users)
+        per_slot = 8 * cells * padded * antennas + 6 * padded**2 + 6 * cells * antennas**2
+        needed = max(needed + 3 * cells * _matrices_bytes(scenario), _COMPLEX * scenario.block_rows * per_slot)
+    return needed
 
 
 def _matrices_bytes(scenario: Scenario) -> int:
@@ -91,10 +100,21 @@ def check_memory(
             most = links()
     if (needed := estimate(most, processes=processes)) > available:
         alone = processes and estimate(most, processes=False) <= available
-        raise InputError(
-            f"this scenario needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free: "
-            f"lower cells, users_per_cell or antennas{', or use --in-process' if alone else ''}"
-        )
+        raise _too_large(needed, available, ", or use --in-process" * alone)
+
+
+def check_coordinator_memory(scenario: Scenario, schemes: tuple[Choice, ...]) -> None:
+    """For the service, whose agents are elsewhere. Under a threshold, only they know how long their reports are."""
+    links = sum(scenario.users) if scenario.link_threshold_db is None else max(scenario.users)
+    if (needed := _PROCESS_BYTES + _coordinator_bytes(scenario, schemes, links)) > (available := _available_bytes()):
+        raise _too_large(needed, available)
+
+
+def _too_large(needed: float, available: float, advice: str = "") -> InputError:
+    return InputError(
+        f"this scenario needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free: "
+        f"lower cells, users_per_cell or antennas{advice}"
+    )
 
 
 def check_array(shape: tuple[int, ...]) -> None:

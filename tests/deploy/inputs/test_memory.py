@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -44,3 +45,11 @@ def test_a_gain_table_gives_its_longest_report():
     scenario = job_for(cells=2, users_per_cell=2, link_threshold_db=0).scenario
     gains = scenario.noise_w * np.array([[0.5, 9, 2, 0.5], [0.5, 0.5, 9, 9]])
     assert Tabled.open(gains, {}).most_links(scenario) == 3
+
+
+def test_a_coordinator_service_counts_only_its_own_memory(monkeypatch, start):
+    start("coordinator", "massive", "--set", "cells=1000", "--listen", "127.0.0.1:0").says("for 1000 cells")
+    monkeypatch.setattr(memory, "_available_bytes", lambda: 1e9)
+    job = massive(cells=1000).job
+    with pytest.raises(InputError, match="GB of memory"):
+        memory.check_coordinator_memory(replace(job.scenario, link_threshold_db=None), job.schemes)
