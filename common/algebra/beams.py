@@ -61,7 +61,15 @@ def leakage_solve(
         solved: Complexes = core.leakage_solve(csi, csi[:, own], beta, lam, errors, error_beta, power_w)[0]
         return solved
     solved = _solve(csi, beta, lam, own, errors, error_beta)
-    return solved if power_w is None else with_power(solved, power_w)
+    return solved if power_w is None else _by_roots(solved, power_w, unit=True)
+
+
+def _by_roots(vectors: Complexes, amounts: Any, *, unit: bool) -> Complexes:
+    """Each vector (slot, user, antenna) times the root of its amount, and over its norm if `unit`."""
+    if core := core_for(1):
+        result: Complexes = core.by_roots(np.ascontiguousarray(vectors), amounts, unit)[0]
+        return result
+    return with_power(vectors, amounts) if unit else scaled(vectors, np.sqrt(amounts)[..., None])
 
 
 def _solve(csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | None, error_beta: Floats) -> Complexes:
@@ -72,22 +80,24 @@ def _solve(csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | 
             matrix += error_matrix(errors, error_beta, csi.shape[-1])
         return solve_loaded(matrix, lam, csi[:, own].mT).mT
     zherk, zposv = routines
-    root, step = np.sqrt(beta)[..., None], csi.shape[-1] + 1
+    antennas = csi.shape[-1]
     solved = csi[:, own].copy()
-    matrix = np.empty((step - 1, step - 1), dtype=complex, order="F")
+    matrix = np.empty((antennas, antennas), dtype=complex, order="F")
+    entries = np.ndarray(antennas, float, matrix, 0, sum(matrix.strides))  # the real parts of its diagonal
     for slot in range(len(csi)):
+        weighed = _by_roots(csi[slot : slot + 1], beta if beta.ndim == 1 else beta[slot], unit=False)
         # The trailing flags say: lower triangle, in place.
-        matrix = zherk(1.0, scaled(csi[slot], root if beta.ndim == 1 else root[slot]).T, 0.0, matrix, 0, 1, 1)
-        entries = matrix.ravel("F").real[::step]
-        entries += (lam[slot] if isinstance(lam, np.ndarray) else lam) + _LOADING * np.add.reduce(entries)
+        zherk(1.0, weighed[0].T, 0.0, matrix, 0, 1, 1)
+        entries += (lam[slot] if isinstance(lam, np.ndarray) else lam) + _LOADING * sum(entries.tolist())
         zposv(matrix, solved[slot].T, 1, 1, 1)
     return solved
 
 
 def with_power(directions: Complexes, power_w: Any) -> Complexes:
     """Scale each direction to its power. A zero direction stays zero."""
-    directions = np.ascontiguousarray(directions)
-    return scaled(directions, np.sqrt(power_w / (norm2(directions) + 1e-200))[..., None])
+    parts = np.ascontiguousarray(directions).view(np.float64)
+    beams: Complexes = (parts * np.sqrt(power_w / (np.vecdot(parts, parts) + 1e-200))[..., None]).view(np.complex128)
+    return beams
 
 
 def leakage_beams(

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <cstring>
 
 #include "lanes.hpp"
@@ -11,6 +12,11 @@ struct Array {
     long shape[4] = {1, 1, 1, 1}, strides[4] = {};
 
     explicit operator bool() const { return data; }
+
+    // Whether the vectors of a complex array with three axes can be read as plain doubles.
+    bool has_plain_rows() const {
+        return strides[2] == 16 && (reinterpret_cast<uintptr_t>(data) | strides[0] | strides[1]) % 8 == 0;
+    }
 
     // The array less its first axis.
     Array operator[](long index) const {

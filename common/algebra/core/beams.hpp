@@ -132,3 +132,17 @@ struct LeakageSolve {
         }
     }
 };
+
+// Each vector (slot, user, antenna) times the root of its amount, and over its norm if `unit`. This is what is left to
+// do around LAPACK on large arrays, so here the lanes hold neighbouring numbers of one contiguous vector.
+inline void by_roots(const Array &vectors, const Array &amounts, bool unit, const Array &scaled) {
+    const long size = 2 * vectors.shape[2];
+    for (long slot = 0; slot < vectors.shape[0]; slot++)
+        for (long u = 0; u < vectors.shape[1]; u++) {
+            const double *from = reinterpret_cast<const double *>(vectors[slot][u].data);
+            double *to = reinterpret_cast<double *>(scaled[slot][u].data), energy = unit ? 1e-200 : 1;
+            for (long i = 0; unit && i < size; i += 2) energy += from[i] * from[i] + from[i + 1] * from[i + 1];
+            const double factor = std::sqrt(amounts.get(slot, u) / energy);
+            for (long i = 0; i < size; i++) to[i] = factor * from[i];
+        }
+}

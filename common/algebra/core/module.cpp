@@ -47,6 +47,14 @@ void leakage_solve(Call &call) {
     compute([&] { task.run(); });
 }
 
+void by_roots(Call &call) {
+    const Array vectors = call.array(COMPLEX, "sun");
+    call.require(vectors.has_plain_rows(), "is not contiguous and aligned");
+    const Array amounts = call.array(REAL, "su");
+    const bool unit = call.number();
+    by_roots(vectors, amounts, unit, call.result(COMPLEX, "sun"));
+}
+
 void search_uplink(Call &call) {
     UplinkSearchTask task;
     task.own = call.array(COMPLEX, "skn");
@@ -112,6 +120,7 @@ PyObject *supported(PyObject *, PyObject *) {
 PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
     {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
+    {"by_roots", exported<by_roots>, METH_VARARGS, nullptr},
     {"search_uplink", exported<search_uplink>, METH_VARARGS, nullptr},
     {"ascend", exported<ascend>, METH_VARARGS, nullptr},
     {},

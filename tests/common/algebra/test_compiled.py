@@ -98,7 +98,7 @@ def test_small_matrices_go_to_the_named_build_and_large_ones_to_lapack(build):
 
 @each_build
 @settings(max_examples=100)
-@given(case=cases(), by_slot=st.booleans(), scaled=st.booleans())
+@given(case=cases(most_antennas=33), by_slot=st.booleans(), scaled=st.booleans())
 def test_the_closed_form_agrees(build, case, by_slot, scaled):
     csi, own = case.csi[:, 0], slice(case.users[0])
     slots = csi.shape[:by_slot]
