@@ -51,9 +51,10 @@ def power_fault(beams: Complexes, limit_w: float, active: int) -> tuple[int, str
     with np.errstate(all="ignore"):
         used_w = norm2(beams.reshape(len(beams), -1))
     sound = used_w <= limit_w * (1 + ROUNDING)
-    if sound.all():
-        loud = beams[..., active:].any(axis=(1, 2)) if active < beams.shape[-1] else sound[:0]
-        return (int(loud.argmax()), f"are not silent past the {active} active antennas") if loud.any() else None
+    if np.count_nonzero(sound) == len(sound):
+        if active == beams.shape[-1] or not (loud := beams[..., active:].any(axis=(1, 2))).any():
+            return None
+        return int(loud.argmax()), f"are not silent past the {active} active antennas"
     slot = int(sound.argmin())
     if not np.isfinite(beams[slot]).all():
         return slot, "hold NaN or infinity"

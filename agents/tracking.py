@@ -12,7 +12,8 @@ from ..common.model.statistics import Statistics, shared_spectrum
 
 log = logging.getLogger("joulebeam")
 
-_BUFFER_VALUES = 2**15
+_BUFFER_VALUES, _WITH_COVARIANCES = 2**15, 2**13
+"""Slots are summed in batches of this many values, and the call that sums one must still fit its slot."""
 _FEW_LOOKS, _ENOUGH_LOOKS, _MOST_WINDOWS = 10, 40, 100
 _STILL = 0.02
 """With fewer new looks than this in a window, the channel stands still, and any change is a real one."""
@@ -88,7 +89,8 @@ class Tracker:
         # A link that stays 10 dB under the noise at full power may drift as it likes.
         self._floor = 0.1 / (scenario.antennas * scenario.network.max_power_w[bs])
         shape = sum(scenario.users), scenario.antennas
-        slots = max(_BUFFER_VALUES // (self._subbands * shape[0] * shape[1]), 1)
+        values = _WITH_COVARIANCES if self._per_link else _BUFFER_VALUES
+        slots = max(values // (self._subbands * shape[0] * shape[1]), 1)
         self._buffer = np.empty((slots * self._subbands, *shape), dtype=complex)
         self._buffered = 0
         self._estimator, self._coherence = Estimator(covariances=self._per_link), _Coherence()

@@ -130,9 +130,17 @@ class Network:
         return self.active * self.circuit_power_w + self.static_power_w
 
     @cached_property
+    def total_idle_w(self) -> float:
+        return float(self.idle_power_w.sum())
+
+    @cached_property
+    def worst_inefficiency(self) -> float:
+        return float(self.inefficiency.max())
+
+    @cached_property
     def dearness(self) -> Floats:
         """(bs,): what a radiated watt costs here, over what it costs at the least efficient BS."""
-        shares: Floats = self.inefficiency / self.inefficiency.max()
+        shares: Floats = self.inefficiency / self.worst_inefficiency
         return shares
 
     def weighed_w(self, used_w: Floats) -> Any:
@@ -141,7 +149,7 @@ class Network:
 
     def consumed_w(self, weighed_w: Any) -> Any:
         """Σ ζ‖v‖² + Σ (n·P_c + P_0). Where all amplifiers are alike, the argument is just the radiated power."""
-        return self.inefficiency.max() * weighed_w + self.idle_power_w.sum()
+        return self.worst_inefficiency * weighed_w + self.total_idle_w
 
     def muted_to(self, active: Ints) -> "Network":
         """With these antennas active, and as wide as the most of them. Each limit follows its BS's active share."""
@@ -158,4 +166,4 @@ class Network:
 
     def power_price(self, ee_bit_per_joule: Any) -> Any:
         """ηζ·ln 2: what a weighed watt costs, in weighted nat per channel use, at this EE."""
-        return ee_bit_per_joule * (self.inefficiency.max() * math.log(2) / self.bandwidth_hz)
+        return ee_bit_per_joule * (self.worst_inefficiency * math.log(2) / self.bandwidth_hz)

@@ -226,7 +226,7 @@ def _ascend_compiled(
         *((errors, None) if errors is not None and is_white(errors) else (None, errors)),
         *((0.0, objective.price) if isinstance(objective, PricedRate) else (objective.credit_bps, None)),
         *(network.weights, network.max_power_w, network.dearness),
-        *(network.bandwidth_hz / math.log(2), network.inefficiency.max(), network.idle_power_w.sum()),
+        *(network.bandwidth_hz / math.log(2), network.worst_inefficiency, network.total_idle_w),
         *(batch.tolerance, max_passes),
     )
     return beams.reshape(start.shape), value, capped > 0
