@@ -7,20 +7,17 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import memory, scale, speed, transport
+    from benchmarks import core, memory, scale, speed, transport
 
-    groups = {"speed": speed, "transport": transport, "scale": scale, "memory": memory}
+    groups = {"core": core, "speed": speed, "transport": transport, "scale": scale, "memory": memory}
     wanted = sys.argv[1:]
     print(f"{os.cpu_count()} cores, {platform.machine()}, {versions()}\n")
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    print("| Work | Measured |\n|---|---|")
     for group, module in groups.items():
         for benchmark in module.BENCHMARKS:
             if not wanted or group in wanted or benchmark.__name__ in wanted:
-                for work, measured, target, met in benchmark():
-                    print(
-                        f"| {work} | {measured} | {target} | {'' if met is None else 'yes' if met else 'no'} |",
-                        flush=True,
-                    )
+                for work, measured in benchmark():
+                    print(f"| {work} | {measured} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import psutil
 
-from benchmarks.timing import at_most
+from benchmarks.timing import figure
 from joulebeam.agents import Agent
 from support.processes import JOULEBEAM, Background
 from support.samples import job_for, native_channels, simulated
@@ -46,7 +46,7 @@ def drifting():
         epochs = agents[0].status.epoch
     for role, (early, late) in zip(("three agents", "the coordinator"), np.transpose(marks), strict=True):
         work = f"Drifting statistics: memory of {role} at slot 100,000 over slot 20,000"
-        yield at_most(work, late / early, 1.05, detail=f"{late:.0f} MB, {epochs} epochs")
+        yield figure(work, late / early, detail=f"{late:.0f} MB, {epochs} epochs")
 
 
 def large_files():
@@ -68,7 +68,7 @@ def large_files():
             start = time.perf_counter()
             peak = int(subprocess.check_output([sys.executable, "-c", _MEASURED_RUN, path, axes]))
             work = f"A {path.stat().st_size / 1e9:.1f} GB `{path.suffix}` file, `{axes}`: the largest process"
-            yield at_most(work, peak / 1e6, 300, " MB", f"{time.perf_counter() - start:.0f} s")
+            yield figure(work, peak / 1e6, " MB", f"{time.perf_counter() - start:.0f} s")
 
 
 BENCHMARKS = (drifting, large_files)

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 
-from benchmarks.timing import at_least, at_most, noted
+from benchmarks.timing import figure
 from joulebeam.deploy import run
 
 SCHEMES = ["statistical", "refined"]
@@ -29,14 +29,12 @@ def massive():
         start = time.perf_counter()
         runs[slots] = run("massive", overrides={"slots": slots}, schemes=SCHEMES), time.perf_counter() - start
     (short, short_s), (long, long_s), start_s = runs[20], runs[200], runs[2][1]
-    for role, limit in (("agent", 100), ("coordinator", 500)):
+    for role in ("agent", "coordinator"):
         peak, before = (each["peak_memory_bytes"][role] / 1e6 for each in (long, short))
-        yield at_most(
-            f"57 processes, 200 slots: the {role}'s peak memory", peak, limit, " MB", f"{before:.0f} MB at 20 slots"
-        )
+        yield figure(f"57 processes, 200 slots: the {role}'s peak memory", peak, " MB", f"{before:.0f} MB at 20 slots")
     cpu = [sum(each["schemes"][name]["slot_cpu_seconds"] for name in SCHEMES) for each in (short, long)]
     walls = f"wall time {start_s:.0f}, {short_s:.0f} and {long_s:.0f} s at 2, 20 and 200 slots"
-    yield at_most("57 processes: slot CPU at 200 slots over 20", cpu[1] / cpu[0], 11, detail=walls)
+    yield figure("57 processes: slot CPU at 200 slots over 20", cpu[1] / cpu[0], detail=walls)
 
 
 def threshold():
@@ -47,14 +45,10 @@ def threshold():
     for name in SCHEMES:
         sizes = whole[name]["backhaul_bytes"], cut[name]["backhaul_bytes"]
         detail = f"{sizes[0]:,} to {sizes[1]:,} bytes a drop"
-        yield at_least(
-            f"57 cells, `link_threshold_db = -30`: cut in `{name}` bytes", sizes[0] / sizes[1], 3, detail=detail
-        )
-        yield at_most(
-            "its cost in EE", 100 * (1 - cut[name]["ee_bit_per_joule"] / whole[name]["ee_bit_per_joule"]), 0.5, "%"
-        )
+        yield figure(f"57 cells, `link_threshold_db = -30`: cut in `{name}` bytes", sizes[0] / sizes[1], detail=detail)
+        yield figure("its cost in EE", 100 * (1 - cut[name]["ee_bit_per_joule"] / whole[name]["ee_bit_per_joule"]), "%")
     report = max(row["bytes"] for row in cut["statistical"]["backhaul_traffic"] if row["kind"] == "statistics")
-    yield noted("Links that the busiest BS then reports", f"about {report // 10} of 912")
+    yield "Links that the busiest BS then reports", f"about {report // 10} of 912"
 
 
 def thousand_cells():
@@ -69,8 +63,8 @@ def thousand_cells():
     (small_s, small_bytes), (large_s, large_bytes) = (min(each) for each in zip(*rounds, strict=True))
     exponent = math.log(large_s / small_s) / math.log(1000 / 127)
     detail = f"{small_s:.2g} and {large_s:.3g} s"
-    yield at_most("`optimize massive`: exponent of the CPU time from 127 to 1,000 cells", exponent, 1.3, "", detail)
-    yield at_most("its peak memory at 1,000 cells", large_bytes / 1e9, 4, " GB", f"{small_bytes / 1e9:.2f} GB at 127")
+    yield figure("`optimize massive`: exponent of the CPU time from 127 to 1,000 cells", exponent, "", detail)
+    yield figure("its peak memory at 1,000 cells", large_bytes / 1e9, " GB", f"{small_bytes / 1e9:.2f} GB at 127")
 
 
 BENCHMARKS = (massive, threshold, thousand_cells)

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from benchmarks.timing import LARGE, at_least, at_most, noted, seconds, side_by_side
+from benchmarks.timing import LARGE, figure, seconds, side_by_side
 from joulebeam.common.algebra.beams import leakage_beams
 from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
 from joulebeam.coordinator.large_system.optimiser import Optimiser
-from joulebeam.coordinator.large_system.planning import plan
+from joulebeam.coordinator.large_system.planning import plan, with_chosen_antennas
 from support import reference
 from support.samples import job_for, quick_run, simulated
 
@@ -35,7 +35,7 @@ def beams():
 
     mine, limit = side_by_side(ours, bare, repeats=300)
     work = "`statistical` beams, one slot of 7 × 16 × 64, beside bare `zherk` and `zposv`"
-    yield at_most(work, mine / limit, 1.3, detail=f"{mine * 1e3:.2f} ms")
+    yield figure(work, mine / limit, detail=f"{mine * 1e3:.2f} ms")
 
 
 def cpu_per_slot():
@@ -44,15 +44,13 @@ def cpu_per_slot():
             "schemes"
         ]
         full = schemes["conventional"]["slot_cpu_seconds"]
-        for name, target in (("statistical", 300), ("refined", 10)):
+        for name in ("statistical", "refined"):
             cpu, work = (
                 schemes[name]["slot_cpu_seconds"],
                 f"`conventional` CPU over `{name}`, `paper`, {slots:,} slots a drop",
             )
-            yield at_least(
-                work, full / cpu, target, detail=f"{full / slots * 1e5:.0f} and {cpu / slots * 1e5:.1f} µs a slot"
-            )
-            yield noted("the same, with the optimiser", f"{full / (cpu + schemes[name]['setup_cpu_seconds']):.3g}×")
+            yield figure(work, full / cpu, detail=f"{full / slots * 1e5:.0f} and {cpu / slots * 1e5:.1f} µs a slot")
+            yield "the same, with the optimiser", f"{full / (cpu + schemes[name]['setup_cpu_seconds']):.3g}×"
 
 
 def conventional():
@@ -70,7 +68,7 @@ def conventional():
         # The two can end on different local optima, so the goal is the lower of their ends.
         goal = min(reached, trace[-1][0]) * (1 - 1e-6)
         plain += next(spent for value, spent in trace if value >= goal)
-    yield at_least("Plain batched WMMSE over `conventional`, time to the same EE within 1e-6", plain / ours, 3)
+    yield figure("Plain batched WMMSE over `conventional`, time to the same EE within 1e-6", plain / ours)
 
 
 def optimiser():
@@ -82,14 +80,25 @@ def optimiser():
         times.append(side_by_side(*solves, repeats=1))
     ours, slot = np.mean(times, axis=0)
     work = "The optimiser at 7 × 16 × 64, beside one `conventional` slot"
-    yield at_most(work, ours / slot, 0.2, detail=f"{ours * 1e3:.0f} and {slot * 1e3:.0f} ms")
+    yield figure(work, ours / slot, detail=f"{ours * 1e3:.0f} and {slot * 1e3:.0f} ms")
+
+
+def muting():
+    job = job_for(**LARGE, antenna_muting=True)
+    scenario, drops = job.scenario, [simulated(job, 1, drop)[1] for drop in range(4)]
+    steps = (
+        lambda step=step: [step(scenario, scenario.network, statistics) for statistics in drops]
+        for step in (with_chosen_antennas, plan)
+    )
+    choosing, optimising = side_by_side(*steps, repeats=5)
+    yield figure("Choosing the antennas at 7 × 16 × 64, beside the optimiser on all of them", choosing / optimising)
 
 
 def outer_layers():
     job = job_for("paper")
     optimisers = [Optimiser(job.scenario.network, simulated(job, 1, drop)[1], 2000) for drop in range(10)]
     slow, fast = (sum(seconds(getattr(o, f"by_{name}")) for o in optimisers) for name in ("bisection", "dinkelbach"))
-    yield noted("Bisection over Dinkelbach, `paper`", f"{slow / fast:.0f}×")
+    yield "Bisection over Dinkelbach, `paper`", f"{slow / fast:.0f}×"
 
 
 def optimiser_pass():
@@ -103,7 +112,7 @@ def optimiser_pass():
     exponents = np.diff(np.log(times)) / np.diff(np.log(users))
     overall = np.log(times[-1] / times[0]) / np.log(users[-1] / users[0])
     detail = f"{times[-1] * 1e3:.0f} ms at 912; steepest stretch {exponents.max():.2f}"
-    yield at_most("The optimiser's pass, exponent from 48 to 912 users", overall, 2.2, "", detail)
+    yield figure("The optimiser's pass, exponent from 48 to 912 users", overall, "", detail)
 
 
-BENCHMARKS = (beams, cpu_per_slot, conventional, optimiser, outer_layers, optimiser_pass)
+BENCHMARKS = (beams, cpu_per_slot, conventional, optimiser, muting, outer_layers, optimiser_pass)

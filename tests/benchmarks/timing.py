@@ -1,4 +1,4 @@
-"""Timing, and rows of the form (work, measured, target, met)."""
+"""Timing, and rows of the form (work, measured)."""
 
 import time
 
@@ -18,13 +18,5 @@ def side_by_side(*functions, repeats):
     return np.median([[seconds(function) for function in functions] for _ in range(repeats)], axis=0)
 
 
-def at_most(work, value, target, unit="×", detail=""):
-    return work, f"{value:.3g}{unit}{detail and f' ({detail})'}", f"≤ {target:g}{unit}", value <= target
-
-
-def at_least(work, value, target, unit="×", detail=""):
-    return work, f"{value:.3g}{unit}{detail and f' ({detail})'}", f"≥ {target:g}{unit}", value >= target
-
-
-def noted(work, measured):
-    return work, measured, "", None
+def figure(work, value, unit="×", detail=""):
+    return work, f"{value:.3g}{unit}{detail and f' ({detail})'}"

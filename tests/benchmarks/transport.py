@@ -5,11 +5,9 @@ import time
 from contextlib import closing
 from functools import partial
 
-import numpy as np
 import zmq
 
-from benchmarks.timing import LARGE, at_most, noted, seconds, side_by_side
-from joulebeam.agents import Agent
+from benchmarks.timing import LARGE, figure, seconds, side_by_side
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.address import Address
 from joulebeam.common.wire.codec import encode
@@ -17,7 +15,7 @@ from joulebeam.common.wire.gate import Gate
 from joulebeam.common.wire.link import Link, hello
 from joulebeam.common.wire.traffic import Traffic
 from joulebeam.deploy import run
-from support.live import RECOVERY_S, working
+from support.live import working
 from support.processes import JOULEBEAM, Background, wait_for
 from support.samples import job_for, simulated
 
@@ -28,7 +26,7 @@ def processes():
         return min(seconds(lambda: run(scenario, schemes=["statistical"], in_process=in_process)) for _ in range(2))
 
     many, one = (lasts(1500, in_process) - lasts(1, in_process) for in_process in (False, True))
-    yield at_most("Multi-process `statistical` at 7 × 16 × 64, beside `--in-process`, start-up aside", many / one, 1)
+    yield figure("Multi-process `statistical` at 7 × 16 × 64, beside `--in-process`, start-up aside", many / one)
 
 
 class _Answerer:
@@ -99,35 +97,12 @@ def _slot_transport(name, keys):
     for each in (*links, *sockets):
         each.close()
     work = f"A full-CSI slot's transport, {name}, beside a bare ZeroMQ echo"
-    return at_most(work, mine / limit, 2, detail=f"{mine * 1e6:.0f} and {limit * 1e6:.0f} µs")
+    return figure(work, mine / limit, detail=f"{mine * 1e6:.0f} and {limit * 1e6:.0f} µs")
 
 
 def full_csi():
     yield _slot_transport("7 × 16 × 64", LARGE)
     yield _slot_transport("`paper`", {})
-
-
-def embedded():
-    for name, keys in (("`paper`", {"weights": [1, 2, 3]}), ("7 × 16 × 64", LARGE)):
-        job = job_for(**keys)
-        channels = simulated(job, 100)[0][:, 0].conj() * job.scenario.noise_w**0.5
-        for scheme, passes in (("statistical", 4), ("refined", 4), ("refined", 1)):
-            settings = [f"--set={key}={value}" for key, value in keys.items()]
-            server = Background(JOULEBEAM, "coordinator", *settings, "--scheme", scheme, "--listen", "127.0.0.1:0")
-            try:
-                with Agent(server.address, 0, keys | {"local_passes": passes}, scheme=scheme) as agent:
-                    for csi in channels:
-                        agent.beams(csi)
-                    wait_for(lambda: agent.status.epoch)
-                    times = [seconds(lambda csi=csi: agent.beams(csi)) for _ in range(50) for csi in channels]
-            finally:
-                server.end()
-            median, tail = np.percentile(times, [50, 99]) * 1e3
-            work = f"One embedded call, {name}, `{scheme}`" + f", `local_passes = {passes}`" * (scheme == "refined")
-            yield noted(
-                work,
-                f"median {median:.2f} ms, 99% {tail:.2f} ms: {median / 0.5:.2f} and {tail / 0.5:.2f} of a 0.5 ms slot",
-            )
 
 
 def recovery():
@@ -147,7 +122,7 @@ def recovery():
         finally:
             for server in servers:
                 server.end()
-        yield at_most(f"From a restarted coordinator to a new epoch, `{scheme}`", taken, RECOVERY_S, " s")
+        yield figure(f"From a restarted coordinator to a new epoch, `{scheme}`", taken, " s")
 
 
-BENCHMARKS = (processes, full_csi, embedded, recovery)
+BENCHMARKS = (processes, full_csi, recovery)

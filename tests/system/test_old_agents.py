@@ -1,27 +1,23 @@
 """Agents of release 1.0.0, taken from the history, against today's servers."""
 
 import os
-import subprocess
 import sys
 
 import pytest
 
 from joulebeam import load
 from support.processes import cli_json, wait_for
-from support.samples import ROOT, quick_run
+from support.releases import FIRST, unpacked
+from support.samples import quick_run
 
-RELEASE = "decc71b"
 ANY_PORT = ("--listen", "127.0.0.1:0")
 _MAIN = "import joulebeam.agents as a; print(a.__file__); from joulebeam.deploy.cli.main import main; main()"
 
 
 @pytest.fixture
 def start_old(start, here):
-    packed = subprocess.run(["git", "-C", ROOT, "archive", "--prefix=joulebeam/", RELEASE], capture_output=True)
-    if packed.returncode:
+    if not unpacked(FIRST, here / "joulebeam"):
         pytest.skip("this copy has no history")
-    subprocess.run(["tar", "x"], input=packed.stdout, check=True)
-    (here / "joulebeam/__init__.py").touch()
 
     def start_old(*arguments):
         process = start(*arguments, program=(sys.executable, "-uc", _MAIN), env=os.environ | {"PYTHONPATH": str(here)})

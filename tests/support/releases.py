@@ -1,0 +1,19 @@
+"""The code of an earlier release, from the history."""
+
+import subprocess
+
+from support.samples import ROOT
+
+FIRST = "decc71b"
+"""Release 1.0.0."""
+
+
+def unpacked(commit, package):
+    """Makes the folder `package` of it. False if this copy has no history."""
+    packed = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
+    if packed.returncode:
+        return False
+    package.mkdir()
+    subprocess.run(["tar", "x"], input=packed.stdout, check=True, cwd=package)
+    (package / "__init__.py").touch()
+    return True
