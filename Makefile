@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
 
-.PHONY: run test test-lowest soak lint bench clean
+.PHONY: run test test-lowest test-numpy test-sanitized soak lint bench clean
 
 run: $(VENV)/.has-core
 	@$(BIN)/joulebeam run paper
@@ -20,6 +20,20 @@ test-lowest:
 	mkdir -p build
 	grep -oE '"[a-z][^" ]*>=[0-9.]+"' pyproject.toml | grep -v setuptools | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest.txt
 	$(MAKE) test VENV=build/lowest PINS='--constraint build/lowest.txt'
+
+# The same tests with the compiled core switched off.
+test-numpy:
+	JOULEBEAM_CORE=numpy $(MAKE) test
+
+# The core's tests under GCC's AddressSanitizer and UndefinedBehaviorSanitizer, on a copy of the source.
+SANITIZE = -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+test-sanitized:
+	rm -rf build/sanitized && mkdir -p build/sanitized
+	git ls-files | tar c -T - | tar x -C build/sanitized
+	CPPFLAGS='$(SANITIZE)' $(MAKE) -C build/sanitized VENV=.venv .venv/.has-tools
+	cd build/sanitized && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
+		.venv/bin/pytest --capture=sys tests/common/algebra tests/coordinator/full_csi
 
 soak: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m support.soak 600
