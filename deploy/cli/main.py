@@ -1,5 +1,6 @@
 """The entry point: it turns every ending into an exit status and at most a few lines."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,8 +15,14 @@ def main() -> None:
             signal.signal(number, lambda caught, _: sys.exit(128 + caught))
     try:
         # Imported here, so that BLAS sees the limit and an early Ctrl-C is caught.
+        gc.disable()
         from .app import run_app
 
+        # Modules are never garbage. Searching them for it, now and at the exit, took a quarter of a short command.
+        gc.freeze()
+        gc.enable()
         run_app()
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()

@@ -27,12 +27,12 @@ def grouped(rows: Rows, key: str) -> dict[Any, list[Mapping[str, Any]]]:
 
 def interval(name: str, by_drop: Sequence[float] | None, unit: str = "_bit_per_joule") -> dict[str, float | None]:
     """The mean over drops and its 95% Student interval, which needs two drops."""
-    from scipy.special import stdtrit
-
     mean = low = high = None
     if by_drop:
         mean, count = float(np.mean(by_drop)), len(by_drop)
         if count > 1:
+            from scipy.special import stdtrit
+
             half = float(stdtrit(count - 1, 0.975) * np.std(by_drop, ddof=1) / count**0.5)
             low, high = mean - half, mean + half
     return {f"{name}{unit}": mean, f"{name}_ci95_low": low, f"{name}_ci95_high": high}
