@@ -10,8 +10,10 @@ BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
 run: $(VENV)/.has-core
 	@$(BIN)/joulebeam run paper
 
-# Tests of a promised deadline run afterwards, on idle cores.
+# The tests start many processes, so the bytecode is made first.
+# Tests of a promised deadline run last, on idle cores.
 test: $(VENV)/.has-tools
+	$(BIN)/python -m compileall -q __init__.py agents common coordinator deploy
 	$(BIN)/pytest -n 3 --dist worksteal -m 'not deadline'
 	$(BIN)/pytest -m deadline
 

@@ -1,12 +1,15 @@
 """Agents that are kept at work in the background, for tests of the services."""
 
 import threading
+import time
 from collections import Counter
 from contextlib import contextmanager
 
 import numpy as np
 
 from joulebeam.agents import Agent
+from joulebeam.common.wire.address import Address
+from joulebeam.deploy.hosts.status import query_status
 from support.samples import job_for, simulated
 
 RECOVERY_S = 5
@@ -64,3 +67,9 @@ def working(address, stations=(0, 1, 2), scenario=None, keys=None, **options):
     for worker in workers:
         if worker.faults:
             raise worker.faults[0]
+
+
+def polled_status(address):
+    """What `joulebeam status` shows, for a loop that waits. A process for each look would fill a core."""
+    time.sleep(0.1)
+    return query_status(Address.parse(address), None)

@@ -11,12 +11,18 @@ from pathlib import Path
 
 import psutil
 
+from support.forked import run_forked
+
 JOULEBEAM = str(Path(sys.executable).with_name("joulebeam"))
 
 
 def cli(*arguments, status=0, timeout=200, prefix=(), **options):
+    """A command that needs a prefix or options starts from the installed script, as every `Background` does."""
     command = [*prefix, JOULEBEAM, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    if prefix or options:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    else:
+        done = run_forked(command, timeout)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -1,5 +1,7 @@
 """The code of an earlier release, from the history."""
 
+import compileall
+import shutil
 import subprocess
 
 from support.samples import ROOT
@@ -16,4 +18,6 @@ def unpacked(commit, package):
     package.mkdir()
     subprocess.run(["tar", "x"], input=packed.stdout, check=True, cwd=package)
     (package / "__init__.py").touch()
+    shutil.rmtree(package / "tests")
+    compileall.compile_dir(package, quiet=1)
     return True

@@ -15,7 +15,8 @@ import numpy as np
 import psutil
 
 from support.faults import Clock, Forwarder, send_raw, stray_bytes
-from support.processes import JOULEBEAM, Background, alive, cli_json, wait_for
+from support.live import polled_status
+from support.processes import JOULEBEAM, Background, alive, wait_for
 
 SLOT_S = 0.02
 _COMMON = (
@@ -54,7 +55,7 @@ class System:
         return self._start(*self._clocks[bs].program, "agent", "--bs", bs, *servers)
 
     def scored(self):
-        return cli_json("status", self.meter.address, "--meter")["scored_slots"]
+        return polled_status(self.meter.address)["scored_slots"]
 
     def recovers(self):
         before = self.scored()

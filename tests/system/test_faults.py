@@ -17,7 +17,7 @@ from joulebeam import Agent, RunError, load
 from joulebeam.common.wire import limits
 from joulebeam.deploy.testbed.children import Child, end_all
 from support.faults import WEB_REQUESTS, Clock, Forwarder, send_raw, stray_bytes
-from support.live import RECOVERY_S, working
+from support.live import RECOVERY_S, polled_status, working
 from support.processes import cli, cli_json, wait_for
 from support.reference import NOISE_W, gaussian
 from support.soak import soak
@@ -127,7 +127,7 @@ def test_the_meter_follows_the_majoritys_clock(start, here):
     began, meter = time.monotonic(), metered(start, clocks)
 
     def status():
-        return cli_json("status", meter.address)
+        return polled_status(meter.address)
 
     def recovers(clock):
         clock.set(0)
@@ -136,6 +136,7 @@ def test_the_meter_follows_the_majoritys_clock(start, here):
 
     meter.says("bs 0 is 3,600 s ahead")
     wait_for(lambda: [each["bs"] for each in status()["left_out"]] == [0])
+    wait_for(lambda: status()["dropped_measurements"] > 30)
     recovers(clocks[0])
     clocks[1].set(-3600)
     meter.says("bs 1 is 3,600 s behind")

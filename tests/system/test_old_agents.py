@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from joulebeam import load
-from support.processes import cli_json, wait_for
+from support.live import polled_status
+from support.processes import wait_for
 from support.releases import FIRST, unpacked
 from support.samples import quick_run
 
@@ -35,7 +36,7 @@ def test_old_and_new_agents_work_together(start, start_old, here, scheme):
     servers = "--coordinator", coordinator.address, "--meter", meter.address
     for bs, begin in enumerate((start_old, start_old, start)):
         begin("agent", *common, *servers, "--bs", bs)
-    wait_for(lambda: cli_json("status", meter.address, "--meter")["scored_slots"] >= 300, 90)
+    wait_for(lambda: polled_status(meter.address)["scored_slots"] >= 300, 90)
     meter.terminate()
     assert meter.wait(10) == 0
     expected = quick_run({"drops": 1, "slots": 300}, scheme)["schemes"][scheme]["ee_bit_per_joule"]

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support.live import RECOVERY_S, working
+from support.live import RECOVERY_S, polled_status, working
 from support.processes import cli, cli_json, wait_for
 from support.samples import ROOT
 
@@ -56,7 +56,7 @@ def test_a_lost_agent_is_left_out_rejoins_and_its_slots_are_marked(start, here):
         return start("agent", *common, "--bs", bs, "--coordinator", coordinator.address, "--meter", meter.address)
 
     def scored():
-        return cli_json("status", meter.address, "--meter")["scored_slots"]
+        return polled_status(meter.address)["scored_slots"]
 
     agents = [agent(bs) for bs in range(3)]
     wait_for(scored)
