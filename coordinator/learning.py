@@ -24,6 +24,7 @@ _SWEEPS = 3
 _MOST_PASSES = 2
 _FULL_CSI_DRAWS, _FULL_CSI_PASSES = 12, 300
 _LEAST_GAIN = 5e-4
+_IDLE = 1e-6
 _NEAR_PREDICTION, _CLEAR_LEAD, _SLIGHT_LAG = 0.9, 0.04, 0.004
 _SEARCH_OPERATIONS = 1e10
 """Bounds the search over served users on large networks. It counts work, not time, so that runs repeat."""
@@ -161,7 +162,8 @@ class Learner:
         best = self._settle(start, _FIRST_ROUNDS)
         for _ in range(_SWEEPS):
             before = best
-            for user in np.argsort(best.rate_bps, kind="stable"):
+            # The rate of an idle user is rounding error, which must not decide the order.
+            for user in np.argsort(np.maximum(best.rate_bps, _IDLE * best.rate_bps.mean()), kind="stable"):
                 for policy in self._moves(best.policy, int(user)):
                     self._trials -= 1
                     if self._trials >= 0 and (tried := self._settle(policy, _TRIAL_ROUNDS)).beats(best, _LEAST_GAIN):
@@ -174,7 +176,7 @@ class Learner:
     def _moves(self, policy: Policy, user: int) -> Iterator[Policy]:
         weight = self._network.weights[user]
         this = np.arange(len(policy.served)) == user
-        if policy.served[user] and policy.prices[user] > 0:
+        if policy.served[user]:
             yield replace(policy, served=policy.served & ~this, prices=policy.prices * ~this)
         if policy.prices[user] < 0.3 * weight:
             yield replace(
@@ -220,7 +222,7 @@ class Learner:
 
         # Each mean is weighted by the other, so that price × level is the rate that is really lost.
         prices = interference_price(network.weights, signal, disturbance)
-        felt, minded = between + 1e-9, prices + 1e-9 * prices.mean(axis=0) + TINY
+        felt, minded = between + 1e-9, prices + _IDLE * prices.mean() + TINY
         mean_prices = np.average(prices, axis=0, weights=felt)
         rest = rest_of_network(
             network, signal / disturbance, leakage_costs(network, [put for _, put in heard], mean_prices), used_w

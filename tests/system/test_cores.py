@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 import pytest
 
-from joulebeam.common.algebra.compiled import NUMPY, VARIABLE
+from joulebeam.common.algebra.compiled import NUMPY, VARIABLE, available
 from support.cores import on
 from support.processes import cli, cli_json
 from support.samples import ee, quick_run
@@ -35,3 +35,10 @@ def test_an_unknown_core_is_bad_input(command):
     assert (
         f"{VARIABLE} is 'gpu'" in cli(*command.split(), status=2, timeout=30, env=os.environ | {VARIABLE: "gpu"}).stderr
     )
+
+
+def test_rounding_does_not_steer_the_search_of_refined_over_users():
+    """NumPy leaves an idle user a rate of the size of the rounding, and the core none."""
+    keys = {"angular_spread_deg": 15, "antennas": 8, "drops": 2, "slots": 50, "statistics": "covariance"}
+    fastest, plain = (ee(on(name, quick_run, "dense", "refined", overrides=keys)) for name in (available()[0], NUMPY))
+    assert fastest == pytest.approx(plain, rel=1e-6)
