@@ -85,7 +85,8 @@ class Ascent {
         for (long bs = 0; bs < cells; bs++) weighed_w += task.dearness.get(bs) * used_w[bs];
         price = fixed_price;
         if (task.fixed_price) return rate - price * weighed_w;
-        const Real efficiency = (task.bps_per_nat * rate + credit_bps) / (task.inefficiency * weighed_w + task.idle_w);
+        const Real consumed_w = task.inefficiency * weighed_w + task.idle_w;
+        const Real efficiency = (task.bps_per_nat * rate + credit_bps) / consumed_w;
         price = max(efficiency, 0) * (task.inefficiency / task.bps_per_nat);
         return efficiency;
     }

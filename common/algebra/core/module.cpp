@@ -112,7 +112,8 @@ template <void function(Call &)> PyObject *exported(PyObject *, PyObject *argume
 // The builds that this processor can run, the fastest first.
 PyObject *supported(PyObject *, PyObject *) {
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return Py_BuildValue("(ss)", "avx2", "generic");
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return Py_BuildValue("(ss)", "avx2", "generic");
 #endif
     return Py_BuildValue("(s)", "generic");
 }
