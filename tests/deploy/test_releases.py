@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from joulebeam import load
 from joulebeam.common import Channels
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire.keys import read_key
@@ -27,7 +28,7 @@ def test_the_interface_has_only_grown():
     for name, before in json.loads(Path("interface.json").read_text()).items():
         assert set(before) <= set(now[name]), name
         positional = [item for item in before if "keyword_only" not in item]
-        assert name.startswith("command") or now[name][: len(positional)] == positional
+        assert name.startswith(("command", "names")) or now[name][: len(positional)] == positional
 
 
 def test_a_scenario_opens_whole():
@@ -39,7 +40,8 @@ def test_a_scenario_opens_whole():
 @pytest.mark.parametrize("parameters", ["parameters.json", "parameters.mat"])
 def test_split_channels_and_saved_parameters_give_the_stored_result(parameters):
     stored = json.loads(Path("run/summary.json").read_text())
-    now = quick_run("run/scenario.toml", ["statistical"], channels=Channels("parts/bs*.npz"), parameters=parameters)
+    channels = Channels("parts/bs*.npz", warmup=stored["inputs"]["warmup"])
+    now = quick_run("run/scenario.toml", ["statistical"], channels=channels, parameters=parameters)
     assert ee(now) == pytest.approx(ee(stored), rel=1e-9)
     assert set(stored) <= set(now)
     assert set(stored["schemes"]["statistical"]) <= set(now["schemes"]["statistical"])
@@ -48,6 +50,16 @@ def test_split_channels_and_saved_parameters_give_the_stored_result(parameters):
 @pytest.mark.parametrize("folder", ["run", "sweep"])
 def test_results_open_in_a_report(folder):
     assert "statistical" in write_report(Path(folder)).read_text()
+    assert [row["scheme"] for row in load(folder).rows] == ["statistical"]
+
+
+def test_exported_channels_and_claims_open():
+    if not Path("claims").exists():
+        pytest.skip("this release has no samples of them")
+    assert "209%" in write_report(Path("claims")).read_text()
+    stored = json.loads(Path("run/summary.json").read_text())
+    now = quick_run("run/scenario.toml", ["statistical"], channels=Channels("channels.npz", warmup=8))
+    assert ee(now) == pytest.approx(ee(stored), rel=1e-6)
 
 
 def test_keys_and_hosts_open():

@@ -7,8 +7,12 @@ from dataclasses import fields
 
 import typer
 
+import joulebeam
+from joulebeam import Scheme
+from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.wire import messages
 from joulebeam.deploy.cli.app import app
+from joulebeam.deploy.results.loaded import Results
 
 
 def _arguments(function):
@@ -20,7 +24,9 @@ def _arguments(function):
 
 def interface():
     """Name → a list that a later release may only add to."""
-    found = {}
+    found = {"names": joulebeam.__all__, "names of Scheme": [*Scheme.__annotations__]}
+    found["names of what load returns"] = [name for name in vars(Results) if not name.startswith("_")]
+    found["names of scenario keys"] = [field.name for field in fields(Scenario)]
     for package in ("common", "agents", "coordinator", "deploy"):
         module = importlib.import_module(f"joulebeam.{package}")
         for name in module.__all__:
