@@ -1,5 +1,6 @@
 """`joulebeam deploy`: the roles of a run, started on their hosts through the system's ssh."""
 
+import os
 import shlex
 import socket
 import time
@@ -8,6 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ...common.algebra.compiled import VARIABLE
 from ...common.errors import InputError, RunError
 from ...common.files.channels import ChannelFile
 from ...common.job import Job
@@ -15,7 +17,7 @@ from ...common.model.scenario_input import with_sizes
 from ...common.schemes.choice import Choice
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys
-from ..environment import ONE_THREAD, release
+from ..environment import ONE_THREAD, core, release
 from ..inputs.origins import Origin, Recorded, Values, warmup_slots
 from ..inputs.prepare import open_origin
 from ..inputs.request import Request
@@ -55,10 +57,11 @@ class SshPlacement(Placement):
         # The login shell starts in the home folder, so ./ stands for ~/ with no expansion.
         python = f".{host.python[1:]}" if host.python.startswith("~/") else host.python
         module = module or (COORDINATOR_MODULE if bs is None else AGENT_MODULE)
+        chosen = {VARIABLE: core()} if os.environ.get(VARIABLE) else {}
         remote = [
             "exec",
             "env",
-            *(f"{name}={value}" for name, value in ONE_THREAD.items()),
+            *(f"{name}={value}" for name, value in (ONE_THREAD | chosen).items()),
             python,
             "-P",
             "-m",

@@ -8,7 +8,7 @@ import pytest
 from joulebeam.common.algebra.compiled import NUMPY, VARIABLE, available
 from support.cores import on
 from support.processes import cli, cli_json
-from support.samples import ee, quick_run
+from support.samples import ROOT, ee, quick_run
 
 KEYS = {"drops": 2, "slots": 5, "csi": "pilots", "correlation": 0.5, "subbands": 2, "min_rate_bps": 1e5}
 SCHEMES = "uncoordinated,statistical,refined,priced,conventional,searched,wmmse,vsinr"
@@ -42,3 +42,10 @@ def test_rounding_does_not_steer_the_search_of_refined_over_users():
     keys = {"angular_spread_deg": 15, "antennas": 8, "drops": 2, "slots": 50, "statistics": "covariance"}
     fastest, plain = (ee(on(name, quick_run, "dense", "refined", overrides=keys)) for name in (available()[0], NUMPY))
     assert fastest == pytest.approx(plain, rel=1e-6)
+
+
+def test_deploy_passes_a_chosen_core_on_to_the_hosts(monkeypatch):
+    command = "deploy", ROOT / "docs/examples/hosts.toml", "--dry-run"
+    monkeypatch.delenv(VARIABLE, raising=False)
+    assert VARIABLE not in cli(*command).stdout
+    assert on(NUMPY, cli, *command).stdout.count(f"{VARIABLE}=numpy") == 8
