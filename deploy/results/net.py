@@ -37,4 +37,6 @@ def net_remarks(summary: Summary) -> list[str]:
             rival = min(finite, key=finite.__getitem__)
             when = f"from {finite[rival]:.2g} W a core on" if finite[rival] else "even with free cores"
             remarks.append(f"Full CSI stops paying {when}: {rival} then has a higher net EE than {name}.")
+        else:
+            remarks.append(f"Full CSI pays at any price of a core: {name} needs no more CPU than those it is ahead of.")
     return remarks

@@ -31,3 +31,15 @@ def test_the_price_of_a_core_at_which_two_schemes_are_level():
 
     summary = {"scenario": {"backhaul_j_per_bit": 0}, "schemes": {"a": figures(11, 5), "b": figures(10, 0)}}
     assert (break_even_w(summary, "a", "b"), break_even_w(summary, "b", "a")) == (pytest.approx(2), 0)
+
+
+@pytest.mark.parametrize(
+    ("lead", "cores", "said"), [(1.1, 5, "from 2.6 W a core on"), (0.9, 5, "even with free"), (1.1, 1, "at any price")]
+)
+def test_a_run_always_says_when_full_csi_pays(lead, cores, said):
+    plain = {"net_ee_bit_per_joule": 1, "ee_bit_per_joule": 1, "consumed_power_w": 100, "backhaul_bps": 0}
+    schemes = {
+        "refined": plain | {"busy_cores": 1},
+        "conventional": plain | {"ee_bit_per_joule": lead, "busy_cores": cores},
+    }
+    assert said in net_remarks({"scenario": {"backhaul_j_per_bit": 0}, "schemes": schemes})[1]
