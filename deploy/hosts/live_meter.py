@@ -74,11 +74,11 @@ class LiveMeter:
             self.dropped[bs] += 1
             return
         self._follow(part.slot, now)
-        self._latest[bs] = part.slot
-        if self._closed_to is not None and part.slot <= self._closed_to:
-            self.dropped[bs] += 1
-        else:
+        awaited, self._latest[bs] = bs in self._latest, part.slot
+        if self._closed_to is None or part.slot > self._closed_to:
             self._open.setdefault(part.slot, (now, {}))[1][bs] = replace(part, scheme=self._scheme, drop=0)
+        elif awaited:  # Nobody waited for an agent that has just joined, so its first slot may well be closed.
+            self.dropped[bs] += 1
 
     def _follow(self, slot: int, now: float) -> None:
         """Where the majority's clocks have stepped, the numbering starts anew, and no slots count as lost."""

@@ -64,3 +64,11 @@ def test_an_ending_blames_no_agent_whose_measurement_is_under_way(silent_ticks, 
     bench.run(silent_ticks, [0, 0, None])
     bench.meter.close_slots(ending=True)
     assert bench.meter.describe()["degraded_slots"] == degraded
+
+
+def test_an_agent_that_joins_in_a_closed_slot_is_not_called_late():
+    bench = Bench()
+    bench.run(10, [0, 0, None])
+    bench.meter.received(2, m.Measurement("s", 0, 10**6 + bench.tick, 0, *ONES, None))
+    status = bench.run(10, [0, 0, 0])
+    assert (status["scored_slots"], status["dropped_measurements"]) == (10, 0)
