@@ -1,6 +1,7 @@
 """An agent inside your own slot loop.
 
-Start `joulebeam coordinator`, and then:  python embedded_agent.py 127.0.0.1:5555 0
+Start `joulebeam coordinator` with no scenario, and then:  python embedded_agent.py 127.0.0.1:5555 0
+Its status is "incomplete network" unless the BSs 1 and 2 run beside it.
 """
 
 import sys
@@ -26,4 +27,6 @@ with Agent(address, bs) as agent:
         if slot % 400 == 399:
             status = agent.status
             print(f"slot {slot}: epoch {status.epoch}, {np.sum(np.abs(beams) ** 2):.2f} W, degraded: {status.degraded}")
+            if status.refusal:
+                sys.exit(f"refused: {status.refusal}")
         time.sleep(0.004)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from scipy.io import savemat
 
 from joulebeam import Scheme
@@ -17,6 +18,7 @@ from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.codec import encode
+from joulebeam.deploy.cli.app import app
 from support.processes import cli
 from support.reference import NOISE_W
 from support.samples import ROOT, native_channels, quick_run
@@ -65,6 +67,14 @@ def test_the_commands_run(here, name):
         done = cli(*arguments)
         assert (program, bool(done.stdout)) == ("joulebeam", True)
         assert "implausible" not in done.stderr
+
+
+def test_the_commands_of_the_findings_are_whole():
+    """They take too long to run here, so they are only parsed."""
+    commands = [text for text in re.findall(r"`joulebeam (\w+ [^`]+)`", page("findings")) if "…" not in text]
+    assert len(commands) >= 8
+    for name, *arguments in map(shlex.split, commands):
+        typer.main.get_command(app).commands[name].make_context(name, arguments)
 
 
 def test_the_python_example_runs():
