@@ -11,6 +11,7 @@ needs a recent LLVM: 19 works and 15 does not. Its city scenes are © OpenStreet
 
 import argparse
 
+import drjit
 import mitsuba as mi
 import numpy as np
 import sionna.rt as rt
@@ -71,6 +72,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
 
+    drjit.set_thread_count(1)  # with more, which paths are kept depends on the threads' timing
     random = np.random.default_rng(given.seed)
     scene = rt.load_scene(getattr(rt.scene, given.scene))
     scene.frequency = 3.5e9
