@@ -83,7 +83,7 @@ def _solve(csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | 
     antennas = csi.shape[-1]
     solved = csi[:, own].copy()
     matrix = np.empty((antennas, antennas), dtype=complex, order="F")
-    entries = np.ndarray(antennas, float, matrix, 0, sum(matrix.strides))  # the real parts of its diagonal
+    entries = diagonal(matrix).real
     for slot in range(len(csi)):
         weighed = _by_roots(csi[slot : slot + 1], beta if beta.ndim == 1 else beta[slot], unit=False)
         # The trailing flags say: lower triangle, in place.
@@ -95,9 +95,8 @@ def _solve(csi: Complexes, beta: Floats, lam: Any, own: slice, errors: Errors | 
 
 def with_power(directions: Complexes, power_w: Any) -> Complexes:
     """Scale each direction to its power. A zero direction stays zero."""
-    parts = np.ascontiguousarray(directions).view(np.float64)
-    beams: Complexes = (parts * np.sqrt(power_w / (np.vecdot(parts, parts) + 1e-200))[..., None]).view(np.complex128)
-    return beams
+    directions = np.ascontiguousarray(directions)
+    return scaled(directions, np.sqrt(power_w / (norm2(directions) + 1e-200))[..., None])
 
 
 def leakage_beams(

@@ -40,8 +40,7 @@ class _Search:
         self._users = np.flatnonzero(batch.network.weights)
         start = maximise_efficiency(network, csi, max_passes, errors, tolerance)
         beams = network.padded(start.beams, axis=-2)
-        self._credits = subband_credits(batch, beams)
-        self._objective = Efficiency(self._credits)
+        self._objective = Efficiency(subband_credits(batch, beams))
         self._beams, self._value, _ = ascend(batch, beams, self._objective, 0)
         self._capped = start.capped
 
@@ -127,7 +126,8 @@ class _Search:
         """Ascend, and keep what beats the best so far."""
         if not len(slots):
             return start, np.zeros(0), np.zeros(0, dtype=bool)
-        beams, value, capped = ascend(self._batch, start, Efficiency(self._credits[slots]), passes, slots)
+        objective = Efficiency(self._objective.credit_bps[slots])
+        beams, value, capped = ascend(self._batch, start, objective, passes, slots)
         better = value > self._value[slots]
         self._beams[slots[better]], self._value[slots[better]] = beams[better], value[better]
         return beams, value, capped

@@ -106,7 +106,7 @@ class _Chooser:
             more = moved - trial.active
             price = network.power_price(efficiency)
             gain = trial.optimiser.gain_of_each_bs(trial.point, self._optimiser(moved))
-            gain -= price * more * network.circuit_power_w / network.inefficiency.max()
+            gain -= price * more * network.circuit_power_w / network.worst_inefficiency
             # Where the limit binds, an antenna also brings its share of the power.
             gain += (trial.point.lam - price * network.dearness) * more * network.max_power_w / network.antennas
             active, gained = np.where(gain > gained, moved, active), np.maximum(gain, gained)

@@ -95,10 +95,8 @@ class LiveMeter:
         self._offset = max(self._offset, offset)
 
     def close_slots(self, *, ending: bool = False) -> None:
-        reached, overdue = (
-            min(self._latest.values(), default=2**62),
-            self._now() - (_UNDER_WAY_S if ending else _HOLD_S),
-        )
+        reached = min(self._latest.values(), default=2**62)
+        overdue = self._now() - (_UNDER_WAY_S if ending else _HOLD_S)
         for slot in sorted(self._open):
             awaited = slot > reached and self._open[slot][0] > overdue and len(self._open) <= _MOST_OPEN_SLOTS
             if self.finished or awaited:

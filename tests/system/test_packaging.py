@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from joulebeam import load
 from joulebeam.common.algebra.compiled import NUMPY, VARIABLE, available
 from support.samples import ROOT
 
@@ -42,14 +43,8 @@ def core_when_installed(target, folder, **variables):
         folder / "env/bin/python", "-c", "import joulebeam.agents as a; print(a.__file__)", cwd=folder
     )
     run = folder / "env/bin/joulebeam", "run", "paper", "--set", "drops=1", "--set", "slots=5"
-    assert "conventional" in sh(*run, cwd=folder, env=env)
-    return sh(
-        folder / "env/bin/python",
-        "-c",
-        "import joulebeam.common.algebra.compiled as c; print(c.core_name())",
-        cwd=folder,
-        env=env,
-    ).strip()
+    assert "conventional" in sh(*run, "--out", "out", cwd=folder, env=env)
+    return load(folder / "out").summaries[0]["versions"]["core"]
 
 
 def test_the_wheel_holds_every_file_and_runs_elsewhere(source, tmp_path):

@@ -3,8 +3,6 @@
 // Each lane climbs on a problem of its own, and takes the next one when it has converged.
 #pragma once
 
-#include <functional>
-
 #include "beams.hpp"
 
 constexpr int CALM_PASSES = 2;
@@ -14,7 +12,7 @@ struct AscentTask {
     Array credit_bps, fixed_price;  // Without a fixed price, the objective is the EE.
     double bps_per_nat, inefficiency, idle_w, tolerance, max_passes;
     Array best, value, capped;
-    std::function<bool()> interrupted;
+    bool (*interrupted)();
 };
 
 class Ascent {
@@ -35,6 +33,7 @@ class Ascent {
     Reals disturbance = Reals(users), beta = Reals(users), used_w = Reals(cells);
     Complexes matrix{antennas, antennas}, stepped{served, antennas}, twice{1, antennas};
     Solver solver{antennas};
+    const Reals ones = Reals(served, everywhere(1));
 
     void take(int lane) {
         const long problem = number[lane] = taken++;
@@ -72,7 +71,7 @@ class Ascent {
             for (long u = 0; task.white_errors && u < users; u++)
                 disturbance[u] += task.white_errors.get(bs, u) * used_w[bs];
             if (task.covariances) {
-                leakage_matrix(matrix, point[bs * served], Reals(served, everywhere(1)));
+                leakage_matrix(matrix, point[bs * served], ones);
                 add_error_power(disturbance, task.covariances[bs], matrix);
             }
         }
