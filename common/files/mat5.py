@@ -7,6 +7,7 @@ import math
 import struct
 import zlib
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ _MAX_BYTES = 2**30
 _TOO_LARGE = "is over the limit of 1 GiB for a v5 to v7 .mat file: save it with -v7.3"
 _FILE_HEADER_BYTES, _ARRAY_HEADER_BYTES = 128, 1024
 
-_MATRIX, _COMPRESSED = 14, 15
+_FLAGS, _MATRIX, _COMPRESSED = 6, 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TEXT_TYPES = {16: "u1", 17: "u2", 18: "u4"}
 
@@ -33,13 +34,22 @@ _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 
 
 class _Elements:
-    """A run of elements, to be taken one after another."""
+    """A run of elements, to be taken one after another.
 
-    def __init__(self, data: memoryview, order: str) -> None:
-        self.data, self.order = data, order
+    Octave states 4 bytes too many for a character matrix of 3 or 4 letters, and for every array that holds one.
+    So where an array ends is known only once it has been read.
+    """
+
+    def __init__(self, data: memoryview, order: str, stated_bytes: int = 0) -> None:
+        self.data, self.order, self.stated_bytes = data, order, stated_bytes
+        self.overstated_bytes = 0
+
+    def tag(self) -> tuple[int, int]:
+        """The type and the length of the next element."""
+        return struct.unpack_from(f"{self.order}II", self.data)
 
     def take(self) -> tuple[int, memoryview]:
-        kind, size = struct.unpack_from(f"{self.order}II", self.data)
+        kind, size = self.tag()
         if kind >> 16:  # a small element has its type, its length and its data in 8 bytes
             kind, size, start, end = kind & 0xFFFF, kind >> 16, 4, 8
         else:
@@ -56,11 +66,18 @@ class _Elements:
             raise ValueError(f"an element has the unknown type {kind}")
         return np.frombuffer(content, self.order + code)
 
-    def array(self) -> "_Elements":
-        kind, content = self.take()
+    @contextmanager
+    def array(self) -> Iterator["_Elements"]:
+        kind, size = self.tag()
         if kind != _MATRIX:
             raise ValueError(f"an element of type {kind} stands where an array should")
-        return _Elements(content, self.order)
+        inside = _Elements(self.data[8 : 8 + size], self.order, size)
+        yield inside
+        size -= inside.overstated_bytes
+        if 8 + size > len(self.data):
+            raise ValueError("an element runs past its end")
+        self.data = self.data[8 + size + -size % 8 :]
+        self.overstated_bytes += inside.overstated_bytes
 
 
 @dataclass(frozen=True)
@@ -125,7 +142,7 @@ def mat5_variables(path: Path, needed: Collection[str] | None) -> dict[str, Stor
 
 def _listed(file: _Elements) -> Iterator[_Variable]:
     while file.data:
-        kind, content = file.take()
+        kind, content = _take_variable(file)
         compressed, size, start = kind == _COMPRESSED, len(content), content
         if compressed:
             tagged = memoryview(zlib.decompressobj().decompress(content[: 2**17], _ARRAY_HEADER_BYTES))
@@ -135,6 +152,19 @@ def _listed(file: _Elements) -> Iterator[_Variable]:
         yield _Variable(_Header.take(_Elements(start, file.order)), size, content, compressed)
 
 
+def _take_variable(file: _Elements) -> tuple[int, memoryview]:
+    """A plain variable is read through only where its stated length does not lead to the next one, or to the end."""
+    kind, size = file.tag()
+    rest = file.data[8 + size :]
+    next_start = struct.unpack_from(f"{file.order}I4xI", rest) if len(rest) >= 12 else None
+    if kind != _MATRIX or 8 + size == len(file.data) or next_start == (_MATRIX, _FLAGS):
+        return file.take()
+    with file.array() as inside, suppress(TooNested):
+        content = inside.data
+        _fields(inside, Allowance(), 0)
+    return kind, content
+
+
 def _fields(elements: _Elements, allowance: Allowance, depth: int) -> Fields:
     if not elements.data:
         return {"": Stored((0, 0), np.dtype(float), lambda _: np.empty((0, 0)), matlab=True)}
@@ -142,7 +172,8 @@ def _fields(elements: _Elements, allowance: Allowance, depth: int) -> Fields:
     count = math.prod(header.shape)
 
     def inner() -> Fields:
-        return _fields(elements.array(), allowance, depth + 1)
+        with elements.array() as inside:
+            return _fields(inside, allowance, depth + 1)
 
     if header.kind == _CELL:
         allowance.spend(count, depth)
@@ -182,6 +213,8 @@ def _plain(header: _Header, elements: _Elements) -> Stored:
 
 def _text(header: _Header, elements: _Elements) -> Stored:
     """One line is kept, since a file of parameters has its scenario there."""
+    if elements.stated_bytes % 8 == 4 and elements.tag()[0] >> 16:
+        elements.overstated_bytes = 4
     if header.shape[:1] != (1,) or not 0 < len(elements.data) < 2**25:
         return unreadable("is text", header.shape)
     codes = elements.numbers()

@@ -1,6 +1,7 @@
 """Writers of the formats that no Python library here writes. The layouts are those of MATLAB's and Octave's files."""
 
 import struct
+import zlib
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -75,6 +76,32 @@ def _add_object(path, name):
         file.write(_element(14, _element(6, struct.pack("<II", 17, 0)) + words + _element(14, b"")))
 
 
+def _octave_array(name, value):
+    """The bytes of an array, and by how many Octave overstates their number. A list of letters is a column."""
+    if isinstance(value, dict):
+        fields = [_octave_array("", each) for each in value.values()]
+        kind, shape, excess = 2, (1, 1), sum(each for _, each in fields)
+        names = b"".join(field.encode().ljust(64, b"\0") for field in value)
+        body = struct.pack("<HHI", 5, 4, 64) + _element(1, names) + b"".join(data for data, _ in fields)
+    elif isinstance(value, list):
+        kind, shape, excess = 4, (len(value), 1), 4
+        body = struct.pack("<HH4s", 16, len(value), "".join(value).encode())
+    else:
+        kind, shape, excess = 0x806, value.shape, 0
+        body = _element(9, value.real.tobytes("F")) + _element(9, value.imag.tobytes("F"))
+    head = _element(6, struct.pack("<II", kind, 1)) + _element(5, np.int32(shape).tobytes())
+    data = head + _element(1, name.encode()) + body
+    return struct.pack("<II", 14, len(data) + excess) + data, excess
+
+
+def _octave_v5(path, variables, compress):
+    """As `save -v6`, or compressed as `save -v7`."""
+    arrays = [_octave_array(name, value)[0] for name, value in variables.items()]
+    if compress:
+        arrays = [struct.pack("<II", 15, len(packed)) + packed for packed in map(zlib.compress, arrays)]
+    Path(path).write_bytes(b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM" + b"".join(arrays))
+
+
 def _cells(shape, item):
     cells = np.empty(shape, dtype=object)
     for place in np.ndindex(shape):
@@ -84,7 +111,9 @@ def _cells(shape, item):
 
 @pytest.fixture
 def write(here):
-    return SimpleNamespace(v5=savemat, v73=_mat73, octave=_octave, add_object=_add_object, cells=_cells)
+    return SimpleNamespace(
+        v5=savemat, v73=_mat73, octave=_octave, octave_v5=_octave_v5, add_object=_add_object, cells=_cells
+    )
 
 
 @pytest.fixture(params=["v5", "v73", "octave"])

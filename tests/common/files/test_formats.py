@@ -154,6 +154,25 @@ def test_octaves_data_set_keeps_its_own_name_and_order(write):
         gives_h(Channels("f.mat", variable=variable, axes="antenna,user,cell,bs,slot"))
 
 
+@pytest.mark.parametrize("compress", [False, True])
+@pytest.mark.parametrize(
+    "workspace",
+    [
+        {"H": H, "labels": list("ABC")},
+        {"labels": list("ABCD"), "H": H},
+        {"s": {"H": H, "labels": list("ABC")}},
+        {"s": {"labels": list("ABC"), "t": {"more": list("DEF")}, "H": H}},
+        {"s": {"labels": list("ABC"), "more": list("DEF")}, "H": H},
+    ],
+)
+def test_octaves_small_character_matrices_are_no_damage(write, workspace, compress):
+    write.octave_v5("f.mat", workspace, compress)
+    gives_h("f.mat")
+    Path("f.mat").write_bytes(Path("f.mat").read_bytes()[:-4])
+    with pytest.raises(InputError, match="cut off"):
+        quick_run(channels="f.mat")
+
+
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 def test_files_that_octave_itself_writes(write):
     write.v5("in.mat", {"H": H})
