@@ -1,12 +1,14 @@
-"""DeepMIMO's habits: the cells of its MATLAB version, and its division of the power among the subcarriers."""
+"""DeepMIMO's habits: the cells of its MATLAB version, its time axis, and its division of power among subcarriers."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..errors import InputError
 from ..notices import notice
-from .axes import names_of, parse
+from .axes import Term, names_of, parse
 from .channels import ChannelFile
+from .fitting import factor_sizes
 from .formats import reading
 from .selection import Arrays, last_word
 from .stored import Stored
@@ -24,13 +26,17 @@ def cell_axes(name: str, array: Stored, axes: str, grid: Mapping[str, int]) -> l
     return levels[-len(array.cells) :]
 
 
-def scaled(file: ChannelFile, arrays: Arrays) -> ChannelFile:
+def preset_axes(array: Stored, axes: str) -> str:
+    """For several times, DeepMIMO adds a last axis: (user, rx antenna, tx antenna, subcarrier, time)."""
+    return f"{axes},slot" if len(array.shape) == 5 and array.dtype.kind == "c" and not array.cells else axes
+
+
+def scaled(file: ChannelFile, arrays: Arrays, array: Stored, terms: list[Term]) -> ChannelFile:
     """The file with the division undone. It is by all subcarriers, also those that were not saved."""
     total = _stored_total(file.paths[0], arrays)
-    saved = file.shape[file.carrier_axis] if file.carrier_axis is not None else file.size("slot")
-    saved = file.size("subband") if "subband" in file.axes else saved
-    scale_db = 10 * math.log10(total or saved)
-    assumed = f"scaled by {scale_db:.4g} dB, as DeepMIMO divides the power by its {total or saved} subcarriers"
+    saved = total or _saved_subcarriers(file, array, terms)
+    scale_db = 10 * math.log10(saved)
+    assumed = f"scaled by {scale_db:.4g} dB, as DeepMIMO divides the power by its {saved} subcarriers"
     if total is None and saved == 1:
         notice(
             f"{file.title}: one subcarrier is saved. That is DeepMIMO's default, and the power is then divided by all "
@@ -40,6 +46,22 @@ def scaled(file: ChannelFile, arrays: Arrays) -> ChannelFile:
     if total is None:
         assumed += " (if you saved only some, give --scale-db 10·log10 of the total)"
     return replace(file, scale_db=scale_db, assumed=assumed)
+
+
+def _saved_subcarriers(file: ChannelFile, array: Stored, terms: list[Term]) -> int:
+    """They follow the antennas, unless the array was rearranged. One that --axes picks out still counts them all."""
+    if "subband" in file.axes:
+        return file.size("subband")
+    names, sizes = names_of(terms), factor_sizes(array, terms)
+    for before, name, size in zip(names, names[1:], sizes[1:], strict=False):
+        if before == "antenna" and name in ("slot", "index"):
+            return size
+    if sum(name == "slot" and size > 1 for name, size in zip(names, sizes, strict=True)) > 1:
+        raise InputError(
+            f"{file.title}: DeepMIMO divides the power by its number of subcarriers, and either slot axis may hold "
+            "them: name theirs subband in --axes, or give --scale-db 10·log10 of that number"
+        )
+    return file.size("slot")
 
 
 def _stored_total(path: str, arrays: Arrays) -> int | None:

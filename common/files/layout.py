@@ -69,6 +69,8 @@ def settle_layout(channels: Channels, bandwidth_hz: float = Scenario.bandwidth_h
     usual = ("H", deepmimo.CHANNELS) if from_deepmimo else ("H",)
     chosen = [choose(path, arrays, options.variable, usual) for path, arrays in zip(paths, found, strict=True)]
     (name, first), braces = chosen[0], braces_of(options.variable, found[0])
+    if from_deepmimo and channels.axes is None:
+        options = replace(options, axes=deepmimo.preset_axes(first, PRESETS["deepmimo"]["axes"]))
     if from_deepmimo and not braces:
         braces = deepmimo.cell_axes(name, first, options.axes or "", grid)
     question = Question(paths[0], found[0], name, first, braces, grid, options.axes, options.preset)
@@ -92,7 +94,7 @@ def settle_layout(channels: Channels, bandwidth_hz: float = Scenario.bandwidth_h
         made = f"{plan.shape[-1]} carriers over bandwidth_hz are made of the paths in {name} and their {plan.delays}"
         file = replace(file, bandwidth_hz=bandwidth_hz, assumed=f"{made} (path:N in --axes makes N)")
     elif from_deepmimo and options.scale_db is None:
-        file = deepmimo.scaled(file, found[0])
+        file = deepmimo.scaled(file, found[0], first, plan.terms)
     counts = (file.size("user"),) * file.size("cell") if "cell" in file.axes else None
     if counts and EXPORT_MARKER in found[0]:
         with reading(paths[0]):

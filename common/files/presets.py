@@ -35,10 +35,12 @@ def carrier_and_path_terms(terms: list[Term], preset: str | None) -> tuple[int, 
         return _CARRIERS_AND_PATHS[tools[0]]
     if preset not in _CARRIERS_AND_PATHS:
         return None
-    carriers, paths = _CARRIERS_AND_PATHS[preset]
-    ending = ["antenna", *["slot"] * names_of(parse(PRESETS[preset]["axes"])).count("slot")]
     shift = int(names_of(terms[-1:]) == ["reim"])
     kept = terms[: len(terms) - shift]
+    if preset == "deepmimo" and names_of(kept)[-3:] == ["antenna", "slot", "slot"]:
+        preset = "quadriga"  # with a time axis, the two end alike
+    carriers, paths = _CARRIERS_AND_PATHS[preset]
+    ending = ["antenna", *["slot"] * names_of(parse(PRESETS[preset]["axes"])).count("slot")]
     # Ageing needs the carriers to be the first or the last of the slot axes.
     at_an_end = carriers == -1 or names_of(terms).count("slot") == 2
     fits = [names_of([term])[-1] for term in kept[-len(ending) :]] == ending

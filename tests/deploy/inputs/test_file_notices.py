@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from joulebeam.common import Channels
+from joulebeam.common import Channels, InputError
 from joulebeam.deploy.inputs.inspection import inspect_channels
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
@@ -47,6 +47,35 @@ def test_deepmimo_warns_only_of_its_one_default_subcarrier():
     assert "by its 16 subcarriers" in whole.job.channels.assumed
     (notice,) = checked(channels[..., :1], preset="deepmimo").notices
     assert "DeepMIMO's default" in notice and "--scale-db 27.09" in notice
+
+
+WITH_TIME = SIONNA[:, :, 0] / 8**0.5
+"""(user, rx antenna, tx antenna, 8 subcarriers, 2 times)"""
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"subbands": True},
+        {"axes": "user,_,antenna,slot,slot"},
+        {"axes": "user,0,antenna,subband,slot"},
+        {"axes": "user,_,antenna,slot,1"},
+        {"axes": "user,_,antenna,3,slot"},
+    ],
+)
+def test_deepmimos_times_are_not_counted_as_subcarriers(options):
+    assert checked(WITH_TIME, preset="deepmimo", **options).job.channels.scale_db == pytest.approx(10 * np.log10(8))
+
+
+def test_deepmimos_subcarriers_and_times_are_told_apart():
+    assert checked(WITH_TIME, preset="deepmimo").job.channels.timing == (1, 2)
+    assert checked(WITH_TIME, preset="deepmimo", subbands=True).job.scenario.subbands == 8
+    assert "DeepMIMO's default" in checked(WITH_TIME[..., :1, :], preset="deepmimo").notices[0]
+    with pytest.raises(InputError, match="name theirs subband"):
+        checked(WITH_TIME.T, preset="deepmimo", axes="slot,slot,antenna,_,user")
+    advised = checked(WITH_TIME.T, preset="deepmimo", axes="slot,subband,antenna,_,user")
+    assert advised.job.channels.scale_db == pytest.approx(10 * np.log10(8))
 
 
 @pytest.mark.parametrize(
