@@ -67,9 +67,9 @@ class Question:
         except Misfit as error:
             if self.array.uneven and not is_named_as_paths(self.name) and "path" not in names_of(given):
                 raise self._uneven() from None
-            offers = Puzzle(self.array, cells, self.grid, self.preset, attached, partial(self._variants, cells)).offers(
-                given
-            )
+            variants = partial(self._variants, cells)
+            puzzle = Puzzle(self.array, cells, self.grid, self.preset, attached, bool(self.axes), variants)
+            offers = puzzle.offers(given)
             if self.name.endswith(deepmimo.CHANNELS) and self.preset != "deepmimo":
                 offers = ": it is laid out as DeepMIMO's, so give --preset deepmimo and no --axes"
             subject = f"{self.path}: {self.name}" if self.name else self.path

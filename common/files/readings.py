@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 from ..errors import InputError
@@ -49,6 +49,8 @@ class Puzzle:
     preset: str | None
     attached: bool
     """The user has said how users go to cells."""
+    may_pad: bool
+    """The user has named the axes, so those that MATLAB dropped at the end may be taken for granted."""
     variants: Callable[[list[Term]], list[list[Term]]]
     """What to offer for terms that fit: themselves, or for an array of paths, with each axis that may be those."""
 
@@ -94,6 +96,8 @@ class Puzzle:
             yield from self._unblocked([SINGLE, *terms], "")
         if len(shape) == len(terms) or (self.array.matlab and len(shape) < len(terms)):
             yield from self._unblocked(terms, "")
+        if self.array.matlab and not self.may_pad and len(shape) == len(terms) - 1:
+            yield [*terms[:-1], (replace(terms[-1][0], size=1),)], "MATLAB drops a last axis of size 1"
         yield from self._respaced(terms, with_parts=False)
         named = [axis for axis, term in enumerate(terms) if term != SINGLE]
         long = sum(size != 1 for size in shape)
@@ -142,7 +146,7 @@ class Puzzle:
     def _if_it_fits(self, flag: str, given: list[Term], why: str, *, may_pad: bool = True) -> list[tuple[str, str]]:
         """The flags and the sizes that they give, or nothing."""
         try:
-            terms = fitted(self.array, self.cells, given, list(self.grid), may_pad=may_pad)
+            terms = fitted(self.array, self.cells, given, list(self.grid), may_pad=may_pad and self.may_pad)
             sizes = totals([*self.grid, *names_of(terms)], [*self.grid.values(), *factor_sizes(self.array, terms)])
             check_sizes(sizes)
         except InputError:

@@ -27,6 +27,8 @@ class FileScan:
     """Axis → dB, for each slot or subband axis along which the power of nearly every link falls steeply."""
     odd_warmup: bool
     """The early slots have their power in other directions than the later ones."""
+    attached_by_warmup: bool = False
+    """Each user went to the BS that is strongest in the early slots."""
 
 
 def scan_file(file: ChannelFile, warmup: int) -> FileScan:
@@ -71,7 +73,8 @@ def assign_cells(
         serving = seen.early_gains.argmax(axis=0)
         order = np.argsort(serving, kind="stable")
         counts = tuple(np.bincount(serving, minlength=cells).tolist())
-        return replace(file, user_order=order.tolist()), counts, replace(seen, gains=seen.gains[:, order])
+        seen = replace(seen, gains=seen.gains[:, order], attached_by_warmup=True)
+        return replace(file, user_order=order.tolist()), counts, seen
     if layout.users is not None:
         wanted = users_per_cell if isinstance(users_per_cell, list) else list(layout.users)
         if "cell" in file.axes and (real := _unpadded(file, seen, wanted)) is not None:

@@ -11,6 +11,10 @@ from .file_scan import FileScan
 
 _PLAUSIBLE_SNR_DB = (-20, 100)
 _FAR_STRONGER_DB = 10
+_BLOCKED_IN_WARMUP = (
+    "they were attached by the warm-up, in which that link is weak or zero. "
+    "Raise --warmup, or list the users cell by cell and use --attach order"
+)
 
 
 def serving_snr_db(scenario: Scenario, gains: Floats) -> Floats:
@@ -51,7 +55,7 @@ def check_file(scenario: Scenario, file: ChannelFile, seen: FileScan) -> None:
             file.title,
             f"{too_high}; if they lack path loss, add it with --scale-db",
             f"{too_low}, and set --scale-db",
-            "check --axes, or use --attach strongest",
+            _BLOCKED_IN_WARMUP if seen.attached_by_warmup else "check --axes, or use --attach strongest",
         )
 
 

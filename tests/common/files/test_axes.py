@@ -141,6 +141,14 @@ def test_an_axis_of_stated_size_1_may_be_missing(write):
     np.testing.assert_array_equal(read("f.mat", axes="slot,user,antenna,bs=1"), H[:, :1])
 
 
+def test_the_axes_that_were_refused_are_not_offered(write):
+    write.v5("f.mat", {"h": H[0, 0, 0, :, None]})
+    assert {"axes": "slot,bs,cell,user,antenna"} not in offered("f.mat")
+    write.v5("f.mat", {"H": H[..., 0].reshape(6, 2, 2, 2)})
+    first = next(options for options in offered("f.mat") if "axes" in options)
+    np.testing.assert_array_equal(read("f.mat", **first), H[..., :1])
+
+
 def test_a_preset_keeps_its_subcarriers_with_a_chosen_antenna():
     options = {"preset": "Sionna-RT", "axes": "user,0,bs,antenna,slot,slot", "attach": "ORDER"}
     assert settle_layout(Channels(SIONNA, **options)).file.carrier_axis == 5

@@ -101,3 +101,14 @@ def test_positions_of_no_use_are_not_dropped_unsaid(here, stored):
     np.savez("f.npz", H=H, **stored)
     (notice,) = checked("f.npz").notices
     assert "ue_xyz" in notice and "is not used" in notice
+
+
+def test_a_user_that_is_blocked_in_the_warmup_is_told_so():
+    blocked = H.reshape(16, 2, 4, 3).copy()
+    blocked[:8, :, 3] = 0
+    options = {"axes": "slot,bs,user,antenna", "attach": "strongest"}
+    (notice,) = checked(blocked, **options).notices
+    assert "Raise --warmup" in notice and "--attach order" in notice and "--attach strongest" not in notice
+    for advice in ({"warmup": 12}, {"attach": "order"}):
+        found = checked(blocked, **options | advice)
+        assert (found.job.scenario.users, found.notices) == ((2, 2), [])
