@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..common.arrays import Complexes, Ints
 from ..common.files.channels import ChannelReader
 from ..common.job import Job
+from ..common.model.shrinkage import shrunk_covariances
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import whole_slots
 from ..common.radio.placement import place_users
@@ -62,15 +63,19 @@ class FileSource:
         self._start, self._held = 0, np.empty(0, dtype=complex)
 
     def statistics(self) -> Statistics:
-        return self._estimated(covariances=self._job.scenario.statistics == "covariance")
+        return self._estimated(0, max(self._job.samples, 1), self._job.scenario.statistics == "covariance")
 
     def covariances(self) -> NDArray[Any]:
-        return np.asarray(self._estimated(covariances=True).covariances)
+        samples = self._job.samples
+        if samples == 1:
+            return self._estimated(0, samples, covariances=False).gains
+        halves = self._estimated(0, samples // 2, True), self._estimated(samples // 2, samples, True)
+        return shrunk_covariances(*(np.asarray(half.covariances) for half in halves))
 
-    def _estimated(self, *, covariances: bool) -> Statistics:
-        samples, estimator = max(self._job.samples, 1), Estimator(covariances=covariances)
-        for first in range(0, samples, self._ahead):
-            estimator.add(self._take(np.arange(first, min(first + self._ahead, samples))))
+    def _estimated(self, start: int, end: int, covariances: bool) -> Statistics:
+        estimator = Estimator(covariances=covariances)
+        for first in range(start, end, self._ahead):
+            estimator.add(self._take(np.arange(first, min(first + self._ahead, end))))
         return estimator.statistics()
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:

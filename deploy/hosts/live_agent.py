@@ -52,10 +52,12 @@ def run_live_agent(
             introduction = hello(scenario, bs, choice.name, choice.signature(scenario.options))
             air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
             stack.enter_context(closing(air))
-        source = open_source(replace(job, warmup=0), bs, 0)
+        # A file is replayed over and over, but for any slots that the pilots' covariances were estimated from.
+        skipped = job.warmup if scenario.pilot_count else 0
+        source = open_source(replace(job, warmup=skipped), bs, 0)
         known, network, watch = knowledge_of(source, scenario, bs, 0), scenario.network, _Watch()
         errors = None if known.errors is None else known.errors.conj() * scenario.noise_w
-        period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot")
+        period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot") - skipped
         for slot in islice(_slots_by_the_clock(period_s, stop), slots):
             csi = source.read(slot % recorded if recorded else slot, 1)
             wait_s = min((slot + 0.9) * period_s - time.time(), period_s)

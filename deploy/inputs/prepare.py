@@ -40,7 +40,9 @@ def build_job(request: Request, find_origin: Callable[[Request, Values], Origin]
     scenario = build_scenario(origin.completed(values))
     schemes = _schemes(request, scenario)
     check_units(scenario)
-    return origin.attached(Job(scenario, schemes)), origin
+    job = origin.attached(Job(scenario, schemes))
+    _check_pilot_covariances(job)
+    return job, origin
 
 
 def prepare(
@@ -95,6 +97,28 @@ def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:
                 raise InputError(problem + (f": it has {some(own)}" if own else ""))
             notice(f"{problem}, so it has no effect")
     return schemes
+
+
+def _check_pilot_covariances(job: Job) -> None:
+    """On a file, the MMSE estimator takes its covariances from samples. It must not be told the scored channel."""
+    if job.channels is None or not job.scenario.pilot_count or not job.schemes:
+        return
+    if not job.warmup and job.samples < 2:
+        cure = "give more slots" if job.channels.size("slot") == 1 else "raise --warmup"
+        raise InputError(
+            f"csi = pilots would estimate {job.channels.title} with covariances from the very slot that is scored, "
+            f"which gives the channel away: {cure}, or use csi = perfect"
+        )
+    if not job.warmup:
+        notice(
+            "the pilots' covariances come from the slots that are solved, which flatters the estimates unless those "
+            "span many coherence times: `run` takes them from a warm-up"
+        )
+    elif job.samples * job.scenario.subbands < 2 * job.scenario.antennas:
+        notice(
+            f"the pilots' covariances come from only {job.samples} slots, so the estimates are worse than with known "
+            "covariances if the links have directions: raise --warmup"
+        )
 
 
 def _check_whole(job: Job) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from joulebeam import Agent, Channels, InputError, Scheme, draw, load, run, score
+from joulebeam import Agent, Channels, InputError, Scheme, draw, load, run, score, solve
 from joulebeam.common.algebra.local_search import Terms, refine
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.coordinator.full_csi import wmmse
@@ -147,3 +147,37 @@ def test_an_embedded_agent_takes_its_own_errors_and_sends_them_once(start, schem
         for wrong in (errors[:1], -errors, errors * np.nan, np.triu(errors)):
             with pytest.raises(InputError, match="error_covariances"):
                 beams(wrong)
+
+
+@pytest.mark.parametrize("warmup", [1, 2, 30])
+def test_loud_pilots_give_perfect_csi_on_a_file_with_fewer_slots_than_antennas(warmup):
+    channels = Channels(draw({"antennas": 64, "slots": warmup + 4}), warmup=warmup)
+    loud = {"csi": "pilots", "pilots": 9, "pilot_power_dbm": 120}
+    perfect, estimated = (quick_run(keys, "statistical,vsinr", channels=channels) for keys in ({}, loud))
+    assert ee(estimated) == pytest.approx({name: 0.955 * value for name, value in ee(perfect).items()}, rel=1e-3)
+    assert any("pilots' covariances come from only" in each for each in estimated["notices"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "warmup"),
+    [({"antennas": 16}, 2), ({"speed_kmh": 3}, 100), ({"angular_spread_deg": 5}, 100)],
+    ids=["few samples", "samples that are alike", "few directions"],
+)
+def test_shared_pilots_on_a_file_come_near_those_with_known_covariances(keys, warmup):
+    keys = keys | {"csi": "pilots", "cell_radius_m": 200, "drops": 1, "slots": warmup + 60, "max_passes": 100}
+    known = quick_run(keys, "conventional", per_slot=True)["schemes"]["conventional"]["slots"]["ee_bit_per_joule"]
+    on_file = quick_run(keys, "conventional", channels=Channels(draw(keys), warmup=warmup))
+    assert ee(on_file)["conventional"] == pytest.approx(np.mean(known[warmup:]), rel=0.04)
+
+
+def test_an_estimator_is_never_built_from_the_one_slot_that_is_scored(caplog):
+    keys, channels = {"csi": "pilots", "pilots": 1}, draw({"slots": 3})
+    with pytest.raises(InputError, match="gives the channel away: give more slots"):
+        quick_run(keys, "mrt", channels=channels[:1])
+    with pytest.raises(InputError, match="gives the channel away: raise --warmup"):
+        quick_run(keys, "mrt", channels=Channels(channels, warmup=0))
+    with pytest.raises(InputError, match="gives the channel away"):
+        solve(channels[:1], keys, "mrt")
+    beams = solve(channels, keys, "mrt")
+    assert "flatters the estimates" in caplog.text
+    assert score(channels[:1], beams[:1], keys)["sum_rate_bps"] == score(channels, beams, keys)["sum_rate_bps"][0]
