@@ -3,18 +3,24 @@
 from numpy.typing import ArrayLike
 
 from ..common.algebra.beams import leakage_beams
+from ..common.algebra.uncertainty import on_first
+from ..common.arguments import number_array
 from ..common.arrays import Complexes, widened
 from ..common.errors import InputError
 from ..common.model.parameters import Parameters
-from .callers_input import checked_bs, noise_units
+from .callers_input import checked_bs, checked_errors, noise_units
 
 
-def build_beams(csi: ArrayLike, parameters: Parameters, bs: int) -> Complexes:
+def build_beams(
+    csi: ArrayLike, parameters: Parameters, bs: int, *, error_covariances: ArrayLike | None = None
+) -> Complexes:
     """The paper's beams for one base station, from its local CSI alone.
 
     csi: (user, antenna) or (slot, user, antenna), over all users of the network, cell by cell. It is
     in linear amplitude with path loss, where y = Σ csi[n]·x[n]. Returns x in √W, with this BS's
     users in place of all.
+
+    If csi is an estimate, as with pilots, pass its `error_covariances` as for `Agent.beams`.
     """
     if not isinstance(parameters, Parameters):
         raise InputError("parameters must be what joulebeam.coordinator.optimize returns")
@@ -25,6 +31,10 @@ def build_beams(csi: ArrayLike, parameters: Parameters, bs: int) -> Complexes:
     own = slice(sum(counts[:bs]), sum(counts[: bs + 1]))
     active = None if parameters.active_antennas is None else parameters.active_antennas[bs]
     block = channels.reshape(-1, *channels.shape[-2:])[..., :active]
-    beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own])
+    errors = None
+    if error_covariances is not None and (given := number_array("error_covariances", error_covariances)).any():
+        errors = checked_errors(given, *channels.shape[-2:], parameters.noise_w)
+        errors = on_first(errors, block.shape[-1], block.shape[-1])
+    beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own], errors)
     beams = widened(beams, channels.shape[-1])
     return beams if channels.ndim == 3 else beams[0]

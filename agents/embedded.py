@@ -168,9 +168,12 @@ class Agent:
         """In noise units. While the caller's stay the same, so does the object, and nothing is sent again."""
         if given is None or not self._error_aware:
             return None
-        array = number_array("error_covariances", given)
+        array, network = number_array("error_covariances", given), self._network
         if self._given_errors is None or not np.array_equal(array, self._given_errors[0]):
-            self._given_errors = array.copy(), checked_errors(array, self._network)
+            self._given_errors = (
+                array.copy(),
+                checked_errors(array, network.total_users, network.antennas, network.noise_w),
+            )
         return self._given_errors[1]
 
     def _on_active(self, errors: Errors | None) -> Errors | None:

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from joulebeam import Agent, Channels, InputError, Scheme, draw, load, run, score, solve
+from joulebeam import Agent, Channels, InputError, Scheme, draw, load, optimize, run, score, solve
 from joulebeam.common.algebra.local_search import Terms, refine
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.coordinator.full_csi import wmmse
-from support.own_schemes import RZF
+from support.own_schemes import REBUILT, RZF
 from support.processes import wait_for
 from support.reference import NOISE_W, gaussian
-from support.samples import ee, job_for, quick_run
+from support.samples import ee, job_for, quick_run, simulated
 
 PILOTS = {"csi": "pilots", "weights": [1, 2, 3], "cell_radius_m": 150, "drops": 4, "slots": 25}
 AWARE = ["statistical", "refined", "priced", "uncoordinated", "conventional", "wmmse"]
@@ -181,3 +181,15 @@ def test_an_estimator_is_never_built_from_the_one_slot_that_is_scored(caplog):
     beams = solve(channels, keys, "mrt")
     assert "flatters the estimates" in caplog.text
     assert score(channels[:1], beams[:1], keys)["sum_rate_bps"] == score(channels, beams, keys)["sum_rate_bps"][0]
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"correlation": 0.8}, {"error_aware": False}, {"antennas": 16, "antenna_muting": True}], ids=str
+)
+def test_optimize_allows_for_the_errors_as_a_run_does(more):
+    keys = PILOTS | {"drops": 1} | more
+    gains = [each.gains * NOISE_W for each in simulated(job_for(**keys), 1)[1]]
+    schemes = quick_run(keys, ["statistical", REBUILT])["schemes"]
+    predicted = schemes["statistical"]["predicted_ee_bit_per_joule"]
+    assert optimize(gains, keys).predicted_ee_bit_per_joule == pytest.approx(predicted, rel=1e-6)
+    assert schemes["rebuilt"]["ee_bit_per_joule"] == pytest.approx(schemes["statistical"]["ee_bit_per_joule"], rel=1e-6)
