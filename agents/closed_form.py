@@ -33,7 +33,7 @@ def build_beams(
     block = channels.reshape(-1, *channels.shape[-2:])[..., :active]
     errors = None
     if error_covariances is not None and (given := number_array("error_covariances", error_covariances)).any():
-        errors = checked_errors(given, *channels.shape[-2:], parameters.noise_w)
+        errors = checked_errors(given, sum(counts), channels.shape[-1], parameters.noise_w)
         errors = on_first(errors, block.shape[-1], block.shape[-1])
     beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own], errors)
     beams = widened(beams, channels.shape[-1])

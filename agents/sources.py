@@ -69,8 +69,8 @@ class FileSource:
         samples = self._job.samples
         if samples == 1:
             return self._estimated(0, samples, covariances=False).gains
-        halves = self._estimated(0, samples // 2, True), self._estimated(samples // 2, samples, True)
-        return shrunk_covariances(*(np.asarray(half.covariances) for half in halves))
+        spans = (0, samples), (0, samples // 2), (samples // 2, samples)
+        return shrunk_covariances(*(np.asarray(self._estimated(*span, covariances=True).covariances) for span in spans))
 
     def _estimated(self, start: int, end: int, covariances: bool) -> Statistics:
         estimator = Estimator(covariances=covariances)

@@ -6,7 +6,8 @@ later channel that lies outside their span. So S is shrunk towards a multiple of
     R = (1 − ρ)·S + ρ·g·I
 
 Each link takes the ρ at which either half of its samples best predicts the other, in Gaussian likelihood. So ρ is near
-1 where the samples are few or alike, and near 0 for a link that really has few directions.
+1 where the samples are few or alike, and near 0 for a link that really has few directions. Where the samples are enough
+as they are, S stays.
 """
 
 import numpy as np
@@ -14,13 +15,19 @@ import numpy as np
 from ..arrays import TINY, Complexes, Floats, diagonal
 
 _SHRINKAGES = np.geomspace(1e-6, 1, 61)
+_GOOD_ENOUGH = 1.0
+"""S stays if shrinking would gain less likelihood than this, in nat for each antenna, in the mean over the links."""
 
 
-def shrunk_covariances(first: Complexes, second: Complexes) -> Complexes:
-    """R as (link, antenna, antenna), from the sample covariances of the earlier and of the later half."""
-    misfit = _misfit(first, second) + _misfit(second, first)
-    rho, sample = _SHRINKAGES[misfit.argmin(axis=0)][:, None, None], (first + second) / 2
-    shrunk: Complexes = (1 - rho) * sample + rho * _gains(sample)[..., None] * np.eye(sample.shape[-1])
+def shrunk_covariances(sample: Complexes, first: Complexes, second: Complexes) -> Complexes:
+    """R as (link, antenna, antenna), from the sample covariances of all slots, and of their earlier and later half."""
+    gains, antennas = _gains(sample)[..., None], sample.shape[-1]
+    misfit = (_misfit(first, second) + _misfit(second, first)) / 2
+    rho = _SHRINKAGES[misfit.argmin(axis=0)][:, None, None]
+    if np.mean(misfit[0] - misfit.min(axis=0)) < _GOOD_ENOUGH * antennas:
+        singular = np.linalg.eigvalsh(sample)[:, :1, None] < _SHRINKAGES[0] * gains
+        rho = _SHRINKAGES[0] * singular
+    shrunk: Complexes = (1 - rho) * sample + rho * gains * np.eye(antennas)
     return shrunk
 
 
