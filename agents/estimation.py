@@ -39,7 +39,9 @@ class FromPilots(Knowledge):
         self._subbands, pilots = scenario.subbands, scenario.pilot_count
         covariances = on_first(source.covariances(), active, active)
         self._estimator = PilotEstimator(covariances, pilots, watts(scenario.pilot_power_dbm))
-        self._noise = BlockFading((scenario.seed, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas))
+        self._noise = BlockFading(
+            (scenario.entropy, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas)
+        )
         self.errors = self._estimator.errors if scenario.error_aware else None
 
     def statistics(self) -> Statistics:

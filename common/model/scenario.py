@@ -9,6 +9,7 @@ import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
 
 from ..arrays import Bools, Floats
+from ..radio.streams import TRAINING
 from .network import Network
 
 Count = Annotated[int, Ge(0), Le(100_000)]
@@ -39,7 +40,7 @@ GEOMETRY_KEYS = (
     "indoor_share",
 )
 """They give the path gains of simulated channels."""
-CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed")
+CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed", "training")
 """With these, any link could be drawn."""
 PER_BS_KEYS = (
     "users_per_cell",
@@ -114,6 +115,7 @@ class Scenario:
     drops: Annotated[int, Ge(1), Le(10**6)] = 10
     slots: Annotated[int, Ge(1), Le(10**12)] = 100
     seed: Annotated[int, Ge(0), Lt(2**32)] = 0
+    training: bool = False
     speed_kmh: Annotated[float, Ge(0), Le(1e5)] | None = None
     carrier_hz: Annotated[float, Gt(0), Le(1e13)] = 3.5e9
     slot_ms: Annotated[float, Ge(1e-3), Le(1e6)] = 1.0
@@ -141,6 +143,11 @@ class Scenario:
         """Users in each cell."""
         counts = self.users_per_cell
         return tuple(counts) if isinstance(counts, list) else (counts,) * self.cells
+
+    @property
+    def entropy(self) -> int:
+        """The first part of every random stream's key. No seed leads from the training drops to the others."""
+        return self.seed + (TRAINING << 32) * self.training
 
     @property
     def noise_w(self) -> float:

@@ -42,7 +42,7 @@ class FadingLinks:
         doppler = None
         if scenario.speed_kmh is not None:
             doppler = doppler_hz(scenario.speed_kmh, scenario.carrier_hz) * scenario.slot_ms / 1000
-        stream, shape = (scenario.seed, FADING, drop, bs), (scenario.subbands * len(links.gains), antennas)
+        stream, shape = (scenario.entropy, FADING, drop, bs), (scenario.subbands * len(links.gains), antennas)
         self._fading = BlockFading(stream, shape) if doppler is None else JakesFading(stream, shape, doppler)
 
         self._direct: Complexes | None = None
@@ -52,7 +52,7 @@ class FadingLinks:
             self._direct = np.sqrt(self._gains * share)[:, None] * plane_waves(links.azimuth, antennas)
             self._scattered = 1 - share
             self._phases = TurningPhases(
-                (scenario.seed, DIRECT_WAVES, drop, bs), scenario.subbands, len(share), doppler
+                (scenario.entropy, DIRECT_WAVES, drop, bs), scenario.subbands, len(share), doppler
             )
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:

@@ -1,3 +1,3 @@
 """The second word of each random stream's key, after the seed. No two uses share one."""
 
-POSITIONS, FADING, SCHEME, CANDIDATES, INDOORS, SHADOWING, DIRECT_WAVES, PILOT_NOISE = range(8)
+POSITIONS, FADING, SCHEME, CANDIDATES, INDOORS, SHADOWING, DIRECT_WAVES, PILOT_NOISE, TRAINING = range(9)

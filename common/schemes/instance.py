@@ -77,6 +77,14 @@ def with_numbers(values: Values) -> dict[str, Any]:
     return {name: array if array.ndim else array[()] for name, array in values.items()}
 
 
+def _generator(key: tuple[int, ...]) -> np.random.Generator:
+    """The stream of this key, from a generator that does not show the key, since that holds the channels' seed."""
+    seeds = np.random.SeedSequence(key)
+    bits = np.random.PCG64(seeds.generate_state(4))
+    bits.state = np.random.PCG64(seeds).state
+    return np.random.Generator(bits)
+
+
 def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
     network = scenario.network
     keys = {key: value for key, value in asdict(scenario).items() if key not in (*CHANNEL_KEYS, "options")}
@@ -97,7 +105,7 @@ def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
         "amplifier_inefficiency": network.inefficiency.copy(),
         "circuit_power_w": network.circuit_power_w.copy(),
         "static_power_w": network.static_power_w.copy(),
-        "scenario": keys,
+        "scenario": keys | {"training": True},
         "error_covariances": np.broadcast_to(0j, (network.total_users, network.antennas, network.antennas)),
-        "random": np.random.default_rng((scenario.seed, SCHEME, drop, 0 if bs is None else bs + 1)),
+        "random": _generator((scenario.entropy, SCHEME, drop, 0 if bs is None else bs + 1)),
     }

@@ -68,7 +68,8 @@ class Scheme:
     static_power_w: Floats
     """(bs,)"""
     scenario: dict[str, Any]
-    """The scenario's keys as `optimize` takes them, without those that would give the channels away."""
+    """The scenario's keys as `optimize` takes them, without those that would give the channels away.
+    `training` is true in it, so `draw` gives channels that are not the scored ones."""
     error_covariances: NDArray[Any]
     """(user, antenna, antenna), at a BS: the mean of e·eᴴ, for the error e of `csi`. Zero for perfect CSI."""
     random: np.random.Generator

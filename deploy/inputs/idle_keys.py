@@ -42,7 +42,11 @@ def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     if not job.schemes:
         return
     own = [choice for choice in job.schemes if choice.code is not None]
-    yield ("seed",), job.channels is not None and scenario.csi == "perfect" and not own, "as nothing is drawn"
+    yield (
+        ("seed", "training"),
+        job.channels is not None and scenario.csi == "perfect" and not own,
+        "as nothing is drawn",
+    )
     yield ("statistics_slots", "drift_threshold_db"), True, "outside a live agent"
     per_slot = any(choice.traits.per_slot for choice in job.schemes)
     yield ("backhaul_delay_ms",), not per_slot, "as no scheme here sends anything in each slot"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from joulebeam import RunError, Scheme
+from joulebeam import RunError, Scheme, draw
 from support.own_schemes import REBUILT, RZF, SCHEDULED, SMALL, write_scheme
 from support.reference import NOISE_W
 from support.samples import ee, job_for, native_channels, quick_run, simulated
@@ -149,3 +149,35 @@ def test_a_built_in_scheme_is_checked_too(monkeypatch):
 def test_beams_made_in_float32_at_the_limit_pass(here):
     reached = ee(quick_run(SMALL, [write_scheme(SPOILT.format("x = x.astype(np.complex64)")), "mrt"]))
     assert reached["mine"] == pytest.approx(reached["mrt"], rel=1e-6)
+
+
+def test_what_a_scheme_draws_from_its_scenario_is_never_a_scored_channel():
+    drawn = []
+
+    class Trainer(Scheme):
+        def beams(self, csi):
+            drawn.extend(draw(dict(self.scenario), drop, overrides={"seed": seed}) for drop, seed in np.ndindex(2, 2))
+            return 0 * csi[:, self.own]
+
+    keys = {"cells": 1, "drops": 1, "slots": 3}
+    quick_run(keys, Trainer)
+    scored = [draw(keys, drop, overrides={"seed": seed}) for drop, seed in np.ndindex(2, 2)]
+    assert len({channels[0, 0, 0, 0, 0] / channels[1, 0, 0, 0, 0] for channels in drawn + scored}) == 8
+    assert len({round(np.log10(np.abs(channels).sum()), 6) for channels in drawn + scored}) == 8
+
+
+def test_a_schemes_generator_keeps_its_stream_and_does_not_show_the_seed():
+    seen = []
+
+    class Curious(Scheme):
+        def beams(self, csi):
+            seen.append(
+                (self.random.random(), repr(self.random.bit_generator.seed_seq), self.random.spawn(1)[0].random())
+            )
+            return 0 * csi[:, self.own]
+
+    for seed in (987654321, 987654321, 5):
+        quick_run({"cells": 1, "drops": 1, "slots": 1, "seed": seed}, Curious)
+    assert seen[0][0] == np.random.default_rng((987654321, 2, 0, 1)).random()
+    assert "987654321" not in seen[0][1]
+    assert (seen[0] == seen[1], seen[0][2] != seen[2][2]) == (True, True)
