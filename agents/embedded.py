@@ -140,8 +140,8 @@ class Agent:
                 connection.send(side.offer(self._slot * len(block), block[..., : side.active]))
                 if wait_s > 0 and connection.connected:
                     self._changed.wait_for(lambda: not side.waiting, float(wait_s))
-            beams = checked_beams(self._choice.name, side, block[..., : side.active], self._slot)
             self._active = side.active
+            beams = checked_beams(self._choice.name, side, block[..., : side.active], self._slot)
             away = side.state == "ok" and self._choice.traits.coordinated and not connection.connected
             self._state = "coordinator away" if away else side.state
         return beams[0] if channels.ndim == 2 else beams / math.sqrt(len(beams))

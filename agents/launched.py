@@ -64,7 +64,7 @@ class LaunchedAgent:
         for first, count in job.blocks():
             known = known_on(side.active)
             side.errors = known.errors
-            true = source.read(first, count)
+            true, active = source.read(first, count), side.active
             csi = known.of(true, first)
             if scheme.per_slot:
                 age = job.scenario.delay_slots
@@ -72,8 +72,11 @@ class LaunchedAgent:
                 with self.account.timing(name, setup=False):
                     messages = side.offer(first * job.scenario.subbands, aged)
                 yield from self._converse(name, side, messages, setup=False)
+            if side.active != active:
+                known, active = known_on(side.active), side.active
+                side.errors, csi = known.errors, known.of(true, first)
             beams = checked_beams(name, side, csi, first, drop, self.account.timing(name, setup=False))
-            result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams, side.active)
+            result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams, active)
             waits = self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits
             yield Step(METER, name, [result], waits)

@@ -23,7 +23,11 @@ def checked_beams(
     drop: int | None = None,
     timing: AbstractContextManager[None] = _UNTIMED,
 ) -> Complexes:
-    """The side's beams for the slots from `first` on. Wrong ones end the run. The check is no part of `timing`."""
+    """The side's beams for the slots from `first` on. Wrong ones end the run. The check is no part of `timing`.
+
+    They are held to the antennas and the limit that the side had before the call, which may change both.
+    """
+    active, limit_w = side.active, side.limit_w
 
     def where(row: int) -> str:
         return f"slot {first + row // side.network.subbands}" + ("" if drop is None else f" of drop {drop}")
@@ -35,12 +39,12 @@ def checked_beams(
         raise RunError(f"from {where(0)} on, {error}") from error.__cause__
     antennas = side.scenario.antennas
     shape = len(csi), side.network.users[side.bs], antennas
-    beams = widened(beams, antennas) if beams.shape == (*shape[:2], side.active) else beams
+    beams = widened(beams, antennas) if beams.shape == (*shape[:2], active) else beams
     fault: tuple[int, str] | None
     if beams.shape != shape:
         fault = 0, f"have the shape {beams.shape}, and (slot, own user, antenna) is {shape}"
     else:
-        fault = power_fault(beams, side.limit_w, side.active)
+        fault = power_fault(beams, limit_w, active)
     if fault is not None:
         raise RunError(f"the beams of the scheme '{scheme}' at bs {side.bs} in {where(fault[0])} {fault[1]}")
     return beams

@@ -63,7 +63,7 @@ class Own(Reporting):
             self._scheme.limit_w = self.limit_w
 
     def _shown(self, csi: Complexes) -> Complexes:
-        return self.network.physical(widened(csi, self._antennas))
+        return self.network.physical(widened(csi[..., : self.active], self._antennas))
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         noise_w = self.network.noise_w

@@ -90,7 +90,7 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "radiated_power_w": _mean(powers.sum(axis=1)),
         "consumed_power_w": _mean([each.consumed_w / each.slots for each in tallies]),
         "peak_bs_power_w": np.max([np.zeros(network.cells), *(each.peak_power_w for each in tallies)], axis=0).tolist(),
-        "active_antennas": [each.active_antennas.tolist() for each in tallies],
+        "active_antennas": [each.active_antennas for each in tallies],
         "share_without_power": _mean(powers <= _NO_POWER * powers.mean(axis=1, keepdims=True)),
         "jain_index": _mean([drop.sum() ** 2 / (len(drop) * (drop @ drop)) if drop @ drop else 1.0 for drop in rates]),
         "user_rate_bps": [network.by_cell(drop) for drop in rates],

@@ -23,7 +23,7 @@ class Tally:
         self.ee = self.ee_squared = self.consumed_w = 0.0
         self.rate_bps, self.power_w = np.zeros((2, network.total_users))
         self.peak_power_w = np.zeros(network.cells)
-        self.active_antennas = network.active
+        self._antenna_slots = 0 * network.active
         self._network = network
 
     def add(self, block: Scored) -> None:
@@ -32,11 +32,17 @@ class Tally:
         self.ee += float(ee.sum())
         self.ee_squared += float(ee @ ee)
         self.consumed_w += float(block.consumed_power_w.sum())
-        self.active_antennas = block.active_antennas
+        self._antenna_slots = self._antenna_slots + len(ee) * block.active_antennas
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
         used_w = self._network.padded(block.user_power_w).sum(axis=2)
         self.peak_power_w = np.maximum(self.peak_power_w, used_w.max(axis=0))
+
+    @property
+    def active_antennas(self) -> list[float]:
+        """Each BS's mean over the slots, which is a whole number unless it has changed."""
+        totals = self._antenna_slots.tolist()
+        return [total / self.slots if total % self.slots else total // self.slots for total in totals]
 
 
 class Degraded:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from joulebeam import Channels, InputError, RunError, build_beams, draw, load, optimize, run, score
+from joulebeam import Agent, Channels, InputError, RunError, build_beams, draw, load, optimize, run, score
 from joulebeam.common.wire import messages as m
 from joulebeam.coordinator.large_system.muting import choose_antennas
 from joulebeam.deploy.testbed.scoring import check_measurement
@@ -188,3 +188,42 @@ def test_saved_parameters_keep_the_choice(here, name):
         quick_run(keys | {"antenna_muting": False}, "statistical", parameters=name)
     with pytest.raises(InputError, match="active_antennas must be 3 whole numbers from 1 to 2"):
         quick_run(keys | {"antennas": 2}, "statistical", parameters=name)
+
+
+SWITCHING = """
+rounds = 1
+active_antennas = {before}
+def reply(self, offers): return offers
+def offer(self, csi):
+    {in_offer}
+    return {{}}
+def beams(self, csi):
+    assert csi.any(axis=(0, 1)).sum() == self.active_antennas
+    beams = super().beams(csi)
+    {in_beams}
+    return beams
+"""
+
+
+@pytest.mark.parametrize("csi", ["perfect", "pilots"])
+@pytest.mark.parametrize(("before", "after"), [(4, 2), (1, 3)])
+@pytest.mark.parametrize(("method", "slots_before"), [("in_beams", 500), ("in_offer", 0)])
+def test_a_users_choice_of_antennas_holds_from_the_next_call_on(here, csi, before, after, method, slots_before):
+    bodies = {"in_beams": "pass", "in_offer": "pass", method: f"self.active_antennas = {after}"}
+    keys = MUTING | {"drops": 1, "slots": 600, "csi": csi, "correlation": 0.5}
+    figures = quick_run(keys, write_scheme(SWITCHING.format(before=before, **bodies)), per_slot=True)["schemes"]["mine"]
+    active = np.where(np.arange(600) < slots_before, before, after)
+    np.testing.assert_allclose(figures["slots"]["consumed_power_w"], 3 * (2 * 10**1.6 * active / 4 + active + 10))
+    assert figures["active_antennas"] == [[pytest.approx(active.mean())] * 3]
+
+
+def test_an_embedded_agent_reports_the_antennas_that_its_last_beams_used(here, start):
+    scheme = write_scheme(
+        "def beams(self, csi):\n    beams = super().beams(csi)\n    self.active_antennas = 2\n    return beams"
+    )
+    address = start(
+        "coordinator", "--scheme", scheme, "--set", "antenna_muting=true", "--listen", "127.0.0.1:0"
+    ).address
+    with Agent(address, 0, MUTING, scheme=scheme) as agent:
+        used = [(agent.beams(np.full((9, 4), 1e-6)).any(axis=0).sum(), agent.status.active_antennas) for _ in range(2)]
+    assert used == [(4, 4), (2, 2)]
