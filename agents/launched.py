@@ -61,7 +61,7 @@ class LaunchedAgent:
             with self.account.timing(name, setup=True):
                 messages = side.report(known.statistics())
             yield from self._converse(name, side, messages, setup=True)
-        for first, count in job.blocks():
+        for first, count in job.blocks(choice):
             known = known_on(side.active)
             side.errors = known.errors
             true, active = source.read(first, count), side.active

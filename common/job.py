@@ -47,9 +47,13 @@ class Job:
     def for_coordinator(self) -> "Job":
         return replace(self, gains=None, channels=None)
 
-    def blocks(self) -> Iterator[tuple[int, int]]:
-        """(first slot, count) of each block of a drop."""
-        slots, size = self.scenario.slots, self.scenario.block_slots
+    def blocks(self, choice: Choice | None = None) -> Iterator[tuple[int, int]]:
+        """(first slot, count) of each block of a drop.
+
+        A user's scheme that sends aged CSI gets one slot at a time, since a block's later slots would be fresh.
+        """
+        aged = choice is not None and choice.code is not None and choice.traits.rounds and self.scenario.delay_slots
+        slots, size = self.scenario.slots, 1 if aged else self.scenario.block_slots
         return ((first, min(size, slots - first)) for first in range(0, slots, size))
 
 

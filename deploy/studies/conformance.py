@@ -78,6 +78,9 @@ def check_scheme(request: Request) -> Iterator[Finding]:
         yield _tried("the same result twice", partial(_repeats, plain))
         yield _tried("the same result in one process and in many", partial(_keeps_apart, plain))
         yield _tried("no use of later slots", partial(_is_causal, request))
+        if chosen[0].traits.per_slot:
+            finding = _tried("nothing crosses the backhaul before its delay", partial(_keeps_the_delay, request))
+            yield replace(finding, binding=bool(scenario_values(request.overrides).get("backhaul_delay_ms")))
         yield replace(_tried("beams that reach their users", partial(_is_aimed, request)), binding=False)
 
 
@@ -139,6 +142,21 @@ def _is_causal(request: Request) -> None:
         raise RunError(
             "a change to the last slot changed the beams of earlier ones: slots come in blocks only for speed, "
             "so never sum, average or normalise over the first axis"
+        )
+
+
+def _keeps_the_delay(request: Request) -> None:
+    """BS 0 reaches no user of cell 1, so only the backhaul can tell BS 1 that its channel has changed."""
+    delayed = replace(
+        request, overrides=scenario_values(request.overrides) | {"backhaul_delay_ms": _SCORED, "slot_ms": 1}
+    )
+    channels = _channels() * np.array([[1, 0], [1, 1]])[:, :, None, None]
+    changed = channels.copy()
+    changed[_WARMUP:, 0, 0] = _channels(seed=1)[_WARMUP:, 0, 0]
+    if _differ(*(_beams(_on(delayed, each))[:, 1] for each in (channels, changed))):
+        raise RunError(
+            "with backhaul_delay_ms, one BS's beams followed another's channel before the delay had passed: "
+            "the testbed ages only the csi of `offer`, so age for yourself what you keep from `beams` and send later"
         )
 
 

@@ -93,17 +93,47 @@ def test_rounds_run_on_aged_csi_and_beams_on_fresh():
             return {"csi": csi}
 
         def reply(self, offers):
-            return [offer | {"round": np.full(6, self.round)} for offer in offers]
+            return [offer | {"round": np.full(1, self.round)} for offer in offers]
 
         def beams(self, csi):
             log.append((self.bs, csi, self.replied))
             return 0 * csi[:, self.own]
 
     quick_run(SMALL | {"drops": 1, "backhaul_delay_ms": 2}, Echo)
-    first, second, (_, fresh, last) = (entry for entry in log if entry[0] == 1)
-    assert (first, second[1], second[2]["round"][0], last["round"][0]) == ((1, 0, None), 1, 0, 1)
+    calls = [entry for entry in log if entry[0] == 1]
+    for first, second, (_, _, last) in zip(calls[::3], calls[1::3], calls[2::3], strict=True):
+        assert (first, second[1], second[2]["round"][0], last["round"][0]) == ((1, 0, None), 1, 0, 1)
+    fresh, aged = (
+        np.concatenate(each) for each in zip(*((csi, last["csi"]) for _, csi, last in calls[2::3]), strict=True)
+    )
     np.testing.assert_allclose(fresh, simulated(job_for(), 6)[0][:, 1].conj() * NOISE_W**0.5)
-    np.testing.assert_array_equal(last["csi"][2:], fresh[:-2])
+    np.testing.assert_array_equal(aged[2:], fresh[:-2])
+
+
+RELAYED = """
+rounds = 1
+def offer(self, csi): return {{"h": {offered}}}
+def reply(self, offers): return [{{"h": {replied}}} for h in (offer["h"] for offer in offers)]
+def beams(self, csi): return super().beams({used})
+"""
+
+
+@pytest.mark.parametrize(
+    "ahead",
+    [
+        {"offered": "np.roll(csi, -1, 0)"},
+        {"replied": "np.roll(h, -1, 0)"},
+        {"used": "np.roll(self.replied['h'], -1, 0)"},
+    ],
+    ids=lambda ahead: next(iter(ahead)),
+)
+def test_reading_ahead_in_a_block_cannot_undo_the_delay(here, ahead):
+    honest = {"offered": "csi", "replied": "h", "used": "self.replied['h']"}
+    aged, peeking = (
+        ee(quick_run(SMALL | {"backhaul_delay_ms": 1}, write_scheme(RELAYED.format(**parts))))["mine"]
+        for parts in (honest, honest | ahead)
+    )
+    assert peeking == aged < 0.6 * ee(quick_run(SMALL, "mrt"))["mrt"]
 
 
 SPOILT = "def beams(self, csi):\n    x = super().beams(csi)\n    if self.bs == 1: {}\n    return x"

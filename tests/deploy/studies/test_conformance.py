@@ -51,6 +51,24 @@ def test_each_mistake_fails_its_own_trial(here, body, trials):
     assert all(words in trial for words, trial in zip(trials, found, strict=True))
 
 
+SMUGGLER = """
+rounds, kept = 1, 0.0
+def offer(self, csi): return {"gain": np.full(len(csi), self.kept)}
+def reply(self, offers): return offers[::-1]
+def beams(self, csi):
+    self.kept = np.abs(csi[-1]).sum()
+    return super().beams(csi) * np.cos(1e9 * self.replied["gain"])[:, None, None]
+"""
+
+
+@pytest.mark.parametrize(("overrides", "verdict"), [({}, "note"), ({"backhaul_delay_ms": 3}, "FAIL")])
+def test_fresh_csi_that_is_kept_and_offered_later_is_found(here, overrides, verdict):
+    findings = check_scheme(Request(overrides=overrides, schemes=write_scheme(SMUGGLER)))
+    assert [(each.trial, each.verdict) for each in findings if each.fault] == [
+        ("nothing crosses the backhaul before its delay", verdict)
+    ]
+
+
 def test_the_command_exits_with_0_1_or_2(here):
     assert cli("check", RZF).stdout.endswith("conforms\n")
     loud = subprocess.run([JOULEBEAM, "check", RZF, "--set", "rzf.backoff_db=-10"], capture_output=True, text=True)

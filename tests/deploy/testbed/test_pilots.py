@@ -57,29 +57,30 @@ def test_no_scheme_is_handed_the_true_channel_and_the_meter_scores_it(here, on_f
 
 
 def test_a_users_scheme_reads_the_covariances_of_its_errors_and_gets_aged_estimates():
-    seen = {}
+    aged, fresh, errors = [[], [], []], [[], [], []], {}
 
     class Watcher(Scheme):
         rounds = 1
 
         def offer(self, csi):
-            seen["aged", self.bs] = csi
+            aged[self.bs].append(csi)
             return {}
 
         def reply(self, offers):
             return offers
 
         def beams(self, csi):
-            seen[self.bs] = csi, self.error_covariances
+            fresh[self.bs].append(csi)
+            errors[self.bs] = self.error_covariances
             return 0 * csi[:, self.own]
 
     keys = PILOTS | {"drops": 1, "slots": 500, "angular_spread_deg": 10, "backhaul_delay_ms": 1}
     quick_run(keys, Watcher)
-    estimate, told = seen[2]
+    estimate, told = np.concatenate(fresh[2]), errors[2]
     error = draw(keys)[:, 2].reshape(500, 9, 4) - estimate
     size = np.abs(told).max(axis=(1, 2), keepdims=True)
     np.testing.assert_allclose(np.einsum("sua,sub->uab", error, error.conj()) / 500 / size, told / size, atol=0.2)
-    np.testing.assert_allclose(seen["aged", 2][1:], estimate[:-1])
+    np.testing.assert_allclose(np.concatenate(aged[2])[1:], estimate[:-1])
 
 
 def test_many_processes_give_the_figures_of_one():
