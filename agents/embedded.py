@@ -20,6 +20,7 @@ from ..common.model.scenario_input import ScenarioSource, load_scenario
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import whole_slots
 from ..common.schemes.choice import Named, choose, one_live
+from ..common.schemes.identity import files_for_hello
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, bs_role, read_key
@@ -85,7 +86,7 @@ class Agent:
         self._active = settings.antennas
         self._patience_s, self._again_at = _ANSWER_S, 0.0
         self._changed = threading.Condition()
-        introduction = hello(settings, bs, choice.name, choice.signature(settings.options))
+        introduction = hello(settings, bs, choice.name, choice.signature(settings.options), files_for_hello(choice))
         self._connection = Connection(
             Address.parse(coordinator),
             COORDINATOR,

@@ -19,7 +19,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .errors import InputError, RunError
-from .job import Account
+from .job import Account, Job
+from .schemes.identity import reports
 from .wire import limits
 
 _answers = sys.stdout
@@ -77,6 +78,7 @@ def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
     sys.stdout = sys.stderr = _Printed()
     try:
         account = work(json.loads(line))
+        account.files = reports(Job.from_json(job).schemes) if (job := json.loads(line).get("job")) else {}
         account.peak_memory_bytes = peak_memory_bytes()
         say(account=asdict(account))
     except Exception as error:

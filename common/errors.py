@@ -5,6 +5,7 @@ import re
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from types import FrameType
 
 _UNITS = ("db", "dbm", "w", "mw", "hz", "khz", "mhz", "ghz", "m", "km", "s", "ms", "kmh", "bps", "mbps", "deg")
 _OUR_FRAMES = ("joulebeam.", "importlib", "_frozen_importlib")
@@ -29,9 +30,17 @@ def users_code(what: str, kind: type[Exception]) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         frames = error.__traceback__
-        while frames is not None and frames.tb_frame.f_globals.get("__name__", "").startswith(_OUR_FRAMES):
+        while frames is not None and _is_ours(frames.tb_frame):
             frames = frames.tb_next
-        raise kind(f"{what}:\n{''.join(traceback.format_exception(type(error), error, frames)).rstrip()}") from error
+        shown = [frame for frame, _ in traceback.walk_tb(frames)]
+        while isinstance(error, InputError) and shown and _is_ours(shown[-1]):  # its message says it all
+            shown.pop()
+        lines = traceback.format_exception(type(error), error, frames, limit=len(shown) or None)
+        raise kind(f"{what}:\n{''.join(lines).rstrip()}") from error
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return bool(frame.f_globals.get("__name__", "").startswith(_OUR_FRAMES))
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:

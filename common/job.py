@@ -66,6 +66,8 @@ class Account:
     predictions: dict[str, list[float]] = field(default_factory=dict)
     capped_solves: dict[str, int] = field(default_factory=dict)
     traffic: Traffic = field(default_factory=Traffic)
+    files: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The digests of the files that each user's scheme has loaded in a launched process."""
     peak_memory_bytes: int = 0
     core: str = field(default_factory=core_name)
 

@@ -85,11 +85,13 @@ def sweep(
     out: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    overwrite: bool = False,
 ) -> Results:
     """Run a grid of scenarios, as `joulebeam sweep` does. `over` maps each key or option to its values.
 
-    With `out` the points are saved, and the same call resumes. With `jobs` above 1, a script must make this
-    call under `if __name__ == "__main__":`. scheduler: a Dask scheduler's address. The rest is as in `run`.
+    With `out` the points are saved, and the same call resumes, unless `overwrite` starts it afresh. With `jobs`
+    above 1, a script must make this call under `if __name__ == "__main__":`. scheduler: a Dask scheduler's address.
+    The rest is as in `run`.
     """
     check_path("out", out)
     if whole_number("jobs", jobs) < 1:
@@ -98,5 +100,13 @@ def sweep(
         schemes = list(schemes)
     request = Request(scenario, overrides, schemes, as_channels(channels), gains)
     folder = None if out is None else Path(out)
-    done = run_sweep(request, checked_axes(over), folder, predict_only=predict, workers=jobs, scheduler=scheduler)
+    done = run_sweep(
+        request,
+        checked_axes(over),
+        folder,
+        predict_only=predict,
+        workers=jobs,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
     return Results(done)

@@ -15,7 +15,7 @@ from ..radio.streams import SCHEME
 from ..wire.limits import max_message_bytes
 from ..wire.values import Values, as_values, by_slot, pack_values
 from .choice import Choice
-from .loading import load
+from .loading import load, project_of
 from .options import options_for
 
 Packed = tuple[str, Ints]
@@ -26,14 +26,14 @@ _ENVELOPE_BYTES = 64
 class Instance:
     def __init__(self, choice: Choice, scenario: Scenario, bs: int | None, drop: int) -> None:
         assert choice.code is not None
-        kind = load(choice.code)
+        kind, self._project = load(choice.code), project_of(choice.code)
         self._who = f"the scheme '{choice.name}' at {'the coordinator' if bs is None else f'bs {bs}'}"
         self._cells, self._max_bytes = scenario.cells, max_message_bytes(scenario)
         # A name that the user's class has taken stays theirs, so that a new fact breaks no scheme.
         facts = {name: value for name, value in _facts(scenario, bs, drop).items() if not hasattr(kind, name)}
         options = copy.deepcopy(options_for(kind, scenario.options))
         options |= {name: np.array(v) for name, v in options.items() if isinstance(getattr(kind, name), np.ndarray)}
-        with users_code(f"{self._who} failed in `__init__`", RunError):
+        with users_code(f"{self._who} failed in `__init__`", RunError), self._project:
             self.scheme = kind.__new__(kind)
             vars(self.scheme).update(facts | options)
             kind.__init__(self.scheme)
@@ -41,7 +41,7 @@ class Instance:
                 vars(self.scheme).update(options)
 
     def call(self, method: str, argument: Any, where: str = "") -> Any:
-        with users_code(f"{self._who} failed in `{method}`{where}", RunError):
+        with users_code(f"{self._who} failed in `{method}`{where}", RunError), self._project:
             return getattr(self.scheme, method)(argument)
 
     def wrong(self, problem: str) -> RunError:

@@ -1,5 +1,6 @@
 """The class that users derive their own schemes from. docs/own-scheme.md is its manual."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -84,6 +85,7 @@ class Scheme:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        cls.__defined_ns__ = time.time_ns()  # type: ignore[attr-defined]  # to tell a file that was edited later
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
 

@@ -1,16 +1,23 @@
 """Finds a user's class. Only a name from the command line or from a Python call ever gets here."""
 
 import importlib
-import importlib.util
 import os
 import secrets
 import sys
-from dataclasses import dataclass, replace
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import ModuleType
 from typing import TypeGuard
 
 from ..errors import InputError, SchemeError, users_code
-from .fingerprint import class_digest, fingerprint
+from ..notices import notice
+from .code.callers_class import check_current, names_a_file
+from .code.fingerprint import Sources, class_digest, fingerprint, read_sources
+from .code.loaded_files import Report
+from .code.places import hidden_by_libraries, is_file, locate, module_and_homes, module_path
+from .code.project import Project
 from .interface import Scheme
 
 ENTRY_POINTS = "joulebeam.schemes"
@@ -26,16 +33,24 @@ class Code:
     folder: str
     """Where it was found. A process looks there if the source leads nowhere on its own host."""
     digest: str
+    """Of its source and the helpers that this imports."""
     portable: bool = True
     """False for a class that no other process can import."""
     state: str = ""
     """For a class that was passed as such: a digest of it as it then was, which its file may no longer give."""
+    files: Report = field(default_factory=dict, compare=False)
+    """The other files that it had loaded when it was named."""
 
     def __str__(self) -> str:
         return f"{self.source}:{self.attribute}"
 
 
-_loaded: dict[Code, type[Scheme]] = {}
+_modules: dict[tuple[Path, str], tuple[ModuleType, Project]] = {}
+"""By file and digest. The schemes of one file share its module."""
+_loaded: dict[Code, tuple[type[Scheme], Project]] = {}
+_passed: dict[type[Scheme], tuple[Code, Project]] = {}
+_importing: set[Path] = set()
+_one_import = threading.RLock()
 
 
 def installed() -> dict[str, str]:
@@ -46,101 +61,122 @@ def installed() -> dict[str, str]:
 
 
 def code_named(reference: str) -> Code:
-    """From file.py:Class or package.module:Class."""
+    """From file.py:Class or package.module:Class, as its files are now."""
     source, _, attribute = reference.rpartition(":")
     if not source or not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(f"'{reference}' names no class: write file.py:Class or package.module:Class")
-    path, folder = _locate(source, os.path.dirname(source) if _is_file(source) else os.getcwd())
-    return Code(source, attribute, str(folder), fingerprint(path, folder))
+    path, folder = locate(source, os.path.dirname(source) if is_file(source) else os.getcwd())
+    sources = read_sources(path, folder)
+    code = Code(source, attribute, str(folder), fingerprint(sources))
+    _, project = _loaded[code] = _from_files(code, path, folder, sources)
+    for name in hidden_by_libraries(folder, list(sources), project.modules.homes) if project.modules else ():
+        notice(f"{code} gets an installed module in place of the {name} beside it: rename that file to use it")
+    return replace(code, files=project.files.seen())
 
 
 def code_of(kind: type[Scheme]) -> Code:
-    """From a class that the caller has imported or defined."""
-    module = sys.modules.get(kind.__module__)
-    path = Path(getattr(module, "__file__", None) or "").absolute()
-    parts = kind.__module__.split(".")
-    portable = kind.__module__ != "__main__" and getattr(module, kind.__qualname__, None) is kind
-    if path.suffix != ".py" or not path.is_file():
-        code = Code(kind.__module__, kind.__qualname__, "", secrets.token_hex(32), portable=False)
-    elif list(_module_path(path).parts[-len(parts) :]) == parts:
-        folder = _module_path(path).parents[len(parts) - 1]
-        code = Code(kind.__module__, kind.__qualname__, str(folder), fingerprint(path, folder), portable)
-    else:
-        code = Code(str(path), kind.__qualname__, str(path.parent), fingerprint(path, path.parent), portable)
-    code = replace(code, state=class_digest(kind))
-    _loaded[code] = kind
+    """From a class that the caller has imported or defined. It runs as it is, so its files must be as they were."""
+    for code, (known, project) in list(_loaded.items()):
+        if known is kind and project.modules is not None:
+            return code
+    if kind not in _passed:
+        _passed[kind] = _first_sight(kind)
+    code, project = _passed[kind]
+    if code.portable:
+        check_current(kind, project)
+    project.files.expect_anew()
+    code = replace(code, state=class_digest(kind), files=project.files.seen())
+    _loaded[code] = kind, project
     return code
 
 
 def load(code: Code) -> type[Scheme]:
     """The class, from this host's own copy. A copy that differs is refused before it runs."""
-    if code not in _loaded:
-        path, folder = _locate(code.source, code.folder)
-        if fingerprint(path, folder) != code.digest:
+    return _found(code)[0]
+
+
+def project_of(code: Code) -> Project:
+    """What every call into the class must be made `with`."""
+    return _found(code)[1]
+
+
+def refresh(code: Code) -> None:
+    """Before a run in a long-lived process: forget a module that holds what a file no longer does."""
+    if code in _loaded and (project := _loaded[code][1]).modules is not None and project.files.outdated():
+        _loaded.pop(code, None)
+
+
+def _found(code: Code) -> tuple[type[Scheme], Project]:
+    if (found := _loaded.get(code)) is None:
+        path, folder = locate(code.source, code.folder)
+        if fingerprint(sources := read_sources(path, folder)) != code.digest:
             raise InputError(
                 f"{path}, or a module of yours that it imports, differs from the copy that the run was started with: "
                 "give every host the same files, and leave them unchanged meanwhile"
             )
-        kind = _class_in(_imported(code, path, folder), code)
-        if code.state not in ("", class_digest(kind)):
+        found = _from_files(code, path, folder, sources)
+        if code.state not in ("", class_digest(found[0])):
             raise InputError(
                 f"the class {code.attribute} that was passed is not what {path} gives: reload the module if you have "
                 "edited it, and set options with `overrides`, not on the class"
             )
-        _loaded[code] = kind
-    return _loaded[code]
+        _loaded[code] = found
+    return found
 
 
-def _is_file(source: str) -> bool:
-    return source.endswith(".py") or os.sep in source
+def _from_files(code: Code, path: Path, folder: Path, sources: Sources) -> tuple[type[Scheme], Project]:
+    key = path, code.digest
+    with _one_import:
+        if key not in _modules or _modules[key][1].files.outdated():
+            _modules[key] = _imported(code.source, path, folder, sources)
+        module, project = _modules[key]
+    with project:
+        return _class_in(module, code), project
 
 
-def _module_path(path: Path) -> Path:
-    return path.parent if path.name == "__init__.py" else path.with_suffix("")
-
-
-def _look_in(folder: Path | str) -> None:
-    """Last, so that a file of the user's never hides an installed module."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+def _imported(source: str, path: Path, folder: Path, sources: Sources) -> tuple[ModuleType, Project]:
+    if path in _importing:
+        raise SchemeError(f'{path.name} runs itself when it is imported: put that under `if __name__ == "__main__":`')
+    name, homes = module_and_homes(source, path, folder, sources)
+    project = Project(folder, sources, homes)
     importlib.invalidate_caches()
+    _importing.add(path)
+    try:
+        while True:
+            try:
+                with users_code(f"{source} cannot be imported", SchemeError), project:
+                    module = importlib.import_module(name)
+            except SchemeError:
+                if not project.start_again():
+                    raise
+            else:
+                if not project.start_again():
+                    project.files.end_import()
+                    return module, project
+    finally:
+        _importing.remove(path)
 
 
-def _locate(source: str, fallback: str) -> tuple[Path, Path]:
-    """The source's file, and the folder from which its own imports start."""
-    if _is_file(source):
-        given = Path(source).expanduser()
-        for path in (given, Path(fallback, given.name)):
-            if path.is_file():
-                return path.absolute(), path.absolute().parent
-        raise InputError(f"there is no file {source} to take a scheme from (looked from {os.getcwd()})")
-    if not all(part.isidentifier() for part in source.split(".")):
-        raise InputError(f"'{source}' is neither a .py file nor the name of a module")
-    _look_in(fallback)
-    with users_code(f"{source} cannot be imported", SchemeError):
-        try:
-            spec = importlib.util.find_spec(source)
-        except ModuleNotFoundError as error:
-            if not f"{source}.".startswith(f"{error.name}."):
-                raise
-            spec = None
-    if spec is None or not spec.has_location:
-        raise InputError(f"there is no module {source} to take a scheme from: install it, or name a file.py")
-    path = Path(str(spec.origin)).absolute()
-    return path, _module_path(path).parents[source.count(".")]
-
-
-def _imported(code: Code, path: Path, folder: Path) -> object:
-    with users_code(f"{code.source} cannot be imported", SchemeError):
-        if not _is_file(code.source):
-            return importlib.import_module(code.source)
-        _look_in(folder)
-        # Compiled from its text, so that an edit counts at once, also within a long-lived notebook.
-        module = type(sys)(f"{path.stem}_{code.digest[:12]}")
-        module.__file__ = str(path)
-        sys.modules[module.__name__] = module
-        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-        return module
+def _first_sight(kind: type[Scheme]) -> tuple[Code, Project]:
+    module = sys.modules.get(kind.__module__)
+    path = Path(os.path.abspath(getattr(module, "__file__", None) or ""))
+    if path.suffix != ".py" or not path.is_file():
+        code = Code(kind.__module__, kind.__qualname__, "", secrets.token_hex(32), portable=False)
+        return code, Project(Path.cwd(), {}, None)
+    parts = kind.__module__.split(".")
+    if list(module_path(path).parts[-len(parts) :]) == parts:
+        source, folder = kind.__module__, module_path(path).parents[len(parts) - 1]
+    else:
+        source, folder = str(path), path.parent
+    sources = read_sources(path, folder)
+    portable = kind.__module__ != "__main__" and getattr(module, kind.__qualname__, None) is kind
+    project = Project(folder, sources, None)
+    # The caller's import went unobserved. Only a second one tells which files it has read.
+    if portable and names_a_file(project) and not getattr(getattr(module, "__spec__", None), "_initializing", False):
+        with suppress(SchemeError), _one_import:
+            project.files = _imported(source, path, folder, sources)[1].files
+    project.files.end_import()
+    return Code(source, kind.__qualname__, str(folder), fingerprint(sources), portable), project
 
 
 def _class_in(module: object, code: Code) -> type[Scheme]:

@@ -70,9 +70,10 @@ class Gate:
         scheme: str | None = None,
         *,
         code: str = "",
+        same_files: Callable[[str], bool] = lambda files: True,
         insecure: bool = False,
     ) -> None:
-        self._scenario, self._scheme, self._code = scenario, scheme, code
+        self._scenario, self._scheme, self._code, self._same_files = scenario, scheme, code, same_files
         self._max_bytes = limits.max_message_bytes(scenario)
         self._listener = Listener(address, key, self._max_bytes, insecure=insecure)
         self.address = self._listener.address
@@ -226,6 +227,8 @@ class Gate:
             raise m.ProtocolError(
                 f"the copies of {self._scheme!r} differ, or their options do: give every service the same"
             )
+        if not self._same_files(hello.files):
+            raise m.ProtocolError(f"the files that {self._scheme!r} loads differ: give every service the same")
         for key, theirs, ours in (
             ("users_per_cell", hello.users, network.users),
             ("antennas", hello.antennas, network.antennas),

@@ -43,7 +43,7 @@ def _greets(address: Address) -> bool:
         return False
 
 
-def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.Hello:
+def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "", files: str = "") -> m.Hello:
     """An agent's introduction, with what the server must agree on. The token is new each time."""
     network = scenario.network
     return m.Hello(
@@ -58,6 +58,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "") -> m.He
         weights=network.weights[network.own[bs]],
         slot_ms=scenario.slot_ms,
         code=code,
+        files=files,
         subbands=scenario.subbands,
         pilots=scenario.pilot_count,
         muting=scenario.antenna_muting,

@@ -56,6 +56,7 @@ class Hello(Message):
     subbands: int = added(1)
     pilots: int = added(0)
     muting: bool = added(False)
+    files: str = added("")
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, printable
 from ...common.schemes.choice import one_live
+from ...common.schemes.identity import same_files
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
@@ -65,8 +66,8 @@ def _live_job(request: Request, scheme: str) -> Job:
 
 def _gate(job: Job, role: str, listen: str, key: Path | None, insecure: bool) -> Gate:
     scenario, (choice,) = job.scenario, job.schemes
-    code = choice.signature(scenario.options)
-    return Gate(scenario, Address.parse(listen), read_key(key, role), choice.name, code=code, insecure=insecure)
+    address, code, same = Address.parse(listen), choice.signature(scenario.options), partial(same_files, choice)
+    return Gate(scenario, address, read_key(key, role), choice.name, code=code, same_files=same, insecure=insecure)
 
 
 @o.takes_request("scenario", "settings")

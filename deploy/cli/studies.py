@@ -98,12 +98,20 @@ def sweep(
     predict_only: Annotated[bool, Option("--predict", help="Only predict, as optimize does.")] = False,
     jobs: o.Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    overwrite: o.Overwrite = False,
 ) -> None:
-    """Run a grid of scenarios. The same command resumes it."""
+    """Run a grid of scenarios. The same command resumes it, and --overwrite starts it afresh."""
     axes, workers = parse_axes(over), jobs or local_cores()
     with progress_bar("points") as progress:
         results = run_sweep(
-            request, axes, out, predict_only=predict_only, workers=workers, scheduler=scheduler, progress=progress
+            request,
+            axes,
+            out,
+            predict_only=predict_only,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
         )
     show_table(tables.sweep_table(list(axes), results.rows))
     print(f"wrote {out / 'results.csv'} and its plots", file=sys.stderr)

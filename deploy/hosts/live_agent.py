@@ -16,6 +16,7 @@ from ...agents.radiation import measurement
 from ...agents.sources import open_source
 from ...common.errors import InputError
 from ...common.job import Job
+from ...common.schemes.identity import files_for_hello
 from ...common.schemes.loading import load
 from ...common.wire.address import Address
 from ...common.wire.keys import METER, read_key
@@ -49,7 +50,7 @@ def run_live_agent(
             raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
         air = None
         if meter is not None:
-            introduction = hello(scenario, bs, choice.name, choice.signature(scenario.options))
+            introduction = hello(scenario, bs, choice.name, choice.signature(scenario.options), files_for_hello(choice))
             air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
             stack.enter_context(closing(air))
         # A file is replayed over and over, but for any slots that the pilots' covariances were estimated from.

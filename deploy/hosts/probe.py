@@ -7,7 +7,8 @@ from ...common.child import child_main, say
 from ...common.errors import InputError
 from ...common.files.layout import Channels, settle_layout
 from ...common.job import Account
-from ...common.schemes.loading import Code, load
+from ...common.schemes.identity import check_copy
+from ...common.schemes.loading import Code
 from ..environment import release
 
 
@@ -16,7 +17,7 @@ def work(orders: dict[str, Any]) -> Account:
     if orders["release"] != release():
         return Account()
     for code in orders["codes"]:
-        load(Code(**code))
+        check_copy(Code(**code))
     if orders["channels"] is not None:
         layout = settle_layout(Channels(os.path.abspath(os.path.expanduser(orders["channels"]))))
         if not layout.file.split:

@@ -77,8 +77,6 @@ def prepare(
                 inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
-        if own := {c.name: {"named": str(c.code), "sha256": c.code.digest} for c in job.schemes if c.code is not None}:
-            inputs["own_schemes"] = own
         _explain(job)
         notice_idle_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
     return CheckedJob(job, inputs, positions, notices)

@@ -16,6 +16,7 @@ from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
 from ...common.schemes.choice import require_portable
+from ...common.schemes.identity import changed_since, check_unchanged
 from ..environment import release
 from ..inputs.prepare import prepare
 from ..inputs.request import CheckedJob, Request
@@ -26,6 +27,8 @@ from ..testbed.meter import Progress
 from .grid import Axes
 from .pool import Task, on_cluster, on_local_cores
 
+_WRITTEN = ("results.csv", "report.html", "points/[0-9]*.json", "ee_vs_*.p[nd][gf]", "share_vs_*.p[nd][gf]")
+
 
 def run_sweep(
     request: Request,
@@ -35,25 +38,32 @@ def run_sweep(
     predict_only: bool,
     workers: int,
     scheduler: str | None,
+    overwrite: bool = False,
     progress: Progress = lambda done, total: None,
 ) -> SweepResults:
     points = _prepared(request, axes, predict_only)
+    schemes = points[0].job.schemes
     if scheduler or workers > 1:
-        require_portable(points[0].job.schemes, "sweep with jobs=1 and no scheduler")
-    if out is not None and (out / "sweep.json").exists():
+        require_portable(schemes, "sweep with jobs=1 and no scheduler")
+    if out is not None and not overwrite and (out / "sweep.json").exists():
         # Nothing tells whether such a class, or what it calls, is still what it was.
-        require_portable(points[0].job.schemes, f"choose another folder than {out}, since its sweep cannot resume")
+        require_portable(schemes, f"the sweep in {out} cannot resume, so overwrite it or choose another")
     manifest = _manifest(points, axes, predict_only)
-    with nullcontext() if out is None else _claimed(out, manifest):
-        results = {} if out is None else read_points(out, manifest)
+    with nullcontext(False) if out is None else _claimed(out, manifest, overwrite) as replacing:
+        results = {} if out is None or replacing else read_points(out, manifest)
         if results:
+            if changed := changed_since(schemes, results.values()):
+                raise _other_settings(out, f"{changed}, which your scheme loads")
             notice(f"resuming: {len(results)} of the {len(points)} points are in {out} already")
         progress(len(results), len(points))
         pending = {index: Task(each, predict_only) for index, each in enumerate(points) if index not in results}
         if pending:
             with closing(on_cluster(pending, scheduler) if scheduler else on_local_cores(pending, workers)) as coming:
                 for index, result in coming:
+                    check_unchanged(schemes, result, results.values())
                     if out is not None:
+                        if replacing and not results:  # only now, so that a sweep that cannot run destroys nothing
+                            _replace(out, manifest)
                         write_atomically(point_path(out, index), to_json(result))
                     results[index] = result
                     progress(len(results), len(points))
@@ -117,32 +127,47 @@ def _digest(jobs: list[Job]) -> str:
     return digest.hexdigest()
 
 
+def _other_settings(out: Path | None, what: str) -> InputError:
+    return InputError(
+        f"{out} holds a sweep with other settings (it differs in {what}): "
+        "repeat its command, choose another --out, or pass --overwrite"
+    )
+
+
+def _replace(out: Path, manifest: dict[str, Any]) -> None:
+    """The manifest goes last, so that no old point is ever found under the new one."""
+    for pattern in _WRITTEN:
+        for path in out.glob(pattern):
+            path.unlink()
+    write_atomically(out / "sweep.json", to_json(manifest))
+
+
 @contextmanager
-def _claimed(out: Path, manifest: dict[str, Any]) -> Iterator[None]:
-    """Hold the folder, which must be new or have been begun with the very same settings."""
+def _claimed(out: Path, manifest: dict[str, Any], overwrite: bool) -> Iterator[bool]:
+    """Hold the folder, and tell whether it has results to overwrite. Any others must have the very same settings."""
     make_folder(out, "sweep.json")
     with (out / ".lock").open("w") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"another sweep is running in {out}") from None
-        if (out / "sweep.json").exists():
+        used = any((out / name).exists() for name in ("sweep.json", "points", "results.csv"))
+        if not used:
+            write_atomically(out / "sweep.json", to_json(manifest))
+        elif not overwrite:
+            if not (out / "sweep.json").exists():
+                raise InputError(
+                    f"{out} holds earlier results with no sweep.json: choose another --out, or pass --overwrite"
+                )
             earlier = read_json(out / "sweep.json", FORMAT)
             keys = [key for key, value in manifest["scenario"].items() if earlier.get("scenario", {}).get(key) != value]
-            differing = [key for key in manifest if json.dumps(earlier.get(key)) != json.dumps(manifest[key])]
-            if differing:
+            changed = [key for key in manifest if json.dumps(earlier.get(key)) != json.dumps(manifest[key])]
+            if changed:
                 names = {
                     "over": "--over",
                     "scenario": ", ".join(keys),
                     "inputs_sha256": "the input files",
                     "code_sha256": "your scheme's code",
                 }
-                raise InputError(
-                    f"{out} holds a sweep with other settings (it differs in {names.get(differing[0], differing[0])}): "
-                    "repeat its command, or choose another --out"
-                )
-        elif (out / "points").exists() or (out / "results.csv").exists():
-            raise InputError(f"{out} holds earlier results with no sweep.json: choose another --out")
-        else:
-            write_atomically(out / "sweep.json", to_json(manifest))
-        yield
+                raise _other_settings(out, names.get(changed[0], changed[0]))
+        yield used and overwrite

@@ -13,6 +13,7 @@ from ...common.job import Account, Job
 from ...common.model.network import Network
 from ...common.model.scenario_input import to_toml
 from ...common.notices import collect_notices, printable
+from ...common.schemes.identity import begin_run, described
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
 from ..results.remarks import remark
@@ -44,6 +45,8 @@ def _scoreboard(network: Network, folder: Path | None, recorders: Sequence[Recor
 
 
 def conclude(checked: CheckedJob, board: Scoreboard, accounts: list[Account]) -> Summary:
+    if own := described(checked.job.schemes, [account.files for account in accounts]):
+        checked = replace(checked, inputs=checked.inputs | {"own_schemes": own})
     with collect_notices() as notices:
         summary = summarise(checked, board, accounts)
         for choice in checked.job.schemes:
@@ -73,6 +76,7 @@ def execute(
     if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
     job = replace(checked.job, save_beams=save_beams)
+    begin_run(job.schemes, job.scenario.options)
     with _results_folder(out, overwrite) as stage:
         with _scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))

@@ -27,3 +27,23 @@ def write_scheme(body="pass", path="mine.py"):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text(_HEAD + textwrap.indent(textwrap.dedent(body), "    ") + "\n")
     return f"{path}:Mine"
+
+
+def write_files(files):
+    """Each text under its path."""
+    for path, text in files.items():
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_text(textwrap.dedent(text))
+
+
+def write_powered(power_w, top="", path="mine.py", name="Mine"):
+    """A scheme in which each BS radiates this expression, after these lines at the top of its file."""
+    head = _HEAD.replace("self.limit_w", "self.power_w()").replace("class Mine", f"class {name}")
+    top = f"from pathlib import Path\nHERE = Path(__file__).parent\n{textwrap.dedent(top)}\n"
+    write_files({path: f"{top}{head}    def power_w(self):\n        return float({power_w})\n"})
+    return f"{path}:{name}"
+
+
+def powers(summary):
+    """What each BS of the three has radiated, by scheme."""
+    return {name: round(figures["radiated_power_w"] / 3, 6) for name, figures in summary["schemes"].items()}

@@ -8,6 +8,8 @@ from support.samples import ROOT
 
 FIRST = "decc71b"
 """Release 1.0.0."""
+SECOND = "fe4e079"
+"""Release 1.1.0."""
 
 
 def unpacked(commit, package):

@@ -1,4 +1,4 @@
-"""Agents of release 1.0.0, taken from the history, against today's servers."""
+"""Agents of earlier releases, taken from the history, against today's servers."""
 
 import os
 import sys
@@ -7,8 +7,9 @@ import pytest
 
 from joulebeam import load
 from support.live import polled_status
+from support.own_schemes import write_files, write_powered
 from support.processes import wait_for
-from support.releases import FIRST, unpacked
+from support.releases import FIRST, SECOND, unpacked
 from support.samples import quick_run
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
@@ -16,8 +17,8 @@ _MAIN = "import joulebeam.agents as a; print(a.__file__); from joulebeam.deploy.
 
 
 @pytest.fixture
-def start_old(start, here):
-    if not unpacked(FIRST, here / "joulebeam"):
+def start_old(start, here, request):
+    if not unpacked(getattr(request, "param", FIRST), here / "joulebeam"):
         pytest.skip("this copy has no history")
 
     def start_old(*arguments):
@@ -51,3 +52,13 @@ def test_an_old_agent_is_told_what_it_lacks(start, start_old, setting, name):
     agent = start_old("agent", "--bs", 0, "--coordinator", coordinator.address)
     assert agent.wait(40) == 2
     assert name in agent.log.splitlines()[-1]
+
+
+@pytest.mark.parametrize("start_old", [SECOND], indirect=True)
+def test_an_old_agent_joins_with_a_users_scheme_that_has_a_helper_and_weights(start, start_old):
+    write_files({"lab/utils.py": "POWER_W = 2", "lab/weights.txt": "3"})
+    top = "from utils import POWER_W\nWEIGHT = int((HERE / 'weights.txt').read_text())"
+    scheme = "--scheme", write_powered("POWER_W * WEIGHT", top, "lab/mine.py")
+    coordinator = start("coordinator", *scheme, *ANY_PORT)
+    start_old("agent", *scheme, "--bs", 1, "--coordinator", coordinator.address)
+    assert coordinator.says("bs 1 has joined")

@@ -6,14 +6,18 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from joulebeam import Agent, InputError, RunError
+from joulebeam.common.schemes.loading import code_named
+from joulebeam.deploy.environment import release
+from joulebeam.deploy.testbed.children import Child, end_all
 from support.live import working
-from support.own_schemes import REBUILT, RZF, SCHEDULED, SMALL, SMALL_FLAGS, write_scheme
+from support.own_schemes import REBUILT, RZF, SCHEDULED, SMALL, SMALL_FLAGS, write_files, write_powered, write_scheme
 from support.processes import JOULEBEAM, cli, cli_json, wait_for
 from support.relay import frames, relayed
 from support.samples import ee, quick_run
@@ -121,3 +125,19 @@ def test_a_service_refuses_another_copy_or_other_options(start, here):
         agent.beams(np.full((9, 4), 1e-6), slot=7)
     with pytest.raises(InputError, match="since it has rounds"):
         Agent(address, 0, scheme=SCHEDULED)
+
+
+def test_a_service_and_a_host_refuse_other_weights(start, here):
+    def copy(folder, weight):
+        write_files({f"{folder}/weights.txt": weight})
+        return write_powered("WEIGHT", "WEIGHT = (HERE / 'weights.txt').read_text()", f"{folder}/mine.py")
+
+    address = start("coordinator", "--scheme", copy("first", "1"), *ANY_PORT).address
+    with Agent(address, 0, scheme=copy("other", "2")) as other, Agent(address, 1, scheme=copy("same", "1")) as same:
+        wait_for(lambda: same.status.connected and "the files that 'mine' loads differ" in (other.status.refusal or ""))
+    code = asdict(code_named("first/mine.py:Mine")) | {"source": "other/mine.py"}
+    host = Child("the host", [sys.executable, "-m", "joulebeam.deploy.hosts.probe"])
+    host.tell({"release": release(), "channels": None, "codes": [code]})
+    with pytest.raises(InputError, match=r"weights\.txt, which other/mine\.py:Mine loads, differs"):
+        wait_for(host.finished)
+    end_all([host])

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from support.own_schemes import SMALL_FLAGS, write_scheme
+from joulebeam import sweep
+from support.own_schemes import SMALL, SMALL_FLAGS, powers, write_files, write_powered, write_scheme
 from support.processes import alive, cli, wait_for
 from support.samples import ROOT, quick_run
 
@@ -95,7 +96,7 @@ def test_a_users_option_is_swept_on_local_cores_and_on_a_cluster(start, here):
     named = write_scheme("share = 1\ndef beams(self, csi): return super().beams(csi) * self.share**0.5")
     command = "sweep", *SMALL_FLAGS, "--schemes", named, "--over", "mine.share=0.1,0.5"
     cli(*command, "--out", "local", "--jobs", 2)
-    cli(*command, "--out", "far", "--scheduler", cluster(start)[0])
+    cli(*command, "--out", "far", "--scheduler", address := cluster(start)[0])
     table = Path("local/results.csv").read_text()
     radiated = [float(row["radiated_power_w"]) for row in csv.DictReader(table.splitlines())]
     assert radiated == pytest.approx([0.3 * 10**1.6, 1.5 * 10**1.6])
@@ -103,6 +104,14 @@ def test_a_users_option_is_swept_on_local_cores_and_on_a_cluster(start, here):
     assert Path("far/ee_vs_mine.share.png").exists()
     Path("mine.py").write_text(Path("mine.py").read_text() + "# changed")
     assert "your scheme's code" in cli(*command, "--out", "local", status=2).stderr
+
+    # The workers live on, and must follow each edit.
+    top = "import functools, utils\nweight = functools.cache(lambda: int((HERE / 'weights.txt').read_text()))"
+    write_powered("utils.POWER_W * weight()", top, "learned.py")
+    for helper, weight in ((1, 1), (2, 1), (2, 3)):
+        write_files({"utils.py": f"POWER_W = {helper}", "weights.txt": str(weight)})
+        done = sweep(SMALL, {"seed": [1, 2, 3, 4]}, schemes="learned:Mine", scheduler=address)
+        assert [powers(each) for each in done.summaries] == [{"mine": helper * weight}] * 4
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(start, here, unbroken):

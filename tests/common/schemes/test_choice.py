@@ -10,7 +10,7 @@ import pytest
 from joulebeam import InputError, Scheme, run
 from joulebeam.common.model.scenario_input import load_scenario, to_toml
 from joulebeam.common.schemes.choice import choose
-from joulebeam.common.schemes.fingerprint import fingerprint
+from joulebeam.common.schemes.code.fingerprint import fingerprint, read_sources
 from support.own_schemes import RZF, SMALL, write_scheme
 from support.samples import ee, quick_run
 
@@ -57,12 +57,12 @@ def test_the_digest_covers_the_users_own_imports_and_not_line_ends(here):
     Path("helpers/deep.py").write_text("from . import deeper\nLEVEL = 1\n")
     Path("helpers/deeper.py").write_text("A = 1\n")
     Path("bystander.py").write_text("A = 1\n")
-    before = fingerprint(here / "mine.py", here)
+    before = fingerprint(read_sources(here / "mine.py", here))
     Path("bystander.py").write_text("A = 2\n")
     Path("helpers/deeper.py").write_bytes(b"A = 1\r\n")
-    assert fingerprint(here / "mine.py", here) == before
+    assert fingerprint(read_sources(here / "mine.py", here)) == before
     Path("helpers/deeper.py").write_text("A = 2\n")
-    assert fingerprint(here / "mine.py", here) != before
+    assert fingerprint(read_sources(here / "mine.py", here)) != before
 
 
 def test_a_class_of_a_notebook_runs_in_one_process_and_is_never_pickled():

@@ -7,14 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 from types import CodeType
 
-from ..errors import InputError
+from ...errors import InputError
 
-_INSTALLED = ("site-packages", "dist-packages")
+SITE_FOLDERS = ("site-packages", "dist-packages")
+
+Sources = dict[Path, bytes]
 
 
-def fingerprint(path: Path, folder: Path) -> str:
-    """Of this file and of all that it imports from under the folder. Line ends do not count, and nothing is run."""
-    package = path.relative_to(folder).parts[0] if folder.name in _INSTALLED else None
+def read_sources(path: Path, folder: Path) -> Sources:
+    """The text of this file and of all that it imports from under the folder. Nothing is run."""
+    package = path.relative_to(folder).parts[0] if folder.name in SITE_FOLDERS else None
     texts, pending = {}, [path]
     while pending:
         file = pending.pop()
@@ -26,7 +28,12 @@ def fingerprint(path: Path, folder: Path) -> str:
             for parts in _imports(texts[file], file.relative_to(folder).parts[:-1]):
                 if parts and parts[0] != "joulebeam" and package in (None, parts[0]):
                     pending += _files(folder, parts)
-    return hashlib.sha256(b"".join(sorted(hashlib.sha256(text).digest() for text in texts.values()))).hexdigest()
+    return texts
+
+
+def fingerprint(sources: Sources) -> str:
+    """Names and line ends do not count. Agents of earlier releases send this in their hello, so it must not change."""
+    return hashlib.sha256(b"".join(sorted(hashlib.sha256(text).digest() for text in sources.values()))).hexdigest()
 
 
 def class_digest(kind: type) -> str:
@@ -47,15 +54,19 @@ def class_digest(kind: type) -> str:
     return hashlib.sha256(repr(members).encode()).hexdigest()
 
 
-def _imports(text: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
+def syntax_nodes(text: bytes) -> Iterator[ast.AST]:
     with suppress(SyntaxError, ValueError):  # importing it will tell the user
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                start = package[: len(package) + 1 - node.level] if node.level else ()
-                module = node.module.split(".") if node.module else []
-                yield from ([*start, *module, alias.name] for alias in node.names)
+        yield from ast.walk(ast.parse(text))
+
+
+def _imports(text: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
+    for node in syntax_nodes(text):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = package[: len(package) + 1 - node.level] if node.level else ()
+            module = node.module.split(".") if node.module else []
+            yield from ([*start, *module, alias.name] for alias in node.names)
 
 
 def _files(folder: Path, parts: list[str]) -> list[Path]:

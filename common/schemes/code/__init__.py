@@ -1,0 +1,1 @@
+"""Keeps each user's scheme to its own modules, and knows which files it is made of."""
