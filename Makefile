@@ -4,6 +4,9 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 VENV ?= .venv
 BIN = $(VENV)/bin
 BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
+# pip hides the compiler's messages when the install succeeds.
+TELL_CORE = test -f common/algebra/_core_generic.abi3.so || \
+	echo "warning: the core was not compiled, so NumPy runs in its place: $(BIN)/pip install -v -e . shows why" >&2
 
 .PHONY: run test test-lowest test-numpy test-sanitized soak lint bench clean
 
@@ -60,8 +63,10 @@ $(BIN)/pip:
 
 $(VENV)/.has-core: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@$(TELL_CORE)
 	@touch $@
 
 $(VENV)/.has-tools: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,test]'
+	@$(TELL_CORE)
 	@touch $@ $(VENV)/.has-core
