@@ -17,11 +17,33 @@ def whole_number(name: str, value: Any) -> int:
         raise InputError(f"{name} must be a whole number, not {value!r}") from None
 
 
+def as_array(value: Any) -> NDArray[Any]:
+    """Also of PyTorch's tensors, and of lists of them. Raises ValueError with what the value is in place of one."""
+    try:
+        return np.asarray(value)
+    except Exception:
+        pass
+    if isinstance(value, list | tuple):
+        rows = [as_array(row) for row in value]
+        if len({row.shape for row in rows}) > 1:
+            raise ValueError("a ragged list")
+        return np.array(rows)
+    kind = type(value).__name__
+    try:
+        # NumPy takes no tensor that has a gradient, lies on a GPU, or is conjugated or negated only lazily.
+        for method in ("detach", "cpu", "resolve_conj", "resolve_neg"):
+            value = getattr(value, method)() if hasattr(value, method) else value
+        return np.asarray(value)
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise ValueError(f"a {kind} that NumPy cannot take ({reason})") from None
+
+
 def number_array(name: str, value: Any) -> NDArray[Any]:
     try:
-        array = np.asarray(value)
-    except (ValueError, TypeError):
-        raise InputError(f"{name} must be an array of numbers, and its rows differ in length") from None
+        array = as_array(value)
+    except ValueError as error:
+        raise InputError(f"{name} must be an array of numbers, not {error}") from None
     if array.dtype.kind not in "iufc":
         found = f"an array of {array.dtype}" if array.ndim else type(value).__name__
         raise InputError(f"{name} must be an array of numbers, not {found}")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...common.algebra.uncertainty import Errors, as_matrices, on_first
+from ...common.arguments import as_array
 from ...common.arrays import Complexes, widened
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
@@ -114,9 +115,9 @@ class Own(Reporting):
             return self.safe_beams(csi)
         given = self._call("beams", self._shown(csi))
         try:
-            beams = np.asarray(given)
-        except (ValueError, TypeError):
-            raise self._instance.fault("beams", "a ragged list in place of an array") from None
+            beams = as_array(given)
+        except ValueError as error:
+            raise self._instance.fault("beams", f"{error} in place of an array") from None
         if beams.dtype.kind not in "iufc":
             raise self._instance.fault("beams", f"{type(given).__name__} in place of an array of numbers")
         return beams.astype(complex)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arguments import as_array
 from ..arrays import Ints
 from .messages import ProtocolError
 
@@ -32,9 +33,9 @@ def as_values(given: Any) -> Values:
         if not isinstance(name, str) or not name or ";" in name:
             raise ValueError(f"the key {name!r}: keys are strings with no ';'")
         try:
-            values[name] = np.asarray(value)
-        except (ValueError, TypeError):
-            raise ValueError(f"a ragged list under {name!r}: values are numbers or arrays") from None
+            values[name] = as_array(value)
+        except ValueError as error:
+            raise ValueError(f"{error} under {name!r}: values are numbers or arrays") from None
         if values[name].dtype.str[1:] not in _TYPES:
             raise ValueError(f"{type(value).__name__} under {name!r}: values are numbers or arrays of numbers")
     return values
