@@ -4,7 +4,6 @@ It reads its orders as one line of JSON, answers in lines of JSON, and ends as s
 input closes or stays silent. That happens however the launcher or its link ends, so no child outlives it.
 """
 
-import io
 import json
 import os
 import queue
@@ -19,9 +18,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .errors import InputError, RunError
-from .job import Account, Job
+from .job import Account
+from .schemes.choice import Choice
 from .schemes.identity import reports
+from .streams import divert_output, flush
 from .wire import limits
+
+AT_WORK = "joulebeam: at work"
+"""A line on standard error. Before it come the words of ssh and login scripts, and after it what a scheme prints."""
 
 _answers = sys.stdout
 _saying = threading.Lock()
@@ -29,16 +33,19 @@ _saying = threading.Lock()
 
 def say(**answer: Any) -> None:
     with _saying:
-        # On a line of its own, whatever compiled code has written there.
+        # On a line of its own, whatever a login script has written there.
         print(f"\n{json.dumps(answer)}", file=_answers, flush=True)
 
 
-class _Printed(io.StringIO):
-    """Stands for standard output and error, and passes what a user's scheme prints on to the launcher."""
-
-    def write(self, text: str) -> int:
-        say(printed=text)
-        return len(text)
+def _keep_channels() -> int:
+    """Take the launcher's two pipes out of the reach of a user's code, and return the one that orders come on."""
+    global _answers
+    orders, _answers = os.dup(0), os.fdopen(os.dup(1), "w")
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    divert_output()
+    sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")  # type: ignore[union-attr]
+    return orders
 
 
 def peak_memory_bytes() -> int:
@@ -49,15 +56,15 @@ def peak_memory_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _watch_launcher(orders: queue.SimpleQueue[bytes]) -> NoReturn:
+def _watch_launcher(pipe: int, orders: queue.SimpleQueue[bytes]) -> NoReturn:
     """Hand on the first line that is not blank. Then trade signs of life, since sshd keeps a cut link's input open."""
     unread: bytearray | None = bytearray()
     silent_s = 0.0
     while silent_s < limits.PATIENCE_S:
-        if not select.select([0], [], [], limits.BEAT_S)[0]:
+        if not select.select([pipe], [], [], limits.BEAT_S)[0]:
             silent_s += limits.BEAT_S
             continue
-        if not (data := os.read(0, 2**20)):
+        if not (data := os.read(pipe, 2**20)):
             break
         silent_s = 0.0
         if unread is None or not (unread or data.strip()):
@@ -73,15 +80,17 @@ def _watch_launcher(orders: queue.SimpleQueue[bytes]) -> NoReturn:
 
 def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_watch_launcher, args=(orders,), daemon=True).start()
+    threading.Thread(target=_watch_launcher, args=(_keep_channels(), orders), daemon=True).start()
     line = orders.get()
-    sys.stdout = sys.stderr = _Printed()
+    print(f"\n{AT_WORK}", file=sys.stderr, flush=True)
     try:
-        account = work(json.loads(line))
-        account.files = reports(Job.from_json(job).schemes) if (job := json.loads(line).get("job")) else {}
+        account = work(given := json.loads(line))
+        account.files = reports(map(Choice.from_json, given["job"]["schemes"])) if "job" in given else {}
         account.peak_memory_bytes = peak_memory_bytes()
+        flush()
         say(account=asdict(account))
     except Exception as error:
+        flush()
         expected = isinstance(error, InputError | RunError)
         say(error=str(error) if expected else f"{type(error).__name__}: {error}")
         os._exit(2 if isinstance(error, InputError) else 1)

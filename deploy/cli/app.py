@@ -9,6 +9,7 @@ import typer
 from ...common.algebra.compiled import NUMPY
 from ...common.errors import InputError, RunError
 from ...common.notices import printable
+from ...common.streams import divert_output
 from ..environment import core, release
 from . import services, studies
 
@@ -43,10 +44,12 @@ class _Notices(logging.Handler):
 
 def run_app() -> None:
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        stream.reconfigure(errors="replace", line_buffering=True)  # type: ignore[union-attr]
     logging.getLogger("joulebeam").addHandler(_Notices())
     try:
         app(prog_name="joulebeam")
     except (InputError, RunError, OSError, MemoryError) as error:
         print(f"error: {printable(str(error)) or 'out of memory'}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        divert_output()  # A user's scheme may still print as the process exits.

@@ -17,6 +17,7 @@ from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, printable
 from ...common.schemes.choice import one_live
 from ...common.schemes.identity import same_files
+from ...common.streams import output_diverted
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
@@ -59,7 +60,8 @@ def _as_service() -> threading.Event:
 
 
 def _live_job(request: Request, scheme: str) -> Job:
-    job, _ = build_job(replace(request, schemes=scheme))
+    with output_diverted():
+        job, _ = build_job(replace(request, schemes=scheme))
     one_live(job.schemes)
     return job
 
@@ -191,7 +193,8 @@ def deploy(
         placement.sized(scenario_values(request.scenario, request.overrides))
         print(*placement.commands(), sep="\n")
         return
-    checked = prepare(request, partial(placement.origin, warmup=warmup))
+    with output_diverted():
+        checked = prepare(request, partial(placement.origin, warmup=warmup))
     placement.check_hosts(checked.job.schemes)
     driver = partial(run_in_processes, placement=placement)
     with progress_bar("slots") as progress:

@@ -3,7 +3,6 @@
 import math
 import sys
 import textwrap
-from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +11,7 @@ from typer import Argument, Option
 
 from ...common.errors import RunError
 from ...common.notices import printable, some
+from ...common.streams import output_diverted
 from ..inputs.export import export_channels
 from ..inputs.inspection import inspect_channels, slot_meaning
 from ..inputs.parameters_file import check_parameters_path, save_parameters
@@ -44,14 +44,14 @@ def run(
     as_json: o.Json = False,
 ) -> None:
     """Run a scenario, with one process for each base station."""
-    checked = prepare(request, processes=not in_process)
+    with output_diverted():
+        checked = prepare(request, processes=not in_process)
     if (file := checked.job.channels) is not None:
         users = sum(checked.job.scenario.users)
         sizes = f"{file.size('bs')} BSs, {users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
         print(f"read {sizes} (warm-up: {checked.job.warmup}){slot_meaning(file)}", file=sys.stderr)
     driver = run_in_process if in_process else run_in_processes
-    # What a user's scheme prints goes where it would from a child process, and leaves the results alone.
-    with redirect_stdout(sys.stderr), progress_bar("slots") as progress:
+    with output_diverted(), progress_bar("slots") as progress:
         summary = execute(checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
     show_summary(summary, as_json=as_json, traffic=traffic)
 
@@ -102,7 +102,7 @@ def sweep(
 ) -> None:
     """Run a grid of scenarios. The same command resumes it, and --overwrite starts it afresh."""
     axes, workers = parse_axes(over), jobs or local_cores()
-    with progress_bar("points") as progress:
+    with output_diverted(), progress_bar("points") as progress:
         results = run_sweep(
             request,
             axes,
@@ -171,8 +171,8 @@ def check(
     request: Request,
 ) -> None:
     """Try a scheme on awkward networks, and for repeatability and leaks."""
-    results, faults = sys.stdout, 0
-    with redirect_stdout(sys.stderr):
+    faults = 0
+    with output_diverted() as results:
         for finding in check_scheme(replace(request, schemes=scheme)):
             print(f"{finding.verdict:4}  {finding.trial}", file=results, flush=True)
             if finding.fault is not None:

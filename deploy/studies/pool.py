@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from ...common.errors import InputError, RunError
 from ...common.notices import collect_notices
+from ...common.streams import flush
 from ..environment import release
 from ..inputs.request import CheckedJob
 from ..testbed.run import execute
@@ -20,6 +21,8 @@ from .prediction import predict
 Name = TypeVar("Name")
 
 _CONNECT_S = 10
+_UNGUARDED = 78
+"""The exit status of a worker in which the script has begun its sweep again."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,11 @@ class Task:
 def evaluate(task: Task, wanted_release: str) -> dict[str, Any]:
     if release() != wanted_release:
         raise RunError(f"a worker has Joulebeam {release()}, not {wanted_release}: install the same release there")
-    with collect_notices(quiet=True):
-        return predict(task.checked) if task.predict_only else execute(task.checked)
+    try:
+        with collect_notices(quiet=True):
+            return predict(task.checked) if task.predict_only else execute(task.checked)
+    finally:
+        flush()  # what a scheme has printed, since a worker ends abruptly
 
 
 def local_cores() -> int:
@@ -49,6 +55,27 @@ def _follow_parent(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def stop_if_unguarded() -> None:
+    """Each worker imports the user's script. If that starts a sweep, the worker leaves it to its parent to say so."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        os._exit(_UNGUARDED)
+
+
+def _why_broken(statuses: list[int]) -> RunError:
+    guard = 'each worker imports your script, so put its work under `if __name__ == "__main__":`, or pass jobs=1'
+    if _UNGUARDED in statuses:
+        return RunError(f"the script has no main guard: {guard}")
+    # The pool itself ends the others with SIGTERM.
+    status = min(statuses, key=lambda each: each in (0, -signal.SIGTERM), default=0)
+    if status == -signal.SIGKILL:
+        return RunError("a worker process was killed, perhaps for lack of memory: run again, with fewer --jobs")
+    if status < 0:
+        return RunError(f"a worker process was killed by {signal.Signals(-status).name}")
+    return RunError(
+        f"a worker process ended with exit status {status}" + f". If it could not start: {guard}" * (status == 1)
+    )
+
+
 def on_local_cores(tasks: Mapping[Name, Task], workers: int) -> Generator[tuple[Name, dict[str, Any]], None, None]:
     """Yields each result as it comes."""
     if min(workers, len(tasks)) <= 1:
@@ -57,19 +84,22 @@ def on_local_cores(tasks: Mapping[Name, Task], workers: int) -> Generator[tuple[
     context = multiprocessing.get_context("spawn")
     theirs, ours = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(min(workers, len(tasks)), context, _follow_parent, (theirs,))
+    others, workers_started = set(multiprocessing.active_children()), set()
     try:
         # Workers start here and inherit the blocked signal, so Ctrl-C reaches this process alone.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            futures = {pool.submit(evaluate, task, release()): name for name, task in tasks.items()}
+            futures = {}
+            for name, task in tasks.items():
+                futures[pool.submit(evaluate, task, release())] = name
+                workers_started |= set(multiprocessing.active_children()) - others
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     except BrokenProcessPool:
-        raise RunError(
-            "a worker process was killed, perhaps for lack of memory: run again, with fewer --jobs"
-        ) from None
+        pool.shutdown()
+        raise _why_broken([each.exitcode or 0 for each in workers_started]) from None
     finally:
         ours.close()
         pool.shutdown()

@@ -25,7 +25,7 @@ from ..results.summary import read_json, to_json
 from ..results.sweep_results import FORMAT, SweepResults, grid, point_path, read_points
 from ..testbed.meter import Progress
 from .grid import Axes
-from .pool import Task, on_cluster, on_local_cores
+from .pool import Task, on_cluster, on_local_cores, stop_if_unguarded
 
 _WRITTEN = ("results.csv", "report.html", "points/[0-9]*.json", "ee_vs_*.p[nd][gf]", "share_vs_*.p[nd][gf]")
 
@@ -41,6 +41,7 @@ def run_sweep(
     overwrite: bool = False,
     progress: Progress = lambda done, total: None,
 ) -> SweepResults:
+    stop_if_unguarded()
     points = _prepared(request, axes, predict_only)
     schemes = points[0].job.schemes
     if scheduler or workers > 1:

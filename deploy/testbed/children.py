@@ -5,26 +5,27 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
+from ...common.child import AT_WORK
 from ...common.errors import InputError, RunError
 from ...common.notices import printable
 from ...common.wire import limits
 from ..environment import ONE_THREAD
 
 _GRACE_S = 2.0
+_SSH_FAILED = 255
 
 
 class Child:
     def __init__(self, name: str, command: list[str]) -> None:
         self.name = name
         self.answers: dict[str, Any] = {}
-        self._printed = ""
-        self._errors, self._unread = tempfile.TemporaryFile(), b""  # noqa: SIM115
+        self._unread, self._printed = b"", b""
+        self._at_work, self._last_words = False, ""
         try:
             # In a session of its own, so that Ctrl-C reaches the launcher alone, which then ends it.
             self._process = subprocess.Popen(
@@ -32,16 +33,15 @@ class Child:
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                stderr=self._errors,
+                stderr=subprocess.PIPE,
                 env=os.environ | ONE_THREAD,
                 start_new_session=True,
             )
         except OSError as error:
-            self._errors.close()
             raise RunError(f"cannot start {name} with {command[0]}: {error.strerror}") from None
-        assert self._process.stdin is not None and self._process.stdout is not None
-        self._input, self._output = self._process.stdin, self._process.stdout
-        for pipe in (self._input, self._output):
+        assert self._process.stdin and self._process.stdout and self._process.stderr
+        self._input, self._output, self._errors = self._process.stdin, self._process.stdout, self._process.stderr
+        for pipe in (self._input, self._output, self._errors):
             os.set_blocking(pipe.fileno(), False)
         self._unsent = bytearray()
         self._beat_at, self._silent_beats = time.monotonic() + limits.BEAT_S, 0
@@ -80,20 +80,24 @@ class Child:
         for line in lines:
             with suppress(ValueError, TypeError):  # a login script on another host may print anything
                 self.answers |= json.loads(line)
-                self._show(self.answers.pop("printed", ""))
+        self._show_printed(ended=status is not None)
         if status is None or (status == 0 and self.answers):
             return status == 0
-        self._errors.seek(0)
-        last = self.answers.get("error") or self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        last = self.answers.get("error") or (self._last_words if not self._at_work or status == _SSH_FAILED else "")
         if status < 0:
             memory = " (perhaps for lack of memory)" if status == -signal.SIGKILL else ""
             raise RunError(f"{self.name} was killed by {signal.Signals(-status).name}{memory}")
         raise (InputError if status == 2 else RunError)(f"{self.name} failed: {last or f'exit status {status}'}")
 
-    def _show(self, text: str) -> None:
-        *lines, self._printed = (self._printed + text).split("\n")
-        for line in lines:
-            print(f"[{self.name}] {printable(line)}", file=sys.stderr)
+    def _show_printed(self, *, ended: bool) -> None:
+        *lines, self._printed = (self._printed + (self._errors.read(2**20) or b"")).split(b"\n")
+        if ended and self._printed:
+            lines, self._printed = [*lines, self._printed], b""
+        for line in (each.decode(errors="replace") for each in lines):
+            if self._at_work:
+                print(f"[{self.name}] {printable(line)}", file=sys.stderr)
+            self._at_work |= line == AT_WORK
+            self._last_words = self._last_words if line == AT_WORK else line.strip() or self._last_words
 
     def release(self) -> None:
         self._input.close()
@@ -104,6 +108,8 @@ class Child:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+        with suppress(OSError):  # as when the terminal is gone, which must not keep the others from being reaped
+            self._show_printed(ended=True)
         self._output.close()
         self._errors.close()
 
