@@ -1,7 +1,7 @@
 """What agents and the coordinator share. Only the names in `__all__` are public."""
 
 from .errors import InputError, RunError
-from .files.gains import Gains
+from .files.gain_table import Gains
 from .files.layout import Channels
 from .model.parameters import Parameters
 from .schemes.interface import Scheme

@@ -19,6 +19,11 @@ def notice(text: str) -> None:
         logging.getLogger("joulebeam.notice").warning(text)
 
 
+def report(text: str) -> None:
+    """Say how an input was read. It is no warning, since right input gets one too."""
+    logging.getLogger("joulebeam.input").info(text)
+
+
 @contextmanager
 def collect_notices(*, quiet: bool = False) -> Iterator[list[str]]:
     """Gather the notices of this block in a list. They are logged too, unless it or an outer one is quiet."""

@@ -9,7 +9,8 @@ from ..notices import notice
 from .axes import Misfit, Term, names_of, parse
 from .fitting import cell_terms, check_sizes, factor_sizes, fitted, totals
 from .formats import reading, variables
-from .gain_table import GainTable, by_cell, check_links, linear, quantity_named, quantity_of
+from .gain_table import Gains, GainTable, by_cell, check_links
+from .gain_units import LinkValues, if_unheard, quantity_named, unheard
 from .selection import braces_of, choose, last_word
 from .stored import Stored
 from .views import viewed
@@ -18,15 +19,15 @@ _ORDER = ("index", "_", "bs", "cell", "user")
 _USUAL = ("gain_db", "pathloss_db", "gain", "gains", "rx_power_dbm")
 
 
-def read_matrix(path: Path, variable: str | None, axes: str | None, tx_power_dbm: float | None) -> GainTable:
-    arrays = variables(path)
+def read_matrix(path: Path, options: Gains) -> GainTable:
+    arrays, variable = variables(path), options.variable
     real = {name: array for name, array in arrays.items() if array.problem or array.dtype.kind != "c"}
     name, array = choose(str(path), real if real and variable is None else arrays, variable, _USUAL)
     title = f"{path}: {name}" if name else str(path)
     if array.dtype.kind == "c":
         raise InputError(f"{title} is complex: give channels with --channels, or name the gains with --variable")
     try:
-        terms = _terms(title, array, braces_of(variable, arrays), axes)
+        terms = _terms(title, array, braces_of(variable, arrays), options.axes)
         names = names_of(terms)
         sizes = totals(names, factor_sizes(array, terms))
         check_sizes(sizes)
@@ -38,16 +39,18 @@ def read_matrix(path: Path, variable: str | None, axes: str | None, tx_power_dbm
     with reading(path), np.errstate(invalid="ignore"):
         values = viewed(array, terms).whole().transpose(order).reshape(stations, users).astype(float)
 
-    def complaint(index: int, problem: str) -> InputError:
-        return InputError(f"{title}, at bs {index // users}, user {index % users} (counted from 0): {problem}")
+    def place(index: int) -> str:
+        return f"{title}, at bs {index // users}, user {index % users} (counted from 0)"
 
-    if np.isnan(values).any():
-        raise complaint(int(np.isnan(values).argmax()), "NaN: for a missing link put 0, or -Inf as a gain in dB")
-    quantity = quantity_of(title, quantity_named(last_word(name) or path.stem), values, tx_power_dbm)
-    gains = linear(title, quantity, values, tx_power_dbm, complaint)
+    missing = unheard(values, options.missing)
+    if (stray := np.isnan(values) & ~missing).any():
+        raise InputError(f"{place(int(stray.argmax()))}: NaN: {if_unheard('nan')}")
+    links = LinkValues(title, np.where(missing, np.nan, values), place)
+    quantity = options.quantity or links.quantity(quantity_named(last_word(name) or path.stem), options.tx_power_dbm)
+    gains = links.gains(quantity, options.tx_power_dbm)
     labels = [str(user % sizes.get("user", 1)) for user in range(users)]
     serving = np.arange(users) // sizes.get("user", 1) if "cell" in names else None
-    return by_cell(gains, list(map(str, range(stations))), labels, serving)
+    return by_cell(gains, list(map(str, range(stations))), labels, serving).described(title, quantity)
 
 
 def _terms(title: str, array: Stored, braces: list[str], axes: str | None) -> list[Term]:

@@ -1,11 +1,14 @@
 """Gain tables with a row for each link from a BS to a user."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..notices import notice, some
-from .gain_table import BLANKS, UNITS, GainTable, by_cell, check_links, linear
+from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
+from .gain_units import QUANTITIES, RECEIVED_POWER_TITLES, SAY_QUANTITY, LinkValues, is_unheard
 from .sheet import Sheet
 from .table import Label, Table, in_order
 
@@ -15,23 +18,23 @@ _GAINS = {
     "pathloss_db": ("loss db", "pl db"),
     "gain": ("gain linear", "linear gain", "gain lin"),
 }
-_RECEIVED = ("rsrp", "rssi", "rss", "rx power", "received power", "prx", "rx level")
-_POWERS = {
-    "rx_power_dbm": (*_RECEIVED, *(f"{each} dbm" for each in (*_RECEIVED, "rx", "power"))),
-    "tx_power_dbm": ("tx dbm", "ptx dbm", "transmit power dbm"),
-}
+_SENT = {"tx_power_dbm": ("tx dbm", "ptx dbm", "transmit power dbm")}
+_POWERS = {"rx_power_dbm": (*RECEIVED_POWER_TITLES, *(f"{x} dbm" for x in (*RECEIVED_POWER_TITLES, "rx", "power")))}
+_LINEAR_POWERS: dict[str, tuple[str, ...]] = {"rx_power_w": (), "rx_power_mw": ()}
 _OTHER_LABELS = _LABELS | {
     "bs": (*_LABELS["bs"], "bs id", "site id", "ap", "gnb", "enb", "tx"),
     "user": (*_LABELS["user"], "user id", "ue id", "point", "rx"),
 }
 
 
-def read_rows(sheet: Sheet, tx_power_dbm: float | None) -> GainTable | None:
+def read_rows(sheet: Sheet, options: Gains) -> GainTable | None:
     """None if the file has no such header."""
     table = _found(sheet)
     if table is None:
         return None
-    values, heard = _linear_gains(table, tx_power_dbm)
+    if "user" not in table.columns:
+        table.columns["user"] = list(map(str, range(len(table.lines))))
+    quantity, values, heard = _linear_gains(table, options)
     stations, users = table.labels("bs"), table.labels("user")
     station_at = {each: index for index, each in enumerate(in_order(stations))}
     cells = _cells(table, station_at)
@@ -43,7 +46,8 @@ def read_rows(sheet: Sheet, tx_power_dbm: float | None) -> GainTable | None:
     for row, (bs, key) in enumerate(zip(stations, keys, strict=True)):
         place = station_at[bs], user_at[key]
         if rows[place] >= 0:
-            cure = "keep one" if "cell" in table.columns else "keep one, or add a cell column if users count by cell"
+            user = f"{table.titles['user']}+TITLE"
+            cure = f"keep one, or name a column that tells the users apart, as in {table.stated.flag(user=user)}"
             raise table.error(row, f"this link is on line {table.lines[rows[place]]} too: {cure}")
         rows[place] = row
     gains = np.where(rows < 0, 0.0, values[rows])
@@ -59,15 +63,24 @@ def read_rows(sheet: Sheet, tx_power_dbm: float | None) -> GainTable | None:
         notice(f"{table.path} lacks {missing} of the {rows.size - len(user_at)} cross links: they are taken as zero")
     bs_labels = [table.columns["bs"][stations.index(each)] for each in station_at]
     user_labels = [table.columns["user"][row] for row in rows[serving, np.arange(len(serving))].tolist()]
-    return by_cell(gains, bs_labels, user_labels, serving)
+    return by_cell(gains, bs_labels, user_labels, serving).described(table.path, quantity, table.remarks())
 
 
 def _found(sheet: Sheet) -> Table | None:
     """Our own names come first, so that a table that has them may have any other columns."""
+    stated = sheet.stated
+    needed = {"bs"} if "user" in stated.titles else {"bs", "user"}
+    forms = [_GAINS, _POWERS | _SENT, _LINEAR_POWERS | _SENT]
+    if named := stated.named & set(QUANTITIES):
+        forms = [{name: titles for name, titles in form.items() if name in (*named, *_SENT)} for form in forms]
+
+    def is_header(header: list[str]) -> bool:
+        several = any(header.count(name) > 1 for name in named)  # then each is a BS
+        return needed <= set(header) and not set(header).isdisjoint(QUANTITIES) and not several
+
     for labels in (_LABELS, _OTHER_LABELS):
-        for values in (_GAINS, _POWERS):
-            table = sheet.table(labels | values, lambda found: {"bs", "user"} <= found and bool(found & set(UNITS)))
-            if table is not None:
+        for values in forms:
+            if (table := sheet.table(labels | values, is_header)) is not None:
                 return table
     return None
 
@@ -79,7 +92,8 @@ def _cells(table: Table, station_at: dict[Label, int]) -> list[int]:
     cells = table.labels("cell")
     for row, cell in enumerate(cells):
         if cell not in station_at:
-            raise table.error(row, f"cell '{table.columns['cell'][row]}' is no bs: label each cell as its own BS")
+            cure = f"label each cell as its BS, or attach users to the strongest with {table.stated.flag(cell='none')}"
+            raise table.error(row, f"cell '{table.columns['cell'][row]}' is no bs: {cure}")
     return [station_at[cell] for cell in cells]
 
 
@@ -90,29 +104,33 @@ def _in_cell_order(keys: list[tuple[int, Label]]) -> list[tuple[int, Label]]:
     return [(cell, user) for cell in sorted(members) for user in in_order(members[cell])]
 
 
-def _check_own_links(table: Table, rows: Ints, serving: Ints, heard: list[int]) -> None:
-    filled = set(heard)
+def _check_own_links(table: Table, rows: Ints, serving: Ints, heard: Bools) -> None:
     for user, own in enumerate(rows[serving, np.arange(len(serving))].tolist()):
-        if own not in filled:
+        if own < 0 or not heard[own]:
             row = own if own >= 0 else int(rows[:, user].max())
             who = f"user '{table.columns['user'][row]}' of cell '{table.columns['cell'][row]}'"
             raise table.error(row, f"{who} has no {'value' if own >= 0 else 'row'} for its own BS")
 
 
-def _linear_gains(table: Table, tx_power_dbm: float | None) -> tuple[Floats, list[int]]:
-    """The gain of each row, and the rows that have a value."""
-    column, *others = sorted(set(UNITS) & set(table.columns))
+def _linear_gains(table: Table, options: Gains) -> tuple[str, Floats, Bools]:
+    """The quantity, the gain of each row, and the rows whose link was heard."""
+    column, *others = found = sorted(set(QUANTITIES) & set(table.columns))
     if others:
-        raise InputError(f"{table.path} has both {column} and {others[0]}: keep one")
-    if column == "gain" and table.units.get(column, "linear") != "linear":
-        raise InputError(f"{table.path} has gain in {table.units[column]}: give it in dB, or name it rx_power_dbm")
-    heard = [row for row, cell in enumerate(table.columns[column]) if cell.casefold() not in BLANKS]
-    filled, gains = table.only(heard), np.zeros(len(table.lines))
-    sent: float | Floats | None = tx_power_dbm
-    if "tx_power_dbm" in table.columns:
-        if tx_power_dbm is not None:
+        choices = " or ".join(table.stated.flag(**{name: table.titles[name]}) for name in found)
+        raise InputError(f"{table.path} has both {column} and {others[0]}: choose with {choices}")
+    quantity = options.quantity or column
+    unit = QUANTITIES[quantity].unit
+    if options.quantity is None and table.units.get(column, unit) != unit:
+        raise InputError(f"{table.path}: the row of units has {column} in {table.units[column]}: {SAY_QUANTITY}")
+    heard = np.array([not is_unheard(cell, options.missing) for cell in table.columns[column]])
+    rows = np.flatnonzero(heard).tolist()
+    sent: float | Floats | None = options.tx_power_dbm
+    if "tx_power_dbm" in table.columns and quantity.startswith("rx_power"):
+        if sent is not None:
             raise InputError(f"{table.path} has the transmit power in a column: drop --tx-power-dbm")
-        sent = np.array(filled.numbers("tx_power_dbm", unit="dbm")[0])
-    values = np.array(filled.numbers(column, unit=UNITS[column])[0])
-    gains[heard] = linear(table.path, column, values, sent, filled.error)
-    return gains, heard
+        sent = np.array(table.only(rows).numbers("tx_power_dbm", unit="dbm")[0])
+    filled = replace(without_unheard(table, [column], ~heard[None]), units={}).only(rows)
+    links = LinkValues(str(table.path), np.array(filled.numbers(column, unit=unit)[0]), filled.place)
+    gains = np.zeros(len(table.lines))
+    gains[heard] = links.gains(quantity, sent)
+    return quantity, gains, heard

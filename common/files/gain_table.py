@@ -1,24 +1,41 @@
-"""Path gains with their labels, and the quantities that a file may hold in their place."""
+"""What the user says of a file of path gains, and the gains with their labels that every reader gives."""
 
+import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
-
-BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "-inf")
-"""What stands in a table for a link that was not heard."""
-UNITS = {"gain": "", "gain_db": "db", "pathloss_db": "db", "rx_power_dbm": "dbm"}
-"""The quantities, with their units."""
+from ..notices import some
+from .gain_units import QUANTITIES, if_unheard
+from .table import Table
 
 _MAX_LINKS = 10**7
-_LEAST_LOSS_DB, _MOST_LOSS_DB = 30, 400
 
-Complaint = Callable[[int, str], InputError]
-"""The error for a problem with the value at this index."""
+
+@dataclass(frozen=True)
+class Gains:
+    """A file of path gains, and how to read it. Each field is a flag of `joulebeam run`.
+
+    `quantity` says what the values are, such as "pathloss_db" or "rx_power_w". `missing` is the value that marks a
+    link that was not heard. The scenario key `gain_columns` says which column of a table is what.
+    """
+
+    file: str | os.PathLike[str]
+    _: KW_ONLY
+    axes: str | None = None
+    variable: str | None = None
+    tx_power_dbm: float | None = None
+    quantity: str | None = None
+    missing: float | str | None = None
+
+    def __fspath__(self) -> str:
+        if not isinstance(self.file, str | os.PathLike):
+            raise InputError(f"Gains takes a path, not {type(self.file).__name__}: pass an array as it is")
+        return os.fspath(self.file)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +45,13 @@ class GainTable:
     bs_labels: list[str]
     user_labels: list[list[str]]
     """[cell][user]"""
+    read_as: str = ""
+    """What was taken for what, in a sentence."""
+
+    def described(self, title: object, quantity: str, remarks: Sequence[str] = ()) -> "GainTable":
+        stations, users = self.gains.shape
+        links = f"from {stations} BSs ({some(self.bs_labels, 12)}) to {users} users"
+        return replace(self, read_as="; ".join([f"{title} as {QUANTITIES[quantity].in_words} {links}", *remarks]))
 
 
 def check_links(path: object, stations: int, users: int) -> None:
@@ -45,71 +69,12 @@ def by_cell(gains: Floats, stations: Sequence[str], users: Sequence[str], servin
     return GainTable(gains[:, order], list(stations), labels)
 
 
-def quantity_named(title: str) -> str | None:
-    """What the words of a column's title or a variable's name say: a quantity, 'db' alone, 'other' or nothing."""
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title.replace("dB", " db")).lower()))
-    if words & {"snr", "sinr", "noise", "rsrq", "dbw", "mw"} or re.search(r"(?i)[(\[]w[)\]]", title):
-        return "other"
-    if words & {"dbm", "rsrp", "rssi", "rss"}:
-        return "rx_power_dbm"
-    if words & {"loss", "pathloss", "pl"} and not words & {"lin", "linear"}:
-        return "pathloss_db"
-    if "db" in words:
-        return "gain_db" if words & {"gain", "gains", "pathgain"} else "db"
-    return "gain" if words & {"lin", "linear"} else None
-
-
-def quantity_of(path: object, said: str | None, values: Floats, tx_power_dbm: float | None) -> str:
-    """The quantity of values that have no column of ours: from what is said of them, or else from their range."""
-    finite = values[np.isfinite(values)]
-    fractions = ((finite >= 0) & (finite <= 1)).all()
-    if said == "other":
-        raise InputError(f"{path} names an SNR or a power that is not in dBm: give path gains, losses in dB, or dBm")
-    if said == "pathloss_db" and fractions:  # code often calls the gain its path loss
-        return "gain"
-    if said == "pathloss_db" and (finite <= 0).all():
-        return "gain_db"
-    if said in UNITS:
-        return said
-    if tx_power_dbm is not None and not fractions:
-        return "rx_power_dbm"
-    if said is None and fractions:
-        return "gain"
-    if ((finite >= _LEAST_LOSS_DB) & (finite <= _MOST_LOSS_DB)).all():
-        return "pathloss_db"
-    if (finite <= 0).all() and said == "db":
-        return "gain_db"
-    if (finite <= 0).all():
-        raise InputError(
-            f"{path} does not say whether it holds received powers in dBm or gains in dB. For powers, add what each "
-            "BS sent, as in --tx-power-dbm 46; for gains, add --tx-power-dbm 0"
-        )
-    raise InputError(
-        f"{path} has values from {finite.min():g} to {finite.max():g}, which are neither all linear gains (0 to 1), "
-        f"nor gains in dB (below 0), nor losses ({_LEAST_LOSS_DB} to {_MOST_LOSS_DB} dB): "
-        "keep only the links, and do not divide by the noise"
-    )
-
-
-def linear(
-    path: object, quantity: str, values: Floats, tx_power_dbm: float | Floats | None, complaint: Complaint
-) -> Floats:
-    """Linear gains. NaN stands for a link that was not heard, whose gain is 0."""
-    if quantity == "rx_power_dbm" and tx_power_dbm is None:
-        raise InputError(
-            f"{path} holds received powers: add the power that each BS sent, as in --tx-power-dbm 46. "
-            "For RSRP, that is the power of one resource element"
-        )
-    if quantity != "rx_power_dbm" and tx_power_dbm is not None and np.any(tx_power_dbm):
-        raise InputError(f"{path} holds {quantity}, and no received power in dBm: drop --tx-power-dbm")
-    levels = values if tx_power_dbm is None else values - tx_power_dbm
-    wrong, cure = {
-        "gain": ((levels < 0) | (levels > 1), "outside 0 to 1: if it is in dB, name it gain_db or pathloss_db"),
-        "gain_db": (levels > 0, "above 0 dB: if it is a loss, name it pathloss_db"),
-        "pathloss_db": (levels < 0, "below 0 dB: if it is a gain, name it gain_db"),
-        "rx_power_dbm": (levels > 0, "above the transmit power: check that both are in dBm"),
-    }[quantity]
-    if wrong.any():
-        raise complaint(int(wrong.argmax()), f"{quantity} is {values.flat[wrong.argmax()]:g}, {cure}")
-    gains: Floats = np.nan_to_num(levels if quantity == "gain" else 10 ** (-np.abs(levels) / 10))
-    return gains
+def without_unheard(table: Table, names: Sequence[str], unheard: Bools) -> Table:
+    """These columns with 0 in the cells (column, row) of links that were not heard. Any other word is refused."""
+    columns = {}
+    for name, blank in zip(names, unheard.tolist(), strict=True):
+        columns[name] = ["0" if empty else cell for cell, empty in zip(table.columns[name], blank, strict=True)]
+        for row, cell in enumerate(columns[name]):
+            if not re.search("[0-9]", cell):
+                raise table.error(row, f"{name} is '{cell[:40]}', which is no number: {if_unheard(cell[:40])}")
+    return replace(table, columns=columns)

@@ -2,122 +2,143 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..notices import notice, some
-from .gain_table import BLANKS, GainTable, by_cell, check_links, linear, quantity_named, quantity_of
-from .sheet import Sheet, column_name
+from .columns import Columns, bare_title
+from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
+from .gain_units import QUANTITIES, LinkValues, is_unheard, quantity_named
+from .sheet import Sheet
 from .table import Label, Table, label
 
-_BLANKS = (*BLANKS, "nan")
 _USER = re.compile(r"(user|ue|point|rx|receiver|location|sample|terminal)(id|no|name|index)?|id|name|index")
 _CELL = re.compile(r"cell|serving(bs|cell|site)?|bestserver")
 _ROW_FOR_EACH_LINK = re.compile(r"(bs|basestation|site|tx|ap)(id)?|(path)?(gain|loss)(db)?|(rsrp|rssi|snr|sinr)(dbm?)?")
-_ASIDE = re.compile(
-    r"([xyz]|easting|northing|height|altitude|distance)(k?m)?|(lat|latitude|lon|long|lng|longitude)(deg)?"
+_NO_BS = re.compile(
+    r"([xyz]|easting|northing|height|altitude|elevation|distance)(k?m)?|(lat|latitude|lon|long|lng|longitude)(deg)?"
     r"|time|timestamp|date|floor|speed(kmh)?|weight|notes?|comments?"
 )
-_QUANTITY_WORDS = re.compile(r"(?<![a-z])(dbm?|rsrp|rssi?|path[ _]?(loss|gain)|loss|gain|pl|lin(ear)?)(?![a-z])", re.I)
-# Our names for the columns that are no BS. A title cannot be one of them, since it has no space at its start.
-_USER_COLUMN, _CELL_COLUMN = " user", " cell"
+_QUANTITY_WORDS = re.compile(
+    r"(?i)(?<![a-z])(dbm?|rsrp|rssi?|path[ _]?(loss|gain)|loss|gain|pl|lin(ear)?|(?<=[(\[])m?w)(?![a-z])"
+)
 
 
-def read_wide(sheet: Sheet, tx_power_dbm: float | None) -> GainTable | None:
+def read_wide(sheet: Sheet, options: Gains) -> GainTable | None:
     """None if the file has no such header."""
-    table = sheet.named_by(_header) or sheet.named_by(_header_with_empty_corner)
+    columns = sheet.stated
+    stated = next(iter(columns.named & set(QUANTITIES)), None)
+    if columns.named - {"user", "cell", stated}:
+        return None
+    table = sheet.named_by(partial(_header, columns, stated)) or sheet.named_by(partial(_header_with_corner, columns))
     if table is None:
         return None
-    titles, said = _stations(table)
+    titles, named = _stations(table, options, stated)
     users = _users(table)
     check_links(table.path, len(titles), len(users))
-    values = _values(table, titles)
-
-    def complaint(index: int, problem: str) -> InputError:
-        return table.error(index % len(users), f"{titles[index // len(users)]}: {problem}")
-
-    gains = linear(table.path, quantity_of(table.path, said, values, tx_power_dbm), values, tx_power_dbm, complaint)
+    links = LinkValues(
+        str(table.path),
+        _values(table, titles, options),
+        lambda index: f"{table.place(index % len(users))}: {titles[index // len(users)]}",
+        "" if stated else f". If a column is no BS, {_name_the_stations(columns, options.quantity or named)}",
+    )
+    quantity = options.quantity or stated or links.quantity(named, options.tx_power_dbm)
+    gains = links.gains(quantity, options.tx_power_dbm)
     stations = [_QUANTITY_WORDS.sub("", title).strip(" _-()[]") or title for title in titles]
-    return by_cell(gains, stations, users, _serving(table, stations) if _CELL_COLUMN in table.columns else None)
+    serving = _serving(table, stations) if "cell" in table.columns else None
+    return by_cell(gains, stations, users, serving).described(table.path, quantity, table.remarks())
 
 
-def _header(titles: list[str], _units: list[str]) -> list[str] | None:
-    names = [column_name(title) for title in titles]
-    users = [at for at, name in enumerate(names) if _USER.fullmatch(name)]
-    if not users or sum(map(bool, titles)) < 2 or any(map(_ROW_FOR_EACH_LINK.fullmatch, names)):
+def _name_the_stations(columns: Columns, quantity: str | None = None) -> str:
+    flag = columns.flag(**{quantity if quantity in QUANTITIES else "QUANTITY": "TITLE+TITLE"})
+    return f"name those that are with {flag}" + f", for a QUANTITY of {', '.join(QUANTITIES)}" * ("QUANTITY" in flag)
+
+
+def _header(columns: Columns, stated: str | None, titles: list[str], _units: list[str]) -> list[str] | None:
+    """'user', 'cell', or for a column that may be a BS its own title."""
+    bare = [bare_title(title) for title in titles]
+    users = [at for at, title in enumerate(bare) if _USER.fullmatch(title)]
+    usual = ["cell" if _CELL.fullmatch(each) else title for each, title in zip(bare, titles, strict=True)]
+    usual = [name if at not in users else "user" if at == users[0] else "" for at, name in enumerate(usual)]
+    if (header := columns.header(titles, usual)) is None:
         return None
-    header = [_CELL_COLUMN if _CELL.fullmatch(name) else title for name, title in zip(names, titles, strict=True)]
-    return [_USER_COLUMN if at == users[0] else "" if at in users else name for at, name in enumerate(header)]
+    if stated is None:
+        has_links = "bs" not in columns.titles and any(map(_ROW_FOR_EACH_LINK.fullmatch, bare))
+        return header if (users or "user" in header) and sum(map(bool, titles)) > 1 and not has_links else None
+    # One column of values belongs to a table of links, whose bs the user has yet to name.
+    if header.count(stated) == 1 and "bs" not in columns.titles:
+        return None
+    pairs = zip(header, titles, strict=True)
+    return [title if name == stated else name if name in ("user", "cell") else "" for name, title in pairs]
 
 
-def _header_with_empty_corner(titles: list[str], units: list[str]) -> list[str] | None:
-    return _header(["user", *titles[1:]], units) if len(titles) > 2 and not titles[0] and all(titles[1:]) else None
+def _header_with_corner(columns: Columns, titles: list[str], units: list[str]) -> list[str] | None:
+    """The users' column has no title."""
+    is_such = len(titles) > 2 and not titles[0] and all(titles[1:]) and not columns.named & set(QUANTITIES)
+    return _header(columns, None, ["user", *titles[1:]], units) if is_such else None
 
 
-def _stations(table: Table) -> tuple[list[str], str | None]:
+def _stations(table: Table, options: Gains, stated: str | None) -> tuple[list[str], str | None]:
     """The titles of the columns that are BSs, and what they say of the quantity."""
-    others = [title for title in table.columns if title not in (_USER_COLUMN, _CELL_COLUMN)]
-    said = {title: quantity_named(f"{title} ({table.units.get(title, '')})") for title in others}
-    for title in others:  # the cells may carry the unit
-        units = {quantity_named(cell) for cell in table.columns[title] if cell[-2:].lower() in ("db", "bm")}
-        said[title] = said[title] or next(iter(units), None)
-    titles = [title for title in others if not _ASIDE.fullmatch(column_name(title)) and _has_numbers(table, title)]
-    if any(said[title] not in (None, "other") for title in titles):
-        titles = [title for title in titles if said[title] not in (None, "other")]
+    others = [title for title in table.columns if title not in ("user", "cell")]
+    heard = {title: [cell for cell in table.columns[title] if not _is_blank(cell, options)] for title in others}
+    numeric = [title for title in others if any(re.match(r"\W*[0-9]", cell) for cell in heard[title])]
+    said = {title: stated or _quantity_of_column(table, title) for title in numeric}
+    titles = [title for title in numeric if stated or not _NO_BS.fullmatch(bare_title(title))]
+    titles = [title for title in titles if said[title] not in (None, "other")] or titles
     if not titles:
         raise InputError(f"{table.path} has no column of numbers for a BS, beside that of the users")
-    if all(re.fullmatch(r"(user|ue)[0-9]+.*", column_name(title)) for title in titles):
+    if all(re.fullmatch(r"(user|ue)[0-9]+.*", bare_title(title)) for title in titles) and not stated:
         raise InputError(f"{table.path} has a column for each user: transpose it, so that each row is a user")
-    quantities = {said[title] for title in titles}
-    if len(quantities) > 1:
-        raise InputError(f"{table.path} has columns of different quantities, among {some(titles)}: keep one kind")
-    if unused := [title for title in others if title not in titles and not _is_text(table, title)]:
+    if len({said[title] for title in titles}) > 1:
+        cure = f"if only some are BSs, {_name_the_stations(table.stated)}"
+        raise InputError(f"{table.path} has columns of different quantities, among {some(titles)}: {cure}")
+    if unused := [title for title in others if title not in titles and (title in numeric or not heard[title])]:
         notice(f"{table.path}: the columns {some(unused)} are not taken for BSs, and are not used")
-    return titles, next(iter(quantities), None)
+    return titles, said[titles[0]]
 
 
-def _has_numbers(table: Table, title: str) -> bool:
-    return any(re.match(r"\W*[0-9]", cell) for cell in table.columns[title])
+def _quantity_of_column(table: Table, title: str) -> str | None:
+    in_cells = (quantity_named(cell) for cell in table.columns[title] if cell[-2:].lower() in ("db", "bm"))
+    return quantity_named(f"{title} ({table.units.get(title, '')})") or next(in_cells, None)
 
 
-def _is_text(table: Table, title: str) -> bool:
-    return not _has_numbers(table, title) and any(cell.casefold() not in _BLANKS for cell in table.columns[title])
+def _is_blank(cell: str, options: Gains) -> bool:
+    return cell.casefold() == "nan" or is_unheard(cell, options.missing)
 
 
 def _users(table: Table) -> list[str]:
-    users = table.columns[_USER_COLUMN]
+    users = table.columns.get("user") or list(map(str, range(len(table.lines))))
+    each_row = f"if each row is a user of its own, add {table.stated.flag(user='none')}"
     if "" in users:
-        raise table.error(users.index(""), "the user has no label: give one, or delete the row")
+        raise table.error(users.index(""), f"the user has no label: {each_row}")
     seen: dict[tuple[Label, Label], int] = {}
-    cells = table.columns.get(_CELL_COLUMN, [""] * len(users))
+    cells = table.columns.get("cell", [""] * len(users))
     for row, (cell, user) in enumerate(zip(cells, users, strict=True)):
         if (key := (label(cell), label(user))) in seen:
-            cure = "keep one row for each user, or give the columns bs, user and gain_db"
-            raise table.error(row, f"user '{user}' is on line {seen[key]} too: {cure}")
+            each_link = f"If each is a link, give {table.stated.flag(bs='TITLE', rx_power_dbm='TITLE')}"
+            raise table.error(row, f"user '{user}' is on line {seen[key]} too: {each_row}. {each_link}")
         seen[key] = table.lines[row]
     return users
 
 
-def _values(table: Table, titles: list[str]) -> Floats:
-    """(bs, user), with NaN for an empty cell."""
-    blank = np.array([[cell.casefold() in _BLANKS for cell in table.columns[title]] for title in titles])
-    columns = {
-        title: [
-            "0" if empty else re.sub(r"(?i)\s*dbm$", "", cell)
-            for cell, empty in zip(table.columns[title], row, strict=True)
-        ]
-        for title, row in zip(titles, blank.tolist(), strict=True)
-    }
+def _values(table: Table, titles: list[str], options: Gains) -> Floats:
+    """(bs, user), with NaN for a link that was not heard."""
+    blank = np.array([[_is_blank(cell, options) for cell in table.columns[title]] for title in titles])
+    filled = without_unheard(table, titles, blank)
+    bare = {title: [re.sub(r"(?i)\s*dbm$", "", cell) for cell in filled.columns[title]] for title in titles}
     # As in dB, no value reaches a thousand.
-    return np.where(blank, np.nan, replace(table, columns=columns, units={}).numbers(*titles, unit="db"))
+    return np.where(blank, np.nan, replace(table, columns=bare, units={}).numbers(*titles, unit="db"))
 
 
 def _serving(table: Table, stations: list[str]) -> Ints:
     index_of = {label(station): index for index, station in enumerate(stations)}
-    cells = table.columns[_CELL_COLUMN]
+    cells = table.columns["cell"]
     for row, cell in enumerate(cells):
         if label(cell) not in index_of:
-            raise table.error(row, f"cell '{cell}' is none of the columns {some(stations)}: label each cell as its BS")
+            cure = f"label each cell as its BS, or attach users to the strongest with {table.stated.flag(cell='none')}"
+            raise table.error(row, f"cell '{cell}' is none of the columns {some(stations)}: {cure}")
     return np.array([index_of[label(cell)] for cell in cells])

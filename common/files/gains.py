@@ -1,7 +1,7 @@
 """Path gains from a table, from a matrix in a file, or from a caller's array."""
 
 import os
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -10,48 +10,57 @@ from numpy.typing import ArrayLike
 
 from ..arguments import number_array
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, unknown
+from .columns import Columns
 from .formats import holds_arrays
 from .gain_matrix import read_matrix
 from .gain_rows import read_rows
-from .gain_table import GainTable
+from .gain_table import Gains, GainTable
+from .gain_units import QUANTITIES
 from .gain_wide import read_wide
 from .sheet import Sheet
 
+_NAMES = ("bs", "user", "cell", *QUANTITIES, "tx_power_dbm")
 _WANTED = "bs, user and one of gain_db, pathloss_db, gain or rx_power_dbm; or with user and then a column for each BS"
 
 
-@dataclass(frozen=True)
-class Gains:
-    """A file of path gains, and how to read it. Each field is a flag of `joulebeam run`."""
-
-    file: str | os.PathLike[str]
-    _: KW_ONLY
-    axes: str | None = None
-    variable: str | None = None
-    tx_power_dbm: float | None = None
-
-    def __fspath__(self) -> str:
-        if not isinstance(self.file, str | os.PathLike):
-            raise InputError(f"Gains takes a path, not {type(self.file).__name__}: pass an array as it is")
-        return os.fspath(self.file)
+def gain_columns(given: object) -> Columns:
+    """From the value of the scenario key."""
+    columns = Columns.parse("gain_columns", _NAMES, given)
+    if len(quantities := sorted(columns.named & set(QUANTITIES))) > 1:
+        raise InputError(f"gain_columns has both {quantities[0]} and {quantities[1]}: keep one")
+    return columns
 
 
-def read_gains(source: str | os.PathLike[str]) -> GainTable:
-    gains, path = source if isinstance(source, Gains) else Gains(source), Path(source)
-    if not isinstance(gains.tx_power_dbm, Real | None) or not abs(gains.tx_power_dbm or 0) <= 200:
-        raise InputError(f"--tx-power-dbm {gains.tx_power_dbm} is not between -200 and 200")
-    if not isinstance(gains.axes, str | None) or not isinstance(gains.variable, str | None):
-        raise InputError("axes and variable must each be one string")
+def read_gains(source: str | os.PathLike[str], columns: object = None) -> GainTable:
+    """`columns` is the value of the scenario key gain_columns."""
+    options, path = _checked(source if isinstance(source, Gains) else Gains(source)), Path(source)
     if holds_arrays(path):
-        return read_matrix(path, gains.variable, gains.axes, gains.tx_power_dbm)
-    sheet = Sheet(path)
-    if gains.axes is not None or gains.variable is not None:
+        if columns is not None:
+            raise InputError(f"{path} holds a matrix, which has no titles: drop gain_columns, and give --axes")
+        return read_matrix(path, options)
+    sheet = Sheet(path, gain_columns(columns))
+    if options.axes is not None or options.variable is not None:
         raise InputError(f"{path} is a table, whose header names its columns: drop --axes and --variable")
-    table = read_rows(sheet, gains.tx_power_dbm) or read_wide(sheet, gains.tx_power_dbm)
+    table = read_rows(sheet, options) or read_wide(sheet, options)
     if table is None:
-        raise sheet.lacks_header(_WANTED)
+        values = {} if sheet.stated.named & set(QUANTITIES) else {"rx_power_dbm": "TITLE"}
+        raise sheet.lacks_header(_WANTED, bs="TITLE", user="TITLE", **values)
     return table
+
+
+def _checked(options: Gains) -> Gains:
+    if not isinstance(options.tx_power_dbm, Real | None) or not abs(options.tx_power_dbm or 0) <= 200:
+        raise InputError(f"--tx-power-dbm {options.tx_power_dbm} is not between -200 and 200")
+    if not isinstance(options.axes, str | None) or not isinstance(options.variable, str | None):
+        raise InputError("axes and variable must each be one string")
+    if not isinstance(options.missing, Real | str | None):
+        raise InputError(f"missing must be one number or one word, not {options.missing!r}")
+    if options.quantity is None:
+        return options
+    if (quantity := str(options.quantity).strip().lower()) not in QUANTITIES:
+        raise unknown("--quantity", quantity, QUANTITIES)
+    return replace(options, quantity=quantity)
 
 
 def gain_array(gains: ArrayLike, users_per_cell: Any) -> tuple[Floats, tuple[int, ...]]:

@@ -10,6 +10,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 
 from ..errors import InputError
+from .columns import Columns, bare_title, matching
 from .table import Table
 from .text import read_text
 
@@ -29,51 +30,62 @@ def _clean(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell).replace("\u200b", "").split())
 
 
-def column_name(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell.casefold())
-
-
 class Sheet:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, stated: Columns) -> None:
+        self.path, self.stated = path, stated
         self._text = read_text(path, _MAX_BYTES).split("\n")
 
-    def table(self, names: Mapping[str, Sequence[str]], is_header: Callable[[set[str]], bool]) -> Table | None:
-        """Read the columns in `names` (our name → other spellings). Other columns are passed over.
+    def table(self, names: Mapping[str, Sequence[str]], is_header: Callable[[list[str]], bool]) -> Table | None:
+        """Read the columns in `names` (our name → its usual titles), or those that the user has stated for them.
 
-        The header is the first row whose set of our names satisfies `is_header`.
+        The header is the first row whose list of our names satisfies `is_header`.
         """
-        ours = {column_name(spelling): name for name, others in names.items() for spelling in (name, *others)}
+        ours = {bare_title(spelling): name for name, others in names.items() for spelling in (name, *others)}
 
         def namer(titles: list[str], units: list[str]) -> list[str] | None:
-            bare = map(column_name, titles)
-            header = [ours.get(title + unit, ours.get(title, "")) for title, unit in zip(bare, units, strict=True)]
-            header = [name if title else "" for name, title in zip(header, titles, strict=True)]
-            return header if is_header(set(header)) else None
+            pairs = zip(map(bare_title, titles), units, strict=True)
+            usual = [ours.get(title + unit, ours.get(title, "")) if title else "" for title, unit in pairs]
+            header = self.stated.header(titles, usual)
+            return header if header is not None and is_header(header) else None
 
-        return self.named_by(namer)
+        return self.named_by(namer) if self.stated.named <= set(names) else None
 
     def named_by(self, namer: Namer) -> Table | None:
         for separator in _SEPARATORS:
-            rows = _rows(self._text, separator, self.path)
-            top = _top(rows)
+            top = _top(_rows(self._text, separator, self.path))
             for at, (line, titles) in enumerate(top[:_HEADER_WITHIN_ROWS]):
-                stated = _units(top[at + 1][1]) if at + 1 < len(top) else None
-                units = [unit for _, unit in zip_longest(titles, (stated or [])[: len(titles)], fillvalue="")]
+                unit_row = _units(top[at + 1][1]) if at + 1 < len(top) else None
+                units = [unit for _, unit in zip_longest(titles, (unit_row or [])[: len(titles)], fillvalue="")]
                 if (header := namer(titles, units)) is None:
                     continue
-                if twice := [name for name, count in Counter(header).items() if name and count > 1]:
-                    raise InputError(f"{self.path}, line {line}: two columns mean '{twice[0]}': keep one")
+                self._refuse_twins(line, header, titles)
                 with_unit = {name: unit for name, unit in zip(header, units, strict=True) if name and unit}
-                table = Table(self.path, separator, [], {name: [] for name in header if name}, with_unit)
-                body = islice(_rows(self._text, separator, self.path), at + 1 + (stated is not None), None)
-                return _body(table, header, titles, body)
+                rows = islice(_rows(self._text, separator, self.path), at + 1 + (unit_row is not None), None)
+                return _filled(Table(self.path, separator, self.stated, [], {}, with_unit), header, titles, rows)
         return None
 
-    def lacks_header(self, wanted: str) -> InputError:
+    def lacks_header(self, wanted: str, **example: str) -> InputError:
+        """The refusal, with an example of the entries that would name the columns."""
         first = next((line for line in self._text if line.strip()), None)
-        found = "the file is empty" if first is None else f"the file starts with '{first[:60]}'"
-        return InputError(f"{self.path} needs a header with the columns {wanted}; {found}")
+        if first is None:
+            return InputError(f"{self.path} needs a header with the columns {wanted}; the file is empty")
+        start = f"the file starts with '{first[:200]}'"
+        cells = [cell for each in _SEPARATORS for _, row in _top(_rows(self._text, each, self.path)) for cell in row]
+        if absent := [each for titles in self.stated.titles.values() for each in titles if not matching(each, cells)]:
+            return InputError(f"{self.path} has no column '{absent[0]}', which {self.stated.key} names; {start}")
+        flag = self.stated.flag(**{name: title for name, title in example.items() if name not in self.stated.named})
+        return InputError(
+            f"{self.path} needs a header with the columns {wanted}; {start}. Say which column is what, as in {flag}. "
+            f"The names are {', '.join(self.stated.names)}; + joins titles, and * stands for any letters"
+        )
+
+    def _refuse_twins(self, line: int, header: list[str], titles: list[str]) -> None:
+        for name, count in Counter(header).items():
+            if name and count > 1 and name not in self.stated.named:
+                twins = dict.fromkeys(title for each, title in zip(header, titles, strict=True) if each == name)
+                choices = " or ".join(self.stated.flag(**{name: title}) for title in twins)
+                cure = f"choose with {choices}" if len(twins) > 1 else "keep one"
+                raise InputError(f"{self.path}, line {line}: two columns mean '{name}': {cure}")
 
 
 def _top(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
@@ -106,9 +118,11 @@ def _rows(text: list[str], separator: str, path: Path) -> Iterator[tuple[int, li
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 
 
-def _body(table: Table, header: list[str], titles: list[str], rows: Iterator[tuple[int, list[str]]]) -> Table:
+def _filled(table: Table, header: list[str], titles: list[str], rows: Iterator[tuple[int, list[str]]]) -> Table:
+    """Where several columns have one name, their cells are joined, as two coordinates make one label."""
+    kept = []
     width = max(index for index, title in enumerate(titles) if title) + 1
-    needed = max(index for index, name in enumerate(header) if name) + 1
+    needed = max((index for index, name in enumerate(header) if name), default=0) + 1
     for line, cells in rows:
         if cells == titles or (cells[0].startswith("#") and (len(cells) < needed or cells[0].startswith("# "))):
             continue
@@ -118,9 +132,17 @@ def _body(table: Table, header: list[str], titles: list[str], rows: Iterator[tup
         if cells[0].casefold().rstrip(":") in _SUMMARIES:
             raise InputError(f"{table.path}, line {line}: '{cells[0]}' looks like a summary row: delete it")
         table.lines.append(line)
-        for name, cell in zip(header, cells, strict=False):
-            if name:
-                table.columns[name].append(cell)
+        kept.append(cells + [""] * (len(header) - len(cells)))
     if not table.lines:
         raise InputError(f"{table.path} has a header and no rows")
+    for name, title, column in zip(header, titles, map(list, zip(*kept, strict=False)), strict=False):
+        if name in table.columns:
+            table.columns[name] = [
+                f"{a}/{b}" if a or b else "" for a, b in zip(table.columns[name], column, strict=True)
+            ]
+            table.titles[name] += f"+{title}"
+        elif name:
+            table.columns[name], table.titles[name] = column, title or name
+        elif title:
+            table.unused[title] = column
     return table

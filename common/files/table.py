@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..notices import some
+from .columns import Columns, bare_title
 
 Label = int | str
 
@@ -21,6 +23,14 @@ def label(cell: str) -> Label:
     return int(whole[1]) if whole else cell.casefold()
 
 
+def as_float(cell: str) -> float:
+    """For a rough look at one cell: NaN if it is no number."""
+    try:
+        return float(cell.translate(_MINUS).replace(",", ".").strip("' °"))
+    except ValueError:
+        return math.nan
+
+
 def in_order(labels: Iterable[Label]) -> list[Label]:
     """Numbers in rising order, and names in the order in which they first appear."""
     distinct = list(dict.fromkeys(labels))
@@ -31,13 +41,26 @@ def in_order(labels: Iterable[Label]) -> list[Label]:
 class Table:
     path: Path
     separator: str
+    stated: Columns
     lines: list[int]
     columns: dict[str, list[str]]
     units: dict[str, str] = field(default_factory=dict)
     """Of the columns that have one in a row under the header."""
+    titles: dict[str, str] = field(default_factory=dict)
+    """What the file calls each of the columns."""
+    unused: dict[str, list[str]] = field(default_factory=dict)
+    """The file's other columns, by their titles."""
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}"
 
     def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {problem}")
+        return InputError(f"{self.place(row)}: {problem}")
+
+    def remarks(self) -> list[str]:
+        """Which columns were taken for what, where their titles do not say so, and which were passed over."""
+        taken = [f"{name} is '{title}'" for name, title in self.titles.items() if bare_title(name) != bare_title(title)]
+        return [", ".join(taken)] * bool(taken) + [f"not used: {some(list(self.unused), 12)}"] * bool(self.unused)
 
     def only(self, rows: Sequence[int]) -> "Table":
         columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}

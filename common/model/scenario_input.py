@@ -26,6 +26,8 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 FORMAT = 1
 _KEYS = {field.name: field for field in fields(Scenario)}
 _FILE_KEYS = ("site_positions", "user_positions")
+_COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns")
+"""They say how to read a table, and so are no part of the scenario that it gives."""
 _DATA_FLAGS = dict.fromkeys((".npy", ".npz", ".mat", ".h5", ".hdf5"), "--channels") | {".csv": "--gains"}
 _MAX_TOML_BYTES = 2**24
 _MAX_LINKS = 10**9
@@ -90,9 +92,9 @@ def _known(values: Mapping[str, Any]) -> dict[str, Any]:
             check_format(value, FORMAT, "the scenario")
         elif key == "options":
             known |= _known(_flat_options(value))
-        elif key not in _KEYS and "." not in key:
+        elif key not in (*_KEYS, *_COLUMN_KEYS) and "." not in key:
             hint = "; the options of a scheme go under [options]" if isinstance(value, Mapping) else ""
-            raise InputError(f"{unknown('scenario key', str(given), _KEYS)}{hint}")
+            raise InputError(f"{unknown('scenario key', str(given), (*_KEYS, *_COLUMN_KEYS))}{hint}")
         elif key in known:
             raise InputError(f"the key '{key}' is given twice")
         else:
@@ -191,10 +193,11 @@ def with_sizes(values: Mapping[str, Any], origin: object, **sizes: Any) -> dict[
 def build_scenario(given: Mapping[str, Any]) -> Scenario:
     """Check the keys, read any position files, and fill in the defaults."""
     values = {key: value for key, value in given.items() if "." not in key}
+    columns = {key: values.pop(key, None) for key in _COLUMN_KEYS}
     options = {key: _option(key, value) for key, value in given.items() if "." in key}
     names, origin = None, None
     if isinstance(path := values.get("site_positions"), str):
-        names, values["site_positions"], origin = read_sites(Path(path))
+        names, values["site_positions"], origin = read_sites(Path(path), columns.pop("site_columns"))
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
     values = {key: _typed(key, value) for key, value in values.items()}
     if (cell_type := MACRO_AND_MICRO.get(values.get("propagation", ""))) is not None:
@@ -209,8 +212,11 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     if users_file is not None:
         layout = Scenario(**values)
         names = names if layout.sectors == 1 else None
-        counts, points = read_users(Path(users_file), layout.cells, names, partial(best_placed, layout), origin)
+        stated, attach = columns.pop("user_columns"), partial(best_placed, layout)
+        counts, points = read_users(Path(users_file), stated, layout.cells, names, attach, origin)
         values = with_sizes(values, users_file, users_per_cell=counts) | {"user_positions": points}
+    if idle := [key for key, value in columns.items() if value is not None]:
+        notice(f"{some(idle)}: no effect, as no such table is read")
     scenario = Scenario(**values, options=options)
     _check_layout(scenario)
     _check_sizes(scenario)
@@ -235,7 +241,10 @@ def _check_layout(scenario: Scenario) -> None:
     if scenario.propagation != "power_law":
         heights = [p[2] for p in (*(scenario.site_positions or ()), *(scenario.user_positions or ())) if len(p) > 2]
         if any(height and not 1 < height <= 300 for height in heights):
-            raise InputError(f"{scenario.propagation} needs heights above the ground, from 1 to 300 m: check z")
+            raise InputError(
+                f"{scenario.propagation} needs heights above the ground, from 1 to 300 m: check z. To pass over "
+                "heights above sea level, put z_m:none in site_columns and user_columns"
+            )
         if not 0.5e9 <= scenario.carrier_hz <= 100e9:
             raise InputError(f"carrier_hz = {scenario.carrier_hz:g}: {scenario.propagation} holds from 0.5e9 to 100e9")
 

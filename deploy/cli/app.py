@@ -38,14 +38,26 @@ for command in (*studies.COMMANDS, *services.COMMANDS):
 
 
 class _Notices(logging.Handler):
+    """A sweep reads its files for each point, and says once how it has read them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._reported: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {printable(record.getMessage())}", file=sys.stderr)
+        text = printable(record.getMessage())
+        if record.levelno > logging.INFO:
+            print(f"warning: {text}", file=sys.stderr)
+        elif text not in self._reported:
+            self._reported.add(text)
+            print(text, file=sys.stderr)
 
 
 def run_app() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace", line_buffering=True)  # type: ignore[union-attr]
     logging.getLogger("joulebeam").addHandler(_Notices())
+    logging.getLogger("joulebeam.input").setLevel(logging.INFO)
     try:
         app(prog_name="joulebeam")
     except (InputError, RunError, OSError, MemoryError) as error:

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...common.errors import InputError
-from ...common.files.gains import Gains
+from ...common.files.gain_table import Gains
+from ...common.files.gain_units import QUANTITIES
 from ...common.files.layout import Channels
 from ...common.files.presets import PRESETS
 from ...common.files.toml import parse_value
@@ -32,7 +33,7 @@ Warmup = Annotated[
 
 LAYOUT = ("preset", "axes", "variable", "hermitian", "scale_db", "noise_normalised", "attach", "subbands")
 FILE_INPUT = ("channels", *LAYOUT, "gains")
-_WITH_GAINS = ("axes", "variable", "tx_power_dbm")
+_WITH_GAINS = ("axes", "variable", "tx_power_dbm", "quantity", "missing")
 
 
 def _request(
@@ -80,6 +81,12 @@ def _request(
     tx_power_dbm: Annotated[
         float | None, Option(metavar="DBM", help="--gains holds the powers received when each BS sends this.")
     ] = None,
+    quantity: Annotated[
+        str | None, Option(metavar="NAME", help=f"What the values of --gains are: {', '.join(QUANTITIES)}.")
+    ] = None,
+    missing: Annotated[
+        str | None, Option(metavar="VALUE", help="The value in --gains that marks a link that was not heard.")
+    ] = None,
     parameters: Annotated[
         Path | None, Option(metavar="FILE", help="Parameters saved by optimize, for statistical.")
     ] = None,
@@ -98,11 +105,12 @@ def _request(
         )
     )
     layout["warmup"] = warmup
-    if tx_power_dbm is not None and gains is None:
-        raise InputError("--tx-power-dbm needs --gains")
+    of_gains: dict[str, Any] = {"tx_power_dbm": tx_power_dbm, "quantity": quantity, "missing": missing}
+    if gains is None and (stray := [key for key, value in of_gains.items() if value is not None]):
+        raise InputError(f"--{stray[0].replace('_', '-')} needs --gains")
     if files := file or channels:
         return Request(scenario, overrides, schemes, Channels(files, **layout), gains, parameters)
-    table = None if gains is None else Gains(gains, axes=axes, variable=variable, tx_power_dbm=tx_power_dbm)
+    table = None if gains is None else Gains(gains, axes=axes, variable=variable, **of_gains)
     if stray := [key for key, value in layout.items() if value is not None and not (table and key in _WITH_GAINS)]:
         raise InputError(f"--{stray[0].replace('_', '-')} needs --channels" + " or --gains" * (stray[0] in _WITH_GAINS))
     return Request(scenario, overrides, schemes, None, table, parameters)

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile
-from ...common.files.gain_table import GainTable
-from ...common.files.gains import Gains, gain_array, read_gains
+from ...common.files.gain_table import Gains, GainTable
+from ...common.files.gains import gain_array, gain_columns, read_gains
 from ...common.files.layout import Channels, settle_layout
 from ...common.files.naming import listed
 from ...common.files.stored_positions import stored_positions
 from ...common.job import Job
 from ...common.model.scenario import DIRECTION_KEYS, GEOMETRY_KEYS, MAX_SNR, Scenario
 from ...common.model.scenario_input import build_scenario, with_sizes
-from ...common.notices import collect_notices, notice, some
+from ...common.notices import collect_notices, notice, report, some
 from ...common.radio.placement import place_users
 from ...common.radio.propagation import links
 from .file_scan import FileScan, assign_cells, scan_file
@@ -81,12 +81,17 @@ class Tabled(Origin):
     table: GainTable
     source: Gains | None
     """None for a caller's array."""
+    columns: str = ""
+    """The value of gain_columns."""
 
     @classmethod
     def open(cls, gains: PathLike | ArrayLike, values: Values) -> "Tabled":
         if isinstance(gains, str | os.PathLike):
             source = gains if isinstance(gains, Gains) else Gains(gains)
-            return cls(read_gains(source), source)
+            columns = values.get("gain_columns")
+            found = read_gains(source, columns)
+            report(f"read {found.read_as}")
+            return cls(found, source, gain_columns(columns).text())
         table, users = gain_array(gains, values.get("users_per_cell"))
         labels = [list(map(str, range(count))) for count in users]
         return cls(GainTable(table, list(map(str, range(len(users)))), labels), None)
@@ -97,6 +102,8 @@ class Tabled(Origin):
 
     def completed(self, values: Values) -> Values:
         values = _without(values, (*GEOMETRY_KEYS, *DIRECTION_KEYS), self.title)
+        if self.columns:
+            del values["gain_columns"]
         counts = tuple(map(len, self.table.user_labels))
         return with_sizes(values, self.title, cells=len(counts), users_per_cell=counts)
 
@@ -104,7 +111,7 @@ class Tabled(Origin):
         gains = self.table.gains / job.scenario.noise_w
         if gains.max() > MAX_SNR:
             raise InputError(f"{self.title} has a gain over the limit of 220 dB above the noise")
-        unit = "check the column's unit, and that it holds neither SNR nor received power"
+        unit = "check that it holds no SNR, and its unit" + ", which --quantity states" * (self.source is not None)
         check_gains(job.scenario, gains, self.title, unit, unit, "check that bs and cell are not swapped")
         return replace(job, gains=self.table.gains.tolist())
 
@@ -112,8 +119,8 @@ class Tabled(Origin):
         if self.source is None:
             return {"arrays": ["gains"]}
         described = {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
-        flags = _option_flags(self.source)
-        return described | ({"channel_flags": flags} if flags else {})
+        flags = _option_flags(self.source) + ["--set", f"gain_columns={self.columns}"] * bool(self.columns)
+        return described | {"read_as": self.table.read_as} | ({"channel_flags": flags} if flags else {})
 
     def most_links(self, scenario: Scenario) -> int:
         return max(_report_length(scenario, bs, row) for bs, row in enumerate(self.table.gains))

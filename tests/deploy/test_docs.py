@@ -53,6 +53,9 @@ def write_users_files():
     np.savez("cir.npz", a=links, tau=np.tile([0, 1e-7], (4, 2, 1)))
     savemat("gains.mat", {"G": (np.abs(links) ** 2).mean(axis=(1, 3, 4, 5))})
     Path("rsrp.csv").write_text("user,A,B\n1,-85,-99\n2,-101,-88\n")
+    Path("topology.csv").write_text("cell_lat,cell_lon,cell_id,cell_az_deg\n50,8,a,90\n50,8.01,b,270\n")
+    Path("drive.csv").write_text("cell_id,avg_rsrp,lon,lat\na,-85,8,50\nb,-99,8,50\na,-101,8,51\nb,-88,8,51\n")
+    Path("survey.csv").write_text("WAP1,WAP2,USERID\n-70,100,1\n-90,-75,1\n")
     Path("sites.csv").write_text("bs,x_m,y_m\nA,0,0\nB,800,0\n")
     Path("users.csv").write_text("x_m,y_m\n100,50\n700,-90\n-200,0\n")
 

@@ -15,10 +15,10 @@ from scipy import sparse
 from scipy.io import netcdf_file, savemat
 
 from joulebeam import RunError
-from joulebeam.common import Channels, InputError
+from joulebeam.common import Channels, Gains, InputError
 from joulebeam.common.files import mat5, nesting
 from joulebeam.common.files.formats import variables
-from joulebeam.common.files.gains import Gains, read_gains
+from joulebeam.common.files.gains import read_gains
 from joulebeam.common.notices import collect_notices
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request

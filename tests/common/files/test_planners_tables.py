@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from joulebeam.common import InputError
-from joulebeam.common.files.gains import Gains, read_gains
+from joulebeam.common import Gains, InputError
+from joulebeam.common.files.gains import read_gains
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.notices import collect_notices
 from joulebeam.deploy.results.summary import repeat_command

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from joulebeam.common import Channels, InputError
-from joulebeam.common.files.gains import Gains
+from joulebeam.common import Channels, Gains, InputError
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
