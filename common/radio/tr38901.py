@@ -9,6 +9,8 @@ from ..arrays import Bools, Floats
 from .fading import LIGHT_M_PER_S
 
 OUTDOOR_HEIGHT_M = 1.5
+HIGHEST_USER_M, LONGEST_LINK_M = 22.5, 5000
+"""The formulas hold for users from the outdoor height up to this one, and within this distance."""
 _SHADOWING_DB = {"uma": (4.0, 6.0, 7.0), "umi": (4.0, 7.82, 7.0)}
 """In line of sight, out of it, and indoors."""
 _COLUMN_ELEMENTS, _TILT_DEG = 10, 102
@@ -24,6 +26,7 @@ def los_probability(model: str, outdoor_m: Floats, h: Floats) -> Floats:
 
 def path_loss_db(model: str, r: Floats, h_bs: float, h: Floats, f: float, los: Bools) -> Floats:
     log_d, log_f = np.log10(np.hypot(r, h_bs - h)), np.log10(f)
+    # The environment's height is fixed at 1 m. In UMa the report draws it at random for users above 13 m.
     breakpoint_m = 4 * (h_bs - 1) * (h - 1) * f * 1e9 / LIGHT_M_PER_S
     knee = np.log10(breakpoint_m**2 + (h_bs - h) ** 2)
     if model == "uma":
@@ -44,6 +47,7 @@ def shadowing_db(model: str, los: Bools, indoors: Bools) -> Floats:
 
 def indoor_users(random: np.random.Generator, count: int, f: float) -> tuple[Floats, Floats, Floats]:
     """Each one's height, distance from the wall, and loss in dB. Half are behind low-loss walls."""
+    # These are the report's newer wall losses, at any frequency. Below 6 GHz it keeps an older, flat 20 dB.
     floor = random.integers(0, random.integers(4, 9, count))
     depth_m = random.uniform(0, 25, (2, count)).min(axis=0)
     concrete = 10 ** (-(5 + 4 * f) / 10)

@@ -24,7 +24,7 @@ from ...common.notices import collect_notices, notice, report, some
 from ...common.radio.placement import place_users
 from ...common.radio.propagation import links
 from .file_scan import FileScan, assign_cells, scan_file
-from .plausibility import check_distances, check_file, check_gains
+from .plausibility import check_distances, check_file, check_gains, check_tr38901_ranges
 from .request import PathLike, Request
 
 Values = dict[str, Any]
@@ -67,6 +67,8 @@ class Simulated(Origin):
         layout, users = place_users(scenario, 0)
         if scenario.user_positions is not None:
             check_distances(scenario, layout.xyz, users.xyz)
+        if scenario.propagation != "power_law":
+            check_tr38901_ranges(scenario, layout.xyz, users.xyz)
         shown = _positions(scenario, layout.xyz, users.xyz, hexagonal=scenario.site_positions is None)
         bearings = [
             None if math.isnan(each) else round(90 - each, 6) % 360 for each in np.degrees(layout.facing).tolist()

@@ -5,12 +5,14 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.channels import ChannelFile
-from ...common.model.scenario import MAX_SNR, Scenario
+from ...common.model.scenario import MACRO_AND_MICRO, MAX_SNR, Scenario
 from ...common.notices import notice, some
+from ...common.radio import tr38901
 from .file_scan import FileScan
 
 _PLAUSIBLE_SNR_DB = (-20, 100)
 _FAR_STRONGER_DB = 10
+_HIGHEST_MAST_M = 100
 _BLOCKED_IN_WARMUP = (
     "they were attached by the warm-up, in which that link is weak or zero. "
     "Raise --warmup, or list the users cell by cell and use --attach order"
@@ -99,3 +101,28 @@ def check_distances(scenario: Scenario, sites: Floats, users: Floats) -> None:
         notice(f"{near} of {len(users)} users are within min_distance_m of their site, and count as that far: {cure}")
     if distance_m.max() > 50e3:
         notice(f"a user is {distance_m.max() / 1e3:.0f} km from its site: give all positions in metres from one origin")
+
+
+def check_tr38901_ranges(scenario: Scenario, sites: Floats, users: Floats) -> None:
+    """Warn where `uma` or `umi` is used outside the heights and distances for which it was fitted."""
+    model, heights_m = scenario.propagation, users[:, 2]
+    sea_level = "Heights count from the ground: to pass over heights above sea level, put z_m:none in"
+    if (outside := (heights_m < tr38901.OUTDOOR_HEIGHT_M) | (heights_m > tr38901.HIGHEST_USER_M)).any():
+        notice(
+            f"{model} holds for users {tr38901.OUTDOOR_HEIGHT_M} to {tr38901.HIGHEST_USER_M} m high, and "
+            f"{outside.sum()} of {len(users)} are not, such as one at {heights_m[outside][0]:g} m. "
+            f"{sea_level} user_columns"
+        )
+    if (highest_m := sites[:, 2].max()) > _HIGHEST_MAST_M:
+        notice(
+            f"{model} was fitted to BSs {MACRO_AND_MICRO[model].height_m} m high, and one is at {highest_m:g} m. "
+            f"{sea_level} site_columns"
+        )
+    reach_m = scenario.cell_radius_m
+    if scenario.user_positions is not None:
+        reach_m = np.linalg.norm((users - sites[scenario.network.serving])[:, :2], axis=1).max()
+    if reach_m > tr38901.LONGEST_LINK_M:
+        notice(
+            f"{model} holds within {tr38901.LONGEST_LINK_M / 1e3:g} km, and users are up to {reach_m / 1e3:.3g} km "
+            "from their site: their path loss is extrapolated"
+        )

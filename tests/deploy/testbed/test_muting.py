@@ -161,7 +161,7 @@ def test_live_agents_follow_the_choice(start, scheme):
 @pytest.mark.parametrize(
     ("name", "drawn_w"),
     [
-        ("earth", lambda n, p: np.dot([130, 56, 56, 56], n) + np.dot([4.7, 2.6, 2.6, 2.6], p)),
+        ("earth", lambda n, p: n @ [130, 56, 56, 56] + (4 - n) @ [75, 39, 39, 39] + p @ [4.7, 2.6, 2.6, 2.6]),
         ("tr38864", lambda n, p: 2 * np.sum(50 + 60 * n / 32 + 90 * p / 10**1.9)),
     ],
 )
