@@ -54,7 +54,7 @@ def read_wide(sheet: Sheet, options: Gains) -> GainTable | None:
 
 def _name_the_stations(columns: Columns, quantity: str | None = None) -> str:
     flag = columns.flag(**{quantity if quantity in QUANTITIES else "QUANTITY": "TITLE+TITLE"})
-    return f"name those that are with {flag}" + f", for a QUANTITY of {', '.join(QUANTITIES)}" * ("QUANTITY" in flag)
+    return f"name those that are with {flag}" + f" (QUANTITY is one of {', '.join(QUANTITIES)})" * ("QUANTITY" in flag)
 
 
 def _header(columns: Columns, stated: str | None, titles: list[str], _units: list[str]) -> list[str] | None:
