@@ -23,10 +23,10 @@ def job_for(base=None, **keys):
     return prepare(Request(base, keys, "statistical")).job
 
 
-def simulated(job, slots, drop=0):
+def simulated(job, slots, drop=0, first=0):
     """The channels (slot, bs, user, antenna) and statistics that the agents of a run would have."""
     sources = [open_source(job, bs, drop) for bs in range(job.scenario.cells)]
-    return np.stack([each.read(0, slots) for each in sources], axis=1), [each.statistics() for each in sources]
+    return np.stack([each.read(first, slots) for each in sources], axis=1), [each.statistics() for each in sources]
 
 
 def native_channels(slots=12, cells=2, users=2, antennas=3, seed=0):
