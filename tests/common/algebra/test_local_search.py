@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from joulebeam.common.algebra.local_search import Terms, refine
+from joulebeam.common.algebra.local_search import Terms, refine, rest_of_network
 from support.reference import gaussian
 from support.samples import job_for
 
@@ -54,3 +54,26 @@ def test_a_user_with_no_channel_takes_nothing_where_power_is_free():
     )
     assert not result.beta.any()
     assert not result.mu.any()
+
+
+@pytest.mark.parametrize("subbands", [1, 6])
+def test_a_subband_raises_the_ee_of_its_whole_slot(subbands):
+    """The slot's other subbands draw what this one's rest does, at the expected EE, which is the price."""
+    csi = 2 * gaussian(np.random.default_rng(0), 6, 4)
+    terms = replace(TERMS, beta=TERMS.beta * [1, 1, 1, 0, 0, 0], rest_rate=0.1, rest_w=3.0)
+
+    def slot_ee(x):
+        rate = np.log1p(sinr(csi, x.view(complex).reshape(3, 4))) @ [1, 2, 3]
+        return (rate + 0.1 + (subbands - 1) * 0.4 * 3) / (x @ x + subbands * 3)
+
+    x = refine(replace(NETWORK, subbands=subbands), 0, csi[None], terms, 100).beams.ravel().view(float)
+    best = minimize(lambda factor: -slot_ee(x * factor), [1.0])
+    assert best.x[0] == pytest.approx(1, abs=0.03)
+
+
+def test_the_rest_of_the_network_and_a_stations_own_part_make_the_whole_ee():
+    network = job_for(cells=2, users_per_cell=1, amplifier_inefficiency=[2, 5]).scenario.network
+    sinrs, used_w = np.array([3.0, 7]), np.array([1.0, 4])
+    rest_rate, rest_w = rest_of_network(network, sinrs, np.zeros(2), used_w)
+    whole = np.log(4 * 8) / (2 * 1 + 5 * 4 + 28)
+    np.testing.assert_allclose((np.log1p(sinrs) + rest_rate) / (used_w + rest_w), whole * np.array([2, 5]))

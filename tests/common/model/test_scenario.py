@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from joulebeam.common import InputError
@@ -116,3 +117,28 @@ def test_named_values_may_be_in_any_case():
     given = {"outer_layer": "BISECTION", "propagation": "UMa", "error_aware": "False", "pilots": "None", "name": "UMa"}
     plain = {"outer_layer": "bisection", "propagation": "uma", "error_aware": False, "name": "UMa"}
     assert load_scenario("PAPER", given) == load_scenario("paper", plain)
+
+
+@pytest.mark.parametrize(
+    ("keys", "pilots"),
+    [
+        ({}, [0, 1, 2] * 3),
+        ({"pilots": 4}, [0, 1, 2, 3, 0, 1, 2, 3, 0]),
+        ({"users_per_cell": [1, 2]}, [0, 1, 0]),
+        ({"angular_spread_deg": 10}, None),
+        ({"error_aware": False}, None),
+    ],
+)
+def test_the_network_knows_whose_estimates_a_shared_pilot_makes_parallel(keys, pilots):
+    known = load_scenario({"csi": "pilots"} | keys).network.pilots
+    assert (None if known is None else known.tolist()) == pilots
+
+
+def test_the_minimum_rate_is_what_is_left_after_the_pilots():
+    network = load_scenario({"csi": "pilots", "pilots": 100, "min_rate_bps": 20e6}).network
+    assert network.floor_sinr == pytest.approx(3)  # 2 bit a symbol, on half of the symbols
+
+
+def test_the_link_threshold_is_a_ratio_of_powers_and_spares_the_own_users():
+    scenario = load_scenario({"users_per_cell": 1, "link_threshold_db": -20})
+    assert scenario.reported(np.array([1e-9, 0.011, 0.009]), 0).tolist() == [True, True, False]

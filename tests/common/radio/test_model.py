@@ -57,3 +57,9 @@ def test_any_slot_can_be_read_at_any_time(fading):
     whole = fading.read(-5, 400)
     np.testing.assert_array_equal(fading.read(200, 50), whole[205:255])
     np.testing.assert_array_equal(fading.read(0, 50, 2), whole[3:53])
+
+
+@pytest.mark.parametrize(("age_slots", "back"), [(0.2, 1), (1, 1), (0.1 * 3 / 0.1, 3)])
+def test_an_age_is_rounded_up_to_whole_independent_slots(age_slots, back):
+    fading = BlockFading((0,), (2, 2))
+    np.testing.assert_array_equal(fading.read(10, 2, age_slots), fading.read(10 - back, 2))

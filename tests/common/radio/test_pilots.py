@@ -37,3 +37,9 @@ def test_the_errors_of_the_estimates_have_that_covariance_and_are_orthogonal_to_
     np.testing.assert_allclose(mean_outer(true - estimate, true - estimate) / size, expected / size, atol=0.04)
     scale = np.sqrt(size * (np.abs(estimate) ** 2).mean(axis=(0, 2))[:, None, None])
     assert np.abs(mean_outer(true - estimate, estimate) / scale).max() < 0.04
+
+
+def test_the_error_of_white_links_is_the_closed_form_with_the_pilots_processing_gain():
+    """Users 0 and 2 share the first of two pilots. Each pilot is two symbols long, at 0.5 W."""
+    errors = PilotEstimator(np.array([4.0, 3, 1]), 2, 0.5).errors
+    np.testing.assert_allclose(errors, [4 - 16 / (4 + 1 + 1), 3 - 9 / (3 + 1), 1 - 1 / (4 + 1 + 1)])

@@ -40,6 +40,8 @@ def test_the_percentiles_of_3gpps_calibration(model, power_dbm, gain_db, sinr_db
         ("uma", 25, 100, True, 83.14),
         ("uma", 25, 1000, True, 109.41),
         ("uma", 25, 100, False, 103.04),
+        ("umi", 10, 100, True, 85.31),
+        ("umi", 10, 1000, True, 119.15),
         ("umi", 10, 100, False, 104.64),
     ],
 )
@@ -108,3 +110,19 @@ def test_channels_have_the_covariance_of_their_direction(spread, k_db, speed):
 def test_an_impossible_layout_is_explained(keys, message):
     with pytest.raises(InputError, match=message):
         draw(keys)
+
+
+def test_what_the_users_height_changes_at_points_worked_by_hand():
+    r, high, blocked = np.array(300.0), np.array(19.5), np.array(False)
+    assert tr38901.path_loss_db("uma", r, 25, high, 3.5, blocked) == pytest.approx(110.43, abs=0.02)
+    assert tr38901.path_loss_db("umi", r, 10, high, 3.5, blocked) == pytest.approx(116.04, abs=0.02)
+    assert tr38901.los_probability("uma", np.array(100), np.array([1.5, 22.5])) == pytest.approx(
+        [0.3477, 0.5543], abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(("model", "expected_db"), [("uma", 6), ("umi", 7.82)])
+def test_far_users_have_the_shadowing_of_no_line_of_sight(model, expected_db):
+    keys = {"propagation": model, "cells": 1, "users_per_cell": 4000, "user_positions": [[4500, 0]] * 4000}
+    low, high = np.percentile(gains_db(keys), [15.87, 84.13])
+    assert (high - low) / 2 == pytest.approx(expected_db, abs=0.3)
