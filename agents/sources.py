@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Complexes, Ints
-from ..common.files.channels import ChannelReader
+from ..common.files.channels.reader import ChannelReader
 from ..common.job import Job
 from ..common.model.shrinkage import shrunk_covariances
 from ..common.model.statistics import Statistics

@@ -1,8 +1,8 @@
 """What agents and the coordinator share. Only the names in `__all__` are public."""
 
 from .errors import InputError, RunError
-from .files.gain_table import Gains
-from .files.layout import Channels
+from .files.channels.opening import Channels
+from .files.gains.gain_table import Gains
 from .model.parameters import Parameters
 from .schemes.interface import Scheme
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from .algebra.compiled import core_name
-from .files.channels import ChannelFile
+from .files.channels.reader import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
 from .wire.traffic import Traffic

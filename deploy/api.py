@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arguments import check_path, whole_number
 from ..common.errors import InputError
-from ..common.files.layout import Channels
+from ..common.files.channels.opening import Channels
 from ..common.model.parameters import Parameters
 from ..common.model.scenario_input import ScenarioSource
 from ..common.schemes.choice import Named, require_portable

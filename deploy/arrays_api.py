@@ -16,15 +16,15 @@ from ..agents.sources import open_source
 from ..common.arguments import number_array
 from ..common.arrays import Complexes
 from ..common.errors import InputError
-from ..common.files.layout import Channels
+from ..common.files.channels.opening import Channels
 from ..common.job import Job
 from ..common.model.network import Network
 from ..common.model.scenario_input import ScenarioSource
 from ..common.notices import collect_notices
 from ..common.schemes.choice import Named
+from .inputs.channel_inputs import ArrayInput
 from .inputs.export import native_blocks, native_shape, simulated_job
 from .inputs.memory import check_array
-from .inputs.origins import WholeArray
 from .inputs.prepare import prepare
 from .inputs.request import Request
 from .results.slots import slot_arrays
@@ -111,7 +111,7 @@ def _job_on(
             f"channels must be H (slot, bs, cell, user, antenna), with any subbands after slot, not {array.shape}"
         )
     request = Request(scenario, overrides, scheme, Channels(array, warmup=0), channels_only=scheme is None)
-    return prepare(request, WholeArray.find).job
+    return prepare(request, ArrayInput.find).job
 
 
 def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike) -> list[Complexes]:

@@ -12,9 +12,9 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from ..errors import InputError, check_format, unknown
-from ..files.positions import read_sites, read_users
-from ..files.text import read_text
-from ..files.toml import parse_toml
+from ..files.formats.text import read_text
+from ..files.formats.toml import parse_toml
+from ..files.tables.positions import read_sites, read_users
 from ..notices import notice, some
 from ..radio.geometry import whole_rings
 from ..radio.placement import best_placed

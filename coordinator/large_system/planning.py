@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
-from ...common.files.gains import gain_array
+from ...common.files.gains.opening import gain_array
 from ...common.model.network import Network
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import MAX_SNR, Scenario, watts

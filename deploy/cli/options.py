@@ -9,11 +9,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...common.errors import InputError
-from ...common.files.gain_table import Gains
-from ...common.files.gain_units import QUANTITIES
-from ...common.files.layout import Channels
-from ...common.files.presets import PRESETS
-from ...common.files.toml import parse_value
+from ...common.files.channels.opening import Channels
+from ...common.files.channels.presets import PRESETS
+from ...common.files.formats.toml import parse_value
+from ...common.files.gains.gain_table import Gains
+from ...common.files.gains.quantities import QUANTITIES
 from ...common.schemes.table import SCHEMES
 from ..inputs.request import Request
 

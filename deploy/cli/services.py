@@ -194,7 +194,7 @@ def deploy(
         print(*placement.commands(), sep="\n")
         return
     with output_diverted():
-        checked = prepare(request, partial(placement.origin, warmup=warmup))
+        checked = prepare(request, partial(placement.channel_input, warmup=warmup))
     placement.check_hosts(checked.job.schemes)
     driver = partial(run_in_processes, placement=placement)
     with progress_bar("slots") as progress:

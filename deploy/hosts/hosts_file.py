@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError, check_format, unknown
-from ...common.files.text import read_text
-from ...common.files.toml import parse_toml
+from ...common.files.formats.text import read_text
+from ...common.files.formats.toml import parse_toml
 from ...common.wire.address import Address
 
 FORMAT = 1

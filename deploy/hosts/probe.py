@@ -5,7 +5,7 @@ from typing import Any
 
 from ...common.child import child_main, say
 from ...common.errors import InputError
-from ...common.files.layout import Channels, settle_layout
+from ...common.files.channels.opening import Channels, open_channels
 from ...common.job import Account
 from ...common.schemes.identity import check_copy
 from ...common.schemes.loading import Code
@@ -19,10 +19,10 @@ def work(orders: dict[str, Any]) -> Account:
     for code in orders["codes"]:
         check_copy(Code(**code))
     if orders["channels"] is not None:
-        layout = settle_layout(Channels(os.path.abspath(os.path.expanduser(orders["channels"]))))
-        if not layout.file.split:
+        opened = open_channels(Channels(os.path.abspath(os.path.expanduser(orders["channels"]))))
+        if not opened.file.split:
             raise InputError(f"{orders['channels']} does not come from `joulebeam split`")
-        say(file=layout.file.to_json(), users=layout.users)
+        say(file=opened.file.to_json(), users=opened.users)
     return Account()
 
 

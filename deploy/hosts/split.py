@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.files.channels import ChannelFile, ChannelReader
-from ...common.files.layout import SPLIT_FORMAT, SPLIT_MARKER
+from ...common.files.channels.opening import SPLIT_FORMAT, SPLIT_MARKER
+from ...common.files.channels.reader import ChannelFile, ChannelReader
 from ..inputs.prepare import build_job
 from ..inputs.request import Request
 from ..results.output import add_array, staged

@@ -11,15 +11,15 @@ from typing import Any
 
 from ...common.algebra.compiled import VARIABLE
 from ...common.errors import InputError, RunError
-from ...common.files.channels import ChannelFile
+from ...common.files.channels.reader import ChannelFile
 from ...common.job import Job
 from ...common.model.scenario_input import with_sizes
 from ...common.schemes.choice import Choice
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys
 from ..environment import ONE_THREAD, core, release
-from ..inputs.origins import Origin, Recorded, Values, warmup_slots
-from ..inputs.prepare import open_origin
+from ..inputs.channel_inputs import ChannelInput, FileInput, ScenarioValues, warmup_slots
+from ..inputs.prepare import open_channel_input
 from ..inputs.request import Request
 from ..testbed.children import Child, end_all
 from ..testbed.launcher import AGENT_MODULE, COORDINATOR_MODULE, Placement
@@ -114,16 +114,16 @@ class SshPlacement(Placement):
     def job_for(self, job: Job, bs: int) -> Job:
         return replace(job.for_agent(bs), channels=self._files[bs]) if self._files else job.for_agent(bs)
 
-    def sized(self, values: Values) -> Values:
+    def sized(self, values: ScenarioValues) -> ScenarioValues:
         return with_sizes(values, "the hosts file", cells=len(self._hosts.agents))
 
-    def origin(self, request: Request, values: Values, warmup: int | None) -> Origin:
+    def channel_input(self, request: Request, values: ScenarioValues, warmup: int | None) -> ChannelInput:
         """The hosts give the number of cells, and with channel files all other sizes too."""
         values.update(self.sized(values))
         if self._hosts.agents[0].channels is None:
             if warmup is not None:
                 raise InputError("--warmup needs `channels` in the hosts file")
-            return open_origin(request, values)
+            return open_channel_input(request, values)
         if request.gains is not None or request.parameters is not None:
             raise InputError("--gains and --parameters cannot be used with `channels` in the hosts file")
         answers = self.check_hosts()[1:]
@@ -135,7 +135,7 @@ class SshPlacement(Placement):
                 raise InputError(f"{self._name(bs)} has a file of another size than agent 0: copy all from one split")
         warmup = warmup_slots(self._files[0], warmup)
         flags = [word for file in self._files for word in ("--channels", file.paths[0])]
-        return Recorded(self._files[0], tuple(answers[0]["users"]), warmup, [*flags, "--warmup", str(warmup)], None)
+        return FileInput(self._files[0], tuple(answers[0]["users"]), warmup, [*flags, "--warmup", str(warmup)], None)
 
     def check_hosts(self, schemes: Sequence[Choice] = ()) -> list[dict[str, Any]]:
         """What the coordinator's host and each agent's say of themselves. Each must have the same users' schemes."""

@@ -11,7 +11,7 @@ from ...agents.sources import open_source
 from ...common.arguments import whole_number
 from ...common.arrays import Complexes
 from ...common.errors import InputError
-from ...common.files.layout import EXPORT_FORMAT, EXPORT_MARKER
+from ...common.files.channels.opening import EXPORT_FORMAT, EXPORT_MARKER
 from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.radio.geometry import site_positions

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...common.arrays import Floats, norm2
 from ...common.errors import InputError
-from ...common.files.channels import ChannelFile, ChannelReader
-from ...common.files.layout import Layout
-from .trends import Falls, Likeness, is_odd
+from ...common.files.channels.opening import OpenedChannels
+from ...common.files.channels.reader import ChannelFile, ChannelReader
+from .slot_axis_checks import PowerDecay, WarmupMismatch, is_mismatched
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,58 +47,60 @@ def _cached_scan(described: str, early_slots: int, _stamps: object) -> FileScan:
 def _scan(file: ChannelFile, early_slots: int) -> FileScan:
     slots, antennas = file.size("slot"), file.size("antenna")
     total, early = np.zeros((2, file.size("bs"), file.users))
-    peak, real_valued, falls, odd = 0.0, True, Falls(file), np.zeros_like(total)
+    peak, real_valued, decay, distances = 0.0, True, PowerDecay(file), np.zeros_like(total)
     for bs in range(file.size("bs")):
-        likeness = Likeness(file, early_slots)
+        mismatch = WarmupMismatch(file, early_slots)
         for first, channels in ChannelReader(file, file.first_bs + bs).blocks():
             with np.errstate(over="ignore", invalid="ignore"):
                 by_subband = norm2(channels).reshape(-1, file.size("subband"), file.users) / antennas
                 energy = by_subband.mean(axis=1)
                 total[bs] += energy.sum(axis=0)
                 early[bs] += energy[: max(early_slots - first, 0)].sum(axis=0)
-                falls.add(bs, first, by_subband)
-                likeness.add(first, channels)
+                decay.add(bs, first, by_subband)
+                mismatch.add(first, channels)
             peak, real_valued = max(peak, float(energy.max())), real_valued and not channels.imag.any()
-        odd[bs] = likeness.distance()
-    return FileScan(total / slots, early / early_slots, peak, real_valued, falls.steep(), is_odd(odd[total > 0]))
+        distances[bs] = mismatch.distance()
+    return FileScan(
+        total / slots, early / early_slots, peak, real_valued, decay.steep(), is_mismatched(distances[total > 0])
+    )
 
 
 def assign_cells(
-    layout: Layout, seen: FileScan, users_per_cell: object
+    opened: OpenedChannels, scan: FileScan, users_per_cell: object
 ) -> tuple[ChannelFile, tuple[int, ...], FileScan]:
     """The file with its users in cell order, the number in each cell, and the scan in that order."""
-    file, cells = layout.file, layout.file.size("bs")
-    if layout.attach_strongest:
+    file, cells = opened.file, opened.file.size("bs")
+    if opened.attach_strongest:
         # By the early slots alone, so that no later slot can change an earlier beam.
-        serving = seen.early_gains.argmax(axis=0)
+        serving = scan.early_gains.argmax(axis=0)
         order = np.argsort(serving, kind="stable")
         counts = tuple(np.bincount(serving, minlength=cells).tolist())
-        seen = replace(seen, gains=seen.gains[:, order], attached_by_warmup=True)
-        return replace(file, user_order=order.tolist()), counts, seen
-    if layout.users is not None:
-        wanted = users_per_cell if isinstance(users_per_cell, list) else list(layout.users)
-        if "cell" in file.axes and (real := _unpadded(file, seen, wanted)) is not None:
-            return replace(file, user_order=real), tuple(wanted), replace(seen, gains=seen.gains[:, real])
-        return file, (file.size("user"),) * cells if "cell" in file.axes else layout.users, seen
+        scan = replace(scan, gains=scan.gains[:, order], attached_by_warmup=True)
+        return replace(file, user_order=order.tolist()), counts, scan
+    if opened.users is not None:
+        wanted = users_per_cell if isinstance(users_per_cell, list) else list(opened.users)
+        if "cell" in file.axes and (real := _unpadded(file, scan, wanted)) is not None:
+            return replace(file, user_order=real), tuple(wanted), replace(scan, gains=scan.gains[:, real])
+        return file, (file.size("user"),) * cells if "cell" in file.axes else opened.users, scan
     if isinstance(users_per_cell, list):
         whole = all(isinstance(count, int) for count in users_per_cell)
         if not whole or len(users_per_cell) != cells or sum(users_per_cell) != file.users:
             raise InputError(
                 f"users_per_cell must share out the {file.users} users of {file.title} among {cells} cells"
             )
-        return file, tuple(users_per_cell), seen
+        return file, tuple(users_per_cell), scan
     if file.users % cells:
         raise InputError(
             f"{file.title}: {file.users} users do not make {cells} equal cells: "
             "use --attach strongest, or --set 'users_per_cell=[...]', or check --axes"
         )
-    return file, (file.users // cells,) * cells, seen
+    return file, (file.users // cells,) * cells, scan
 
 
-def _unpadded(file: ChannelFile, seen: FileScan, counts: list[Any]) -> list[int] | None:
+def _unpadded(file: ChannelFile, scan: FileScan, counts: list[Any]) -> list[int] | None:
     """The file's users that are real, if these counts leave out some, and only all-zero ones."""
     size = file.size("user")
     if len(counts) != file.size("cell") or not all(isinstance(count, int) and 0 <= count <= size for count in counts):
         return None
     real = (np.arange(size) < np.array(counts)[:, None]).ravel()
-    return None if real.all() or not real.any() or seen.gains[:, ~real].any() else np.flatnonzero(real).tolist()
+    return None if real.all() or not real.any() or scan.gains[:, ~real].any() else np.flatnonzero(real).tolist()

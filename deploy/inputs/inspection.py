@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.files.channels import ChannelFile
-from ...common.files.formats import variables
-from ...common.files.naming import find_files
-from ...common.files.stored import Stored
+from ...common.files.channels.file_patterns import find_files
+from ...common.files.channels.reader import ChannelFile
+from ...common.files.formats.array_files import file_variables
+from ...common.files.formats.lazy_array import LazyArray
 from ...common.notices import some
-from .origins import Recorded
+from .channel_inputs import FileInput
 from .plausibility import serving_snr_db
 from .prepare import build_job
 from .request import Request
@@ -25,7 +25,7 @@ def slot_meaning(file: ChannelFile) -> str:
     return f"; a slot has {file.size('subband')} subbands" * (file.size("subband") > 1) + assumed
 
 
-def _described(array: Stored) -> str:
+def _described(array: LazyArray) -> str:
     if array.problem:
         return array.problem.partition(": ")[0].partition(". ")[0]
     cells = f", of which the first {sum(map(len, array.cells))} axes are cells" * bool(array.cells)
@@ -37,12 +37,12 @@ def inspect_channels(request: Request) -> Iterator[str]:
     assert request.channels is not None
     paths, _ = find_files(request.channels.files)
     yield paths[0] + (f", the first of {len(paths)} files" if len(paths) > 1 else "")
-    for name, array in variables(Path(paths[0])).items():
+    for name, array in file_variables(Path(paths[0])).items():
         if not (array.alias and name.endswith("/value")):  # Octave's variables are listed by their own names
             yield f"  {name or '(the array)'}: {_described(array)}"
-    job, origin = build_job(replace(request, channels_only=True))
-    assert isinstance(origin, Recorded) and origin.scan is not None
-    file, scenario, seen = origin.file, job.scenario, origin.scan
+    job, channel_input = build_job(replace(request, channels_only=True))
+    assert isinstance(channel_input, FileInput) and channel_input.scan is not None
+    file, scenario, scan = channel_input.file, job.scenario, channel_input.scan
     yield f"read {file.names[0] or 'the array'} as " + ", ".join(
         f"{a}={n}" for a, n in zip(file.axes, file.shape, strict=True)
     )
@@ -51,15 +51,15 @@ def inspect_channels(request: Request) -> Iterator[str]:
         " (by their strongest BS)" if len(file.user_order or ()) == file.users else ""
     )
     yield f"  slots: {file.size('slot')}, of which the first {job.warmup} are warm-up{slot_meaning(file)}"
-    if seen.odd_warmup:
+    if scan.odd_warmup:
         yield "  the warm-up is unlike the later slots: if the slots are subcarriers, read them as subbands"
-    if origin.positions(scenario):
+    if channel_input.positions(scenario):
         yield "  positions of the sites and users, for the report's map"
     scale = f", scaled by {file.scale_db:g} dB" if file.scale_db else ""
     unit = "already divided by the noise" if file.noise_normalised else "linear amplitude with path loss"
     yield f"  {'y = hᴴx' if file.hermitian else 'y = Σ H x'}, {unit}{scale}"
-    if len(seen.gains) == scenario.cells and len(
-        snr := serving_snr_db(scenario, seen.gains * file.power_scale(scenario.noise_w))
+    if len(scan.gains) == scenario.cells and len(
+        snr := serving_snr_db(scenario, scan.gains * file.power_scale(scenario.noise_w))
     ):
         spread = f"{snr.min():.1f} to {snr.max():.1f} dB, median {np.median(snr):.1f}"
         yield f"  serving SNR per antenna at full power: {spread}"

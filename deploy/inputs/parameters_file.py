@@ -12,8 +12,8 @@ import numpy as np
 
 from ...common.arrays import Ints
 from ...common.errors import InputError, check_format
-from ...common.files.formats import reading, variables
-from ...common.files.text import read_text
+from ...common.files.formats.array_files import file_variables, naming_read_errors
+from ...common.files.formats.text import read_text
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
@@ -66,8 +66,8 @@ def _flat(values: Any) -> Any:
 
 def _read(path: Path) -> tuple[Any, list[int], float, list[dict[str, Any]], dict[str, Any]]:
     if path.suffix.lower() == ".mat":
-        with reading(path):
-            arrays = {name: array.whole() for name, array in variables(path).items() if array.dtype.kind != "O"}
+        with naming_read_errors(path):
+            arrays = {name: array.whole() for name, array in file_variables(path).items() if array.dtype.kind != "O"}
         keys = _keys_in(arrays)
         drops = [dict(zip(keys, row, strict=True)) for row in zip(*(arrays[key] for key in keys), strict=True)]
         users = [int(count) for count in arrays["users_per_cell"].flat]
@@ -87,7 +87,7 @@ def _read(path: Path) -> tuple[Any, list[int], float, list[dict[str, Any]], dict
     )
 
 
-def _held(given: Parameters) -> tuple[Any, list[int], float, list[dict[str, Any]], dict[str, Any]]:
+def _of_object(given: Parameters) -> tuple[Any, list[int], float, list[dict[str, Any]], dict[str, Any]]:
     drop = {
         key: np.asarray(values, float)
         for key, values in zip(_KEYS, (given.beta, given.lam, given.power_w), strict=True)
@@ -111,7 +111,9 @@ def load_parameters(given: str | os.PathLike[str] | Parameters, scenario: Scenar
         raise InputError(f"parameters must be a path or what `optimize` returns, not {type(given).__name__}")
     path = "the Parameters object" if isinstance(given, Parameters) else given
     try:
-        version, users, noise_w, drops, made_for = _held(given) if isinstance(given, Parameters) else _read(Path(given))
+        version, users, noise_w, drops, made_for = (
+            _of_object(given) if isinstance(given, Parameters) else _read(Path(given))
+        )
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, RecursionError, OverflowError) as error:

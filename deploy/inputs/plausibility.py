@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
-from ...common.files.channels import ChannelFile
+from ...common.files.channels.reader import ChannelFile
 from ...common.model.scenario import MACRO_AND_MICRO, MAX_SNR, Scenario
 from ...common.notices import notice, some
 from ...common.radio import tr38901
@@ -27,24 +27,24 @@ def serving_snr_db(scenario: Scenario, gains: Floats) -> Floats:
     return decibels
 
 
-def check_file(scenario: Scenario, file: ChannelFile, seen: FileScan) -> None:
+def check_file(scenario: Scenario, file: ChannelFile, scan: FileScan) -> None:
     scale = file.power_scale(scenario.noise_w)
-    if seen.peak * scale > MAX_SNR:
+    if scan.peak * scale > MAX_SNR:
         raise InputError(
             f"{file.title} has a gain over the limit of 220 dB above the noise: check its unit and --scale-db"
         )
-    if seen.real_valued and seen.peak:
+    if scan.real_valued and scan.peak:
         notice(
             f"{file.title} has no imaginary part: if it is along an axis, name that reim in --axes; if it is another "
             "array, give --variable REAL,IMAG; if the file holds magnitudes or dB, save the complex channels"
         )
-    for axis, fall_db in seen.steep_falls.items():
+    for axis, fall_db in scan.steep_falls.items():
         notice(
             f"{file.title}: the power falls by {fall_db:.0f} dB along the {file.axes[axis]} axis of size "
             f"{file.shape[axis]}, as it does over paths or taps. If it holds those, save the frequency response, or "
             "save their delays beside them as tau and name that axis path in --axes"
         )
-    if len(seen.gains) == scenario.cells:
+    if len(scan.gains) == scenario.cells:
         too_high = (
             "drop --scale-db" if file.noise_normalised else "if they are divided by the noise, add --noise-normalised"
         )
@@ -53,11 +53,11 @@ def check_file(scenario: Scenario, file: ChannelFile, seen: FileScan) -> None:
         )
         check_gains(
             scenario,
-            seen.gains * scale,
+            scan.gains * scale,
             file.title,
             f"{too_high}; if they lack path loss, add it with --scale-db",
             f"{too_low}, and set --scale-db",
-            _BLOCKED_IN_WARMUP if seen.attached_by_warmup else "check --axes, or use --attach strongest",
+            _BLOCKED_IN_WARMUP if scan.attached_by_warmup else "check --axes, or use --attach strongest",
         )
 
 
@@ -69,14 +69,14 @@ def check_gains(scenario: Scenario, gains: Floats, title: str, too_high: str, to
     if len(snr_db) and not _PLAUSIBLE_SNR_DB[0] <= (median := float(np.median(snr_db))) <= _PLAUSIBLE_SNR_DB[1]:
         cure = too_high if median > 0 else too_low
         notice(f"{title}: a median serving SNR of {median:.0f} dB is implausible: {cure}")
-    if (dead := ~gains.any(axis=0)).any():
+    if (all_zero := ~gains.any(axis=0)).any():
         notice(
-            f"{title}: all-zero channels for the users (cell/user) {some(list(names[dead]))}: "
+            f"{title}: all-zero channels for the users (cell/user) {some(list(names[all_zero]))}: "
             "they get no rate, so leave blocked users out"
         )
-    if (astray := gains.max(axis=0) > own * 10 ** (_FAR_STRONGER_DB / 10)).any():
+    if (misattached := gains.max(axis=0) > own * 10 ** (_FAR_STRONGER_DB / 10)).any():
         notice(
-            f"{title}: the users (cell/user) {some(list(names[astray]))} are over {_FAR_STRONGER_DB} dB "
+            f"{title}: the users (cell/user) {some(list(names[misattached]))} are over {_FAR_STRONGER_DB} dB "
             f"stronger at another BS than at their own: {misplaced}"
         )
 

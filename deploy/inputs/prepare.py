@@ -15,60 +15,62 @@ from ...common.model.scenario_input import build_scenario, preset_keys, scenario
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice, choose
-from .idle_keys import notice_idle_keys
+from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
 from .memory import check_memory
-from .origins import Origin, Recorded, Simulated, Tabled, Values
 from .parameters_file import load_parameters
 from .plausibility import check_units
 from .request import CheckedJob, Request
+from .unused_keys import notice_unused_keys
 
 
-def open_origin(request: Request, values: Values) -> Origin:
+def open_channel_input(request: Request, values: ScenarioValues) -> ChannelInput:
     if request.channels is not None and request.gains is not None:
         raise InputError("give --channels or --gains, not both")
     if request.channels is not None:
-        return Recorded.open(request.channels, values)
+        return FileInput.open(request.channels, values)
     if request.gains is not None:
-        return Tabled.open(request.gains, values)
-    return Simulated()
+        return GainsInput.open(request.gains, values)
+    return SimulatedInput()
 
 
-def build_job(request: Request, find_origin: Callable[[Request, Values], Origin] = open_origin) -> tuple[Job, Origin]:
+def build_job(
+    request: Request, open_input: Callable[[Request, ScenarioValues], ChannelInput] = open_channel_input
+) -> tuple[Job, ChannelInput]:
     """The job as a live role needs it: its file may hold one BS, and `statistics` may still be "auto"."""
     values = scenario_values(request.scenario, request.overrides)
-    origin = find_origin(request, values)
-    scenario = build_scenario(origin.completed(values))
+    channel_input = open_input(request, values)
+    scenario = build_scenario(channel_input.with_own_keys(values))
     schemes = _schemes(request, scenario)
     check_units(scenario)
-    job = origin.attached(Job(scenario, schemes))
+    job = channel_input.with_channels(Job(scenario, schemes))
     _check_pilot_covariances(job)
-    return job, origin
+    return job, channel_input
 
 
 def prepare(
     request: Request,
-    find_origin: Callable[[Request, Values], Origin] = open_origin,
+    open_input: Callable[[Request, ScenarioValues], ChannelInput] = open_channel_input,
     *,
     processes: bool = False,
     predict_only: bool = False,
 ) -> CheckedJob:
     """Check everything that can be checked before a run. The keywords are for the estimate of memory."""
     with collect_notices() as notices:
-        job, origin = build_job(request, find_origin)
-        rows = None if origin.samples is None else max(origin.samples, 1) * job.scenario.subbands
+        job, channel_input = build_job(request, open_input)
+        rows = None if channel_input.samples is None else max(channel_input.samples, 1) * job.scenario.subbands
         scenario = replace(job.scenario, statistics=job.scenario.statistics_from(rows))
-        job, inputs = replace(job, scenario=scenario), origin.inputs()
+        job, inputs = replace(job, scenario=scenario), channel_input.inputs()
         if request.channels is not None:
-            _check_whole(job)
-        _check_history(job)
+            _check_all_stations(job)
+        _check_delay_fits_file(job)
         check_memory(
             scenario,
             job.schemes,
             processes=processes,
             predict_only=predict_only,
-            links=partial(origin.most_links, scenario),
+            links=partial(channel_input.most_links, scenario),
         )
-        positions = origin.positions(scenario)
+        positions = channel_input.positions(scenario)
         if request.parameters is not None:
             if "statistical" not in job.names:
                 raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
@@ -77,8 +79,8 @@ def prepare(
                 inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
-        _explain(job)
-        notice_idle_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
+        _notice_caveats(job)
+        notice_unused_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
     return CheckedJob(job, inputs, positions, notices)
 
 
@@ -119,12 +121,12 @@ def _check_pilot_covariances(job: Job) -> None:
         )
 
 
-def _check_whole(job: Job) -> None:
+def _check_all_stations(job: Job) -> None:
     if job.channels is not None and job.channels.size("bs") < job.scenario.cells:
         raise InputError(f"{job.channels.title} holds one BS of {job.scenario.cells}: give --channels for each of them")
 
 
-def _check_history(job: Job) -> None:
+def _check_delay_fits_file(job: Job) -> None:
     """Aged CSI must be older in time, and lie in the file."""
     file, back = job.channels, whole_slots(job.scenario.delay_slots)
     if file is None or not back or not any(choice.traits.per_slot for choice in job.schemes):
@@ -152,7 +154,7 @@ def _check_history(job: Job) -> None:
         notice("backhaul_delay_ms ages along the last slot axis: if that runs over subcarriers, name it subband")
 
 
-def _explain(job: Job) -> None:
+def _notice_caveats(job: Job) -> None:
     """Say where the run will do something that the user may not expect."""
     scenario, schemes = job.scenario, {choice.name: choice.traits for choice in job.schemes}
     if (
@@ -160,8 +162,8 @@ def _explain(job: Job) -> None:
         and max(job.samples, 1) * scenario.subbands < 8
         and any(scheme.statistics for scheme in schemes.values())
     ):
-        origin = f"only {job.samples} slots" if job.samples else "the first slot, which is scored too"
-        notice(f"the statistics are estimated from {origin}: they are rough, and so is the prediction")
+        samples = f"only {job.samples} slots" if job.samples else "the first slot, which is scored too"
+        notice(f"the statistics are estimated from {samples}: they are rough, and so is the prediction")
     stepwise = job.channels is not None or scenario.speed_kmh is None
     if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from ...common.files.layout import Channels
+from ...common.files.channels.opening import Channels
 from ...common.job import Job
 from ...common.model.parameters import Parameters
 from ...common.model.scenario_input import ScenarioSource

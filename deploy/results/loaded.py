@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...common.arguments import is_path
 from ...common.errors import InputError
-from ...common.files.formats import reading
+from ...common.files.formats.array_files import naming_read_errors
 from ..inputs.request import PathLike
 from ..testbed.scoring import FIGURES
 from . import summary
@@ -77,7 +77,7 @@ class Results:
     def slots(self) -> dict[str, NDArray[Any]]:
         """The columns of a run's slots.csv, each as an array."""
         if self._folder is not None and (path := self._folder / "slots.csv").exists():
-            with reading(path), path.open(newline="", encoding="utf-8") as file:
+            with naming_read_errors(path), path.open(newline="", encoding="utf-8") as file:
                 header, *rows = csv.reader(file)
                 return {
                     name: np.array([row[index] for row in rows], dtype=_COLUMN_TYPES.get(name, str))
@@ -99,7 +99,7 @@ class Results:
         """For each scheme, (scored slot, bs, user, antenna) in √W."""
         if self._folder is None or not (path := self._folder / "beams.npz").exists():
             raise InputError("these results keep no beams: load the folder of a run with --save-beams, or use `solve`")
-        with reading(path), np.load(path, allow_pickle=False) as archive:
+        with naming_read_errors(path), np.load(path, allow_pickle=False) as archive:
             return dict(archive)
 
     def figures(self) -> "dict[str, Figure]":

@@ -8,7 +8,7 @@ from ...common.job import Job
 from ...common.notices import notice, some
 from ...common.schemes.choice import Choice
 from ...coordinator.large_system.planning import plan
-from ..inputs.reported import Reported
+from ..inputs.reported_statistics import ReportedStatistics
 from .summary import FLOOR_MET
 
 FAR_FROM_PREDICTION = 0.1
@@ -57,7 +57,7 @@ def _threshold_explains(job: Job, ratio: float) -> bool:
     if job.channels is not None and job.channels.size("bs") < scenario.cells:
         return False  # the files are on the agents' hosts
     for drop in range(min(scenario.drops, _DROPS_TRIED)):
-        reported = Reported(job, drop)
+        reported = ReportedStatistics(job, drop)
         point, _ = plan(scenario, scenario.network, reported.statistics)
         kept.append(1 - reported.unreported_loss(point))
     return bool(np.mean(kept) < ratio**-0.5)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError, check_format
-from ...common.files.text import read_text
+from ...common.files.formats.text import read_text
 from ...common.job import Account
 from ...common.model.scenario import Scenario
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Complexes
 from ...common.errors import InputError, RunError, SchemeError
-from ...common.files.layout import Channels
+from ...common.files.channels.opening import Channels
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices
 from ..arrays_api import draw

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.notices import collect_notices, notice
 from ...coordinator.large_system.optimiser import Optimiser
 from ..inputs.prepare import prepare
-from ..inputs.reported import Reported
+from ..inputs.reported_statistics import ReportedStatistics
 from ..inputs.request import Request
 from ..results.rows import scheme_rows
 from ..testbed.meter import Progress
@@ -88,7 +88,9 @@ def _convergence() -> list[dict[str, Any]]:
     """Algorithm 2 from the paper's start, at the η that is best on average over five drops."""
     job = prepare(Request(None, {"users_per_cell": 4, "drops": 5}, "statistical")).job
     network = job.scenario.network
-    optimisers = [Optimiser(network, Reported(job, drop).statistics, job.scenario.max_passes) for drop in range(5)]
+    optimisers = [
+        Optimiser(network, ReportedStatistics(job, drop).statistics, job.scenario.max_passes) for drop in range(5)
+    ]
     efficiency = float(np.mean([each.efficiency(each.by_dinkelbach()) for each in optimisers]))
     return [
         {

@@ -6,7 +6,7 @@ from math import prod
 from typing import Any
 
 from ...common.errors import InputError
-from ...common.files.toml import parse_value
+from ...common.files.formats.toml import parse_value
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import notice
 

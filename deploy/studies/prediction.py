@@ -12,7 +12,7 @@ from ...coordinator.large_system.optimiser import Iterate
 from ...coordinator.large_system.planning import plan, with_chosen_antennas
 from ..environment import versions
 from ..inputs.parameters_file import format_for
-from ..inputs.reported import Reported
+from ..inputs.reported_statistics import ReportedStatistics
 from ..inputs.request import CheckedJob
 from ..results.remarks import FAR_FROM_PREDICTION
 from ..testbed.in_process import one_blas_thread
@@ -51,7 +51,7 @@ def _muting(drops: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _predict_drop(job: Job, drop: int) -> dict[str, Any]:
     scenario, network = job.scenario, job.scenario.network
-    reported = Reported(job, drop)
+    reported = ReportedStatistics(job, drop)
     statistics = reported.statistics
     point, efficiency = plan(scenario, network, statistics)
     if reported.loses_over(FAR_FROM_PREDICTION, point):

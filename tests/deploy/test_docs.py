@@ -12,8 +12,8 @@ import typer
 from scipy.io import savemat
 
 from joulebeam import Scheme
-from joulebeam.common.files.layout import PRESETS
-from joulebeam.common.files.toml import parse_value
+from joulebeam.common.files.channels.opening import PRESETS
+from joulebeam.common.files.formats.toml import parse_value
 from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire import messages as m

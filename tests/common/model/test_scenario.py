@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from joulebeam.common import InputError
-from joulebeam.common.files.toml import parse_value
+from joulebeam.common.files.formats.toml import parse_value
 from joulebeam.common.model.scenario_input import load_scenario, to_toml
 
 TOML = 'name = "Zürich"\nweights = [1, 2, 3]\n\nlink_threshold_db = -30.5\n'

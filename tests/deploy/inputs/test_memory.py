@@ -6,7 +6,7 @@ import pytest
 
 from joulebeam.common import InputError
 from joulebeam.deploy.inputs import memory
-from joulebeam.deploy.inputs.origins import Simulated, Tabled
+from joulebeam.deploy.inputs.channel_inputs import GainsInput, SimulatedInput
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.studies.prediction import predict
@@ -35,7 +35,7 @@ def test_the_estimate_is_near_what_a_prediction_allocates():
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    links = Simulated().most_links(scenario)
+    links = SimulatedInput().most_links(scenario)
     estimate = memory.needed_bytes(scenario, checked.job.schemes, links, processes=False, predict_only=True)
     assert peak < estimate - memory._PROCESS_BYTES < 2 * peak
     assert peak < 1.5 * 8 * (127 * 16) ** 2  # a dense solve has ten such matrices
@@ -44,7 +44,7 @@ def test_the_estimate_is_near_what_a_prediction_allocates():
 def test_a_gain_table_gives_its_longest_report():
     scenario = job_for(cells=2, users_per_cell=2, link_threshold_db=0).scenario
     gains = scenario.noise_w * np.array([[0.5, 9, 2, 0.5], [0.5, 0.5, 9, 9]])
-    assert Tabled.open(gains, {}).most_links(scenario) == 3
+    assert GainsInput.open(gains, {}).most_links(scenario) == 3
 
 
 def test_a_coordinator_service_counts_only_its_own_memory(monkeypatch, start):

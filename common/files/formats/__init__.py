@@ -1,0 +1,1 @@
+"""Arrays out of .npy, .npz, .mat and HDF5 files, and text out of the others."""

@@ -1,0 +1,1 @@
+"""Path gains, from a matrix or a table."""

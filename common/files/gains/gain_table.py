@@ -1,0 +1,80 @@
+"""What the user says of a file of path gains, and the gains with their labels that every reader gives."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...errors import InputError
+from ...notices import some
+from ..tables.table import Table
+from .quantities import QUANTITIES, if_unheard
+
+_MAX_LINKS = 10**7
+
+
+@dataclass(frozen=True)
+class Gains:
+    """A file of path gains, and how to read it. Each field is a flag of `joulebeam run`.
+
+    `quantity` says what the values are, such as "pathloss_db" or "rx_power_w". `missing` is the value that marks a
+    link that was not heard. The scenario key `gain_columns` says which column of a table is what.
+    """
+
+    file: str | os.PathLike[str]
+    _: KW_ONLY
+    axes: str | None = None
+    variable: str | None = None
+    tx_power_dbm: float | None = None
+    quantity: str | None = None
+    missing: float | str | None = None
+
+    def __fspath__(self) -> str:
+        if not isinstance(self.file, str | os.PathLike):
+            raise InputError(f"Gains takes a path, not {type(self.file).__name__}: pass an array as it is")
+        return os.fspath(self.file)
+
+
+@dataclass(frozen=True, eq=False)
+class GainTable:
+    gains: Floats
+    """(bs, user), linear."""
+    bs_labels: list[str]
+    user_labels: list[list[str]]
+    """[cell][user]"""
+    read_as: str = ""
+    """What was taken for what, in a sentence."""
+
+    def described(self, title: object, quantity: str, remarks: Sequence[str] = ()) -> "GainTable":
+        stations, users = self.gains.shape
+        links = f"from {stations} BSs ({some(self.bs_labels, 12)}) to {users} users"
+        return replace(self, read_as="; ".join([f"{title} as {QUANTITIES[quantity].in_words} {links}", *remarks]))
+
+
+def check_links(path: object, stations: int, users: int) -> None:
+    if stations * users > _MAX_LINKS:
+        raise InputError(f"{path}: {stations} BSs and {users} users are over the limit of 10^7 links")
+
+
+def by_cell(gains: Floats, stations: Sequence[str], users: Sequence[str], serving: Ints | None = None) -> GainTable:
+    """The users put cell by cell. Unless told otherwise, each goes to its strongest BS."""
+    serving = gains.argmax(axis=0) if serving is None else serving
+    order = np.argsort(serving, kind="stable")
+    labels: list[list[str]] = [[] for _ in stations]
+    for user in order.tolist():
+        labels[serving[user]].append(users[user])
+    return GainTable(gains[:, order], list(stations), labels)
+
+
+def without_unheard(table: Table, names: Sequence[str], unheard: Bools) -> Table:
+    """These columns with 0 in the cells (column, row) of links that were not heard. Any other word is refused."""
+    columns = {}
+    for name, blank in zip(names, unheard.tolist(), strict=True):
+        columns[name] = ["0" if empty else cell for cell, empty in zip(table.columns[name], blank, strict=True)]
+        for row, cell in enumerate(columns[name]):
+            if not re.search("[0-9]", cell):
+                raise table.error(row, f"{name} is '{cell[:40]}', which is no number: {if_unheard(cell[:40])}")
+    return replace(table, columns=columns)

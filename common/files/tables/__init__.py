@@ -1,0 +1,1 @@
+"""CSV as people save it, and the positions of sites and users."""

@@ -1,0 +1,50 @@
+"""What the BSs of a drop would report, worked out in one place. Unreported links are dropped BS by BS."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...agents.estimation import knowledge_of
+from ...agents.sources import open_source
+from ...common.arrays import Floats
+from ...common.job import Job
+from ...common.model.statistics import Statistics
+from ...coordinator.large_system.optimiser import Iterate
+from ...coordinator.large_system.planning import as_reported
+
+
+class ReportedStatistics:
+    def __init__(self, job: Job, drop: int) -> None:
+        self._job, self._drop, self._network = job, drop, job.scenario.network
+        self.statistics: list[Statistics] = []
+        self._unreported = np.zeros(self._network.total_users)
+        """(user,): the sum of the gains that no BS reports."""
+        for reported, unreported in self._stations():
+            self.statistics.append(reported)
+            self._unreported += unreported
+
+    def unreported_loss(self, point: Iterate) -> float:
+        """The share of the predicted EE that is lost to links under the threshold, which the plan does not know."""
+        with_unreported = np.zeros(self._network.total_users)
+        for used_w, (_, unreported) in zip(self._network.by_bs(point.power_w), self._stations(), strict=True):
+            with_unreported += used_w * unreported
+        return self._loss(point, with_unreported)
+
+    def loses_over(self, share: float, point: Iterate) -> bool:
+        """Whether that loss is over this share. Its bound mostly says no, which saves going over all links again."""
+        bound = self._network.by_bs(point.power_w).max() * self._unreported
+        return self._loss(point, bound) > share and self.unreported_loss(point) > share
+
+    def _stations(self) -> Iterator[tuple[Statistics, Floats]]:
+        """Each BS's report, and the gains (user,) that it leaves out."""
+        scenario = self._job.scenario
+        for bs in range(scenario.cells):
+            source = open_source(self._job, bs, self._drop)
+            whole = knowledge_of(source, scenario, bs, self._drop).statistics()
+            yield as_reported(scenario, bs, whole), whole.gains * ~scenario.reported(whole.gains, bs)
+
+    def _loss(self, point: Iterate, interference: Floats) -> float:
+        with_unreported = replace(point, disturbance=point.disturbance + interference)
+        known, true = (np.log1p(each.sinr) @ self._network.weights for each in (point, with_unreported))
+        return float(1 - true / known) if known else 0.0

@@ -1,0 +1,63 @@
+"""Notices for keys that the user has set, and that can have no effect in this job."""
+
+from collections.abc import Iterator
+
+from ...common.job import Job
+from ...common.model.scenario import Scenario
+from ...common.notices import notice, some
+
+_READERS = {
+    "rounds": ("priced",),
+    "search_effort": ("searched",),
+    "conventional_variant": ("conventional",),
+    "tolerance": ("conventional", "searched", "wmmse"),
+    "local_passes": ("refined", "priced", "uncoordinated"),
+}
+"""The keys that only these built-in schemes read."""
+
+
+def notice_unused_keys(job: Job, preset: set[str]) -> None:
+    """`preset` are the keys that a built-in scenario has set, and not the user."""
+    for keys, unused, why in _rules(job):
+        named = [key for key in keys if key not in preset and getattr(job.scenario, key) != getattr(Scenario, key)]
+        if unused and named:
+            notice(f"{some(named)}: no effect, {why}")
+
+
+def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
+    """(keys, whether they are unused here, why)"""
+    scenario, power_law = job.scenario, job.scenario.propagation == "power_law"
+    yield ("carrier_hz",), power_law and scenario.speed_kmh is None, "with the power law and no speed_kmh"
+    yield ("indoor_share",), power_law, "with the power law: set propagation = uma or umi"
+    yield (
+        ("pathloss_exponent", "pathloss_at_1m_db", "shadowing_db"),
+        not power_law,
+        f"as {scenario.propagation} has its own",
+    )
+    yield ("correlation",), scenario.angular_spread_deg is not None, "as angular_spread_deg gives the correlation"
+    placed = scenario.site_positions is not None and scenario.user_positions is not None
+    yield ("cell_radius_m",), placed and power_law, "as the sites and the users have their positions"
+    estimation = "pilots", "pilot_power_dbm", "coherence_symbols", "error_aware"
+    yield estimation, scenario.csi == "perfect", "with perfect CSI: set csi = pilots"
+    if not job.schemes:
+        return
+    own = [choice for choice in job.schemes if choice.code is not None]
+    yield (
+        ("seed", "training"),
+        job.channels is not None and scenario.csi == "perfect" and not own,
+        "as nothing is drawn",
+    )
+    yield ("statistics_slots", "drift_threshold_db"), True, "outside a live agent"
+    per_slot = any(choice.traits.per_slot for choice in job.schemes)
+    yield ("backhaul_delay_ms",), not per_slot, "as no scheme here sends anything in each slot"
+    built_in = [choice.traits for choice in job.schemes if choice.code is None]
+    yield (
+        ("wire_precision",),
+        not any(traits.coordinated for traits in built_in),
+        "as no built-in scheme here sends anything",
+    )
+    planned = own or any(traits.long_term for traits in built_in)
+    yield ("link_threshold_db", "outer_layer"), not planned, "as no scheme here reports statistics"
+    for key, readers in _READERS.items():
+        hint = f": yours has {own[0].name}.rounds" if own and key == "rounds" else ""
+        yield (key,), not set(readers) & set(job.names), f"without {' or '.join(readers)}{hint}"
