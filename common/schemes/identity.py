@@ -7,6 +7,7 @@ import hashlib
 import json
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, RunError
@@ -61,10 +62,14 @@ def changed_since(choices: Sequence[Choice], results: Collection[dict[str, Any]]
     """A file that the schemes would load now, and that these results have not loaded as it is."""
     for choice in choices:
         if choice.code is not None:
-            recorded, now = _recorded(choice, results), project_of(choice.code).files.report()
-            new = [file for file in now if now[file] != WRITTEN and not any(file in each for each in recorded)]
-            if files := _differing(choice.code, recorded) + new:
-                return files[0]
+            recorded, files = _recorded(choice, results), project_of(choice.code).files
+            known = {file for each in recorded for file in each}
+            # A point that was cut off may have left one more file of a kind that the scheme writes unseen.
+            output = {Path(file).suffix for each in recorded for file in each if each[file] == WRITTEN}
+            now = {file: digest for file, digest in files.report().items() if Path(file).suffix not in output}
+            new = [file for file, digest in (now | files.seen()).items() if digest != WRITTEN and file not in known]
+            for file in _differing(choice.code, recorded) + new:
+                return file
     return None
 
 

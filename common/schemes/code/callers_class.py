@@ -26,7 +26,7 @@ def names_a_file(project: Project) -> bool:
 
 def check_current(kind: type, project: Project) -> None:
     """Refuse a class that would run old code or old weights under the digest of the new ones."""
-    stale = project.files.outdated() - project.files.read_in_calls()
+    stale = project.files.outdated() - project.files.used_in_calls()
     if kind not in _checked:
         stale |= {file for file in project.files.at_import if _is_newer(file, kind)}
     for file, text in project.sources.items():

@@ -22,6 +22,7 @@ OPENED_IN_C = re.compile(r"\.(h5|hdf5|mat|nc|onnx|parquet|pt|pth|safetensors|tfl
 """Libraries open these in compiled code, where Python does not see it. They count if the scheme spells their name."""
 
 _PLACEHOLDER = re.compile(r"\{.*?\}|%\d*\w")
+_BYTECODE = re.compile(r"__pycache__/([^/]+)\.cpython-[^/]*\.pyc$")
 _OURS = [str(Path(__file__).parents[3] / name) for name in ("agents", "common", "coordinator", "deploy")]
 _ANEW: Stamp = (0,)
 _RACY_BYTES = 2**20
@@ -83,16 +84,19 @@ class LoadedFiles:
         self._written: set[str] = set()
         self._watched: dict[str, dict[str, Stamp]] = {}
         """The files that each pattern matched before the scheme ran."""
+        self._changed_unseen: set[str] = set()
+        """Those that have changed in a run: the scheme's output, or else weights that were being retrained."""
         self._created: set[str] | None = set()
         """During the import: the files that it has made from nothing."""
         self.at_import: set[str] = set()
 
     def opened(self, given: str, flags: int) -> None:
-        if (path := self._own(given)) is None:
+        reading = flags & os.O_ACCMODE == os.O_RDONLY
+        if (path := self._own(_BYTECODE.sub(r"\1.py", given) if reading else given)) is None:
             return
         if flags & os.O_ACCMODE == os.O_RDWR and not flags & (os.O_TRUNC | os.O_APPEND | os.O_EXCL):
             self.watch([escape(path)])
-        elif flags & os.O_ACCMODE != os.O_RDONLY:
+        elif not reading:
             if self._created is not None and flags & os.O_TRUNC and self._read.get(path, ((),))[0] == ():
                 self._created.add(path)
             self._written.add(path)
@@ -110,7 +114,7 @@ class LoadedFiles:
     def watch(self, wanted: Iterable[str]) -> None:
         """Files that the scheme may read unseen. If any that a pattern matches changes in a run, all are its output."""
         for pattern in wanted:
-            if pattern not in self._watched and self._own(pattern.replace("[[]", "[")):
+            if pattern not in self._watched and self._own(pattern.replace(escape(self.folder), self.folder)):
                 self._watched[pattern] = self._matches(pattern)
 
     def end_import(self) -> None:
@@ -125,8 +129,9 @@ class LoadedFiles:
         found: Report = {}
         for pattern, before in list(self._watched.items()):
             now = self._matches(pattern)
-            self._written.update(now.keys() - self._read.keys() if now != before else ())
-            found |= {path: digest_of(path) for path in now.keys() - self._read.keys() - self._written}
+            unseen = now.keys() - self._read.keys() - self._written
+            self._changed_unseen.update(unseen if now != before else ())
+            found |= {path: WRITTEN if path in self._changed_unseen else digest_of(path) for path in unseen}
             self._watched[pattern] = now
         return self._named(found)
 
@@ -140,10 +145,10 @@ class LoadedFiles:
         paths = {path for path, (_, digest) in list(self._read.items()) if digest != digest_of(path)}
         for pattern, before in list(self._watched.items()):
             paths |= {path for path, _ in self._matches(pattern).items() ^ before.items() if path not in self._read}
-        return paths - self._written
+        return (paths | self._changed_unseen) - self._written
 
-    def read_in_calls(self) -> set[str]:
-        return self._read.keys() - self.at_import
+    def used_in_calls(self) -> set[str]:
+        return self._read.keys() - self.at_import | self._changed_unseen
 
     def expect_anew(self) -> None:
         """For code that cannot be imported again: a file keeps its old digest until the scheme reads it again."""
@@ -156,7 +161,7 @@ class LoadedFiles:
 
     def _own(self, given: str) -> str | None:
         """The whole path, if it is a file of the scheme's that the digest of its source does not cover."""
-        path = re.sub(r"__pycache__/([^/]+)\.cpython-[^/]*\.pyc$", r"\1.py", os.path.abspath(given))
+        path = os.path.abspath(given)
         if not _within(path, self.folder) and _within(path, self._real):
             path = self.folder + path.removeprefix(self._real)
         root = next((each for each in (self.folder, *self._more_folders()) if _within(path, each)), None)

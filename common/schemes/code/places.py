@@ -3,6 +3,7 @@
 import ast
 import importlib
 import os
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -58,9 +59,10 @@ def homes_in(folder: Path, imported: Iterable[Path] = ()) -> Homes:
     """The modules of a folder. Only a package that the scheme imports goes before a library of the same name."""
     entries = []
     with suppress(OSError):
-        entries = sorted(folder.iterdir())
-    if folder.name in SITE_FOLDERS or any(entry.suffix == ".dist-info" for entry in entries):
-        return {}
+        entries = [] if folder.name in SITE_FOLDERS else sorted(folder.iterdir())
+        for record in folder.glob("*.dist-info/RECORD") if entries else ():  # from `pip install --target`
+            theirs = {re.split("[/,]", line)[0] for line in record.read_text(errors="replace").splitlines()}
+            entries = [entry for entry in entries if entry.name not in theirs]
     used = {parent for file in imported for parent in file.parents}
     libraries = [entry for entry in sys.path if Path(entry).name in SITE_FOLDERS]
     homes: Homes = {}

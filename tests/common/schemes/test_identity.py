@@ -1,6 +1,7 @@
 """What a scheme loads from its folder is part of it, and what it writes there is not."""
 
 import hashlib
+import sys
 from pathlib import Path
 
 import h5py
@@ -105,6 +106,7 @@ def test_what_a_scheme_writes_does_not_change_it(writer):
     named = write_powered("(keep(np.random.random()), 1)[1]", WRITERS[writer])
     first = swept(named)
     Path("out/points/00001.json").unlink()
+    Path("trace0.h5").touch()
     second = swept(fresh(named))
     assert second[0] == first[0]
     assert len({entry(each)["sha256"] for each in (*first, *second)}) == 1
@@ -133,6 +135,28 @@ def test_weights_that_change_during_a_run_end_it():
     named = write_powered(f"({READ}, os.system('echo >> models/weights.txt'))[0]", "import os")
     with pytest.raises(RunError, match=r"differing copies of models/weights\.txt"):
         quick_run(SMALL, named)
+
+
+def test_unseen_weights_that_were_retrained_during_one_run_count_in_the_next():
+    train(9)
+    Path("models/net4.h5").rename("retrained")
+    train(1)
+    retrain = "os.system('test ! -e retrained || mv retrained models/net4.h5')"
+    named = write_powered(f"WEIGHT + {retrain}", f"import os\n{READERS['in compiled code'][0]}")
+    assert [powers(quick_run(SMALL, named))["mine"] for _ in range(2)] == [1, 9]
+
+
+def test_a_module_that_is_loaded_by_its_path_counts_though_its_bytecode_is_written(monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    top = """
+    import importlib.util
+    spec = importlib.util.spec_from_file_location('settings', HERE / 'settings.py')
+    spec.loader.exec_module(settings := importlib.util.module_from_spec(spec))
+    """
+    for power in (1, 10):
+        write_files({"settings.py": f"POWER_W = {power}"})
+        summary = quick_run(SMALL, write_powered("settings.POWER_W", top))
+        assert (powers(summary), list(entry(summary)["files"])) == ({"mine": power}, ["settings.py"])
 
 
 def test_weights_that_change_between_the_points_of_a_sweep_end_it(monkeypatch):

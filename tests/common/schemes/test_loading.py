@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shutil
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -133,6 +134,25 @@ def test_a_file_hides_no_library_and_a_package_hides_its_installed_version(here)
     summary = quick_run(SMALL, write_powered("lab.POWER_W", "import lab, random", "new/scipy.py"))
     assert powers(summary) == {"mine": 2}
     assert ["in place of the numpy.py" in text for text in summary["notices"]] == [True]
+
+
+def test_libraries_that_are_installed_beside_a_scheme_are_not_its_own():
+    write_files({"numpy-2.dist-info/RECORD": "numpy/__init__.py,,", "numpy/__init__.py": "raise SystemExit"})
+    named = write_powered("utils.POWER_W", "import utils")
+    for power in (1, 2):
+        write_files({"utils.py": f"POWER_W = {power}"})
+        assert powers(quick_run(SMALL, named)) == {"mine": power}
+
+
+def test_a_compiled_helper_survives_an_edit_and_is_refused_once_it_is_built_anew():
+    built = Path(pytest.importorskip("joulebeam.common.algebra._core_generic").__file__)
+    shutil.copy(built, ".")
+    for power in (1, 2):
+        assert powers(quick_run(SMALL, write_powered(power, "import _core_generic"))) == {"mine": power}
+    Path("new").write_bytes(built.read_bytes() + b"\0")
+    Path("new").replace(built.name)
+    with pytest.raises(InputError, match="built anew"):
+        quick_run(SMALL, "mine.py:Mine")
 
 
 def test_a_scheme_that_changes_folder_stays_there_and_its_caller_does_not(here):
