@@ -83,6 +83,13 @@ def sizes_by_name(names: Sequence[str], sizes: Sequence[int]) -> dict[str, int]:
     return {name: math.prod(n for each, n in zip(names, sizes, strict=True) if each == name) for name in names}
 
 
+def checked_sizes(array: LazyArray, terms: list[Term], outer: Mapping[str, int]) -> dict[str, int]:
+    """The size along each name, with the axes `outer` that several files supply, if all are within the limits."""
+    sizes = sizes_by_name([*outer, *names_of(terms)], [*outer.values(), *factor_sizes(array, terms)])
+    check_sizes(sizes)
+    return sizes
+
+
 def check_sizes(sizes: Mapping[str, int]) -> None:
     stations, users = sizes.get("bs", 1), sizes.get("cell", 1) * sizes.get("user", 1)
     if sizes.get("cell", stations) != stations:

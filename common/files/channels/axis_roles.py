@@ -3,7 +3,6 @@
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 from ...errors import InputError
 from ...notices import notice
@@ -12,7 +11,15 @@ from ..formats.variable_choice import Arrays, field_name
 from . import deepmimo
 from .axes import AxesMismatch, Factor, Term, axes_text, is_plain, names_of, parse_axes
 from .axis_advice import AxesAdvisor
-from .axis_matching import cell_terms, check_sizes, factor_sizes, match_terms, notice_dropped, sizes_by_name
+from .axis_matching import (
+    cell_terms,
+    check_sizes,
+    checked_sizes,
+    factor_sizes,
+    match_terms,
+    notice_dropped,
+    sizes_by_name,
+)
 from .multipath import delay_axes, delays_beside, is_named_as_paths
 from .presets import NATIVE_AXES, NATIVE_SUBBAND_AXES, carrier_and_path_terms
 
@@ -67,9 +74,7 @@ class ChannelVariable:
         except AxesMismatch as error:
             if self.array.uneven and not is_named_as_paths(self.name) and "path" not in names_of(given):
                 raise self._uneven() from None
-            variants = partial(self._variants, cells)
-            puzzle = AxesAdvisor(self.array, cells, self.grid, self.preset, attached, bool(self.axes), variants)
-            offers = puzzle.offers(given)
+            offers = AxesAdvisor(self.array, cells, self.grid, bool(self.axes), attached).advice(given)
             if self.name.endswith(deepmimo.CHANNELS) and self.preset != "deepmimo":
                 offers = ": it is laid out as DeepMIMO's, so give --preset deepmimo and no --axes"
             subject = f"{self.path}: {self.name}" if self.name else self.path
@@ -79,7 +84,7 @@ class ChannelVariable:
         return match_terms(self.array, cells, given, list(self.grid), may_pad=bool(self.axes))
 
     def _roles(self, cells: list[Term], given: list[Term], *, subbands: bool) -> AxisRoles:
-        self._check_sizes(self._matched(cells, given))
+        checked_sizes(self.array, self._matched(cells, given), self.grid)
         given = self._with_paths(cells, given)
         has_paths, carrier_axis = "path" in names_of(cells + given), None
         terms = self._matched(cells, given)
@@ -104,16 +109,11 @@ class ChannelVariable:
             axes.append("subband" if subbands else "slot")
             shape.append(_carriers(terms))
             carrier_axis = None if subbands else len(axes) - 1
-        self._check_sizes(terms)
+        checked_sizes(self.array, terms, self.grid)
         check_sizes(sizes_by_name([*self.grid, *axes], [*self.grid.values(), *shape]))
         notice_dropped(self.path, self.array, terms)
         bare = [tuple(replace(each, number=None) if each.name == "path" else each for each in term) for term in terms]
         return AxisRoles(bare, axes, shape, carrier_axis, delays)
-
-    def _check_sizes(self, terms: list[Term]) -> None:
-        check_sizes(
-            sizes_by_name([*self.grid, *names_of(terms)], [*self.grid.values(), *factor_sizes(self.array, terms)])
-        )
 
     def _uneven(self) -> InputError:
         return InputError(
@@ -174,12 +174,6 @@ class ChannelVariable:
         trials = [_replaced(given, at, _PATH) for at in (slots if tool is None else [tool[1]])]
         trials = [trial for trial in trials if "subband" not in names_of(trial)]
         return [trial for trial in trials if self._has_delays(self._matched(cells, trial), delays)]
-
-    def _variants(self, cells: list[Term], given: list[Term]) -> list[list[Term]]:
-        delays = delays_beside(self.name, self.arrays)
-        if delays is None or not is_named_as_paths(self.name) or "path" in names_of(cells + given):
-            return [given]
-        return self._as_paths(cells, given, delays)
 
     def _has_delays(self, terms: list[Term], delays: str) -> bool:
         return delay_axes(with_trailing_axes(self.array, len(terms)).shape, terms, self.arrays[delays]) is not None

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...notices import notice
 from ..channels.axes import AxesMismatch, Term, names_of, parse_axes
-from ..channels.axis_matching import cell_terms, check_sizes, factor_sizes, match_terms, sizes_by_name
+from ..channels.axis_matching import cell_terms, checked_sizes, match_terms
 from ..channels.reshaping import reshaped
 from ..formats.array_files import file_variables, naming_read_errors
 from ..formats.lazy_array import LazyArray
@@ -29,8 +29,7 @@ def read_matrix(path: Path, options: Gains) -> GainTable:
     try:
         terms = _terms(title, array, cell_axis_names(variable, arrays), options.axes)
         names = names_of(terms)
-        sizes = sizes_by_name(names, factor_sizes(array, terms))
-        check_sizes(sizes)
+        sizes = checked_sizes(array, terms, {})
     except AxesMismatch as error:
         raise InputError(f"{title} {error}: gains have --axes bs,user or user,bs or bs,cell,user") from None
     stations, users = sizes.get("bs", 1), sizes.get("cell", 1) * sizes.get("user", 1)

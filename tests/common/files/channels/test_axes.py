@@ -84,7 +84,7 @@ def test_any_text_is_read_or_refused_and_every_offer_works():
         "*",
     ]
     offers = 0
-    for _ in range(150):
+    for _ in range(500):
         array = random.normal(size=random.integers(1, 4, random.integers(1, 7)))
         axes = ",".join(random.choice(words, random.integers(1, 7), replace=False))
         try:
@@ -106,7 +106,6 @@ def test_any_text_is_read_or_refused_and_every_offer_works():
         (np.concatenate([SIONNA, -SIONNA], axis=1), {"preset": "sionna-rt"}),
         (H.transpose(0, 2, 1, 3).reshape(6, 4, 1, 2, 3, 1, 1), {"preset": "sionna-phy"}),
         (SIONNA.squeeze(), {"preset": "sionna-rt"}),
-        (H, {}),
         (SIONNA, {}),
     ],
 )
@@ -139,6 +138,12 @@ def test_an_axis_of_stated_size_1_may_be_missing(write):
     write.v5("f.mat", {"H": H[:, 0]})
     np.testing.assert_array_equal(read("f.mat", axes="slot,bs=1,user,antenna"), H[:, :1])
     np.testing.assert_array_equal(read("f.mat", axes="slot,user,antenna,bs=1"), H[:, :1])
+
+
+def test_no_order_of_the_axes_is_guessed():
+    assert not offered(H)
+    with pytest.raises(InputError, match="The names are slot, subband, bs, cell, user, antenna"):
+        read(H)
 
 
 def test_the_axes_that_were_refused_are_not_offered(write):
@@ -233,7 +238,7 @@ def test_quadrigas_links_may_differ_in_their_number_of_paths(write, save):
 def test_paths_are_never_slots_in_silence(here):
     a, tau, response = paths_and_response()
     np.savez("f.npz", a=a[..., 0], tau=tau)
-    np.testing.assert_allclose(read("f.npz", **offered("f.npz", preset="sionna-rt")[0]), response[:8])
+    np.testing.assert_allclose(read("f.npz", axes="user,_,bs,antenna,path"), response[:8])
     with pytest.raises(InputError, match="no slots: give --axes user,_,bs,antenna,path"):
         read("f.npz", axes="user,_,bs,antenna,slot")
     np.savez("f.npz", a=a, tau=tau * 1e9)
