@@ -35,6 +35,8 @@ _SAMPLED_STATIONS = 32
 
 
 class ChannelInput:
+    """The steps in which `prepare` asks a kind of input for its part of the job."""
+
     samples: int | None = None
     """How many slots the statistics are estimated from, or None where the model gives them."""
 

@@ -18,7 +18,7 @@ from .request import Request
 
 
 def slot_meaning(file: ChannelFile) -> str:
-    """What a slot is, and what else the reading takes for granted."""
+    """What a slot is, and any assumption that the reader makes."""
     assumed = f"; {file.assumed}" if file.assumed else ""
     if file.carrier_axis is not None:
         return f"; a slot is one subcarrier at one instant (--subbands keeps an instant's together){assumed}"

@@ -69,7 +69,7 @@ def _optimiser_bytes(scenario: Scenario, links: int) -> float:
     cells, users, antennas, served = scenario.cells, sum(scenario.users), scenario.antennas, max(scenario.users)
     needed = _REAL * users * (links + antennas / 2) * (_MUTING_ARRAYS if scenario.antenna_muting else _SOLVE_ARRAYS)
     if scenario.antenna_muting or scenario.min_rate_bps:
-        needed += 6 * _COMPLEX * cells * links * antennas  # the fewest draws
+        needed += 6 * _COMPLEX * cells * links * antennas  # the fewest Monte Carlo samples
     if scenario.statistics == "covariance":
         needed += _COMPLEX * links * ((2 * cells + 3 * served) * antennas**2 + 2 * served * links)
     return needed

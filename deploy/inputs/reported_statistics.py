@@ -1,4 +1,4 @@
-"""What the BSs of a drop would report, worked out in one place. Unreported links are dropped BS by BS."""
+"""The statistics that the BSs of a drop would report, and the EE that their unreported links cost."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -32,7 +32,7 @@ class ReportedStatistics:
         return self._loss(point, with_unreported)
 
     def loses_over(self, share: float, point: Iterate) -> bool:
-        """Whether that loss is over this share. Its bound mostly says no, which saves going over all links again."""
+        """Whether that loss is over this share. An upper bound mostly settles it, with no pass over the links."""
         bound = self._network.by_bs(point.power_w).max() * self._unreported
         return self._loss(point, bound) > share and self.unreported_loss(point) > share
 

@@ -1,4 +1,4 @@
-"""Signs, gathered block by block, that a file's slots are not what a run takes them for."""
+"""Checks, made block by block, that a file's slot axis holds fading: not taps, and not adjacent subcarriers."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _LATER_SLOTS = 1000
 
 
 class PowerDecay:
-    """Each link's power in the quarters of each slot and subband axis. Over paths and taps it dies away."""
+    """Each link's power in the quarters of each slot and subband axis. Over paths and taps it decays."""
 
     def __init__(self, file: ChannelFile) -> None:
         self._file = file
@@ -27,8 +27,10 @@ class PowerDecay:
         self._users = slice(None, None, -(-file.users // _MOST_USERS))
         links = file.size("bs"), _QUARTERS, len(range(file.users)[self._users])
         # The carriers that are made of paths need no check.
-        watched = [axis for axis in self._axes[: len(self._axes) - (file.delays is not None)] if file.shape[axis] > 1]
-        self._power = {axis: np.zeros(links) for axis in watched}
+        checked_axes = [
+            axis for axis in self._axes[: len(self._axes) - (file.delays is not None)] if file.shape[axis] > 1
+        ]
+        self._power = {axis: np.zeros(links) for axis in checked_axes}
 
     def add(self, bs: int, first: int, energy: Floats) -> None:
         """energy: (slot, subband, user), from the slot `first` on."""
@@ -60,25 +62,25 @@ class PowerDecay:
 
 def _fall_db(start: Floats, end: Floats) -> Floats:
     """Of the links that have power. Absent paths are zeros, so the fall is cut at 100 dB."""
-    alive = (np.maximum(start, end) > 0) & np.isfinite(start) & np.isfinite(end)
-    start, end = start[alive], end[alive]
+    has_power = (np.maximum(start, end) > 0) & np.isfinite(start) & np.isfinite(end)
+    start, end = start[has_power], end[has_power]
     top = np.maximum(start, end)
     fall_db: Floats = 10 * np.log10(np.maximum(start / top, 1e-10) / np.maximum(end / top, 1e-10))
     return fall_db
 
 
 class WarmupMismatch:
-    """One BS's power in a few fixed beams: in the warm-up's even slots, in its odd ones, and after it."""
+    """One BS's angular power spectrum in the warm-up's even slots, in its odd ones, and after the warm-up."""
 
     def __init__(self, file: ChannelFile, warmup: int) -> None:
         self._file, self._warmup = file, warmup
-        self._watched = min(warmup, file.size("slot") - warmup) >= _LEAST_SLOTS
+        self._enough_slots = min(warmup, file.size("slot") - warmup) >= _LEAST_SLOTS
         self._step = max(file.size("slot") // _LATER_SLOTS, 1)
         self._power = np.zeros((3, file.users, min(file.size("antenna"), _MOST_BEAMS)))
         self._counts = np.zeros(3)
 
     def add(self, first: int, channels: Complexes) -> None:
-        if not self._watched:
+        if not self._enough_slots:
             return
         by_slot = channels.reshape(-1, self._file.size("subband"), *channels.shape[1:])
         slots = first + np.arange(len(by_slot))

@@ -1,4 +1,4 @@
-"""From the terms that the user gave to one for each axis of an array, within the limits of size."""
+"""Matches the terms of --axes to the axes of an array, and checks the sizes that result against the limits."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""What each axis of a channel array means: the user's terms, a tool's habits, and what else the file holds."""
+"""What each axis of a channel array means: from --axes, the preset's conventions, and any path delays in the file."""
 
 import shlex
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ from .multipath import delay_axes, delays_beside, is_named_as_paths
 from .presets import NATIVE_AXES, NATIVE_SUBBAND_AXES, carrier_and_path_terms
 
 _DEFAULT_CARRIERS, _MAX_CARRIERS = 8, 4096
-_MADE_SINGLE = ("index", "reim", "path")
+_READ_AS_SIZE_1 = ("index", "reim", "path")
 _PATH: Term = (Factor("path"),)
 
 
@@ -42,7 +42,7 @@ class AxisRoles:
     def view(self) -> str | None:
         return None if is_plain(self.terms) else axes_text(self.terms)
 
-    def comparable(self, array: LazyArray) -> tuple[int | str, ...]:
+    def common_shape(self, array: LazyArray) -> tuple[int | str, ...]:
         """What must be the same in all files. Links may differ in their number of paths."""
         if self.delays is None or _PATH not in self.terms:
             return array.shape
@@ -52,19 +52,19 @@ class AxisRoles:
 
 @dataclass(frozen=True)
 class ChannelVariable:
-    """The chosen array of the first file, and all that is said of it."""
+    """The chosen array of the first file, with the options that describe its axes."""
 
     path: str
     arrays: Arrays
     name: str
     array: LazyArray
-    braces: list[str]
+    cell_axes: list[str]
     grid: Mapping[str, int]
     axes: str | None
     preset: str | None
 
     def axis_roles(self, *, subbands: bool, attached: bool) -> AxisRoles:
-        cells, given = cell_terms(self.array, self.braces), parse_axes(self.axes or NATIVE_AXES)
+        cells, given = cell_terms(self.array, self.cell_axes), parse_axes(self.axes or NATIVE_AXES)
         if axes_text(given) == NATIVE_AXES and len(self.array.shape) == 6 and not self.grid and not cells:
             given = parse_axes(NATIVE_SUBBAND_AXES)
         if "path" in names_of(cells + given):
@@ -73,7 +73,7 @@ class ChannelVariable:
             return self._roles(cells, given, subbands=subbands)
         except AxesMismatch as error:
             if self.array.uneven and not is_named_as_paths(self.name) and "path" not in names_of(given):
-                raise self._uneven() from None
+                raise self._uneven_cells_error() from None
             offers = AxesAdvisor(self.array, cells, self.grid, bool(self.axes), attached).advice(given)
             if self.name.endswith(deepmimo.CHANNELS) and self.preset != "deepmimo":
                 offers = ": it is laid out as DeepMIMO's, so give --preset deepmimo and no --axes"
@@ -90,20 +90,20 @@ class ChannelVariable:
         terms = self._matched(cells, given)
         tool = None if has_paths else carrier_and_path_terms(given, self.preset)
         if tool is not None and "subband" not in names_of(terms):
-            wide = self._matched(cells, _replaced(given, tool[0], (replace(given[tool[0]][0], name="subband"),)))
+            as_subbands = self._matched(cells, _replaced(given, tool[0], (replace(given[tool[0]][0], name="subband"),)))
             if subbands:
-                terms = wide
-            elif "subband" in names_of(wide):
-                carrier_axis = names_of(wide).index("subband")
+                terms = as_subbands
+            elif "subband" in names_of(as_subbands):
+                carrier_axis = names_of(as_subbands).index("subband")
         elif subbands and not has_paths and "subband" not in names_of(terms):
             raise InputError("--subbands is for a preset with subcarriers: else name that axis subband in --axes")
         if "reim" in names_of(terms) and self.array.dtype.kind == "c":
             raise AxesMismatch("is complex already, so no axis is reim")
         if any(names_of([terms[axis]]) != ["path"] for axis in self.array.uneven):
-            raise self._uneven()
+            raise self._uneven_cells_error()
         names, sizes = names_of(terms), factor_sizes(self.array, terms)
-        axes = ["_" if name in _MADE_SINGLE else name for name in names]
-        shape = [1 if name in _MADE_SINGLE else size for name, size in zip(names, sizes, strict=True)]
+        axes = ["_" if name in _READ_AS_SIZE_1 else name for name in names]
+        shape = [1 if name in _READ_AS_SIZE_1 else size for name, size in zip(names, sizes, strict=True)]
         delays = self._delays(terms) if has_paths else None
         if has_paths:
             axes.append("subband" if subbands else "slot")
@@ -115,7 +115,7 @@ class ChannelVariable:
         bare = [tuple(replace(each, number=None) if each.name == "path" else each for each in term) for term in terms]
         return AxisRoles(bare, axes, shape, carrier_axis, delays)
 
-    def _uneven(self) -> InputError:
+    def _uneven_cells_error(self) -> InputError:
         return InputError(
             f"{self.path}: the cells of {self.name} differ in size, or some are empty: give every link an array of "
             "one size, with zeros for a blocked one. Only an axis that is named `path` may differ"
@@ -132,18 +132,18 @@ class ChannelVariable:
         return delays
 
     def _with_paths(self, cells: list[Term], given: list[Term]) -> list[Term]:
-        """Paths are no slots. Where delays lie beside the array, this finds the axis of its paths, or asks."""
+        """An impulse response must not be read as slots. Given its delays, find the axis of its paths, or ask."""
         delays = delays_beside(self.name, self.arrays)
         if "path" in names_of(cells + given):
             return given
         if delays is None:
-            self._notice_bare_paths(cells, given)
+            self._notice_paths_without_delays(cells, given)
             return given
         fitting = self._as_paths(cells, given, delays)
         offers = " or ".join(f"--axes {shlex.quote(axes_text(trial))}" for trial in fitting)
         if not is_named_as_paths(self.name):
-            known = any(word in field_name(self.name).lower() for word in ("fr", "ofdm"))
-            if not known and any(self._path_count(cells, trial) > 1 for trial in fitting):
+            is_frequency_response = any(word in field_name(self.name).lower() for word in ("fr", "ofdm"))
+            if not is_frequency_response and any(self._path_count(cells, trial) > 1 for trial in fitting):
                 notice(
                     f"{self.path}: {self.name} is read as slots, and the delays in {delays} fit it. "
                     f"If it holds paths or taps, give {offers}"
@@ -158,10 +158,10 @@ class ChannelVariable:
             f"{self.path}: {self.name} holds paths with the delays {delays}, and they are no slots: {cure}"
         )
 
-    def _notice_bare_paths(self, cells: list[Term], given: list[Term]) -> None:
+    def _notice_paths_without_delays(self, cells: list[Term], given: list[Term]) -> None:
         tool = carrier_and_path_terms(given, self.preset)
-        telling = is_named_as_paths(self.name) and len(field_name(self.name)) > 1
-        if tool is not None and telling and self._path_count(cells, _replaced(given, tool[1], _PATH)) > 1:
+        named_so = is_named_as_paths(self.name) and len(field_name(self.name)) > 1
+        if tool is not None and named_so and self._path_count(cells, _replaced(given, tool[1], _PATH)) > 1:
             notice(
                 f"{self.path}: {self.name} is named as paths or taps are, and is read as slots: "
                 "save the frequency response, or the delays beside it as tau or delay"

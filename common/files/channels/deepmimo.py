@@ -1,4 +1,4 @@
-"""DeepMIMO's habits: the cells of its MATLAB version, its time axis, and its division of power among subcarriers."""
+"""DeepMIMO's conventions: its MATLAB cell arrays, its time axis, and its division of the power among subcarriers."""
 
 import math
 from collections.abc import Mapping

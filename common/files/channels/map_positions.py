@@ -1,4 +1,4 @@
-"""Positions that lie beside the channels in a file. They give the report its map."""
+"""Site and user positions that are stored with the channels. They serve only for the report's map."""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ def map_positions(file: ChannelFile) -> tuple[Floats, Floats] | None:
         if not readings:
             notice(f"{file.title}: {name} {first[name].shape} is not used: the map needs ({count}, 3) finite metres")
             return None
-    # Three points fit both ways round. They then lie as the other array does, or else in rows.
+    # A 3 × 3 array may have its points in rows or in columns. It follows the other array, or else has rows.
     orientation = next((orientation for orientation in sites if orientation in users), None)
     site_points, user_points = (each[orientation or next(iter(each))] for each in (sites, users))
     return site_points, user_points[kept] if len(user_points) == file.users else user_points
@@ -52,7 +52,7 @@ def _names(arrays: Arrays, channels: str) -> tuple[str | None, str | None]:
 def _points_by_orientation(
     file: ChannelFile, files: Sequence[Arrays], name: str, counts: tuple[int, ...]
 ) -> dict[str, Floats]:
-    """The points (count, 2 or 3), for each way in which they may lie."""
+    """The points (count, 2 or 3), for each of 'rows' and 'columns' that fits the array."""
     parts = [arrays[name] for arrays in files if name in arrays]
     array = stacked(tuple(file.grid), parts) if len(parts) == len(files) else stacked((), parts[:1])
     if not array.numeric or array.uneven or not 0 < math.prod(array.shape) <= _MAX_VALUES:

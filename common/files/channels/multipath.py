@@ -44,20 +44,20 @@ def delay_axes(shape: Sequence[int], terms: Sequence[Term], delays: LazyArray) -
     long = [axis for axis, size in enumerate(shape) if size != 1 and names_of([terms[axis]]) != ["reim"]]
     needed = {axis for axis in long if "path" in names_of([terms[axis]])}
 
-    def merit(axes: tuple[int, ...]) -> tuple[int, int]:
+    def plausibility(axes: tuple[int, ...]) -> tuple[int, int]:
         names = names_of([terms[axis] for axis in axes])
         return sum(name in _LINK_AXES for name in names), -names.count("antenna")
 
     ways = islice(combinations(long, len(sizes)), 10**4)
     fitting = [axes for axes in ways if [shape[axis] for axis in axes] == sizes and needed <= set(axes)]
-    best = [axes for axes in fitting if merit(axes) == max(map(merit, fitting))]
+    best = [axes for axes in fitting if plausibility(axes) == max(map(plausibility, fitting))]
     return list(best[0]) if len(best) == 1 else None
 
 
 def frequency_response(
     paths: LazyArray, delays: LazyArray, terms: Sequence[Term], carriers_hz: Sequence[float], title: str
 ) -> LazyArray:
-    """The view of the paths, with size 1 along `path` and a last axis over the carriers."""
+    """H(f), with the axes of the paths, size 1 along `path`, and a last axis over the carriers."""
     paths = with_trailing_axes(paths, len(terms))
     shared = delay_axes(paths.shape, terms, delays)
     if shared is None:
@@ -80,8 +80,8 @@ def frequency_response(
                 tau = np.where(a == 0, 0.0, seconds.read(part)).astype(float)  # absent paths have -1 or NaN
                 if (np.abs(tau) > _MAX_DELAY_S).any():
                     raise InputError(f"{title} has a delay of {np.nanmax(np.abs(tau)):g}: give seconds, up to 0.01")
-                turned = a[..., None] * np.exp(-2j * math.pi * tau[..., None] * frequencies[box[-1]])
-                total += turned.sum(axis=axis, keepdims=True)
+                per_path = a[..., None] * np.exp(-2j * math.pi * tau[..., None] * frequencies[box[-1]])
+                total += per_path.sum(axis=axis, keepdims=True)
         return total
 
     return LazyArray((*gains.shape[:axis], 1, *gains.shape[axis + 1 :], len(frequencies)), np.dtype(complex), read)

@@ -1,4 +1,4 @@
-"""From what the user says of a channel file to a settled layout. Nothing is guessed from sizes."""
+"""Opens channel files: finds them, picks the variable and names its axes. Nothing is guessed from sizes."""
 
 import json
 import os
@@ -68,14 +68,14 @@ def open_channels(channels: Channels, bandwidth_hz: float = Scenario.bandwidth_h
     from_deepmimo = options.preset == "deepmimo"
     usual = ("H", deepmimo.CHANNELS) if from_deepmimo else ("H",)
     chosen = [choose_variable(path, arrays, options.variable, usual) for path, arrays in zip(paths, found, strict=True)]
-    (name, first), braces = chosen[0], cell_axis_names(options.variable, found[0])
+    (name, first), cell_axes = chosen[0], cell_axis_names(options.variable, found[0])
     if from_deepmimo and channels.axes is None:
         options = replace(options, axes=deepmimo.preset_axes(first, PRESETS["deepmimo"]["axes"]))
-    if from_deepmimo and not braces:
-        braces = deepmimo.cell_axes(name, first, options.axes or "", grid)
-    variable = ChannelVariable(paths[0], found[0], name, first, braces, grid, options.axes, options.preset)
+    if from_deepmimo and not cell_axes:
+        cell_axes = deepmimo.cell_axes(name, first, options.axes or "", grid)
+    variable = ChannelVariable(paths[0], found[0], name, first, cell_axes, grid, options.axes, options.preset)
     roles = variable.axis_roles(subbands=bool(options.subbands), attached=options.attach is not None)
-    _require_equal([roles.comparable(array) for _, array in chosen], paths, "shape")
+    _require_equal([roles.common_shape(array) for _, array in chosen], paths, "shape")
     file = ChannelFile(
         paths,
         [name for name, _ in chosen],

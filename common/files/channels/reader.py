@@ -1,4 +1,4 @@
-"""Reads one base station's channels from files whose layout is settled. `layout` settles it."""
+"""Reads one base station's channels from the files that `opening` has described."""
 
 import math
 from collections.abc import Iterator
@@ -52,9 +52,9 @@ class ChannelFile:
     bandwidth_hz: float | None = None
     """From the first of those carriers to the last."""
     assumed: str | None = None
-    """What the reading takes for granted, to be shown with the sizes."""
+    """An assumption that the reader makes, to be shown with the sizes."""
     odd_warmup: bool | None = None
-    """The warm-up was found to be unlike the slots after it, which explains a poor prediction."""
+    """The warm-up has other spatial statistics than the slots after it, which explains a poor prediction."""
     array: NDArray[Any] | None = field(default=None, compare=False, repr=False)
     """A caller's array in place of a file. Its one path is then only a title."""
 
@@ -86,7 +86,7 @@ class ChannelFile:
         return (carriers if carriers_last else 1), self.size("slot") // carriers
 
     def earlier(self, slots: Ints, steps: int) -> Ints:
-        """The same subcarriers, this many instants before. Before the first, the channel counts as still."""
+        """The same subcarriers, this many instants before. Before the first, the channel counts as static."""
         stride, instants = self.timing
         earlier: Ints = slots - stride * np.minimum(steps, slots // stride % instants)
         return earlier

@@ -70,7 +70,7 @@ def file_variables(path: Path, needed: Collection[str] | None = None) -> dict[st
 
 
 def holds_arrays(path: Path) -> bool:
-    """Whether this is a file for `variables` to read or to name, and no table."""
+    """Whether this is a file for `file_variables` to read or to name, and no table."""
     if not path.is_file():  # a pipe can be read only once
         return False
     with naming_read_errors(path):

@@ -18,6 +18,8 @@ _READ_BYTES = 2**23
 
 @dataclass(frozen=True, eq=False)
 class LazyArray:
+    """The shape and type of an array in a file, and a function that reads any box of it."""
+
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Callable[[Box], NDArray[Any]]

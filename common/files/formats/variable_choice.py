@@ -25,7 +25,7 @@ def cell_axis_names(variable: str | None, arrays: Arrays) -> list[str]:
 
 
 def variable_named(arrays: Arrays, name: str) -> LazyArray | None:
-    """The array of a name that `choose` gave."""
+    """The array of a name that `choose_variable` gave."""
     real, _, imaginary = name.partition(",")
     if name in arrays or real not in arrays or imaginary not in arrays:
         return arrays.get(name)
@@ -35,7 +35,7 @@ def variable_named(arrays: Arrays, name: str) -> LazyArray | None:
 def choose_variable(
     path: str, arrays: Arrays, wanted: str | None, usual: tuple[str, ...] = ("H",)
 ) -> tuple[str, LazyArray]:
-    """`usual` has the names that are taken unasked."""
+    """`usual` has the names that are taken when --variable is left out."""
     if wanted is None or "" in arrays:
         name = _by_default(path, arrays, usual)
     elif wanted.lstrip("/") in arrays:

@@ -1,4 +1,4 @@
-"""What the user says of a file of path gains, and the gains with their labels that every reader gives."""
+"""The options for reading a file of path gains, and the labelled gains that every reader returns."""
 
 import os
 import re

@@ -56,13 +56,13 @@ def _terms(title: str, array: LazyArray, braces: list[str], axes: str | None) ->
     if array.uneven:
         raise InputError(f"{title} has cells of different sizes: save one matrix")
     cells = cell_terms(array, braces)
-    terms = match_terms(array, cells, parse_axes(axes or _unsaid_axes(title, array.shape)), [], may_pad=True)
+    terms = match_terms(array, cells, parse_axes(axes or _default_axes(title, array.shape)), [], may_pad=True)
     if odd := [name for name in names_of(terms) if name not in _ORDER]:
         raise InputError(f"--axes: gains have no {odd[0]} axis: use bs, cell, user, _, or a number to keep one index")
     return terms
 
 
-def _unsaid_axes(title: str, shape: tuple[int, ...]) -> str:
+def _default_axes(title: str, shape: tuple[int, ...]) -> str:
     if len(shape) != 2 or 0 in shape:
         raise AxesMismatch(f"has the shape {shape}")
     if shape[0] == shape[1] > 1:

@@ -34,7 +34,7 @@ def read_row_per_user(file: CsvFile, options: Gains) -> GainTable | None:
     if columns.named - {"user", "cell", stated}:
         return None
     table = file.table_under(partial(_header, columns, stated)) or file.table_under(
-        partial(_header_with_corner, columns)
+        partial(_header_with_empty_corner, columns)
     )
     if table is None:
         return None
@@ -77,7 +77,7 @@ def _header(columns: Columns, stated: str | None, titles: list[str], _units: lis
     return [title if name == stated else name if name in ("user", "cell") else "" for name, title in pairs]
 
 
-def _header_with_corner(columns: Columns, titles: list[str], units: list[str]) -> list[str] | None:
+def _header_with_empty_corner(columns: Columns, titles: list[str], units: list[str]) -> list[str] | None:
     """The users' column has no title."""
     is_such = len(titles) > 2 and not titles[0] and all(titles[1:]) and not columns.named & set(QUANTITIES)
     return _header(columns, None, ["user", *titles[1:]], units) if is_such else None
@@ -88,19 +88,19 @@ def _stations(table: Table, options: Gains, stated: str | None) -> tuple[list[st
     others = [title for title in table.columns if title not in ("user", "cell")]
     heard = {title: [cell for cell in table.columns[title] if not _is_blank(cell, options)] for title in others}
     numeric = [title for title in others if any(re.match(r"\W*[0-9]", cell) for cell in heard[title])]
-    said = {title: stated or _quantity_of_column(table, title) for title in numeric}
+    quantities = {title: stated or _quantity_of_column(table, title) for title in numeric}
     titles = [title for title in numeric if stated or not _NO_BS.fullmatch(bare_title(title))]
-    titles = [title for title in titles if said[title] not in (None, "other")] or titles
+    titles = [title for title in titles if quantities[title] not in (None, "other")] or titles
     if not titles:
         raise InputError(f"{table.path} has no column of numbers for a BS, beside that of the users")
     if all(re.fullmatch(r"(user|ue)[0-9]+.*", bare_title(title)) for title in titles) and not stated:
         raise InputError(f"{table.path} has a column for each user: transpose it, so that each row is a user")
-    if len({said[title] for title in titles}) > 1:
+    if len({quantities[title] for title in titles}) > 1:
         cure = f"if only some are BSs, {_name_the_stations(table.stated)}"
         raise InputError(f"{table.path} has columns of different quantities, among {some(titles)}: {cure}")
     if unused := [title for title in others if title not in titles and (title in numeric or not heard[title])]:
         notice(f"{table.path}: the columns {some(unused)} are not taken for BSs, and are not used")
-    return titles, said[titles[0]]
+    return titles, quantities[titles[0]]
 
 
 def _quantity_of_column(table: Table, title: str) -> str | None:

@@ -1,4 +1,4 @@
-"""The user's word on which column of a table is what, as in site_columns = "latitude:cell_lat,longitude:cell_lon".
+"""Which column of a table is what, as in site_columns = "latitude:cell_lat,longitude:cell_lon".
 
 Each entry is one of our names and a title from the file. `+` joins several titles, `*` stands for any letters, and
 `none` says that the file has no such column. A name with no entry is looked for under its usual titles.

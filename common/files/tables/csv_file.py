@@ -52,16 +52,16 @@ class CsvFile:
 
     def table_under(self, header_of: HeaderRule) -> Table | None:
         for separator in _SEPARATORS:
-            top = _top(_rows(self._text, separator, self.path))
+            top = _leading_rows(_rows(self._text, separator, self.path))
             for at, (line, titles) in enumerate(top[:_HEADER_WITHIN_ROWS]):
                 unit_row = _units(top[at + 1][1]) if at + 1 < len(top) else None
                 units = [unit for _, unit in zip_longest(titles, (unit_row or [])[: len(titles)], fillvalue="")]
                 if (header := header_of(titles, units)) is None:
                     continue
-                self._refuse_twins(line, header, titles)
+                self._refuse_duplicates(line, header, titles)
                 with_unit = {name: unit for name, unit in zip(header, units, strict=True) if name and unit}
                 rows = islice(_rows(self._text, separator, self.path), at + 1 + (unit_row is not None), None)
-                return _filled(Table(self.path, separator, self.stated, [], {}, with_unit), header, titles, rows)
+                return _with_rows(Table(self.path, separator, self.stated, [], {}, with_unit), header, titles, rows)
         return None
 
     def lacks_header(self, wanted: str, **example: str) -> InputError:
@@ -70,7 +70,9 @@ class CsvFile:
         if first is None:
             return InputError(f"{self.path} needs a header with the columns {wanted}; the file is empty")
         start = f"the file starts with '{first[:200]}'"
-        cells = [cell for each in _SEPARATORS for _, row in _top(_rows(self._text, each, self.path)) for cell in row]
+        cells = [
+            cell for each in _SEPARATORS for _, row in _leading_rows(_rows(self._text, each, self.path)) for cell in row
+        ]
         if absent := [each for titles in self.stated.titles.values() for each in titles if not matching(each, cells)]:
             return InputError(f"{self.path} has no column '{absent[0]}', which {self.stated.key} names; {start}")
         flag = self.stated.flag(**{name: title for name, title in example.items() if name not in self.stated.named})
@@ -79,16 +81,16 @@ class CsvFile:
             f"The names are {', '.join(self.stated.names)}; + joins titles, and * stands for any letters"
         )
 
-    def _refuse_twins(self, line: int, header: list[str], titles: list[str]) -> None:
+    def _refuse_duplicates(self, line: int, header: list[str], titles: list[str]) -> None:
         for name, count in Counter(header).items():
             if name and count > 1 and name not in self.stated.named:
-                twins = dict.fromkeys(title for each, title in zip(header, titles, strict=True) if each == name)
-                choices = " or ".join(self.stated.flag(**{name: title}) for title in twins)
-                cure = f"choose with {choices}" if len(twins) > 1 else "keep one"
+                duplicates = dict.fromkeys(title for each, title in zip(header, titles, strict=True) if each == name)
+                choices = " or ".join(self.stated.flag(**{name: title}) for title in duplicates)
+                cure = f"choose with {choices}" if len(duplicates) > 1 else "keep one"
                 raise InputError(f"{self.path}, line {line}: two columns mean '{name}': {cure}")
 
 
-def _top(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+def _leading_rows(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
     """The rows that may be the header or its units. With a wrong separator they may end early."""
     top = []
     with suppress(InputError):
@@ -118,7 +120,7 @@ def _rows(text: list[str], separator: str, path: Path) -> Iterator[tuple[int, li
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 
 
-def _filled(table: Table, header: list[str], titles: list[str], rows: Iterator[tuple[int, list[str]]]) -> Table:
+def _with_rows(table: Table, header: list[str], titles: list[str], rows: Iterator[tuple[int, list[str]]]) -> Table:
     """Where several columns have one name, their cells are joined, as two coordinates make one label."""
     kept = []
     width = max(index for index, title in enumerate(titles) if title) + 1
