@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..common.algebra.uncertainty import Errors
+from ..common.algebra.covariances import Covariances, Full, White, semidefinite
 from ..common.arguments import number_array, whole_number
 from ..common.arrays import Complexes
 from ..common.errors import InputError
 from ..common.model.scenario import MAX_SNR
-from ..common.model.statistics import semidefinite
 
 
 def checked_bs(bs: int, cells: int) -> int:
@@ -28,17 +27,17 @@ def noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
     return np.asarray(csi)
 
 
-def checked_errors(given: NDArray[Any], users: int, antennas: int, noise_w: float) -> Errors:
+def checked_errors(given: NDArray[Any], users: int, antennas: int, noise_w: float) -> Covariances:
     if given.shape not in ((users,), (users, antennas, antennas)):
         raise InputError(
             f"error_covariances must have the shape {(users, antennas, antennas)} or {(users,)}, not {given.shape}"
         )
     if not (np.abs(given) <= MAX_SNR * noise_w).all():
         raise InputError("error_covariances holds NaN, infinity or a gain over 220 dB above the noise")
-    errors: Errors = given.astype(complex).conj() / noise_w
+    errors = given.astype(complex).conj() / noise_w
     sound = np.maximum(errors.real, 0) if errors.ndim == 1 else semidefinite(errors)
     if (
         np.abs(sound - errors).reshape(users, -1).max(axis=1) > 1e-4 * np.abs(errors).reshape(users, -1).max(axis=1)
     ).any():
         raise InputError("error_covariances must be Hermitian, with no negative variance or eigenvalue")
-    return sound
+    return White(sound) if errors.ndim == 1 else Full(sound)

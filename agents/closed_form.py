@@ -3,7 +3,8 @@
 from numpy.typing import ArrayLike
 
 from ..common.algebra.beams import leakage_beams
-from ..common.algebra.uncertainty import on_first
+from ..common.algebra.covariances import ZERO
+from ..common.algebra.csi import LocalCsi
 from ..common.arguments import number_array
 from ..common.arrays import Complexes, widened
 from ..common.errors import InputError
@@ -31,10 +32,12 @@ def build_beams(
     own = slice(sum(counts[:bs]), sum(counts[: bs + 1]))
     active = None if parameters.active_antennas is None else parameters.active_antennas[bs]
     block = channels.reshape(-1, *channels.shape[-2:])[..., :active]
-    errors = None
+    errors = ZERO
     if error_covariances is not None and (given := number_array("error_covariances", error_covariances)).any():
         errors = checked_errors(given, sum(counts), channels.shape[-1], parameters.noise_w)
-        errors = on_first(errors, block.shape[-1], block.shape[-1])
-    beams = leakage_beams(block, own, parameters.beta, float(parameters.lam[bs]), parameters.power_w[own], errors)
+        errors = errors.on_first(block.shape[-1], block.shape[-1])
+    beams = leakage_beams(
+        LocalCsi(block, own, errors), parameters.beta, float(parameters.lam[bs]), parameters.power_w[own]
+    )
     beams = widened(beams, channels.shape[-1])
     return beams if channels.ndim == 3 else beams[0]

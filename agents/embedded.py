@@ -11,8 +11,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..common.algebra.beams import load_lapack
-from ..common.algebra.uncertainty import Errors, on_first
+from ..common.algebra.covariances import ZERO, Covariances
+from ..common.algebra.csi import LocalCsi
+from ..common.algebra.leakage import load_lapack
 from ..common.arguments import check_path, number_array, whole_number
 from ..common.arrays import Complexes
 from ..common.errors import InputError, RunError
@@ -77,8 +78,8 @@ class Agent:
         if isinstance(self._side, FullCsi):
             self._side.patience_rows = whole_slots(settings.delay_slots) * settings.subbands
         self._network, self._error_aware = settings.network, settings.error_aware
-        self._cut_errors: tuple[Errors | None, int, Errors | None] = None, 0, None
-        self._given_errors: tuple[NDArray[Any], Errors] | None = None
+        self._cut_errors: tuple[Covariances, int, Covariances] = ZERO, 0, ZERO
+        self._given_errors: tuple[NDArray[Any], Covariances] | None = None
         self._tracker = Tracker(settings, bs) if choice.traits.statistics else None
         self._latest: Statistics | None = None
         self._reported: Statistics | None = None
@@ -136,13 +137,13 @@ class Agent:
                 self._latest = latest
                 if self._is_news(self._tracker, latest):
                     connection.send(self._report())
-            side.errors = self._on_active(errors)
+            known = LocalCsi(block[..., : side.active], side.own, self._on_active(errors))
             if self._choice.traits.full_csi:
-                connection.send(side.offer(self._slot * len(block), block[..., : side.active]))
+                connection.send(side.offer(self._slot * len(block), known))
                 if wait_s > 0 and connection.connected:
                     self._changed.wait_for(lambda: not side.waiting, float(wait_s))
             self._active = side.active
-            beams = checked_beams(self._choice.name, side, block[..., : side.active], self._slot)
+            beams = checked_beams(self._choice.name, side, known, self._slot)
             away = side.state == "ok" and self._choice.traits.coordinated and not connection.connected
             self._state = "coordinator away" if away else side.state
         return beams[0] if channels.ndim == 2 else beams / math.sqrt(len(beams))
@@ -165,10 +166,10 @@ class Agent:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _errors(self, given: ArrayLike | None) -> Errors | None:
+    def _errors(self, given: ArrayLike | None) -> Covariances:
         """In noise units. While the caller's stay the same, so does the object, and nothing is sent again."""
         if given is None or not self._error_aware:
-            return None
+            return ZERO
         array, network = number_array("error_covariances", given), self._network
         if self._given_errors is None or not np.array_equal(array, self._given_errors[0]):
             self._given_errors = (
@@ -177,10 +178,10 @@ class Agent:
             )
         return self._given_errors[1]
 
-    def _on_active(self, errors: Errors | None) -> Errors | None:
+    def _on_active(self, errors: Covariances) -> Covariances:
         active = self._side.active
         if errors is not self._cut_errors[0] or active != self._cut_errors[1]:
-            self._cut_errors = errors, active, None if errors is None else on_first(errors, active, active)
+            self._cut_errors = errors, active, errors.on_first(active, active)
         return self._cut_errors[2]
 
     def _is_news(self, tracker: Tracker, latest: Statistics) -> bool:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.algebra.uncertainty import Errors, on_first
+from ..common.algebra.covariances import ZERO, Covariances
+from ..common.algebra.csi import LocalCsi
 from ..common.arrays import Complexes
 from ..common.model.scenario import Scenario, watts
 from ..common.model.statistics import Statistics
@@ -17,42 +18,47 @@ from .sources import Source
 class Knowledge:
     """Perfect CSI, on the first `active` antennas."""
 
-    errors: Errors | None = None
+    errors: Covariances = ZERO
     """Of the estimates, if schemes are to allow for them."""
 
-    def __init__(self, source: Source, active: int) -> None:
-        self._source, self._active = source, active
+    def __init__(self, source: Source, own: slice, active: int) -> None:
+        self._source, self._own, self._active = source, own, active
 
     def statistics(self) -> Statistics:
         return self._source.statistics()
 
-    def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> Complexes:
+    def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> LocalCsi:
         """What is known of this true CSI, which was read for the slots from `first` on, at this age."""
-        return np.ascontiguousarray(csi[..., : self._active])
+        return LocalCsi(np.ascontiguousarray(csi[..., : self._active]), self._own)
 
 
 class FromPilots(Knowledge):
     """A muted antenna hears no pilot."""
 
     def __init__(self, source: Source, active: int, scenario: Scenario, bs: int, drop: int) -> None:
-        super().__init__(source, active)
+        super().__init__(source, scenario.network.own[bs], active)
         self._subbands, pilots = scenario.subbands, scenario.pilot_count
-        covariances = on_first(source.covariances(), active, active)
+        covariances = source.covariances().on_first(active, active)
         self._estimator = PilotEstimator(covariances, pilots, watts(scenario.pilot_power_dbm))
         self._noise = BlockFading(
             (scenario.entropy, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas)
         )
-        self.errors = self._estimator.errors if scenario.error_aware else None
+        self.errors = self._estimator.errors if scenario.error_aware else ZERO
 
     def statistics(self) -> Statistics:
         return replace(self._source.statistics(), errors=self.errors)
 
-    def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> Complexes:
+    def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> LocalCsi:
         noise = self._noise.read(first, len(csi) // self._subbands, age_slots).reshape(len(csi), -1, csi.shape[-1])
-        return self._estimator.estimate(csi[..., : self._active], noise[..., : self._active])
+        estimate = self._estimator.estimate(csi[..., : self._active], noise[..., : self._active])
+        return LocalCsi(estimate, self._own, self.errors)
 
 
 def knowledge_of(source: Source, scenario: Scenario, bs: int, drop: int, active: int | None = None) -> Knowledge:
     """On all the antennas, unless `active` is given. Only that gives statistics."""
     active = active or scenario.antennas
-    return FromPilots(source, active, scenario, bs, drop) if scenario.pilot_count else Knowledge(source, active)
+    return (
+        FromPilots(source, active, scenario, bs, drop)
+        if scenario.pilot_count
+        else Knowledge(source, scenario.network.own[bs], active)
+    )

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..common.algebra.beams import interference_price, received_power
 from ..common.algebra.climbing import best_count
+from ..common.algebra.csi import LocalCsi
 from ..common.algebra.local_search import Terms, refine
-from ..common.arrays import TINY, Complexes, Floats, norm2
+from ..common.arrays import TINY, Floats, norm2
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics
 from ..common.radio.draws import coloured, white_draws
@@ -65,16 +66,15 @@ class Guesser:
     def _guess(self, active: int) -> Guess:
         network = self._network.muted_to(np.full(self._network.cells, active))
         statistics = self._statistics.on_first(active, active)
-        csi = coloured([statistics], self._white)[0]
+        csi = LocalCsi(coloured([statistics], self._white)[0], network.own[self._bs], statistics.reported_errors)
         guesses = [
             each for price in _FIRST_PRICES for each in _rounds(network, self._bs, statistics, csi, price)[_FIRST_KEPT:]
         ]
         return max(guesses, key=lambda guess: (guess.floors_met, guess.rate / guess.drawn_w))
 
 
-def _rounds(network: Network, bs: int, statistics: Statistics, csi: Complexes, first_price: float) -> list[Guess]:
+def _rounds(network: Network, bs: int, statistics: Statistics, csi: LocalCsi, first_price: float) -> list[Guess]:
     own, foreign, weights = network.own[bs], network.serving != bs, network.weights
-    errors = statistics.alike_errors
     idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
     alone = _price_alone(network.antennas * statistics.gains[own], weights[own], idle_w, network.max_power_w[bs])
     correction = _neighbours_over_own(network, bs, statistics.gains, alone)
@@ -84,8 +84,8 @@ def _rounds(network: Network, bs: int, statistics: Statistics, csi: Complexes, f
     leaked = np.zeros(network.total_users)
     guesses = []
     for done in range(_ROUNDS):
-        result = refine(network, bs, csi, terms, _PASSES, errors=errors)
-        signal, put = received_power(csi, own, result.beams, errors)
+        result = refine(network, bs, csi, terms, _PASSES)
+        signal, put = received_power(csi, result.beams)
         leaked = (leaked + put.mean(axis=0) * foreign) / (2 if done else 1)
         level = leaked.sum() / network.users[bs]
         sinr = signal / (1 + level + put[:, own])

@@ -54,7 +54,6 @@ class LaunchedAgent:
         job, name, scheme = self._job, choice.name, choice.traits
         side = agent_side(choice, job.scenario, self._bs, drop)
         known = known_on(job.scenario.antennas)
-        side.errors = known.errors
         if scheme.coordinated:
             yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
         if scheme.statistics:
@@ -63,7 +62,6 @@ class LaunchedAgent:
             yield from self._converse(name, side, messages, setup=True)
         for first, count in job.blocks(choice):
             known = known_on(side.active)
-            side.errors = known.errors
             true, active = source.read(first, count), side.active
             csi = known.of(true, first)
             if scheme.per_slot:
@@ -74,7 +72,7 @@ class LaunchedAgent:
                 yield from self._converse(name, side, messages, setup=False)
             if side.active != active:
                 known, active = known_on(side.active), side.active
-                side.errors, csi = known.errors, known.of(true, first)
+                csi = known.of(true, first)
             beams = checked_beams(name, side, csi, first, drop, self.account.timing(name, setup=False))
             result = measurement(name, drop, first, side.state, true, side.own, beams, job.save_beams, active)
             waits = self._unanswered == _BLOCKS_IN_FLIGHT

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from ..common.algebra.beams import load_lapack
+from ..common.algebra.leakage import load_lapack
 from ..common.child import child_main
 from ..common.errors import RunError
 from ..common.job import Account, Job

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from ..common.algebra.beams import received_power
+from ..common.algebra.csi import LocalCsi
 from ..common.arrays import Complexes, norm2, widened
 from ..common.errors import RunError
 from ..common.wire import messages as m
@@ -18,7 +19,7 @@ _UNTIMED = nullcontext()
 def checked_beams(
     scheme: str,
     side: AgentSide,
-    csi: Complexes,
+    csi: LocalCsi,
     first: int,
     drop: int | None = None,
     timing: AbstractContextManager[None] = _UNTIMED,
@@ -38,7 +39,7 @@ def checked_beams(
     except RunError as error:
         raise RunError(f"from {where(0)} on, {error}") from error.__cause__
     antennas = side.scenario.antennas
-    shape = len(csi), side.network.users[side.bs], antennas
+    shape = len(csi.h), side.network.users[side.bs], antennas
     beams = widened(beams, antennas) if beams.shape == (*shape[:2], active) else beams
     fault: tuple[int, str] | None
     if beams.shape != shape:
@@ -77,7 +78,7 @@ def measurement(
     active: int,
 ) -> m.Measurement:
     """What the air would carry of these beams, for the meter."""
-    signal, interference = received_power(csi, own, beams)
+    signal, interference = received_power(LocalCsi(csi, own), beams)
     kept = beams if keep_beams else None
     muting = (active, float(norm2(beams[..., active:]).sum())) if active < beams.shape[-1] else ()
     return m.Measurement(scheme, drop, first, m.STATES.index(state), signal, interference, norm2(beams), kept, *muting)

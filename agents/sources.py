@@ -1,10 +1,10 @@
 """Where an agent's local CSI comes from. A source only ever holds the links of its own BS."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..common.algebra.covariances import Covariances, Full, White
 from ..common.arrays import Complexes, Ints
 from ..common.files.channels.reader import ChannelReader
 from ..common.job import Job
@@ -20,8 +20,8 @@ from .tracking import Estimator
 class Source(Protocol):
     def statistics(self) -> Statistics: ...
 
-    def covariances(self) -> NDArray[Any]:
-        """Each link's, as complex matrices, or as real gains if each is a multiple of I."""
+    def covariances(self) -> Covariances:
+        """Each link's, as an estimator from pilots is to take them."""
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         """CSI (slot and subband, user, antenna) in noise units, as it was `age_slots` before each scored slot."""
@@ -47,9 +47,9 @@ class ModelSource:
     def statistics(self) -> Statistics:
         return self._links.statistics(covariances=self._covariances)
 
-    def covariances(self) -> NDArray[Any]:
+    def covariances(self) -> Covariances:
         statistics = self._links.statistics(covariances=not self._links.white)
-        return statistics.gains if statistics.covariances is None else statistics.covariances
+        return White(statistics.gains) if statistics.covariances is None else Full(statistics.covariances)
 
 
 class FileSource:
@@ -65,12 +65,13 @@ class FileSource:
     def statistics(self) -> Statistics:
         return self._estimated(0, max(self._job.samples, 1), self._job.scenario.statistics == "covariance")
 
-    def covariances(self) -> NDArray[Any]:
+    def covariances(self) -> Covariances:
         samples = self._job.samples
         if samples == 1:
-            return self._estimated(0, samples, covariances=False).gains
+            return White(self._estimated(0, samples, covariances=False).gains)
         spans = (0, samples), (0, samples // 2), (samples // 2, samples)
-        return shrunk_covariances(*(np.asarray(self._estimated(*span, covariances=True).covariances) for span in spans))
+        sampled = [np.asarray(self._estimated(*span, covariances=True).covariances) for span in spans]
+        return Full(shrunk_covariances(*sampled))
 
     def _estimated(self, start: int, end: int, covariances: bool) -> Statistics:
         estimator = Estimator(covariances=covariances)

@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from ..common.algebra.beams import leakage_matrix
-from ..common.algebra.uncertainty import Errors
+from ..common.algebra.covariances import ZERO, Covariances
+from ..common.algebra.leakage import leakage_matrix
 from ..common.arrays import TINY, Complexes, Floats, norm2
 from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics, shared_spectrum
@@ -96,7 +96,7 @@ class Tracker:
         self._estimator, self._coherence = Estimator(covariances=self._per_link), _Coherence()
         self._looks, self._first, self._warned = 0.0, True, False
 
-    def add(self, csi: Complexes, errors: Errors | None = None) -> Statistics | None:
+    def add(self, csi: Complexes, errors: Covariances = ZERO) -> Statistics | None:
         """Take one slot (subband, user, antenna). Returns the statistics when an estimate is complete.
 
         Where csi is an estimate, those are the channel's: the estimates' with the latest errors added.

@@ -98,9 +98,9 @@ class Learner:
     def __init__(self, network: Network, statistics: Sequence[Statistics], passes: int) -> None:
         self._network, self._passes = network, min(passes, _MOST_PASSES)
         statistics = [each.to_all(network.total_users) for each in statistics]
-        self._csi = draw_channels(statistics, _DRAWS, network.pilots)
-        self._errors = [each.errors for each in statistics]
-        self._draws = len(self._csi[0])
+        drawn = draw_channels(statistics, _DRAWS, network.pilots)
+        self._csi = [each.local_csi(h, own) for each, h, own in zip(statistics, drawn, network.own, strict=True)]
+        self._draws = len(drawn[0])
         self._first_price = power_price_at(network, rough_efficiency(network, statistics))
         per_draw = network.total_users * network.antennas**2 + 20 * max(network.users) ** 3 + 2000
         self._trials = _SEARCH_OPERATIONS / (_TRIAL_ROUNDS * self._draws * network.cells * per_draw)
@@ -133,12 +133,12 @@ class Learner:
         That happens with few antennas and much interference. The prediction is then far off too, and since
         the draws are few, a lead counts only if it is clear.
         """
-        if any(errors is not None for errors in self._errors):
+        if any(csi.errors for csi in self._csi):
             # The equivalents count a user's own error as signal, and the local search counts it as noise.
             return self._settle(policy, _LAST_ROUNDS).policy
         closed_form = [
-            leakage_beams(csi, own, point.beta, lam, point.power_w[own])
-            for csi, own, lam in zip(self._csi, self._network.own, point.lam, strict=True)
+            leakage_beams(csi, point.beta, lam, point.power_w[csi.own])
+            for csi, lam in zip(self._csi, point.lam, strict=True)
         ]
         played, rival = self._play(policy)[0], self._observe(policy, closed_form)[0]
         lead = _CLEAR_LEAD if played.efficiency < _NEAR_PREDICTION * predicted else -_SLIGHT_LAG
@@ -150,8 +150,8 @@ class Learner:
     def _as_with_full_csi(self, policy: Policy) -> Policy:
         """Serve the users that the conventional algorithm mostly serves on some of the draws, at its prices."""
         network = replace(self._network, subbands=1)
-        csi = np.stack([each[:_FULL_CSI_DRAWS] for each in self._csi], axis=1)
-        beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, self._errors).beams
+        csi = np.stack([each.h[:_FULL_CSI_DRAWS] for each in self._csi], axis=1)
+        beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, [each.errors for each in self._csi]).beams
         power_w = norm2(beams)
         served = (power_w > 0.01 * power_w.mean()).mean(axis=0) >= 0.5
         seen = self._observe(policy, [beams[:, own] for own in network.own])[1]
@@ -198,8 +198,7 @@ class Learner:
     def _play(self, policy: Policy) -> tuple[_Outcome, Policy]:
         network = self._network
         results = [
-            refine(network, bs, csi, policy.terms(network, bs), self._passes, errors=self._errors[bs])
-            for bs, csi in enumerate(self._csi)
+            refine(network, bs, csi, policy.terms(network, bs), self._passes) for bs, csi in enumerate(self._csi)
         ]
         outcome, seen = self._observe(policy, [each.beams for each in results])
         uplink = np.hstack([each.beta for each in results]).mean(axis=0) * (1 + policy.interference)
@@ -209,8 +208,7 @@ class Learner:
         """Score each BS's beams on the first draws, and put the prices and levels seen there in the policy."""
         network, draws = self._network, len(beams[0])
         heard = [
-            received_power(csi[:draws], own, sent, errors)
-            for csi, own, sent, errors in zip(self._csi, network.own, beams, self._errors, strict=True)
+            received_power(replace(csi, h=csi.h[:draws]), sent) for csi, sent in zip(self._csi, beams, strict=True)
         ]
         signal = np.hstack([own for own, _ in heard])
         within, between = network.split_interference([put for _, put in heard])

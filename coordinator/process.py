@@ -3,7 +3,7 @@
 from contextlib import closing
 from typing import Any
 
-from ..common.algebra.beams import load_lapack
+from ..common.algebra.leakage import load_lapack
 from ..common.child import child_main, say
 from ..common.job import Account, Job
 from ..common.wire.address import Address

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...common.algebra import beams as algebra
-from ...common.algebra.uncertainty import Errors
+from ...common.algebra.covariances import ZERO, Covariances
+from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
-from ...common.model.statistics import pack_errors
 from ...common.wire import messages as m
 from .long_term import LongTerm
 
@@ -21,7 +21,7 @@ class FullCsi(LongTerm):
         self._slots = range(0)
         self._received: dict[int, m.Beams] = {}
         self._state = "no beams"
-        self._told: Errors | None = None
+        self._told = ZERO
 
     @property
     def waiting(self) -> bool:
@@ -33,23 +33,23 @@ class FullCsi(LongTerm):
     def state(self) -> str:
         return self._state
 
-    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+    def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
         missed = bool(self._slots) and self._state == "no beams"
-        self._slots = slots = range(first, first + len(aged_csi))
+        self._slots = slots = range(first, first + len(aged_csi.h))
         self._received = {s: b for s, b in self._received.items() if first - self.patience_rows <= s < first}
-        return self._new_errors() + [
-            m.Csi(s, s == slots[-1], csi, missed) for s, csi in zip(slots, aged_csi, strict=True)
+        return self._new_errors(aged_csi.errors) + [
+            m.Csi(s, s == slots[-1], csi, missed) for s, csi in zip(slots, aged_csi.h, strict=True)
         ]
 
     def rejoined(self) -> None:
-        self._told = None
+        self._told = ZERO
 
-    def _new_errors(self) -> list[m.Message]:
+    def _new_errors(self, errors: Covariances) -> list[m.Message]:
         """The coordinator keeps them until they change."""
-        if self.errors is self._told:
+        if errors is self._told:
             return []
-        self._told = self.errors
-        return [m.Errors(None if self.errors is None else pack_errors(self.errors))]
+        self._told = errors
+        return [m.Errors(errors.packed())]
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if isinstance(message, m.Antennas):
@@ -65,7 +65,7 @@ class FullCsi(LongTerm):
             self._received[message.slot] = message
         return []
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         self._received = {slot: each for slot, each in self._received.items() if each.beams.shape[1] == self.active}
         if not self._received:
             self._state = "no beams"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...common.algebra.covariances import Full
 from ...common.arrays import Floats, Ints
 from ...common.model.scenario import Scenario
-from ...common.model.statistics import Statistics, pack_errors, pack_hermitian
+from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from .side import AgentSide
 
@@ -44,9 +45,9 @@ class LongTerm(Reporting):
         self._links = np.flatnonzero(kept)
         links = None if kept.all() else self._links
         statistics = statistics.only(self._links)
-        errors = None if statistics.alike_errors is None else pack_errors(statistics.alike_errors)
+        errors = statistics.reported_errors.packed()
         if statistics.covariances is not None:
-            return [m.Statistics(self._report, links, None, None, pack_hermitian(statistics.covariances), errors)]
+            return [m.Statistics(self._report, links, None, None, Full(statistics.covariances).packed(), errors)]
         spectrum = None if (statistics.spectrum == 1).all() else statistics.spectrum
         return [m.Statistics(self._report, links, statistics.gains, spectrum, None, errors)]
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.algebra.uncertainty import Errors, as_matrices, on_first
+from ...common.algebra.covariances import ZERO, Covariances, Full
+from ...common.algebra.csi import LocalCsi
 from ...common.arguments import as_array
 from ...common.arrays import Complexes, widened
 from ...common.model.scenario import Scenario
@@ -26,7 +27,7 @@ class Own(Reporting):
         self._rounds_left = 0
         self._replies: list[m.Reply] = []
         self._where = ""
-        self._told: Errors | None = None
+        self._told = ZERO
         self._antennas = scenario.antennas
         self._follow_antennas()
 
@@ -39,12 +40,6 @@ class Own(Reporting):
         return super().state if self._traits.statistics else "ok"
 
     def _call(self, method: str, argument: object, where: str = "") -> Any:
-        """The scheme always sees all the antennas, with zeros for the muted ones."""
-        if self._told is not self.errors and not hasattr(type(self._scheme), "error_covariances"):
-            self._told = self.errors
-            known = np.zeros(self.network.total_users) if self.errors is None else self.errors
-            errors: Errors = on_first(as_matrices(known, self.active), self.active, self._antennas)
-            self._scheme.error_covariances = errors.conj() * self.network.noise_w
         given = self._instance.call(method, argument, where)
         self._follow_antennas()
         return given
@@ -63,11 +58,22 @@ class Own(Reporting):
             self.use_antennas(int(active))
             self._scheme.limit_w = self.limit_w
 
-    def _shown(self, csi: Complexes) -> Complexes:
-        return self.network.physical(widened(csi[..., : self.active], self._antennas))
+    def _shown(self, csi: LocalCsi) -> Complexes:
+        """The scheme always sees all the antennas, with zeros for the muted ones."""
+        self._show_errors(csi.errors, csi.antennas)
+        return self.network.physical(widened(csi.h[..., : self.active], self._antennas))
+
+    def _show_errors(self, errors: Covariances, antennas: int) -> None:
+        if errors is not self._told and not hasattr(type(self._scheme), "error_covariances"):
+            self._told = errors
+            shown = (
+                Full(errors.matrices(antennas)).on_first(antennas, self._antennas).full.conj() * self.network.noise_w
+            )
+            self._scheme.error_covariances = shown + np.zeros((self.network.total_users, 1, 1))
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         noise_w = self.network.noise_w
+        self._show_errors(statistics.errors, self._antennas)
         covariances = None if statistics.covariances is None else statistics.covariances.conj() * noise_w
         given = self._call("report", LinkStatistics(statistics.gains * noise_w, covariances))
         self._report += 1
@@ -76,9 +82,9 @@ class Own(Reporting):
             return []
         return [m.Report(self._report, *self._instance.packed("report", given)[0])]
 
-    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+    def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
         self._first, self._aged = first, aged_csi
-        self._where = on_slots(self.network, first, len(aged_csi))
+        self._where = on_slots(self.network, first, len(aged_csi.h))
         self._rounds_left = self._scheme.rounds
         self._scheme.replied = None
         return self._offers()
@@ -86,7 +92,7 @@ class Own(Reporting):
     def _offers(self) -> list[m.Message]:
         self._scheme.round = self._scheme.rounds - self._rounds_left
         given = self._call("offer", self._shown(self._aged), self._where)
-        packed = self._instance.packed("offer", given, len(self._aged), self._where)
+        packed = self._instance.packed("offer", given, len(self._aged.h), self._where)
         return [m.Offer(self._first + slot, slot == len(packed) - 1, *each) for slot, each in enumerate(packed)]
 
     def receive(self, message: m.Message) -> list[m.Message]:
@@ -103,14 +109,14 @@ class Own(Reporting):
         if message.slot != self._first + len(self._replies):
             raise m.ProtocolError(f"the reply for slot {message.slot} is out of turn")
         self._replies.append(message)
-        if len(self._replies) < len(self._aged):
+        if len(self._replies) < len(self._aged.h):
             return []
         replies, self._replies = self._replies, []
         self._scheme.replied = over_slots([(each.layout, each.data) for each in replies])
         self._rounds_left -= 1
         return self._offers() if self._rounds_left else []
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         if not self.network.users[self.bs] or (self._traits.statistics and not self._answered):
             return self.safe_beams(csi)
         given = self._call("beams", self._shown(csi))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...common.algebra import beams as algebra
+from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import Refinement, Terms
 from ...common.arrays import Complexes, norm2
 from ...common.model.scenario import Scenario
@@ -25,13 +26,13 @@ class Priced(Refined):
     def waiting(self) -> bool:
         return super().waiting or self._rounds_left > 0
 
-    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+    def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
         self._first, self._aged, self._rounds_left = first, aged_csi, self.scenario.rounds
         return self._trade(self._refine(aged_csi, self._terms)) if self._rounds_left else []
 
     def _trade(self, latest: Refinement) -> list[m.Message]:
         self._latest = latest
-        signal, interference = algebra.received_power(self._aged, self.own, latest.beams, self.errors)
+        signal, interference = algebra.received_power(self._aged, latest.beams)
         rows = zip(signal, interference[:, self._links], norm2(latest.beams).sum(axis=1), strict=True)
         return [m.Powers(self._first + slot, slot == len(signal) - 1, *row) for slot, row in enumerate(rows)]
 
@@ -43,7 +44,7 @@ class Priced(Refined):
         m.expect_levels("beta", message.beta, len(self._links))
         m.expect_levels("interference", message.interference, self.network.users[self.bs])
         self._quotes.append(message)
-        if len(self._quotes) < len(self._aged):
+        if len(self._quotes) < len(self._aged.h):
             return []
         quotes, self._quotes = self._quotes, []
         beta = self._spread(np.array([quote.beta for quote in quotes]))
@@ -55,5 +56,5 @@ class Priced(Refined):
         self._rounds_left -= 1
         return self._trade(self._refine(self._aged, self._quoted, resume=True)) if self._rounds_left else []
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         return self._refine(csi, self._quoted, resume=True).beams if self.scenario.rounds else super().beams(csi)

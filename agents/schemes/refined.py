@@ -1,5 +1,6 @@
 """`refined`: a local search in each slot, against long-term prices."""
 
+from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import Refinement, Terms, refine
 from ...common.arrays import Complexes
 from ...common.wire import messages as m
@@ -15,8 +16,8 @@ class Refined(LongTerm):
             self._terms = Terms(beta, message.interference, message.power_price, message.lam, *rest)
         return []
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         return self._refine(csi, self._terms).beams if self._answered else self.safe_beams(csi)
 
-    def _refine(self, csi: Complexes, terms: Terms, *, resume: bool = False) -> Refinement:
-        return refine(self.network, self.bs, csi, terms, self.scenario.local_passes, resume=resume, errors=self.errors)
+    def _refine(self, csi: LocalCsi, terms: Terms, *, resume: bool = False) -> Refinement:
+        return refine(self.network, self.bs, csi, terms, self.scenario.local_passes, resume=resume)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...common.algebra import beams as algebra
-from ...common.algebra.uncertainty import Errors
+from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
@@ -22,9 +22,7 @@ class AgentSide:
         self.own, self.limit_w = self.network.own[bs], float(self.network.max_power_w[bs])
         self.epoch = 0
         self.active = scenario.antennas
-        """How many of its first antennas it uses. The driver gives it CSI and errors for just those."""
-        self.errors: Errors | None = None
-        """Of the CSI that it is given, if that is an estimate and they are to be allowed for. The driver sets them."""
+        """How many of its first antennas it uses. The driver gives it CSI for just those."""
 
     def use_antennas(self, active: int) -> None:
         """0 means all."""
@@ -53,7 +51,7 @@ class AgentSide:
     def report(self, statistics: Statistics) -> list[m.Message]:
         return []
 
-    def offer(self, first: int, aged_csi: Complexes) -> list[m.Message]:
+    def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
         """What to send of a block's CSI, which is as old as the backhaul makes it. `first` numbers its first row."""
         return []
 
@@ -63,10 +61,10 @@ class AgentSide:
     def receive(self, message: m.Message) -> list[m.Message]:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         """(slot, own user, antenna), from fresh CSI."""
         raise NotImplementedError
 
-    def safe_beams(self, csi: Complexes) -> Complexes:
+    def safe_beams(self, csi: LocalCsi) -> Complexes:
         """For when the coordinator has said nothing: they leak little, at a power that harms little."""
-        return algebra.vsinr(csi, self.own, min(self.limit_w, _SAFE_POWER_W))
+        return algebra.vsinr(csi, min(self.limit_w, _SAFE_POWER_W))

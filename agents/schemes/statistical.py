@@ -1,6 +1,7 @@
 """`statistical`: the paper's closed form, on the coordinator's β, λ and p."""
 
 from ...common.algebra import beams as algebra
+from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
 from ...common.wire import messages as m
 from .long_term import LongTerm
@@ -16,7 +17,7 @@ class Statistical(LongTerm):
             self._parameters = self._spread(message.beta), message.lam, power_w
         return []
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         if not self._answered:
             return self.safe_beams(csi)
-        return algebra.leakage_beams(csi, self.own, *self._parameters, self.errors)
+        return algebra.leakage_beams(csi, *self._parameters)

@@ -1,5 +1,6 @@
 """`uncoordinated`: the local search of `refined`, on numbers that the BS guesses for itself."""
 
+from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import refine
 from ...common.arrays import Complexes
 from ...common.model.statistics import Statistics
@@ -20,7 +21,7 @@ class Uncoordinated(Reporting):
         self._report = self._answered = 1
         return []
 
-    def beams(self, csi: Complexes) -> Complexes:
+    def beams(self, csi: LocalCsi) -> Complexes:
         if not (self._answered and self.network.users[self.bs]):
             return self.safe_beams(csi)
-        return refine(self.network, self.bs, csi, self._terms, self.scenario.local_passes, errors=self.errors).beams
+        return refine(self.network, self.bs, csi, self._terms, self.scenario.local_passes).beams

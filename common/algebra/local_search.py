@@ -10,18 +10,20 @@ of the network is expected to do. The mean EE would not do for that: where littl
 for radiating, a slot with a lower EE would send nothing at all, and a slot with a higher one too much.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Complexes, Floats
 from ..model.network import Network
-from .beams import interference_price, leakage_solve, received_power
+from .beams import interference_price, received_power
 from .compiled import core_for
+from .csi import LocalCsi
 from .dual_uplink import search_uplink
-from .uncertainty import Errors, error_power
+from .leakage import leakage_solve
 
 _VAST_W = 1e9
 _ERROR_ROUNDS = 2
@@ -80,62 +82,50 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
 
 
-def refine(
-    network: Network,
-    bs: int,
-    csi: Complexes,
-    terms: Terms,
-    passes: int,
-    *,
-    resume: bool = False,
-    errors: Errors | None = None,
-) -> Refinement:
-    """Beams for csi (slot, user, antenna).
+def refine(network: Network, bs: int, csi: LocalCsi, terms: Terms, passes: int, *, resume: bool = False) -> Refinement:
+    """Two searches run side by side, from `terms.beta` and from "everyone on", and the better one is kept.
 
-    Two searches run side by side, from `terms.beta` and from "everyone on", and the better one is
-    kept. With `resume`, only the first runs, and it may serve any user.
-
-    With errors, each user's β prices what its error carries too, and an own user hears that as noise. Both
-    depend on the beams, so the search runs again on what it has found.
+    With `resume`, only the first runs, and it may serve any user.
     """
-    own = network.own[bs]
     if not network.users[bs]:
-        return Refinement(csi[:, own].copy(), np.zeros((len(csi), 0)), np.zeros(len(csi)))
-    weights = network.weights[own]
-    wanted = weights if resume else weights * (terms.beta[..., own] > 0)
-    result = _search(network, bs, csi, terms, passes, wanted, 1 if resume else 2, errors)
-    if errors is None:
-        return result
-    beta, heard = np.broadcast_to(terms.beta, csi.shape[:2]).copy(), np.zeros(1)
+        return Refinement(csi.own_h.copy(), np.zeros((len(csi.h), 0)), np.zeros(len(csi.h)))
+    weights = network.weights[csi.own]
+    wanted = weights if resume else weights * (terms.beta[..., csi.own] > 0)
+    search = partial(_search, network, bs, csi, passes, wanted)
+    result = search(terms, 1 if resume else 2)
+    return _allowing_for_errors(search, csi, weights, terms, result) if csi.errors else result
+
+
+def _allowing_for_errors(
+    search: Callable[[Terms, int], Refinement], csi: LocalCsi, weights: Floats, terms: Terms, result: Refinement
+) -> Refinement:
+    """Each user's β also prices what its estimation error carries, and an own user receives that as noise.
+
+    Both depend on the beams, so the search runs again on what it has found.
+    """
+    own, estimates = csi.own, LocalCsi(csi.own_h, slice(None))
+    beta, noise = np.broadcast_to(terms.beta, csi.h.shape[:2]).copy(), np.zeros(1)
     for _ in range(_ERROR_ROUNDS):
-        signal, put = received_power(csi[:, own], slice(None), result.beams)
-        carried = error_power(errors[own], result.beams)
-        beta[:, own] = interference_price(weights, signal, 1 + terms.interference + put + carried)
+        signal, within_cell = received_power(estimates, result.beams)
+        carried = csi.errors[own].power(result.beams)
+        beta[:, own] = interference_price(weights, signal, 1 + terms.interference + within_cell + carried)
         # Halfway only: beams that knew nothing of this noise have made too much of it.
-        heard = (heard + carried) / 2
+        noise = (noise + carried) / 2
         # The rate already pays for the noise, so the price on it is given back.
-        rest_rate = terms.rest_rate + np.vecdot(beta[:, own], heard)
-        again = replace(terms, beta=beta, interference=terms.interference + heard, rest_rate=rest_rate)
-        result = _search(network, bs, csi, again, passes, wanted, 1, errors)
+        rest_rate = terms.rest_rate + np.vecdot(beta[:, own], noise)
+        result = search(replace(terms, beta=beta, interference=terms.interference + noise, rest_rate=rest_rate), 1)
     return result
 
 
 def _search(
-    network: Network,
-    bs: int,
-    csi: Complexes,
-    terms: Terms,
-    passes: int,
-    wanted: Floats,
-    starts: int,
-    errors: Errors | None,
+    network: Network, bs: int, csi: LocalCsi, passes: int, wanted: Floats, terms: Terms, starts: int
 ) -> Refinement:
-    own, served = network.own[bs], network.users[bs]
+    own, served = csi.own, network.users[bs]
     prices = terms.beta.copy()
     prices[..., own] = 0
-    solved = leakage_solve(csi, prices, terms.lam, own, errors, terms.beta)
+    solved = leakage_solve(csi, prices, terms.lam, terms.beta)
     by_user = terms.beta[..., own], terms.interference, network.weights[own], wanted
     by_slot = terms.lam, *terms.rest(network.subbands)
     limits = min(_LEAST_SHARE, _OF_ONE_USER / served), float(network.max_power_w[bs]), network.floor_sinr
     search = core.search_uplink if (core := core_for(served)) else search_uplink
-    return Refinement(*search(csi[:, own], solved, *by_user, *by_slot, *limits, passes, starts))
+    return Refinement(*search(csi.own_h, solved, *by_user, *by_slot, *limits, passes, starts))

@@ -1,12 +1,11 @@
 """What a base station knows of its links in the long term."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..algebra.uncertainty import Errors, as_matrices, error_gains, is_white, on_first
+from ..algebra.covariances import ZERO, Covariances, Full, semidefinite, spread
+from ..algebra.csi import LocalCsi
 from ..arrays import TINY, Complexes, Floats, Ints
 
 
@@ -20,7 +19,7 @@ class Statistics:
     """(antenna,): eigenvalues of the correlation matrix that the links share. They sum to N."""
     covariances: Complexes | None = None
     """(link, antenna, antenna): one covariance per link, gain included."""
-    errors: Errors | None = None
+    errors: Covariances = ZERO
     """Of the BS's estimates, where its beams are to allow for them."""
     links: Ints | None = None
     """(link,): the rising numbers of the users that these are of, unless there is a link to every user."""
@@ -34,10 +33,14 @@ class Statistics:
         """Where the BS's own users lie on the link axis."""
         return slice(*np.searchsorted(self.users, (own.start, own.stop)).tolist())
 
+    def local_csi(self, h: Complexes, own: slice) -> LocalCsi:
+        """Samples h (sample, link, antenna) of these links, as the BS with these own users would have them."""
+        return LocalCsi(h, self.place_of(own), self.errors)
+
     def only(self, kept: Ints) -> "Statistics":
         """Of the links at these places."""
-        covariances, errors = (None if each is None else each[kept] for each in (self.covariances, self.errors))
-        return Statistics(self.gains[kept], self.spectrum, covariances, errors, self.users[kept])
+        covariances = None if self.covariances is None else self.covariances[kept]
+        return Statistics(self.gains[kept], self.spectrum, covariances, self.errors[kept], self.users[kept])
 
     def renumbered(self, numbers: Ints) -> "Statistics":
         """In a smaller network, where user u is numbers[u], or is absent if that is −1."""
@@ -46,16 +49,11 @@ class Statistics:
 
     def to_all(self, users: int) -> "Statistics":
         """With a link to each of that many users. The new ones are zero."""
-
-        def spread(values: NDArray[Any]) -> NDArray[Any]:
-            whole = np.zeros((users, *values.shape[1:]), values.dtype)
-            whole[self.users] = values
-            return whole
-
         if len(self.gains) == users:
             return self
-        covariances, errors = (None if each is None else spread(each) for each in (self.covariances, self.errors))
-        return Statistics(spread(self.gains), self.spectrum, covariances, errors)
+        gains, errors = spread(self.gains, self.users, users), self.errors.spread(self.users, users)
+        covariances = None if self.covariances is None else spread(self.covariances, self.users, users)
+        return Statistics(gains, self.spectrum, covariances, errors)
 
     def on_first(self, active: int, width: int) -> "Statistics":
         """Of the first `active` antennas, followed by silent ones up to `width`.
@@ -67,64 +65,31 @@ class Statistics:
         summed = np.r_[0, np.cumsum(np.sort(self.spectrum))]
         thinned = np.diff(np.interp(np.linspace(0, len(self.spectrum), active + 1), np.arange(len(summed)), summed))
         spectrum = np.pad(thinned * active / len(self.spectrum), (0, width - active))
-        covariances, errors = (
-            None if each is None else on_first(each, active, width) for each in (self.covariances, self.errors)
-        )
-        gains = self.gains if covariances is None else error_gains(covariances) * (width / active)
-        return Statistics(gains, spectrum, covariances, errors, self.links)
+        errors = self.errors.on_first(active, width)
+        if self.covariances is None:
+            return Statistics(self.gains, spectrum, None, errors, self.links)
+        kept = Full(self.covariances).on_first(active, width)
+        return Statistics(kept.gains * (width / active), spectrum, kept.full, errors, self.links)
 
     @property
-    def alike_errors(self) -> Errors | None:
+    def reported_errors(self) -> Covariances:
         """The errors in as much detail as the rest: beside gains alone, they are gains too."""
-        if self.errors is None or self.covariances is not None:
-            return self.errors
-        return error_gains(self.errors)
+        return self.errors.without_directions() if self.covariances is None else self.errors
 
-    def with_errors(self, errors: Errors | None) -> "Statistics":
+    def with_errors(self, errors: Covariances) -> "Statistics":
         """The channel's statistics, if these are the estimates'."""
-        if errors is None:
-            return self
-        covariances = None if self.covariances is None else self.covariances + as_matrices(errors, len(self.spectrum))
-        return Statistics(self.gains + error_gains(errors), self.spectrum, covariances, errors, self.links)
+        covariances = None if self.covariances is None else self.covariances + errors.matrices(len(self.spectrum))
+        return Statistics(self.gains + errors.gains, self.spectrum, covariances, errors, self.links)
 
     def of_estimates(self) -> "Statistics":
         """Those of the estimates, which have the channel's covariance less the error's."""
-        if self.errors is None:
+        if not self.errors:
             return self
-        gains = np.maximum(self.gains - error_gains(self.errors), 0)
+        gains = np.maximum(self.gains - self.errors.gains, 0)
         if self.covariances is None:
             return Statistics(gains, self.spectrum, links=self.links)
-        covariances = semidefinite(self.covariances - as_matrices(self.errors, len(self.spectrum)))
-        return Statistics(error_gains(covariances) * (gains > 0), self.spectrum, covariances, links=self.links)
-
-
-def semidefinite(matrices: Complexes) -> Complexes:
-    """The nearest Hermitian matrices with no negative eigenvalue."""
-    values, vectors = np.linalg.eigh((matrices + matrices.conj().mT) / 2)
-    nearest: Complexes = (vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT
-    return nearest
-
-
-def pack_errors(errors: Errors) -> Floats:
-    return errors if is_white(errors) else pack_hermitian(errors)
-
-
-def pack_hermitian(matrices: Complexes) -> Floats:
-    """N² real numbers a matrix: real parts on and above the diagonal, imaginary parts below it."""
-    return np.triu(matrices.real) + np.tril(matrices.imag, -1)
-
-
-def unpack_hermitian(packed: Floats) -> Complexes:
-    above, below = np.triu(packed, 1), np.tril(packed, -1)
-    matrices: Complexes = np.triu(packed) + above.mT + 1j * (below - below.mT)
-    return matrices
-
-
-def hermitian_root(matrices: Complexes) -> Complexes:
-    """R^½ of stacked semidefinite matrices. Eigenvectors alone would have arbitrary phases, which steer draws."""
-    values, vectors = np.linalg.eigh(matrices)
-    roots: Complexes = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.conj().mT
-    return roots
+        covariances = semidefinite(self.covariances - self.errors.matrices(len(self.spectrum)))
+        return Statistics(Full(covariances).gains * (gains > 0), self.spectrum, covariances, links=self.links)
 
 
 def shared_spectrum(summed: Complexes) -> Floats:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..algebra.covariances import hermitian_root
 from ..arrays import Complexes, Ints
-from ..model.statistics import Statistics, hermitian_root
+from ..model.statistics import Statistics
 from .fading import complex_normal
 
 _MAX_VALUES = 2**22

@@ -11,36 +11,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.beams import solve_loaded
-from ..algebra.uncertainty import Errors, is_white
+from ..algebra.covariances import Covariances, Full, White, semidefinite
+from ..algebra.leakage import solve_loaded
 from ..arrays import Complexes, each_link
-from ..model.statistics import semidefinite
 
 
 class PilotEstimator:
-    """`covariances` are the R_u: complex matrices, or real gains where each is a multiple of I."""
+    """The MMSE estimator of one BS, whose links have the covariances R_u."""
 
-    def __init__(self, covariances: NDArray[Any], pilots: int, power_w: float) -> None:
+    def __init__(self, covariances: Covariances, pilots: int, power_w: float) -> None:
         self._pilots, self._noise = pilots, 1 / (power_w * pilots)
-        self._pilot_of = np.arange(len(covariances)) % pilots
+        own = covariances.gains if covariances.full is None else covariances.full
+        self._pilot_of = np.arange(len(own)) % pilots
         # Ψ − R_u is summed from the others, since a difference would lose it beside a strong link.
-        rounds = self._by_pilot(covariances, axis=0)
-        others = np.tensordot(1 - np.eye(len(rounds)), rounds, 1).reshape(-1, *covariances.shape[1:])[
-            : len(covariances)
-        ]
-        self.errors: Errors
+        reuses = self._by_pilot(own, axis=0)
+        others = np.tensordot(1 - np.eye(len(reuses)), reuses, 1).reshape(-1, *own.shape[1:])[: len(own)]
+        self.errors: Covariances
         self._filters: NDArray[Any]
-        if is_white(covariances):
-            self._filters = covariances / (covariances + others + self._noise)
-            self.errors = self._filters * (others + self._noise)
+        if covariances.full is None:
+            self._filters = own / (own + others + self._noise)
+            self.errors = White(self._filters * (others + self._noise))
         else:
-            self._filters = solve_loaded(covariances + others, self._noise, covariances).conj().mT
-            self.errors = semidefinite(self._filters @ (others + self._noise * np.eye(others.shape[-1], dtype=complex)))
+            self._filters = solve_loaded(own + others, self._noise, own).conj().mT
+            self.errors = Full(semidefinite(self._filters @ (others + self._noise * np.eye(own.shape[-1]))))
 
     def estimate(self, csi: Complexes, noise: Complexes) -> Complexes:
         """ĥ, from the true csi (slot, user, antenna) and noise of unit variance (slot, pilot, antenna)."""
         heard = (self._by_pilot(csi, axis=1).sum(axis=1) + math.sqrt(self._noise) * noise)[:, self._pilot_of]
-        if is_white(self._filters):
+        if self._filters.ndim == 1:
             return np.ascontiguousarray(heard * self._filters[:, None])
         return each_link(self._filters, heard)
 

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from ..algebra.covariances import hermitian_root
 from ..arrays import Complexes, Floats, each_link
 from ..model.scenario import Scenario
-from ..model.statistics import Statistics, hermitian_root, shared_spectrum
+from ..model.statistics import Statistics, shared_spectrum
 from .fading import BlockFading, JakesFading, TurningPhases, correlation_spectrum, doppler_hz
 from .propagation import Links
 from .streams import DIRECT_WAVES, FADING

@@ -11,17 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ...common.algebra.beams import (
-    interference_price,
-    leakage_matrix,
-    leakage_solve,
-    load_lapack,
-    solve_loaded,
-    vsinr,
-    within_limit,
-)
+from ...common.algebra.beams import interference_price, vsinr, within_limit
 from ...common.algebra.compiled import core_for
-from ...common.algebra.uncertainty import Errors, as_matrices, error_matrix, error_power, is_white
+from ...common.algebra.covariances import Covariances, of_all_stations
+from ...common.algebra.csi import LocalCsi
+from ...common.algebra.leakage import leakage_matrix, leakage_solve, load_lapack, solve_loaded
 from ...common.algebra.waterfill import limit_multiplier
 from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
 from ...common.model.network import Network
@@ -43,38 +37,34 @@ class Solution:
 class Padded:
     """A batch of slots (slot, bs, user, antenna) with all cells padded to the largest one."""
 
-    def __init__(self, network: Network, csi: Complexes, errors: Sequence[Errors | None], tolerance: float) -> None:
+    def __init__(self, network: Network, csi: Complexes, errors: Sequence[Covariances], tolerance: float) -> None:
         self.tolerance = tolerance
         self._places = network.places.ravel()
         weights = network.padded(network.weights).ravel()
         self.network = replace(network, users=(max(network.users),) * network.cells, weights=weights)
         self.csi = network.padded(csi, axis=-2).reshape(*csi.shape[:2], len(weights), -1)
-        self.errors: Errors | None = None
+        places = np.flatnonzero(self._places)
+        self.errors = of_all_stations(
+            [each.spread(places, len(weights)) for each in errors], len(weights), csi.shape[-1]
+        )
         """(bs, user, ...)"""
-        if any(each is not None for each in errors):
-            given = [np.zeros(network.total_users) if each is None else each for each in errors]
-            if not all(map(is_white, given)):
-                given = [as_matrices(each, network.antennas) for each in given]
-            self.errors = network.padded(np.stack(given), axis=1).reshape(len(given), len(weights), *given[0].shape[1:])
 
     def start(self, power_w: Floats) -> Complexes:
         own = self.network.own
-        return np.stack([vsinr(self.csi[:, bs], own[bs], float(p)) for bs, p in enumerate(power_w)], axis=1)
+        return np.stack([vsinr(LocalCsi(self.csi[:, bs], own[bs]), float(p)) for bs, p in enumerate(power_w)], axis=1)
 
     def solution(self, beams: Complexes, capped: Bools) -> Solution:
         return Solution(beams.reshape(len(beams), -1, beams.shape[-1])[:, self._places], capped)
 
 
-def listen(csi: Complexes, beams: Complexes, errors: Errors | None) -> tuple[Complexes, Floats]:
+def listen(csi: Complexes, beams: Complexes, errors: Covariances) -> tuple[Complexes, Floats]:
     """Each user's own amplitude hᴴv and its interference plus noise, both (problem, user)."""
     problems, cells, size, _ = beams.shape
     heard = (beams.conj() @ csi.mT).reshape(problems, cells * size, cells * size)
     amplitude = diagonal(heard).conj()
     diagonal(heard)[...] = 0
     disturbance = 1 + np.einsum("pku->pu", abs2(heard))
-    if errors is not None:
-        disturbance += error_power(errors, beams.swapaxes(0, 1)).sum(axis=0)
-    return amplitude, disturbance
+    return amplitude, disturbance + np.sum(errors.power(beams.swapaxes(0, 1)), axis=0)
 
 
 def used_w(beams: Complexes) -> Floats:
@@ -89,31 +79,18 @@ def own_channels(csi: Complexes) -> Complexes:
     return own
 
 
-def _matrices(csi: Complexes, beta: Floats, errors: Errors | None) -> Complexes:
-    """Σ β (h hᴴ + C) for every BS, as (problem, bs, antenna, antenna)."""
-    matrices = leakage_matrix(csi, beta[:, None])
-    if errors is not None:
-        matrices += error_matrix(errors, beta, csi.shape[-1]).swapaxes(0, 1)
-    return matrices
-
-
-def unbounded(csi: Complexes, beta: Floats, price: Floats, errors: Errors | None) -> Complexes:
+def unbounded(csi: Complexes, beta: Floats, price: Floats, errors: Covariances) -> Complexes:
     """(Σ β (h hᴴ + C) + price·I)⁻¹ h_k as (problem, bs, own user, antenna), for each BS's price (problem, bs)."""
     _, cells, users, antennas = csi.shape
-    if not core_for(antennas) and (load_lapack(antennas) is None or errors is not None):
-        return solve_loaded(_matrices(csi, beta, errors), price, own_channels(csi).mT).mT
+    if not core_for(antennas) and (load_lapack(antennas) is None or errors):
+        return solve_loaded(errors.added_to(leakage_matrix(csi, beta[:, None]), beta), price, own_channels(csi).mT).mT
     size = users // cells
-    solved = [
-        leakage_solve(
-            csi[:, j], beta, price[:, j], slice(j * size, (j + 1) * size), None if errors is None else errors[j]
-        )
-        for j in range(cells)
-    ]
-    return np.stack(solved, axis=1)
+    each_bs = [LocalCsi(csi[:, j], slice(j * size, (j + 1) * size), errors[j]) for j in range(cells)]
+    return np.stack([leakage_solve(local, beta, price[:, j]) for j, local in enumerate(each_bs)], axis=1)
 
 
 def _transmit(
-    csi: Complexes, beta: Floats, gain: Complexes, price: Floats, limit_w: Floats, bound: Bools, errors: Errors | None
+    csi: Complexes, beta: Floats, gain: Complexes, price: Floats, limit_w: Floats, bound: Bools, errors: Covariances
 ) -> tuple[Complexes, Bools]:
     """v_k = gain_k·(Σ β h hᴴ + (price + μ)I)⁻¹ h_k, with the least μ that keeps each BS in its limit.
 
@@ -132,8 +109,8 @@ def _transmit(
     problem, bs = np.nonzero(bound)
     if len(problem):
         matrices = leakage_matrix(csi[problem, bs], beta[problem])
-        if errors is not None:
-            matrices += error_matrix(errors, beta, csi.shape[-1])[bs, problem]
+        if errors:
+            matrices += errors.added_to(np.zeros((problems, cells, *matrices.shape[1:]), complex), beta)[problem, bs]
         values, vectors = np.linalg.eigh(matrices)
         # The right-hand sides lie in the matrix's range: what shows outside it is rounding error.
         inside = values > 1e-15 * values[:, -1:]
@@ -223,7 +200,7 @@ def _ascend_compiled(
         batch.csi,
         start.reshape(len(start), *batch.csi.shape[2:]),
         rows,
-        *((errors, None) if errors is not None and is_white(errors) else (None, errors)),
+        *(errors.white, errors.full),
         *((0.0, objective.price) if isinstance(objective, PricedRate) else (objective.credit_bps, None)),
         *(network.weights, network.max_power_w, network.dearness),
         *(network.bandwidth_hz / math.log(2), network.worst_inefficiency, network.total_idle_w),

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.algebra.beams import with_power
-from ...common.algebra.uncertainty import Errors
+from ...common.algebra.covariances import Covariances
 from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.model.network import Network
 from .ascent import TOLERANCE, Padded, Solution, ascend, own_channels, unbounded
@@ -32,7 +32,7 @@ class _Search:
         network: Network,
         csi: Complexes,
         max_passes: int,
-        errors: Sequence[Errors | None] = (),
+        errors: Sequence[Covariances] = (),
         tolerance: float = TOLERANCE,
     ) -> None:
         self._batch = batch = Padded(network, csi, errors, tolerance)
@@ -138,7 +138,7 @@ def search(
     csi: Complexes,
     max_passes: int,
     effort: int,
-    errors: Sequence[Errors | None] = (),
+    errors: Sequence[Covariances] = (),
     tolerance: float = TOLERANCE,
 ) -> Solution:
     """`effort` is the number of random restarts, beside the sweeps over single users."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.algebra.uncertainty import Errors
+from ...common.algebra.covariances import Covariances
 from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
 from .ascent import TOLERANCE, Padded, Solution, ascend, listen, own_channels, used_w
@@ -49,7 +49,7 @@ def maximise_efficiency(
     network: Network,
     csi: Complexes,
     max_passes: int,
-    errors: Sequence[Errors | None] = (),
+    errors: Sequence[Covariances] = (),
     tolerance: float = TOLERANCE,
 ) -> Solution:
     """The strong baseline: η follows the EE in every pass, and the better of two starts is kept.
@@ -71,7 +71,7 @@ def maximise_efficiency_by_bisection(
     network: Network,
     csi: Complexes,
     max_passes: int,
-    errors: Sequence[Errors | None] = (),
+    errors: Sequence[Covariances] = (),
     tolerance: float = TOLERANCE,
 ) -> Solution:
     """The paper's variant: bisection on η, with each inner solve started from VSINR at full power."""
@@ -95,7 +95,7 @@ def maximise_sum_rate(
     network: Network,
     csi: Complexes,
     max_passes: int,
-    errors: Sequence[Errors | None] = (),
+    errors: Sequence[Covariances] = (),
     tolerance: float = TOLERANCE,
 ) -> Solution:
     """WMMSE for the weighted sum rate, from VSINR at full power."""

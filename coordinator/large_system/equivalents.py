@@ -9,8 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...common.algebra.beams import solve_loaded
-from ...common.algebra.uncertainty import error_gains
+from ...common.algebra.leakage import solve_loaded
 from ...common.arrays import TINY, Complexes, Floats, Ints
 from ...common.model.statistics import Statistics
 from .links import LinkTable, summed_at
@@ -149,7 +148,7 @@ class WithErrors:
 
     def __init__(self, links: LinkTable, statistics: Sequence[Statistics], model: GainModel) -> None:
         self._model, self._serving, self._users = model, links.network.serving, links.users
-        self._errors = links.stacked([0 * s.gains if s.errors is None else error_gains(s.errors) for s in statistics])
+        self._errors = links.stacked([0 * each.gains + each.errors.gains for each in statistics])
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
         gains = self._model(beta, lam + np.vecdot(self._errors, beta[self._users]))
@@ -163,4 +162,4 @@ def gain_model(links: LinkTable, statistics: Sequence[Statistics]) -> GainModel:
         model: GainModel = LinkCovariances(links, estimated)
     else:
         model = SharedCorrelation(links, estimated, links.network.pilots)
-    return model if all(each.errors is None for each in statistics) else WithErrors(links, statistics, model)
+    return WithErrors(links, statistics, model) if any(each.errors for each in statistics) else model

@@ -137,7 +137,7 @@ class _Chooser:
 def _refined_beams(network: Network, bs: int, statistics: Statistics, csi: Complexes, policy: Policy) -> Complexes:
     terms = policy.terms(network, bs)
     terms = replace(terms, beta=terms.beta[statistics.users])
-    return refine(network.with_users(statistics.users), bs, csi, terms, 2, errors=statistics.errors).beams
+    return refine(network.with_users(statistics.users), bs, statistics.local_csi(csi, network.own[bs]), terms, 2).beams
 
 
 def _full_csi_beams(network: Network, statistics: Sequence[Statistics], drawn: list[Complexes]) -> list[Complexes]:

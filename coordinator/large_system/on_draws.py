@@ -16,7 +16,7 @@ def closed_form_beams(
 ) -> list[Complexes]:
     """The paper's beams (draw, own user, antenna) of each BS."""
     return [
-        leakage_beams(csi, each.place_of(own), point.beta[each.users], lam, point.power_w[own], each.errors)
+        leakage_beams(each.local_csi(csi, own), point.beta[each.users], lam, point.power_w[own])
         for csi, own, lam, each in zip(drawn, network.own, point.lam, statistics, strict=True)
     ]
 
@@ -27,7 +27,7 @@ def drawn_sinr(
     """(draw, user), on as many of the first draws as have beams."""
     signal, interference = np.zeros((2, len(beams[0]), network.total_users))
     for csi, own, sent, each in zip(drawn, network.own, beams, statistics, strict=True):
-        signal[:, own], put = received_power(csi[: len(sent)], each.place_of(own), sent, each.errors)
+        signal[:, own], put = received_power(each.local_csi(csi[: len(sent)], own), sent)
         interference[:, each.users] += put
     sinr: Floats = signal / (1 + interference)
     return sinr

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.algebra.covariances import Full, White
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...common.files.gains.opening import gain_array
@@ -46,7 +47,7 @@ def with_chosen_antennas(
 
 def as_reported(scenario: Scenario, bs: int, whole: Statistics) -> Statistics:
     """A BS's statistics without the links that it would not report."""
-    return replace(whole, errors=whole.alike_errors).only(np.flatnonzero(scenario.reported(whole.gains, bs)))
+    return replace(whole, errors=whole.reported_errors).only(np.flatnonzero(scenario.reported(whole.gains, bs)))
 
 
 def _statistics_of(scenario: Scenario, bs: int, path_gains: Floats) -> Statistics:
@@ -55,7 +56,7 @@ def _statistics_of(scenario: Scenario, bs: int, path_gains: Floats) -> Statistic
     spectrum, vectors = correlation_spectrum(rho, scenario.antennas)
     if not (scenario.pilot_count and scenario.error_aware):
         return Statistics(gains, spectrum)
-    covariances = gains[:, None, None] * ((vectors * spectrum) @ vectors.T + 0j) if rho else gains
+    covariances = Full(gains[:, None, None] * ((vectors * spectrum) @ vectors.T + 0j)) if rho else White(gains)
     estimator = PilotEstimator(covariances, scenario.pilot_count, watts(scenario.pilot_power_dbm))
     return Statistics(gains, spectrum, errors=estimator.errors)
 

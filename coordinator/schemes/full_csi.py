@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...common.algebra.uncertainty import Errors, on_first
+from ...common.algebra.covariances import ZERO, Covariances
 from ...common.arrays import Complexes, Floats, widened
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
@@ -25,7 +25,7 @@ class Conventional(LongTerm):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._slots: Batches[m.Csi] = Batches(scenario)
-        self._errors: dict[int, Errors | None] = {}
+        self._errors: dict[int, Covariances] = {}
 
     def receive(self, bs: int, message: m.Message) -> None:
         if isinstance(message, m.Csi):
@@ -59,7 +59,7 @@ class Conventional(LongTerm):
         batch = self._slots.take(stations) if any(self.network.users[bs] for bs in stations) else []
         # Slots from before a change of antennas are late anyway.
         batch = [row for row in batch if [each.csi.shape for each in row] == [each.csi.shape for each in batch[-1]]]
-        errors = [self._errors.get(bs) for bs in stations]
+        errors = [self._errors.get(bs, ZERO) for bs in stations]
         return partial(self._make_beams, batch, list(stations), errors) if batch else None
 
     def _solve(self, problem: Problem) -> Outcome:
@@ -68,19 +68,17 @@ class Conventional(LongTerm):
         ]
         return Outcome(list(answers), problem.epoch)
 
-    def _best_beams(self, network: Network, csi: Complexes, errors: list[Errors | None]) -> Solution:
+    def _best_beams(self, network: Network, csi: Complexes, errors: list[Covariances]) -> Solution:
         paper = self.scenario.conventional_variant == "paper"
         solve = wmmse.maximise_efficiency_by_bisection if paper else wmmse.maximise_efficiency
         return solve(network, csi, self.scenario.max_passes, errors, self.scenario.tolerance)
 
-    def _make_beams(self, batch: list[list[m.Csi]], stations: list[int], errors: list[Errors | None]) -> Outcome:
+    def _make_beams(self, batch: list[list[m.Csi]], stations: list[int], errors: list[Covariances]) -> Outcome:
         network, users = self.network.only(stations)
         active = [each.csi.shape[1] for each in batch[0]]
         network = network.muted_to(np.array(active))
         csi = np.array([[widened(each.csi, network.antennas) for each in row] for row in batch])[:, :, users]
-        errors = [
-            None if e is None else on_first(e[users], n, network.antennas) for e, n in zip(errors, active, strict=True)
-        ]
+        errors = [each[users].on_first(n, network.antennas) for each, n in zip(errors, active, strict=True)]
         solution, complete = self._best_beams(network, csi, errors), len(stations) == self.network.cells
         messages: list[tuple[int, m.Message]] = [
             (bs, m.Beams(row[0].slot, complete, beams[own, :antennas]))
@@ -91,12 +89,12 @@ class Conventional(LongTerm):
 
 
 class Searched(Conventional):
-    def _best_beams(self, network: Network, csi: Complexes, errors: list[Errors | None]) -> Solution:
+    def _best_beams(self, network: Network, csi: Complexes, errors: list[Covariances]) -> Solution:
         return search(
             network, csi, self.scenario.max_passes, self.scenario.search_effort, errors, self.scenario.tolerance
         )
 
 
 class SumRate(Conventional):
-    def _best_beams(self, network: Network, csi: Complexes, errors: list[Errors | None]) -> Solution:
+    def _best_beams(self, network: Network, csi: Complexes, errors: list[Covariances]) -> Solution:
         return wmmse.maximise_sum_rate(network, csi, self.scenario.max_passes, errors, self.scenario.tolerance)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.algebra.uncertainty import Errors, error_gains
+from ...common.algebra.covariances import ZERO, Covariances, Full, White, semidefinite
 from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.model.scenario import MAX_SNR
-from ...common.model.statistics import Statistics, semidefinite, unpack_hermitian
+from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 
 
@@ -34,7 +34,7 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
     spectrum: Floats = np.ones(antennas)
     if message.covariances is not None:
         covariances = _covariances("covariances", message.covariances, len(links), antennas)
-        gains = error_gains(covariances)
+        gains = Full(covariances).gains
     elif message.gains is not None:
         m.expect_levels("gains", message.gains, len(links))
         gains = message.gains
@@ -53,16 +53,18 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
     return Report(message.report, Statistics(gains, spectrum, covariances, errors, links))
 
 
-def read_errors(packed: Floats | None, links: int, antennas: int) -> Errors | None:
-    if packed is None or packed.ndim > 1:
-        return None if packed is None else _covariances("errors", packed, links, antennas)
+def read_errors(packed: Floats | None, links: int, antennas: int) -> Covariances:
+    if packed is None:
+        return ZERO
+    if packed.ndim > 1:
+        return Full(_covariances("errors", packed, links, antennas))
     m.expect_levels("errors", packed, links)
-    return packed
+    return White(packed)
 
 
 def _covariances(name: str, packed: Floats, links: int, antennas: int) -> Complexes:
     m.expect_shape(name, packed, links, antennas, antennas)
-    matrices = unpack_hermitian(packed)
+    matrices = Full.unpacked(packed).full
     values = np.linalg.eigvalsh(matrices)
     if (values[:, 0] < -1e-4 * values[:, -1] - 1e-30).any():
         raise m.ProtocolError(f"one of the {name} has a negative eigenvalue")

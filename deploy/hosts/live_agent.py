@@ -9,6 +9,8 @@ from dataclasses import asdict, replace
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from ...agents.connection import Connection
 from ...agents.embedded import Agent, AgentStatus
 from ...agents.estimation import knowledge_of
@@ -57,12 +59,16 @@ def run_live_agent(
         skipped = job.warmup if scenario.pilot_count else 0
         source = open_source(replace(job, warmup=skipped), bs, 0)
         known, network, watch = knowledge_of(source, scenario, bs, 0), scenario.network, _Watch()
-        errors = None if known.errors is None else known.errors.conj() * scenario.noise_w
+        errors = (
+            np.conj(known.errors.gains if known.errors.full is None else known.errors.full) * scenario.noise_w
+            if known.errors
+            else None
+        )
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot") - skipped
         for slot in islice(_slots_by_the_clock(period_s, stop), slots):
             csi = source.read(slot % recorded if recorded else slot, 1)
             wait_s = min((slot + 0.9) * period_s - time.time(), period_s)
-            estimate = network.physical(known.of(csi, slot))
+            estimate = network.physical(known.of(csi, slot).h)
             beams = agent.beams(estimate, slot=slot, wait_s=wait_s, error_covariances=errors) * len(csi) ** 0.5
             status = agent.status
             if air is not None:

@@ -5,7 +5,7 @@ from collections import deque
 from threadpoolctl import threadpool_limits
 
 from ...agents.launched import LaunchedAgent, Step
-from ...common.algebra.beams import load_lapack
+from ...common.algebra.leakage import load_lapack
 from ...common.errors import RunError
 from ...common.job import Account, Job
 from ...common.wire import messages as m

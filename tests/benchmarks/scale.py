@@ -11,7 +11,7 @@ from joulebeam.deploy import run
 SCHEMES = ["statistical", "refined"]
 _MEASURED_PREDICTION = """
 import sys, time
-from joulebeam.common.algebra.beams import load_lapack
+from joulebeam.common.algebra.leakage import load_lapack
 from joulebeam.common.child import peak_memory_bytes
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request

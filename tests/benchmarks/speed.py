@@ -9,6 +9,7 @@ from scipy.linalg import blas, lapack
 
 from benchmarks.timing import LARGE, figure, seconds, side_by_side
 from joulebeam.common.algebra.beams import leakage_beams
+from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
 from joulebeam.coordinator.large_system.optimiser import Optimiser
 from joulebeam.coordinator.large_system.planning import plan, with_chosen_antennas
@@ -27,7 +28,7 @@ def beams():
 
     def ours():
         for csi, own, lam in zip(local, network.own, point.lam, strict=True):
-            leakage_beams(csi, own, point.beta, lam, point.power_w[own])
+            leakage_beams(LocalCsi(csi, own), point.beta, lam, point.power_w[own])
 
     def bare():
         for csi, own, columns, start in zip(local, network.own, weighted, loading, strict=True):

@@ -1,4 +1,4 @@
-// The closed-form beams. beams.py and uncertainty.py are the specification.
+// The closed-form beams. leakage.py and covariances.py are the specification.
 //
 // Of a Hermitian matrix, only the lower triangle is kept.
 #pragma once
@@ -106,10 +106,10 @@ class Solver {
 };
 
 struct LeakageSolve {
-    Array csi, own, beta, lam, covariances, error_beta, power_w;
+    Array csi, own, beta, lam, covariances, error_beta;
     Array solved;
 
-    // (Σ β_u (h_u h_uᴴ + C_u) + λI)⁻¹ h_k, scaled to its power if that is given.
+    // (Σ β_u (h_u h_uᴴ + C_u) + λI)⁻¹ h_k
     void run() const {
         const long count = csi.shape[0], users = csi.shape[1], antennas = csi.shape[2];
         Complexes h(users, antennas), matrix(antennas, antennas), x(own.shape[1], antennas);
@@ -124,17 +124,14 @@ struct LeakageSolve {
             add_errors(matrix, covariances, weights);
             solver.factor(matrix, slots.read(lam));
             slots.read(own, x);
-            for (long k = 0; k < x.rows; k++) {
-                solver.solve(x[k]);
-                if (power_w) scale(x[k], antennas, sqrt(slots.read(power_w, k) / (norm2(x[k], antennas) + 1e-200)));
-            }
+            for (long k = 0; k < x.rows; k++) solver.solve(x[k]);
             slots.write(x, solved);
         }
     }
 };
 
-// Each vector (slot, user, antenna) times the root of its amount, and over its norm if `unit`. This is what is left to
-// do around LAPACK on large arrays, so here the lanes hold neighbouring numbers of one contiguous vector.
+// Each vector (slot, user, antenna) times the root of its amount, and over its norm if `unit`. Here the lanes hold
+// neighbouring numbers of one contiguous vector.
 inline void by_roots(const Array &vectors, const Array &amounts, bool unit, const Array &scaled) {
     const long size = 2 * vectors.shape[2];
     for (long slot = 0; slot < vectors.shape[0]; slot++)

@@ -42,7 +42,6 @@ void leakage_solve(Call &call) {
     task.lam = call.array(REAL, "s");
     task.covariances = call.optional(COMPLEX, "unn");
     task.error_beta = call.array(REAL, "su");
-    task.power_w = call.optional(REAL, "sk");
     task.solved = call.result(COMPLEX, "skn");
     compute([&] { task.run(); });
 }

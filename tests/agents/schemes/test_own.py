@@ -171,7 +171,7 @@ def test_a_wrong_scheme_ends_the_run_and_is_named(here, body, message):
 
 
 def test_a_built_in_scheme_is_checked_too(monkeypatch):
-    monkeypatch.setattr("joulebeam.common.algebra.beams.mrt", lambda csi, own, limit_w: csi[:, own] * 1e6)
+    monkeypatch.setattr("joulebeam.common.algebra.beams.mrt", lambda csi, limit_w: csi.own_h * 1e6)
     with pytest.raises(RunError, match=r"'mrt' at bs 0 in slot 0 .* over the limit"):
         quick_run(SMALL, "mrt")
 

@@ -3,6 +3,8 @@ import pytest
 from scipy.optimize import brentq
 
 from joulebeam.common.algebra import beams
+from joulebeam.common.algebra.csi import LocalCsi
+from joulebeam.common.algebra.leakage import leakage_solve
 from joulebeam.common.algebra.waterfill import affordable, limit_multiplier
 from support.reference import direction, gaussian
 
@@ -17,29 +19,29 @@ def test_leakage_beams_follow_the_formula(antennas):
     expected = [
         [np.sqrt(p) * direction(slot, beta, 0.3, u) for u, p in zip((2, 3), power, strict=True)] for slot in csi
     ]
-    np.testing.assert_allclose(beams.leakage_beams(csi, OWN, beta, 0.3, power), expected, atol=1e-10)
+    np.testing.assert_allclose(beams.leakage_beams(LocalCsi(csi, OWN), beta, 0.3, power), expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("antennas", [4, 16])
 def test_prices_may_differ_from_slot_to_slot(antennas):
     random = np.random.default_rng(0)
     csi, beta, lam = gaussian(random, 3, 7, antennas), random.uniform(0, 2, (3, 7)), np.array([0.1, 1, 9])
-    alone = [beams.leakage_solve(csi[[s]], beta[s], lam[s], OWN)[0] for s in range(3)]
-    np.testing.assert_allclose(beams.leakage_solve(csi, beta, lam, OWN), alone, atol=1e-12)
+    alone = [leakage_solve(LocalCsi(csi[[s]], OWN), beta[s], lam[s])[0] for s in range(3)]
+    np.testing.assert_allclose(leakage_solve(LocalCsi(csi, OWN), beta, lam), alone, atol=1e-12)
 
 
 @pytest.mark.parametrize("rule", [beams.mrt, beams.zf, beams.vsinr])
 def test_local_rules_use_the_full_power_on_the_users_that_they_reach(rule):
     csi = gaussian(np.random.default_rng(1), 5, 6, 4)
     csi[0, 2] = 0
-    power = (np.abs(rule(csi, OWN, 8.0)) ** 2).sum(axis=2)
+    power = (np.abs(rule(LocalCsi(csi, OWN), 8.0)) ** 2).sum(axis=2)
     np.testing.assert_allclose(power, [[0, 8]] + [[4, 4]] * 4)
 
 
 @pytest.mark.parametrize(("antennas", "nulled"), [(8, [0, 1, 3, 4, 5]), (4, [3, 0, 5]), (2, [3])])
 def test_zero_forcing_nulls_own_users_and_then_the_strongest_others(antennas, nulled):
     csi = gaussian(np.random.default_rng(2), 1, 6, antennas) * np.array([99, 1, 1, 1, 1, 50])[:, None]
-    heard = np.abs(csi[0].conj() @ beams.zf(csi, OWN, 1.0)[0, 0])
+    heard = np.abs(csi[0].conj() @ beams.zf(LocalCsi(csi, OWN), 1.0)[0, 0])
     assert set(np.flatnonzero(heard < 1e-9)) == set(nulled)
 
 

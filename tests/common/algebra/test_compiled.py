@@ -12,8 +12,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from joulebeam.common.algebra.beams import leakage_solve
+from joulebeam.common.algebra.beams import with_power
 from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
+from joulebeam.common.algebra.covariances import ZERO, Full, White
+from joulebeam.common.algebra.csi import LocalCsi
+from joulebeam.common.algebra.leakage import leakage_solve
 from joulebeam.common.algebra.local_search import Terms, refine
 from joulebeam.common.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import Padded, ascend
@@ -65,9 +68,9 @@ def cases(draw, most_antennas=17, least_db=-60, most_db=60):
         FLAWS[flaw](csi)
     roots = gaussian(random, *shape[1:], 2)
     kinds = {
-        "none": [None] * len(users),
-        "white": gains / 20,
-        "full": roots @ roots.conj().mT * gains[..., None, None] / 40,
+        "none": [ZERO] * len(users),
+        "white": map(White, gains / 20),
+        "full": map(Full, roots @ roots.conj().mT * gains[..., None, None] / 40),
     }
     return Case(random, users, csi, list(kinds[draw(st.sampled_from(list(kinds)))]))
 
@@ -104,8 +107,12 @@ def test_the_closed_form_agrees(build, case, by_slot, scaled):
     slots = csi.shape[:by_slot]
     beta, error_beta = case.levels(2, *slots, csi.shape[1], zeros=0.3)
     power_w = case.levels(case.users[0], zeros=0.3) if scaled else None
-    arguments = csi, beta, case.levels(*slots), own, case.errors[0], error_beta, power_w
-    assert_alike(on(build, leakage_solve, *arguments), on(NUMPY, leakage_solve, *arguments), 1e-6)
+    arguments = LocalCsi(csi, own, case.errors[0]), beta, case.levels(*slots), error_beta
+
+    def beams():
+        return with_power(leakage_solve(*arguments), power_w) if scaled else leakage_solve(*arguments)
+
+    assert_alike(on(build, beams), on(NUMPY, beams), 1e-6)
 
 
 @each_build
@@ -126,7 +133,7 @@ def test_the_local_search_agrees(build, case, passes, floor_sinr, subbands, resu
     beta, interference = case.levels(*slots, csi.shape[1], zeros=0.2), case.levels(*slots, case.users[0], zeros=0.2)
     terms = Terms(beta, interference, price, price + case.levels(*slots, zeros=0.5), *rest)
     found, expected = (
-        on(name, refine, network, 0, csi, terms, passes, resume=resume, errors=case.errors[0])
+        on(name, refine, network, 0, LocalCsi(csi, network.own[0], case.errors[0]), terms, passes, resume=resume)
         for name in (build, NUMPY)
     )
     # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
@@ -141,7 +148,9 @@ def test_the_local_search_agrees(build, case, passes, floor_sinr, subbands, resu
 def test_where_rounding_rules_the_local_search_keeps_the_limit_and_each_slot_to_itself(build, case, floor_sinr):
     csi, network = case.csi[:, 0], case.network(floor_sinr=floor_sinr)
     terms = Terms(case.levels(csi.shape[1], zeros=0.2), case.levels(case.users[0]), 0.5, 0.5)
-    beams, backwards = (on(build, refine, network, 0, each, terms, 4).beams for each in (csi, csi[::-1]))
+    beams, backwards = (
+        on(build, refine, network, 0, LocalCsi(each, network.own[0]), terms, 4).beams for each in (csi, csi[::-1])
+    )
     assert ((np.abs(beams) ** 2).sum(axis=(1, 2)) <= network.max_power_w[0] * (1 + 1e-12)).all()
     np.testing.assert_array_equal(beams, backwards[::-1])
 
@@ -223,16 +232,20 @@ def test_ctrl_c_ends_a_long_solve(start):
 @each_build
 def test_any_layout_and_number_type_is_read_rightly(build):
     csi = gaussian(np.random.default_rng(0), 5, 6, 4).astype(np.complex64)
-    expected = on(NUMPY, leakage_solve, csi.astype(complex), np.arange(6.0), 2.0, slice(1, 3))
+    expected = on(NUMPY, leakage_solve, LocalCsi(csi.astype(complex), slice(1, 3)), np.arange(6.0), 2.0)
     unaligned = np.frombuffer(b"." + csi.astype(complex).tobytes(), complex, offset=1).reshape(csi.shape)
     for each in (csi, np.asfortranarray(csi, complex), csi.astype(">c16"), unaligned, csi[::-1].astype(complex)[::-1]):
-        assert_alike(on(build, leakage_solve, each, np.arange(6), 2, slice(1, 3)), expected, 1e-12)
+        assert_alike(on(build, leakage_solve, LocalCsi(each, slice(1, 3)), np.arange(6), 2), expected, 1e-12)
 
 
 @each_build
 def test_empty_batches_give_empty_answers(build):
-    assert on(build, leakage_solve, np.zeros((0, 6, 4), complex), np.ones(6), 1.0, slice(2)).shape == (0, 2, 4)
-    assert on(build, leakage_solve, np.ones((3, 6, 4), complex), np.ones(6), 1.0, slice(0)).shape == (3, 0, 4)
+    assert on(build, leakage_solve, LocalCsi(np.zeros((0, 6, 4), complex), slice(2)), np.ones(6), 1.0).shape == (
+        0,
+        2,
+        4,
+    )
+    assert on(build, leakage_solve, LocalCsi(np.ones((3, 6, 4), complex), slice(0)), np.ones(6), 1.0).shape == (3, 0, 4)
 
 
 @each_build
@@ -242,4 +255,4 @@ def test_empty_batches_give_empty_answers(build):
 )
 def test_shapes_that_do_not_fit_are_refused_before_any_is_read(build, csi, beta, lam, fault):
     with pytest.raises(ValueError, match=f"argument {fault}"):
-        on(build, leakage_solve, np.ones(csi, complex), np.ones(beta), np.ones(lam), slice(2))
+        on(build, leakage_solve, LocalCsi(np.ones(csi, complex), slice(2)), np.ones(beta), np.ones(lam))

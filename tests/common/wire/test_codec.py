@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joulebeam.common.model.statistics import pack_hermitian, unpack_hermitian
+from joulebeam.common.algebra.covariances import Full
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.codec import decode, encode
 from support.reference import gaussian
@@ -103,6 +103,6 @@ def test_lower_precision_is_really_packed_and_keeps_weak_links(precision, size, 
 
 def test_hermitian_matrices_pack_into_n_squared_reals():
     root = gaussian(np.random.default_rng(0), 2, 3, 3)
-    packed = pack_hermitian(root @ root.conj().mT)
+    packed = Full(root @ root.conj().mT).packed()
     assert (packed.shape, packed.dtype) == ((2, 3, 3), float)
-    np.testing.assert_allclose(unpack_hermitian(packed), root @ root.conj().mT, atol=1e-15)
+    np.testing.assert_allclose(Full.unpacked(packed).full, root @ root.conj().mT, atol=1e-15)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from joulebeam.common.algebra.covariances import White
 from joulebeam.common.model.statistics import Statistics
 from joulebeam.common.wire import messages as m
 from joulebeam.coordinator.large_system.optimiser import Optimiser
@@ -77,7 +78,7 @@ def test_g_is_that_of_the_dense_formula(users, covariances):
 def test_g_with_shared_pilots_and_errors_is_that_of_the_dense_formula(users):
     scenario, gains = case(users, csi="pilots")
     network, errors = scenario.network, gains / 10
-    statistics = [replace(each, errors=row) for each, row in zip(whole(gains), errors, strict=True)]
+    statistics = [replace(each, errors=White(row)) for each, row in zip(whole(gains), errors, strict=True)]
     beta, lam, power_w = numbers(network)
     estimated = dense_gains(gains - errors, network.serving, beta, lam + errors @ beta, network.pilots)
     assert_is(Optimiser(network, reported(statistics), 1).at(beta, lam, power_w), estimated + errors[network.serving])

@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 from joulebeam import Agent, Channels, InputError, Scheme, draw, load, optimize, run, score, solve
+from joulebeam.common.algebra.covariances import Full, White
+from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.local_search import Terms, refine
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.coordinator.full_csi import wmmse
@@ -108,12 +110,13 @@ def test_a_general_optimiser_cannot_improve_on_beams_that_know_their_error(white
     h, roots = 2 * gaussian(random, 2, 4, 3), 0.3 * gaussian(random, 2, 4, 3, 2)
     given = random.uniform(0.05, 0.3, (2, 4)) if white else roots @ roots.conj().mT
     errors = given[..., None, None] * np.eye(3) if white else given
+    known = list(map(White if white else Full, given))
 
     def loss(x):
         beams = x.view(complex).reshape(4, 3)
         return -np.log1p(aware_sinr(h, errors, beams, network.serving)).sum() / (2 * x @ x + 26)
 
-    x = wmmse.maximise_efficiency(network, h[None], 2000, list(given)).beams.ravel().view(float)
+    x = wmmse.maximise_efficiency(network, h[None], 2000, known).beams.ravel().view(float)
     assert loss(x) == pytest.approx(minimize(loss, x).fun, rel=1e-5)
 
     def local_loss(x):
@@ -124,7 +127,7 @@ def test_a_general_optimiser_cannot_improve_on_beams_that_know_their_error(white
         return 0.3 * leaked + 0.4 * x @ x - np.log1p(aware_sinr(h[:1, :2], errors[:1, :2], beams, [0, 0])).sum()
 
     terms = Terms(np.array([0.5, 0.5, 0.3, 0.3]), np.zeros(2), 0.4, 0.4)
-    x = refine(network, 0, h[:1], terms, 4, errors=given[0]).beams.ravel().view(float)
+    x = refine(network, 0, LocalCsi(h[:1], slice(0, 2), known[0]), terms, 4).beams.ravel().view(float)
     assert local_loss(x) == pytest.approx(minimize(local_loss, x).fun, rel=0.01)
 
 

@@ -1,0 +1,90 @@
+"""The linear system behind the paper's beams, and the three back ends that solve it."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, diagonal, scaled
+from .compiled import core_for
+from .csi import LocalCsi
+
+_LAPACK_FROM_ANTENNAS = 16
+"""From this size on, a Hermitian update and a Cholesky solve per slot beat NumPy's batched calls."""
+
+_LOADING = 1e-14
+"""Share of the trace added to λ, so that the matrix stays definite in floating point."""
+
+
+def leakage_solve(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats | None = None) -> Complexes:
+    """(Σ_u β_u h_u h_uᴴ + λI)⁻¹ h_k for this BS's users k, as (slot, own user, antenna).
+
+    beta is (user,) or (slot, user), and lam > 0 is a number or (slot,). Where h is an estimate, the matrix also has
+    Σ_u β_u C_u for its errors, with `error_beta` in place of β if that is given.
+    """
+    return _back_end(csi)(csi, beta, lam, beta if error_beta is None else error_beta)
+
+
+def leakage_matrix(h: Complexes, beta: Floats) -> Complexes:
+    """Σ_u β_u h_u h_uᴴ, for h (..., user, antenna) and beta (..., user)."""
+    return scaled(h, beta[..., None]).mT @ h.conj()
+
+
+def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
+    """(matrix + λI)⁻¹·columns, for stacked semidefinite matrices, which are overwritten."""
+    entries = diagonal(matrix).real
+    entries += (lam + _LOADING * np.einsum("...i->...", entries))[..., None]
+    return np.linalg.solve(matrix, columns)
+
+
+def _with_numpy(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
+    """The specification of the other two."""
+    matrix = csi.errors.added_to(leakage_matrix(csi.h, beta), error_beta)
+    return solve_loaded(matrix, lam, csi.own_h.mT).mT
+
+
+def _with_core(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
+    lam = _loaded(csi, lam, error_beta)
+    solved: Complexes = core_for(csi.antennas).leakage_solve(csi.h, csi.own_h, beta, lam, csi.errors.full, error_beta)[
+        0
+    ]
+    return solved
+
+
+def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
+    zherk, zposv = load_lapack(csi.antennas)
+    lam, solved, core = _loaded(csi, lam, error_beta), csi.own_h.copy(), core_for(1)
+    matrix = np.empty((csi.antennas, csi.antennas), dtype=complex, order="F")
+    entries = diagonal(matrix).real
+    for slot in range(len(solved)):
+        h, weights = np.ascontiguousarray(csi.h[slot : slot + 1]), beta if beta.ndim == 1 else beta[slot]
+        roots = core.by_roots(h, weights, False)[0] if core else scaled(h, np.sqrt(weights)[:, None])
+        # The trailing flags say: lower triangle, in place.
+        zherk(1.0, roots[0].T, 0.0, matrix, 0, 1, 1)
+        entries += (lam[slot] if isinstance(lam, np.ndarray) else lam) + _LOADING * sum(entries.tolist())
+        zposv(matrix, solved[slot].T, 1, 1, 1)
+    return solved
+
+
+def _loaded(csi: LocalCsi, lam: Any, error_beta: Floats) -> Any:
+    """Errors that are multiples of I only add to λ."""
+    return lam if csi.errors.white is None else lam + error_beta @ csi.errors.white
+
+
+def _back_end(csi: LocalCsi) -> Callable[[LocalCsi, Floats, Any, Floats], Complexes]:
+    lapack_fits = load_lapack(csi.antennas) and csi.errors.full is None and csi.own.start != csi.own.stop
+    # A lone slot leaves the core's other lanes idle, and LAPACK is then the faster.
+    if core_for(csi.antennas) and not (lapack_fits and len(csi.h) == 1):
+        return _with_core
+    return _with_lapack if lapack_fits else _with_numpy
+
+
+@cache
+def load_lapack(antennas: int) -> Any:
+    """zherk and zposv if arrays of this size use them, and else None. Importing them doubles an agent's start-up."""
+    if antennas < _LAPACK_FROM_ANTENNAS:
+        return None
+    from scipy.linalg import blas, lapack
+
+    return blas.zherk, lapack.zposv
