@@ -40,4 +40,4 @@ def checked_errors(given: NDArray[Any], users: int, antennas: int, noise_w: floa
         np.abs(sound - errors).reshape(users, -1).max(axis=1) > 1e-4 * np.abs(errors).reshape(users, -1).max(axis=1)
     ).any():
         raise InputError("error_covariances must be Hermitian, with no negative variance or eigenvalue")
-    return White(sound) if errors.ndim == 1 else Full(sound)
+    return White(sound.real) if errors.ndim == 1 else Full(sound)

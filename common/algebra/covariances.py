@@ -77,7 +77,7 @@ class White(Covariances):
         return self.white
 
     def matrices(self, antennas: int) -> Complexes:
-        return self.white[..., None, None] * np.eye(antennas, dtype=complex)
+        return (self.white[..., None, None] * np.eye(antennas)).astype(complex)
 
     def spread(self, places: Ints, links: int) -> "White":
         return White(spread(self.white, places, links))

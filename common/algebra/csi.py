@@ -22,4 +22,4 @@ class LocalCsi:
 
     @property
     def antennas(self) -> int:
-        return self.h.shape[-1]
+        return int(self.h.shape[-1])

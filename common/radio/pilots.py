@@ -21,7 +21,7 @@ class PilotEstimator:
 
     def __init__(self, covariances: Covariances, pilots: int, power_w: float) -> None:
         self._pilots, self._noise = pilots, 1 / (power_w * pilots)
-        own = covariances.gains if covariances.full is None else covariances.full
+        own: NDArray[Any] = covariances.gains if covariances.full is None else covariances.full
         self._pilot_of = np.arange(len(own)) % pilots
         # Ψ − R_u is summed from the others, since a difference would lose it beside a strong link.
         reuses = self._by_pilot(own, axis=0)
@@ -30,7 +30,7 @@ class PilotEstimator:
         self._filters: NDArray[Any]
         if covariances.full is None:
             self._filters = own / (own + others + self._noise)
-            self.errors = White(self._filters * (others + self._noise))
+            self.errors = White(np.real(self._filters * (others + self._noise)))
         else:
             self._filters = solve_loaded(own + others, self._noise, own).conj().mT
             self.errors = Full(semidefinite(self._filters @ (others + self._noise * np.eye(own.shape[-1]))))

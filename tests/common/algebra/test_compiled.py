@@ -136,9 +136,11 @@ def test_the_local_search_agrees(build, case, passes, floor_sinr, subbands, resu
         on(name, refine, network, 0, LocalCsi(csi, network.own[0], case.errors[0]), terms, passes, resume=resume)
         for name in (build, NUMPY)
     )
+    # Against a fixed price, two starts that end at nearly one point can tie, and rounding then picks between them.
+    share = 1e-6 if rest_known else 1e-5
     # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
-    assert_alike(found.beams, expected.beams, 1e-6, or_by=1e-4)
-    assert_alike(found.beta, expected.beta, 1e-6, or_by=1e-8)
+    assert_alike(found.beams, expected.beams, share, or_by=1e-4)
+    assert_alike(found.beta, expected.beta, share, or_by=1e-8)
     np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
 
 
