@@ -13,10 +13,10 @@ import zmq
 from ..common.model.scenario import Precision
 from ..common.wire import messages as m
 from ..common.wire.address import Address
+from ..common.wire.byte_counts import ByteCounts
 from ..common.wire.keys import Key
 from ..common.wire.limits import AWAY_S, PING_S, QUEUE_MESSAGES, RETRY_S
 from ..common.wire.link import Link
-from ..common.wire.traffic import Traffic
 
 log = logging.getLogger("joulebeam")
 
@@ -41,7 +41,7 @@ class Connection:
         self.connected = False
         self.refusal: str | None = None
         """Why the server would not have us, since it last did."""
-        self.traffic = Traffic()
+        self.traffic = ByteCounts()
         self._address, self._role, self._key, self._precision = address, role, key, precision
         self._introduce, self._on_message = introduce, on_message
         self._outbox: deque[m.Message] = deque(maxlen=backlog)

@@ -14,9 +14,9 @@ log = logging.getLogger("joulebeam")
 
 _BUFFER_VALUES, _WITH_COVARIANCES = 2**15, 2**13
 """Slots are summed in batches of this many values, and the call that sums one must still fit its slot."""
-_FEW_LOOKS, _ENOUGH_LOOKS, _MOST_WINDOWS = 10, 40, 100
+_FEW_SAMPLES, _ENOUGH_SAMPLES, _MOST_WINDOWS = 10, 40, 100
 _STILL = 0.02
-"""With fewer new looks than this in a window, the channel stands still, and any change is a real one."""
+"""With fewer new independent samples than this in a window, the channel stands still, and any change is a real one."""
 
 
 class Estimator:
@@ -47,7 +47,7 @@ class Estimator:
 
 
 class _Coherence:
-    """How many independent looks at the fading some slots have given, from the likeness of neighbouring slots."""
+    """How many independent samples of the fading some slots have given, from the likeness of neighbouring slots."""
 
     def __init__(self) -> None:
         self._last: Complexes | None = None
@@ -64,7 +64,7 @@ class _Coherence:
         self._sums = self._sums + np.stack([products, (energy[:-1] + energy[1:]).sum(axis=0) / 2])
         self._steps, self._last = self._steps + len(chain) - 1, csi[-1:].copy()
 
-    def new_looks(self) -> float:
+    def new_samples(self) -> float:
         """For the median link. Jakes' autocorrelation after one slot is 1 − (πf)², and it renews 2f times a slot."""
         products, energy = np.abs(self._sums[:, self._sums[1].real > 0])
         if not len(energy):
@@ -84,7 +84,7 @@ class Tracker:
         self._window = scenario.statistics_slots * scenario.subbands
         self._per_link = scenario.statistics_from(self._window) == "covariance"
         self._enough = min(
-            max(_ENOUGH_LOOKS, 2 * scenario.antennas * self._per_link), (scenario.statistics_slots - 1) / 2
+            max(_ENOUGH_SAMPLES, 2 * scenario.antennas * self._per_link), (scenario.statistics_slots - 1) / 2
         )
         # A link that stays 10 dB under the noise at full power may drift as it likes.
         self._floor = 0.1 / (scenario.antennas * scenario.network.max_power_w[bs])
@@ -94,7 +94,7 @@ class Tracker:
         self._buffer = np.empty((slots * self._subbands, *shape), dtype=complex)
         self._buffered = 0
         self._estimator, self._coherence = Estimator(covariances=self._per_link), _Coherence()
-        self._looks, self._first, self._warned = 0.0, True, False
+        self._samples, self._first, self._warned = 0.0, True, False
 
     def add(self, csi: Complexes, errors: Covariances = ZERO) -> Statistics | None:
         """Take one slot (subband, user, antenna). Returns the statistics when an estimate is complete.
@@ -111,23 +111,23 @@ class Tracker:
         if beyond or not self._has_seen_enough(windows):
             return None
         estimator, self._estimator = self._estimator, Estimator(covariances=self._per_link)
-        self._looks, self._first = 0.0, False
+        self._samples, self._first = 0.0, False
         return estimator.statistics().with_errors(errors)
 
     def _has_seen_enough(self, windows: int) -> bool:
-        looks = self._coherence.new_looks()
+        samples = self._coherence.new_samples()
         self._coherence.restart()
-        self._looks += looks
-        if looks < min(_FEW_LOOKS, self._enough) and not self._warned:
+        self._samples += samples
+        if samples < min(_FEW_SAMPLES, self._enough) and not self._warned:
             self._warned = True
             exposed = ", and its covariances give the channels' directions away" if self._per_link else ""
             log.warning(
                 "bs %d: statistics_slots spans about %.1f coherence times, so reports are mostly fading%s: raise it",
                 self._bs,
-                looks,
+                samples,
                 exposed,
             )
-        return self._first or self._looks >= self._enough or looks < _STILL or windows >= _MOST_WINDOWS
+        return self._first or self._samples >= self._enough or samples < _STILL or windows >= _MOST_WINDOWS
 
     def drifted(self, reported: Statistics, latest: Statistics) -> bool:
         """Whether any link's gain has moved past the threshold, or has left the reported directions."""

@@ -9,7 +9,7 @@ from .algebra.compiled import core_name
 from .files.channels.reader import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
-from .wire.traffic import Traffic
+from .wire.byte_counts import ByteCounts
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Account:
     slot_cpu_seconds: dict[str, float] = field(default_factory=dict)
     predictions: dict[str, list[float]] = field(default_factory=dict)
     capped_solves: dict[str, int] = field(default_factory=dict)
-    traffic: Traffic = field(default_factory=Traffic)
+    traffic: ByteCounts = field(default_factory=ByteCounts)
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     """The digests of the files that each user's scheme has loaded in a launched process."""
     peak_memory_bytes: int = 0
@@ -73,7 +73,7 @@ class Account:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Account":
-        return replace(cls(**data), traffic=Traffic(**data["traffic"]))
+        return replace(cls(**data), traffic=ByteCounts(**data["traffic"]))
 
     def spend(self, scheme: str, seconds: float, *, setup: bool) -> None:
         book = self.setup_cpu_seconds if setup else self.slot_cpu_seconds

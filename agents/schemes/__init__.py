@@ -4,12 +4,12 @@ from ...common.model.scenario import Scenario
 from ...common.schemes.choice import Choice
 from .closed_forms import Mrt, Vsinr, Zf
 from .full_csi import FullCsi
-from .own import Own
 from .priced import Priced
 from .refined import Refined
 from .side import AgentSide
 from .statistical import Statistical
 from .uncoordinated import Uncoordinated
+from .users_scheme import UsersScheme
 
 _SIDES: dict[str, type[AgentSide]] = {
     "statistical": Statistical,
@@ -26,4 +26,4 @@ _SIDES: dict[str, type[AgentSide]] = {
 
 
 def agent_side(choice: Choice, scenario: Scenario, bs: int, drop: int = 0) -> AgentSide:
-    return _SIDES[choice.name](scenario, bs) if choice.code is None else Own(choice, scenario, bs, drop)
+    return _SIDES[choice.name](scenario, bs) if choice.code is None else UsersScheme(choice, scenario, bs, drop)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...common.algebra import beams as algebra
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import Refinement, Terms
+from ...common.algebra.local_search import CellPrices, Refinement
 from ...common.arrays import Complexes, norm2
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
@@ -28,7 +28,7 @@ class Priced(Refined):
 
     def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
         self._first, self._aged, self._rounds_left = first, aged_csi, self.scenario.rounds
-        return self._trade(self._refine(aged_csi, self._terms)) if self._rounds_left else []
+        return self._trade(self._refine(aged_csi, self._cell_prices)) if self._rounds_left else []
 
     def _trade(self, latest: Refinement) -> list[m.Message]:
         self._latest = latest
@@ -49,10 +49,10 @@ class Priced(Refined):
         quotes, self._quotes = self._quotes, []
         beta = self._spread(np.array([quote.beta for quote in quotes]))
         beta[:, self.own] = self._latest.beta
-        price = np.array([quote.power_price or self._terms.power_price for quote in quotes])
+        price = np.array([quote.power_price or self._cell_prices.power_price for quote in quotes])
         interference = np.array([quote.interference for quote in quotes])
         rest = np.array([(quote.rest_rate, quote.rest_w) for quote in quotes]).T
-        self._quoted = Terms(beta, interference, price, price + self._latest.mu, *rest)
+        self._quoted = CellPrices(beta, interference, price, price + self._latest.mu, *rest)
         self._rounds_left -= 1
         return self._trade(self._refine(self._aged, self._quoted, resume=True)) if self._rounds_left else []
 

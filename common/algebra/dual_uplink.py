@@ -25,11 +25,11 @@ def search_uplink(
     rest_w: Any,
     least_share: float,
     limit_w: float,
-    floor_sinr: float,
+    min_sinr: float,
     passes: int,
     starts: int,
 ) -> tuple[Complexes, Floats, Floats]:
-    """The fields of a `Refinement`, from h_k and B⁻¹h_k as (slot, own user, antenna) and from the own users' `Terms`.
+    """The fields of a `Refinement`, from h_k and B⁻¹h_k as (slot, own user, antenna) and from the own users' prices.
 
     `wanted` is the weight of a user who may be served, and else 0. The first start is `beta`, and the second `wanted`.
     The best user gets at least `least_share` of the first start's power.
@@ -66,7 +66,7 @@ def search_uplink(
             # Up to this shift of the price, the best user alone takes the least power.
             dearest = largest((wanted / (level + least_q) - cost) / watts)
             least = np.maximum(np.minimum(price + to_free, dearest), to_free)
-            q, shift = _water_fill(wanted, cost, level, watts, least, limit_w, floor_sinr)
+            q, shift = _water_fill(wanted, cost, level, watts, least, limit_w, min_sinr)
 
     best = price.argmax(axis=0), np.arange(slots)
     q, mu, error = q[best], (shift - least)[best], error[best]
@@ -78,9 +78,9 @@ def search_uplink(
 
 def _couplings(error: Complexes, gram: Complexes) -> tuple[Floats, Floats]:
     """What each uplink receiver hears: its user's amplitude (..., user), and the others' power (..., user, user)."""
-    heard = error @ gram
-    cross = np.square(np.abs(heard)) * _off_diagonal(gram.shape[-1])
-    return np.maximum(heard.diagonal(0, -2, -1).real, _SMALL), cross
+    received = error @ gram
+    cross = np.square(np.abs(received)) * _off_diagonal(gram.shape[-1])
+    return np.maximum(received.diagonal(0, -2, -1).real, _SMALL), cross
 
 
 @cache
@@ -95,24 +95,24 @@ def _water_fill(
     watts: Floats,
     least: Floats,
     limit_w: float,
-    floor_sinr: float,
+    min_sinr: float,
 ) -> tuple[Floats, Floats]:
-    """q = max(w/(cost + δ·watts) − level, the floor's q), with the least δ ≥ `least` within the limit.
+    """q = max(w/(cost + δ·watts) − level, the minimum rate's q), with the least δ ≥ `least` within the limit.
 
     `level` is the q that gives an SINR of one, and `watts` the radiated power per unit of q.
     """
-    floor = affordable(floor_sinr * level * watts, limit_w) / watts if floor_sinr else 0.0
+    min_q = affordable(min_sinr * level * watts, limit_w) / watts if min_sinr else 0.0
     shift = least
     for _ in range(cost.shape[-1] + 8):
         price = np.maximum(cost + shift[..., None] * watts, _LEAST_PRICE)
         water = weights / price
-        q = np.maximum(water - level, floor)
+        q = np.maximum(water - level, min_q)
         excess = np.vecdot(q, watts) - limit_w
         over = excess > 1e-4 * limit_w
         if not np.count_nonzero(over):
             break
         # Newton's step on the reciprocal of the water's volume, which is exact when all prices agree.
-        volume = watts * water * (q > floor)
+        volume = watts * water * (q > min_q)
         total = volume.sum(axis=-1)
         slope = np.vecdot(volume, watts / price)
         shift = shift + over * excess * total / (np.maximum(total - excess, 1e-6 * total) * slope + 1e-200)

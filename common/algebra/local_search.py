@@ -33,12 +33,12 @@ in this slot. Among many users that would be more than its due, so a share of th
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class CellPrices:
     """What the other cells ask of one BS. Each field may have a leading slot axis."""
 
     beta: Floats
     """(user,). For a foreign user, its price π. For an own user, where the search starts (q over its
-    noise and interference); zero means that the user gets no more than its rate floor."""
+    noise and interference); zero means that the user gets no more than its minimum rate."""
     interference: Floats
     """(own user,): what the other cells put on each own user."""
     power_price: Any
@@ -69,63 +69,71 @@ class Refinement:
     """(slot,): the multiplier that the power limit needed."""
 
 
-def leakage_costs(network: Network, put: Sequence[Floats], prices: Floats) -> Floats:
+def leakage_costs(network: Network, received: Sequence[Floats], prices: Floats) -> Floats:
     """(..., bs): what each BS pays at these prices for what it puts (..., user) on the users of other cells."""
-    return np.stack([np.vecdot(each, prices * (network.serving != bs)) for bs, each in enumerate(put)], axis=-1)
+    return np.stack([np.vecdot(each, prices * (network.serving != bs)) for bs, each in enumerate(received)], axis=-1)
 
 
 def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w: Floats) -> tuple[Floats, Floats]:
     """`rest_rate` and `rest_w` as (..., bs), from sinr (..., user) and from what each BS leaks and radiates."""
     rates = network.by_bs(network.weights * np.log1p(sinr))
-    others_w = np.maximum(network.weighed_w(used_w)[..., None] - used_w * network.dearness, 0)
+    others_w = np.maximum(network.effective_w(used_w)[..., None] - used_w * network.relative_inefficiency, 0)
     rest_rate = np.maximum(rates.sum(axis=-1, keepdims=True) - rates, 0) + leakage_cost
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
 
 
-def refine(network: Network, bs: int, csi: LocalCsi, terms: Terms, passes: int, *, resume: bool = False) -> Refinement:
-    """Two searches run side by side, from `terms.beta` and from "everyone on", and the better one is kept.
+def refine(
+    network: Network, bs: int, csi: LocalCsi, cell_prices: CellPrices, passes: int, *, resume: bool = False
+) -> Refinement:
+    """Two searches run side by side, from `cell_prices.beta` and from "everyone on", and the better one is kept.
 
     With `resume`, only the first runs, and it may serve any user.
     """
     if not network.users[bs]:
         return Refinement(csi.own_h.copy(), np.zeros((len(csi.h), 0)), np.zeros(len(csi.h)))
     weights = network.weights[csi.own]
-    wanted = weights if resume else weights * (terms.beta[..., csi.own] > 0)
+    wanted = weights if resume else weights * (cell_prices.beta[..., csi.own] > 0)
     search = partial(_search, network, bs, csi, passes, wanted)
-    result = search(terms, 1 if resume else 2)
-    return _allowing_for_errors(search, csi, weights, terms, result) if csi.errors else result
+    result = search(cell_prices, 1 if resume else 2)
+    return _allowing_for_errors(search, csi, weights, cell_prices, result) if csi.errors else result
 
 
 def _allowing_for_errors(
-    search: Callable[[Terms, int], Refinement], csi: LocalCsi, weights: Floats, terms: Terms, result: Refinement
+    search: Callable[[CellPrices, int], Refinement],
+    csi: LocalCsi,
+    weights: Floats,
+    cell_prices: CellPrices,
+    result: Refinement,
 ) -> Refinement:
     """Each user's β also prices what its estimation error carries, and an own user receives that as noise.
 
     Both depend on the beams, so the search runs again on what it has found.
     """
     own, estimates = csi.own, LocalCsi(csi.own_h, slice(None))
-    beta, noise = np.broadcast_to(terms.beta, csi.h.shape[:2]).copy(), np.zeros(1)
+    beta, noise = np.broadcast_to(cell_prices.beta, csi.h.shape[:2]).copy(), np.zeros(1)
     for _ in range(_ERROR_ROUNDS):
         signal, within_cell = received_power(estimates, result.beams)
         carried = csi.errors[own].power(result.beams)
-        beta[:, own] = interference_price(weights, signal, 1 + terms.interference + within_cell + carried)
+        beta[:, own] = interference_price(weights, signal, 1 + cell_prices.interference + within_cell + carried)
         # Halfway only: beams that knew nothing of this noise have made too much of it.
         noise = (noise + carried) / 2
         # The rate already pays for the noise, so the price on it is given back.
-        rest_rate = terms.rest_rate + np.vecdot(beta[:, own], noise)
-        result = search(replace(terms, beta=beta, interference=terms.interference + noise, rest_rate=rest_rate), 1)
+        rest_rate = cell_prices.rest_rate + np.vecdot(beta[:, own], noise)
+        result = search(
+            replace(cell_prices, beta=beta, interference=cell_prices.interference + noise, rest_rate=rest_rate), 1
+        )
     return result
 
 
 def _search(
-    network: Network, bs: int, csi: LocalCsi, passes: int, wanted: Floats, terms: Terms, starts: int
+    network: Network, bs: int, csi: LocalCsi, passes: int, wanted: Floats, cell_prices: CellPrices, starts: int
 ) -> Refinement:
     own, served = csi.own, network.users[bs]
-    prices = terms.beta.copy()
+    prices = cell_prices.beta.copy()
     prices[..., own] = 0
-    solved = leakage_solve(csi, prices, terms.lam, terms.beta)
-    by_user = terms.beta[..., own], terms.interference, network.weights[own], wanted
-    by_slot = terms.lam, *terms.rest(network.subbands)
-    limits = min(_LEAST_SHARE, _OF_ONE_USER / served), float(network.max_power_w[bs]), network.floor_sinr
+    solved = leakage_solve(csi, prices, cell_prices.lam, cell_prices.beta)
+    by_user = cell_prices.beta[..., own], cell_prices.interference, network.weights[own], wanted
+    by_slot = cell_prices.lam, *cell_prices.rest(network.subbands)
+    limits = min(_LEAST_SHARE, _OF_ONE_USER / served), float(network.max_power_w[bs]), network.min_sinr
     search = core.search_uplink if (core := core_for(served)) else search_uplink
     return Refinement(*search(csi.own_h, solved, *by_user, *by_slot, *limits, passes, starts))

@@ -1,4 +1,4 @@
-"""The power-limit multiplier μ, and rate floors under a power limit."""
+"""The power-limit multiplier μ, and minimum rates under a power limit."""
 
 from typing import Any
 
@@ -28,9 +28,9 @@ def limit_multiplier(numerators: Floats, poles: Floats, limit_w: Any) -> Floats:
 
 
 def affordable(needs_w: Floats, limit_w: Any) -> Floats:
-    """Cut the powers that rate floors need (..., user) to a limit (...).
+    """Cut the powers that minimum rates need (..., user) to a limit (...).
 
-    The cheapest users are served first, which meets as many floors as can be met. The others share
+    The cheapest users are served first, which meets as many of them as can be met. The others share
     what is left equally, but for those that need a hundred times the limit, on whom it would be wasted.
     """
     limit = np.asarray(limit_w)[..., None]

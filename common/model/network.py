@@ -35,8 +35,8 @@ class Network:
     bandwidth_hz: float
     """What is left for data."""
     noise_w: float
-    floor_sinr: float = 0.0
-    """The SINR at which a user gets the rate floor."""
+    min_sinr: float = 0.0
+    """The SINR at which a user gets its minimum rate."""
     subbands: int = 1
     pilots: Ints | None = None
     """(user,): the pilot that each sends, where sharing one makes estimates parallel and schemes allow for that."""
@@ -98,10 +98,10 @@ class Network:
         pilots = None if self.pilots is None else self.pilots[kept]
         return replace(self, users=users, weights=self.weights[kept], pilots=pilots)
 
-    def split_interference(self, put: Sequence[Floats]) -> tuple[Floats, Floats]:
+    def split_interference(self, received: Sequence[Floats]) -> tuple[Floats, Floats]:
         """From what each BS puts on the users (slot, user): the part from their own BS, and from the others."""
-        within, between = np.zeros((2, *put[0].shape))
-        for own, each in zip(self.own, put, strict=True):
+        within, between = np.zeros((2, *received[0].shape))
+        for own, each in zip(self.own, received, strict=True):
             within[:, own] = each[:, own]
             for others in (slice(own.start), slice(own.stop, None)):
                 between[:, others] += each[:, others]
@@ -138,18 +138,18 @@ class Network:
         return float(self.inefficiency.max())
 
     @cached_property
-    def dearness(self) -> Floats:
+    def relative_inefficiency(self) -> Floats:
         """(bs,): what a radiated watt costs here, over what it costs at the least efficient BS."""
         shares: Floats = self.inefficiency / self.worst_inefficiency
         return shares
 
-    def weighed_w(self, used_w: Floats) -> Any:
+    def effective_w(self, used_w: Floats) -> Any:
         """From each BS's radiated power (..., bs) to what the least efficient one would radiate for the same cost."""
-        return np.vecdot(used_w, self.dearness)
+        return np.vecdot(used_w, self.relative_inefficiency)
 
-    def consumed_w(self, weighed_w: Any) -> Any:
+    def consumed_w(self, effective_w: Any) -> Any:
         """Σ ζ‖v‖² + Σ (n·P_c + P_0). Where all amplifiers are alike, the argument is just the radiated power."""
-        return self.worst_inefficiency * weighed_w + self.total_idle_w
+        return self.worst_inefficiency * effective_w + self.total_idle_w
 
     def muted_to(self, active: Ints) -> "Network":
         """With these antennas active, and as wide as the most of them. Each limit follows its BS's active share."""
@@ -160,10 +160,10 @@ class Network:
     def rate_bps(self, sinr: Floats) -> Floats:
         return self.bandwidth_hz / math.log(2) * np.log1p(sinr)
 
-    def efficiency(self, sinr: Floats, weighed_w: Any, more_bps: Any = 0.0) -> Any:
-        """EE in bit/J, from sinr (..., user) and the whole network's weighed power (...)."""
-        return (np.vecdot(self.rate_bps(sinr), self.weights) + more_bps) / self.consumed_w(weighed_w)
+    def efficiency(self, sinr: Floats, effective_w: Any, more_bps: Any = 0.0) -> Any:
+        """EE in bit/J, from sinr (..., user) and the whole network's effective power (...)."""
+        return (np.vecdot(self.rate_bps(sinr), self.weights) + more_bps) / self.consumed_w(effective_w)
 
     def power_price(self, ee_bit_per_joule: Any) -> Any:
-        """ηζ·ln 2: what a weighed watt costs, in weighted nat per channel use, at this EE."""
+        """ηζ·ln 2: what a effective watt costs, in weighted nat per channel use, at this EE."""
         return ee_bit_per_joule * (self.worst_inefficiency * math.log(2) / self.bandwidth_hz)

@@ -234,7 +234,7 @@ class Scenario:
             active=np.full(self.cells, self.antennas),
             bandwidth_hz=self.data_bandwidth_hz,
             noise_w=self.noise_w,
-            floor_sinr=math.expm1(self.min_rate_bps / self.data_bandwidth_hz * math.log(2)),
+            min_sinr=math.expm1(self.min_rate_bps / self.data_bandwidth_hz * math.log(2)),
             subbands=self.subbands,
             pilots=np.arange(sum(self.users)) % self.pilot_count if parallel else None,
         )

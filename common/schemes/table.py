@@ -15,7 +15,7 @@ class Traits:
     """Each slot's CSI goes to the coordinator, and its beams come back."""
     rounds: bool = False
     """BSs wait for each other within a slot, which a service cannot do."""
-    floor: bool = False
+    min_rate: bool = False
     """It keeps to `min_rate_bps`."""
 
     @property
@@ -28,13 +28,13 @@ class Traits:
 
 
 SCHEMES = {
-    "statistical": Traits(statistics=True, long_term=True, floor=True),
-    "refined": Traits(statistics=True, long_term=True, floor=True),
-    "priced": Traits(statistics=True, long_term=True, floor=True, rounds=True),
+    "statistical": Traits(statistics=True, long_term=True, min_rate=True),
+    "refined": Traits(statistics=True, long_term=True, min_rate=True),
+    "priced": Traits(statistics=True, long_term=True, min_rate=True, rounds=True),
     "conventional": Traits(full_csi=True),
     "searched": Traits(full_csi=True),
     "wmmse": Traits(full_csi=True),
-    "uncoordinated": Traits(statistics=True, floor=True),
+    "uncoordinated": Traits(statistics=True, min_rate=True),
     "mrt": Traits(),
     "zf": Traits(),
     "vsinr": Traits(),

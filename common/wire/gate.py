@@ -19,10 +19,10 @@ from ..model.scenario import Scenario
 from . import limits
 from . import messages as m
 from .address import Address
+from .byte_counts import DOWN, UP, ByteCounts, wire_bytes
 from .codec import decode, encode
 from .keys import Key, bs_role
 from .listener import Listener, connection_of, property_of
-from .traffic import DOWN, UP, Traffic, wire_bytes
 
 log = logging.getLogger("joulebeam")
 
@@ -81,7 +81,7 @@ class Gate:
         self.close = self._listener.close
         self.describe: Callable[[], dict[str, Any]] = dict
         """The host's part of the answer to a status query."""
-        self.traffic = [Traffic() for _ in range(scenario.cells)]
+        self.traffic = [ByteCounts() for _ in range(scenario.cells)]
         self._members: dict[int, _Peer] = {}
         self._peers: dict[bytes, _Peer] = {}
         self._strangers: OrderedDict[bytes, _Peer] = OrderedDict()
@@ -235,7 +235,7 @@ class Gate:
             ("max_power_dbm", hello.max_power_w, network.max_power_w[hello.bs]),
             ("csi or pilots", hello.pilots, self._scenario.pilot_count),
             ("antenna_muting", hello.muting, self._scenario.antenna_muting),
-            ("min_rate_bps", hello.floor_sinr, network.floor_sinr),
+            ("min_rate_bps", hello.floor_sinr, network.min_sinr),
             ("slot_ms", hello.slot_ms, self._scenario.slot_ms),
             ("subbands", hello.subbands, network.subbands),
             ("weights", hello.weights, network.weights[network.own[hello.bs]]),

@@ -10,10 +10,10 @@ from zmq.utils.monitor import recv_monitor_message
 from ..model.scenario import Precision, Scenario
 from . import messages as m
 from .address import Address
+from .byte_counts import DOWN, UP, ByteCounts, wire_bytes
 from .codec import decode, encode
 from .keys import Key
 from .limits import QUEUE_MESSAGES
-from .traffic import DOWN, UP, Traffic, wire_bytes
 
 _GREETING_S = 0.5
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -54,7 +54,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "", files: 
         users=np.array(network.users),
         antennas=network.antennas,
         max_power_w=float(network.max_power_w[bs]),
-        floor_sinr=network.floor_sinr,
+        floor_sinr=network.min_sinr,
         weights=network.weights[network.own[bs]],
         slot_ms=scenario.slot_ms,
         code=code,
@@ -69,7 +69,7 @@ class Link:
     """One connection to the server `role`, at a numeric address. For use by one thread."""
 
     def __init__(
-        self, address: Address, role: str, key: Key | None, traffic: Traffic, precision: Precision = "float64"
+        self, address: Address, role: str, key: Key | None, traffic: ByteCounts, precision: Precision = "float64"
     ) -> None:
         self.scheme = ""
         """The scheme on whose account backhaul messages are counted."""

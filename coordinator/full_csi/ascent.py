@@ -60,10 +60,10 @@ class Padded:
 def listen(csi: Complexes, beams: Complexes, errors: Covariances) -> tuple[Complexes, Floats]:
     """Each user's own amplitude hᴴv and its interference plus noise, both (problem, user)."""
     problems, cells, size, _ = beams.shape
-    heard = (beams.conj() @ csi.mT).reshape(problems, cells * size, cells * size)
-    amplitude = diagonal(heard).conj()
-    diagonal(heard)[...] = 0
-    disturbance = 1 + np.einsum("pku->pu", abs2(heard))
+    received = (beams.conj() @ csi.mT).reshape(problems, cells * size, cells * size)
+    amplitude = diagonal(received).conj()
+    diagonal(received)[...] = 0
+    disturbance = 1 + np.einsum("pku->pu", abs2(received))
     return amplitude, disturbance + np.sum(errors.power(beams.swapaxes(0, 1)), axis=0)
 
 
@@ -160,7 +160,7 @@ def ascend(
     for left in range(max_passes, -1, -1):
         amplitude, disturbance = listen(live.csi, live.point, batch.errors)
         signal = abs2(amplitude)
-        reached, price = objective(network, signal / disturbance, network.weighed_w(used_w(live.point)), live.number)
+        reached, price = objective(network, signal / disturbance, network.effective_w(used_w(live.point)), live.number)
         gained = reached - value[live.number]
         better = gained >= 0
         best[live.number[better]] = live.point[better]
@@ -183,7 +183,7 @@ def ascend(
 
 def _step(batch: Padded, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
     network = batch.network
-    price = price[:, None] * network.dearness
+    price = price[:, None] * network.relative_inefficiency
     stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound, batch.errors)
     lost = live.streak == 0
     stepped[lost] = live.plain[lost]
@@ -202,7 +202,7 @@ def _ascend_compiled(
         rows,
         *(errors.white, errors.full),
         *((0.0, objective.price) if isinstance(objective, PricedRate) else (objective.credit_bps, None)),
-        *(network.weights, network.max_power_w, network.dearness),
+        *(network.weights, network.max_power_w, network.relative_inefficiency),
         *(network.bandwidth_hz / math.log(2), network.worst_inefficiency, network.total_idle_w),
         *(batch.tolerance, max_passes),
     )

@@ -1,7 +1,7 @@
 """What WMMSE passes can raise.
 
-Each maps sinr (..., problem, user), the weighed power (..., problem) and the problems' numbers to the value and to the
-price of a watt.
+Each maps sinr (..., problem, user), the effective power (..., problem) and the problems' numbers to the value and to
+the price of a watt.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ class Efficiency:
     credit_bps: Floats
     """(problem,): counts as part of the rate."""
 
-    def __call__(self, network: Network, sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
-        efficiency = network.efficiency(sinr, weighed_w, self.credit_bps[live])
+    def __call__(self, network: Network, sinr: Floats, effective_w: Floats, live: Any) -> tuple[Floats, Floats]:
+        efficiency = network.efficiency(sinr, effective_w, self.credit_bps[live])
         return efficiency, network.power_price(np.maximum(efficiency, 0))
 
 
@@ -32,9 +32,9 @@ class PricedRate:
     price: Floats
     """(problem,)"""
 
-    def __call__(self, network: Network, sinr: Floats, weighed_w: Floats, live: Any) -> tuple[Floats, Floats]:
+    def __call__(self, network: Network, sinr: Floats, effective_w: Floats, live: Any) -> tuple[Floats, Floats]:
         price = self.price[live]
-        return np.vecdot(np.log1p(sinr), network.weights) - price * weighed_w, price
+        return np.vecdot(np.log1p(sinr), network.weights) - price * effective_w, price
 
 
 Objective = Efficiency | PricedRate

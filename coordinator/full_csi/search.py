@@ -106,7 +106,7 @@ class _Search:
         beta = network.weights * on
         by_bs = beta.reshape(len(slots), network.cells, -1)
         price = np.maximum(network.power_price(self._value[slots]), 1e-30)
-        lam = np.maximum(by_bs.sum(axis=2) / network.max_power_w, price[:, None] * network.dearness)
+        lam = np.maximum(by_bs.sum(axis=2) / network.max_power_w, price[:, None] * network.relative_inefficiency)
         return with_power(unbounded(self._batch.csi[slots], beta, lam, self._batch.errors), by_bs / lam[..., None])
 
     def _try(self, slots: Ints, on: Bools) -> None:

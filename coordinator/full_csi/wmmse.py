@@ -21,9 +21,9 @@ def subband_credits(batch: Padded, beams: Complexes) -> Floats:
     network = batch.network
     amplitude, disturbance = listen(batch.csi, beams, batch.errors)
     rate_bps = network.by_slot(np.vecdot(network.rate_bps(abs2(amplitude) / disturbance), network.weights))
-    drawn_w = network.by_slot(network.consumed_w(network.weighed_w(used_w(beams))))
-    efficiency = rate_bps.sum(axis=1, keepdims=True) / drawn_w.sum(axis=1, keepdims=True)
-    credits: Floats = (efficiency * drawn_w - rate_bps).ravel()
+    consumed_w = network.by_slot(network.consumed_w(network.effective_w(used_w(beams))))
+    efficiency = rate_bps.sum(axis=1, keepdims=True) / consumed_w.sum(axis=1, keepdims=True)
+    credits: Floats = (efficiency * consumed_w - rate_bps).ravel()
     return credits
 
 
@@ -41,7 +41,7 @@ def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexe
     sent_w = used_w(beams)
     factors = np.minimum(_POWER_FACTORS[:, None], (batch.network.max_power_w / (sent_w + 1e-100)).min(axis=1))
     sinr = factors[..., None] * abs2(amplitude) / (1 + factors[..., None] * (disturbance - 1))
-    best = objective(batch.network, sinr, factors * batch.network.weighed_w(sent_w), slice(None))[0].argmax(axis=0)
+    best = objective(batch.network, sinr, factors * batch.network.effective_w(sent_w), slice(None))[0].argmax(axis=0)
     return scaled(beams, np.sqrt(factors[best, np.arange(len(beams))])[:, None, None, None])
 
 
@@ -84,7 +84,7 @@ def maximise_efficiency_by_bisection(
         middle = (low + high) / 2
         beams, _, stopped = ascend(batch, start, PricedRate(padded.power_price(middle)), max_passes)
         amplitude, disturbance = listen(batch.csi, beams, batch.errors)
-        reached = padded.efficiency(abs2(amplitude) / disturbance, padded.weighed_w(used_w(beams)))
+        reached = padded.efficiency(abs2(amplitude) / disturbance, padded.effective_w(used_w(beams)))
         low, high = np.where(reached > middle, middle, low), np.where(reached > middle, high, middle)
         better = reached > value
         best[better], value[better], capped[better] = beams[better], reached[better], stopped[better]

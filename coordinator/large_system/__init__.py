@@ -1,1 +1,1 @@
-"""The paper's method: deterministic equivalents, the optimiser on them, and its rate floors."""
+"""The paper's method: deterministic equivalents, the optimiser on them, and its minimum-rate constraint."""

@@ -86,15 +86,15 @@ class LinkCovariances:
         self._stations = []
         for own, each in zip(links.own, statistics, strict=True):
             assert each.covariances is not None
-            heard = np.flatnonzero(each.gains)
-            streams = np.flatnonzero(own[heard])
-            self._stations.append((heard, each.users[heard], streams, _Station(each.covariances[heard], streams)))
+            nonzero = np.flatnonzero(each.gains)
+            streams = np.flatnonzero(own[nonzero])
+            self._stations.append((nonzero, each.users[nonzero], streams, _Station(each.covariances[nonzero], streams)))
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
         gains = np.zeros(self._shape)
-        for bs, (heard, users, streams, station) in enumerate(self._stations):
+        for bs, (nonzero, users, streams, station) in enumerate(self._stations):
             if len(streams):
-                gains[np.ix_(users[streams], heard)] = station.gains(beta[users], float(lam[bs]))
+                gains[np.ix_(users[streams], nonzero)] = station.gains(beta[users], float(lam[bs]))
         return gains
 
 

@@ -1,7 +1,7 @@
 """How many antennas each BS should use, from statistics alone.
 
-The equivalents propose: first one number for all, then a step for each BS by what it would gain. They flatter few
-antennas, and fit ray-traced channels poorly. So draws decide between that proposal, wider and
+The deterministic equivalents propose: first one number for all, then a step for each BS by what it would gain. They
+flatter few antennas, and fit ray-traced channels poorly. So Monte Carlo samples decide between that proposal, wider and
 narrower ones, and no muting.
 """
 
@@ -10,24 +10,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...common.algebra.climbing import best_count, stepped
+from ...common.algebra.antenna_search import best_count, stepped
 from ...common.algebra.local_search import refine
 from ...common.arrays import Complexes, Floats, Ints, norm2
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics, shared_spectrum
-from ...common.radio.draws import coloured, white_draws
+from ...common.radio.monte_carlo import coloured, white_samples
 from ..full_csi.wmmse import maximise_efficiency
-from ..learning import Policy, policy_from_equivalents
-from .on_draws import closed_form_beams, drawn_sinr
+from ..price_search import NetworkPrices, prices_from_equivalents
+from .on_samples import closed_form_beams, sampled_sinr
 from .optimiser import Iterate, Optimiser
 
 _MOVES = (1.3, 1.3, 1.3, 1.15, 1.15, 1.05)
 """The factors by which single BSs step, one round after another."""
 _WIDER = 1.2
-_DRAWN_VALUES, _LEAST_DRAWS, _MOST_DRAWS = 2**18, 2, 200
-_FULL_CSI_DRAWS, _FULL_CSI_PASSES = 16, 60
-_FLOOR_MARGIN = 1.5
-"""On the floor's SINR, which the equivalents take to be easier to meet than it is."""
+_SAMPLED_VALUES, _LEAST_SAMPLES, _MOST_SAMPLES = 2**18, 2, 200
+_FULL_CSI_SAMPLES, _FULL_CSI_PASSES = 16, 60
+_SINR_MARGIN = 1.5
+"""On the SINR of the minimum rate, which the equivalents take to be easier to meet than it is."""
 _HYSTERESIS = 0.02
 """A live network changes its antennas only for this share of the EE."""
 _LEAST_GAIN = 0.005
@@ -61,8 +61,8 @@ class _Chooser:
         self._coarse = [_without_directions(each) for each in statistics]
         self._trials: dict[bytes, _Trial] = {}
         self._scores: dict[bytes, tuple[int, Floats]] = {}
-        draws = _DRAWN_VALUES // (network.cells * network.total_users * network.antennas)
-        self._white = white_draws(statistics, min(max(draws, _LEAST_DRAWS), _MOST_DRAWS), network.pilots)
+        samples = _SAMPLED_VALUES // (network.cells * network.total_users * network.antennas)
+        self._white = white_samples(statistics, min(max(samples, _LEAST_SAMPLES), _MOST_SAMPLES), network.pilots)
 
     def choose(self, earlier: Ints | None) -> Ints:
         best, most = self._proposed(), self._network.antennas
@@ -87,7 +87,7 @@ class _Chooser:
 
     def _optimiser(self, active: Ints) -> Optimiser:
         optimiser = Optimiser(*muted(self._network, self._coarse, active), _MAX_PASSES)
-        optimiser.floors = optimiser.floors * _FLOOR_MARGIN
+        optimiser.min_sinrs = optimiser.min_sinrs * _SINR_MARGIN
         return optimiser
 
     def _solved(self, active: Ints, near: _Trial | None = None) -> _Trial:
@@ -108,54 +108,65 @@ class _Chooser:
             gain = trial.optimiser.gain_of_each_bs(trial.point, self._optimiser(moved))
             gain -= price * more * network.circuit_power_w / network.worst_inefficiency
             # Where the limit binds, an antenna also brings its share of the power.
-            gain += (trial.point.lam - price * network.dearness) * more * network.max_power_w / network.antennas
+            gain += (
+                (trial.point.lam - price * network.relative_inefficiency)
+                * more
+                * network.max_power_w
+                / network.antennas
+            )
             active, gained = np.where(gain > gained, moved, active), np.maximum(gain, gained)
         return active
 
     def _beats(self, trial: _Trial, other: _Trial, margin: float, *, by_all: bool = False) -> bool:
-        (floors, ee), (other_floors, other_ee) = self._on_draws(trial), self._on_draws(other)
+        (met, ee), (other_met, other_ee) = self._on_samples(trial), self._on_samples(other)
         ratios = (ee + 1e-30) / (other_ee + 1e-30)
-        return (floors, ratios.min() if by_all else ratios.mean()) > (other_floors, 1 + margin)
+        return (met, ratios.min() if by_all else ratios.mean()) > (other_met, 1 + margin)
 
-    def _on_draws(self, trial: _Trial) -> tuple[int, Floats]:
-        """The floors that are met, and the EE of the paper's beams and of stronger ones."""
+    def _on_samples(self, trial: _Trial) -> tuple[int, Floats]:
+        """How many minimum rates are met, and the EE of the paper's beams and of stronger ones."""
         if trial.active.tobytes() not in self._scores:
             network, statistics = muted(self._network, self._statistics, trial.active)
             network, point = replace(network, subbands=1), trial.point
-            drawn = coloured(statistics, self._white)
-            plain = closed_form_beams(network, statistics, drawn, point)
+            sampled = coloured(statistics, self._white)
+            plain = closed_form_beams(network, statistics, sampled, point)
             if statistics[0].covariances is None:
-                policy = policy_from_equivalents(network, point, trial.optimiser.efficiency(point))
-                strong = [_refined_beams(network, bs, statistics[bs], csi, policy) for bs, csi in enumerate(drawn)]
+                network_prices = prices_from_equivalents(network, point, trial.optimiser.efficiency(point))
+                strong = [
+                    _refined_beams(network, bs, statistics[bs], csi, network_prices) for bs, csi in enumerate(sampled)
+                ]
             else:
-                strong = _full_csi_beams(network, statistics, drawn)
-            ee = [_efficiency(network, statistics, drawn, beams) for beams in (plain, strong)]
+                strong = _full_csi_beams(network, statistics, sampled)
+            ee = [_efficiency(network, statistics, sampled, beams) for beams in (plain, strong)]
             self._scores[trial.active.tobytes()] = trial.rank[0], np.array(ee)
         return self._scores[trial.active.tobytes()]
 
 
-def _refined_beams(network: Network, bs: int, statistics: Statistics, csi: Complexes, policy: Policy) -> Complexes:
-    terms = policy.terms(network, bs)
-    terms = replace(terms, beta=terms.beta[statistics.users])
-    return refine(network.with_users(statistics.users), bs, statistics.local_csi(csi, network.own[bs]), terms, 2).beams
+def _refined_beams(
+    network: Network, bs: int, statistics: Statistics, csi: Complexes, network_prices: NetworkPrices
+) -> Complexes:
+    cell_prices = network_prices.for_cell(network, bs)
+    cell_prices = replace(cell_prices, beta=cell_prices.beta[statistics.users])
+    return refine(
+        network.with_users(statistics.users), bs, statistics.local_csi(csi, network.own[bs]), cell_prices, 2
+    ).beams
 
 
-def _full_csi_beams(network: Network, statistics: Sequence[Statistics], drawn: list[Complexes]) -> list[Complexes]:
-    draws = min(len(drawn[0]), _FULL_CSI_DRAWS)
-    csi = np.zeros((draws, network.cells, network.total_users, network.antennas), dtype=complex)
+def _full_csi_beams(network: Network, statistics: Sequence[Statistics], sampled: list[Complexes]) -> list[Complexes]:
+    samples = min(len(sampled[0]), _FULL_CSI_SAMPLES)
+    csi = np.zeros((samples, network.cells, network.total_users, network.antennas), dtype=complex)
     for bs, each in enumerate(statistics):
-        csi[:, bs, each.users] = drawn[bs][:draws]
+        csi[:, bs, each.users] = sampled[bs][:samples]
     errors = [each.to_all(network.total_users).errors for each in statistics]
     beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, errors).beams
     return [beams[:, own] for own in network.own]
 
 
 def _efficiency(
-    network: Network, statistics: Sequence[Statistics], drawn: list[Complexes], beams: list[Complexes]
+    network: Network, statistics: Sequence[Statistics], sampled: list[Complexes], beams: list[Complexes]
 ) -> float:
-    sinr = drawn_sinr(network, statistics, drawn, beams)
+    sinr = sampled_sinr(network, statistics, sampled, beams)
     used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
-    return float(network.efficiency(sinr, network.weighed_w(used_w)).mean())
+    return float(network.efficiency(sinr, network.effective_w(used_w)).mean())
 
 
 def _scaled(active: Ints, factor: float, most: int) -> Ints:

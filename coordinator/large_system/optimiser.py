@@ -48,7 +48,7 @@ def rough_efficiency(network: Network, statistics: Sequence[Statistics]) -> floa
     """The EE at a modest power if no user heard another: near enough to set the scale of λ."""
     power_w = np.minimum(_equal_shares(network), network.consumed_w(0.0) / (10 * network.total_users))
     snr = network.active[network.serving] * _serving_gains(network, statistics) * power_w
-    return float(network.efficiency(snr, power_w @ network.dearness[network.serving]))
+    return float(network.efficiency(snr, power_w @ network.relative_inefficiency[network.serving]))
 
 
 def _serving_gains(network: Network, statistics: Sequence[Statistics]) -> Floats:
@@ -63,7 +63,7 @@ def _equal_shares(network: Network) -> Floats:
 class Optimiser:
     def __init__(self, network: Network, statistics: Sequence[Statistics], max_passes: int) -> None:
         self.network = network
-        self.floors: Floats = np.full(network.total_users, network.floor_sinr)
+        self.min_sinrs: Floats = np.full(network.total_users, network.min_sinr)
         """(user,): the least SINR that each user is to have."""
         self._links = LinkTable(network, statistics)
         self._model = gain_model(self._links, statistics)
@@ -71,16 +71,16 @@ class Optimiser:
         self._serving_gains = _serving_gains(network, statistics)
         self._rough_efficiency = rough_efficiency(network, statistics)
         self._by_bs = network.padded
-        self._dearness = network.dearness[network.serving]
+        self._relative_inefficiency = network.relative_inefficiency[network.serving]
 
     def efficiency(self, point: Iterate) -> float:
         """The predicted EE, in bit/J."""
-        return float(self.network.efficiency(point.sinr, point.power_w @ self._dearness))
+        return float(self.network.efficiency(point.sinr, point.power_w @ self._relative_inefficiency))
 
     def objective(self, point: Iterate, efficiency: float) -> float:
         """The inner layer's objective in weighted nat: the rate less the cost of radiated power."""
         network = self.network
-        cost = network.power_price(efficiency) * (point.power_w @ self._dearness)
+        cost = network.power_price(efficiency) * (point.power_w @ self._relative_inefficiency)
         return float(np.log1p(point.sinr) @ network.weights - cost)
 
     def at(self, beta: Floats, lam: Floats, power_w: Floats) -> Iterate:
@@ -90,7 +90,7 @@ class Optimiser:
     def start(self, efficiency: float) -> Iterate:
         """Algorithm 2's start: β = w in raw units, and the full power shared equally."""
         network = self.network
-        lam = power_price_at(network, efficiency) * network.dearness
+        lam = power_price_at(network, efficiency) * network.relative_inefficiency
         return self.at(network.weights * network.noise_w, lam, _equal_shares(network))
 
     def passes(self, point: Iterate, efficiency: float) -> Iterator[Iterate]:
@@ -101,13 +101,15 @@ class Optimiser:
             beta = interference_price(network.weights, signal, point.disturbance)
             gains, direct = self._gains(beta, point.lam)
             numerators = (network.weights / point.disturbance) ** 2 * signal * direct
-            poles = gains @ beta + direct * beta + price * self._dearness
+            poles = gains @ beta + direct * beta + price * self._relative_inefficiency
             mu = limit_multiplier(self._by_bs(numerators), self._by_bs(poles), network.max_power_w)
             power_w: Floats = numerators / (poles + mu[network.serving]) ** 2
-            if network.floor_sinr:
-                power_w = self._raised(power_w, self.floors * (point.power_w @ gains + 1) / (direct + 1e-100))
+            if network.min_sinr:
+                power_w = self._raised(power_w, self.min_sinrs * (point.power_w @ gains + 1) / (direct + 1e-100))
             disturbance = power_w @ gains + 1
-            lam = np.maximum(self._worth_of_a_watt(power_w, gains, direct, disturbance), price * network.dearness)
+            lam = np.maximum(
+                self._worth_of_a_watt(power_w, gains, direct, disturbance), price * network.relative_inefficiency
+            )
             point = Iterate(beta, lam, power_w, gains, direct, disturbance, point.capped)
             yield point
 
@@ -119,7 +121,7 @@ class Optimiser:
         best, best_at, calm, last = None, 0, 0, self.objective(point, efficiency)
         for count, step in enumerate(islice(self.passes(point, efficiency), self._max_passes)):
             value = self.objective(step, efficiency)
-            rank = (self._floors_met(step), value)
+            rank = (self._min_rates_met(step), value)
             if best is None or rank > best[0]:
                 best, best_at = (rank, step), count
             calm = calm + 1 if abs(value - last) <= tolerance * abs(value) else 0
@@ -182,7 +184,7 @@ class Optimiser:
         network = self.network
         lam = np.maximum(
             self._by_bs(network.weights).sum(axis=1) / network.max_power_w,
-            power_price_at(network, efficiency) * network.dearness,
+            power_price_at(network, efficiency) * network.relative_inefficiency,
         )
         return self.at(network.weights, lam, network.weights / lam[network.serving])
 
@@ -224,16 +226,16 @@ class Optimiser:
         return GainMatrix(self._links, gains), direct
 
     def _raised(self, power_w: Floats, needs_w: Floats) -> Floats:
-        """Raise powers to what the floor needs. Where that breaks a limit, the surplus powers give way."""
+        """Raise powers to what the minimum rate needs. Where that breaks a limit, the surplus powers give way."""
         limit = self.network.max_power_w
-        floors = affordable(self._by_bs(needs_w), limit)
-        surplus = np.maximum(self._by_bs(power_w) - floors, 0)
-        share = np.clip((limit - floors.sum(axis=1)) / (surplus.sum(axis=1) + 1e-100), 0, 1)
-        raised: Floats = (floors + share[:, None] * surplus)[self.network.places]
+        least_w = affordable(self._by_bs(needs_w), limit)
+        surplus = np.maximum(self._by_bs(power_w) - least_w, 0)
+        share = np.clip((limit - least_w.sum(axis=1)) / (surplus.sum(axis=1) + 1e-100), 0, 1)
+        raised: Floats = (least_w + share[:, None] * surplus)[self.network.places]
         return raised
 
-    def _floors_met(self, point: Iterate) -> int:
-        return int((point.sinr >= 0.98 * self.floors).sum()) if self.network.floor_sinr else 0
+    def _min_rates_met(self, point: Iterate) -> int:
+        return int((point.sinr >= 0.98 * self.min_sinrs).sum()) if self.network.min_sinr else 0
 
     def rank(self, point: Iterate) -> tuple[int, float]:
-        return self._floors_met(point), self.efficiency(point)
+        return self._min_rates_met(point), self.efficiency(point)

@@ -17,7 +17,7 @@ from ...common.model.scenario_input import ScenarioSource, build_scenario, scena
 from ...common.model.statistics import Statistics
 from ...common.radio.fading import correlation_spectrum
 from ...common.radio.pilots import PilotEstimator
-from .floors import with_true_floors
+from .minimum_rate import with_true_minimum_rates
 from .muting import choose_antennas, muted
 from .optimiser import Iterate, Optimiser
 
@@ -31,8 +31,8 @@ def plan(
         point = optimiser.by_dinkelbach(optimiser.revived(earlier))
     else:
         point = optimiser.by_bisection() if scenario.outer_layer == "bisection" else optimiser.by_dinkelbach()
-    if network.floor_sinr:
-        point = with_true_floors(optimiser, statistics, point)
+    if network.min_sinr:
+        point = with_true_minimum_rates(optimiser, statistics, point)
     return point, optimiser.efficiency(point)
 
 

@@ -3,11 +3,11 @@
 from ...common.model.scenario import Scenario
 from ...common.schemes.choice import Choice
 from .full_csi import Conventional, Searched, SumRate
-from .own import Own
 from .priced import Priced
 from .refined import Refined
 from .side import CoordinatorSide
 from .statistical import Statistical
+from .users_scheme import UsersScheme
 
 _SIDES: dict[str, type[CoordinatorSide]] = {
     "statistical": Statistical,
@@ -21,5 +21,5 @@ _SIDES: dict[str, type[CoordinatorSide]] = {
 
 def coordinator_side(choice: Choice, scenario: Scenario, drop: int = 0) -> CoordinatorSide:
     if choice.code is not None:
-        return Own(choice, scenario, drop)
+        return UsersScheme(choice, scenario, drop)
     return _SIDES.get(choice.name, CoordinatorSide)(scenario)

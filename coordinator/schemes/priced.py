@@ -36,24 +36,24 @@ class Priced(Refined):
     def _quote(self, batch: list[list[m.Powers]], reports: dict[int, Report]) -> Outcome:
         network = self.network.muted_to(self._active)
         signal = np.array([np.concatenate([each.signal for each in row]) for row in batch])
-        put = [np.zeros_like(signal) for _ in network.own]
-        for bs, each in enumerate(put):
+        received = [np.zeros_like(signal) for _ in network.own]
+        for bs, each in enumerate(received):
             each[:, reports[bs].links] = [row[bs].interference for row in batch]
-        within, between = network.split_interference(put)
+        within, between = network.split_interference(received)
         disturbance = 1 + within + between
         prices = interference_price(network.weights, signal, disturbance)
         used_w, sinr = np.array([[each.radiated_w for each in row] for row in batch]), signal / disturbance
         rate_bps = network.by_slot(np.vecdot(network.rate_bps(sinr), network.weights)).mean(axis=1)
-        drawn_w = network.by_slot(network.consumed_w(network.weighed_w(used_w))).mean(axis=1)
-        power_price = np.repeat(network.power_price(rate_bps / drawn_w), network.subbands)
-        rest = np.stack(rest_of_network(network, sinr, leakage_costs(network, put, prices), used_w), axis=-1)
+        consumed_w = network.by_slot(network.consumed_w(network.effective_w(used_w))).mean(axis=1)
+        power_price = np.repeat(network.power_price(rate_bps / consumed_w), network.subbands)
+        rest = np.stack(rest_of_network(network, sinr, leakage_costs(network, received, prices), used_w), axis=-1)
         outcome = Outcome()
         for bs, own in enumerate(network.own):
             for index, row in enumerate(batch):
                 quote = m.Quote(
                     row[0].slot,
                     prices[index, reports[bs].links],
-                    power_price[index] * network.dearness[bs],
+                    power_price[index] * network.relative_inefficiency[bs],
                     between[index, own],
                     *rest[index, bs],
                 )

@@ -8,9 +8,9 @@ from typing import Any
 from ...common.errors import RunError
 from ...common.wire import messages as m
 from ...common.wire.address import Address
+from ...common.wire.byte_counts import ByteCounts
 from ...common.wire.keys import COORDINATOR, METER, Key
 from ...common.wire.link import Link
-from ...common.wire.traffic import Traffic
 
 _WAIT_S = 5.0
 
@@ -23,7 +23,7 @@ def query_status(address: Address, key: Key | None, *, meter: bool = False) -> d
     with ExitStack() as stack:
         role = METER if meter else COORDINATOR
         hint = " (for a meter, add --meter)" if key and not meter else ""
-        links = [stack.enter_context(closing(Link(each, role, key, Traffic()))) for each in candidates]
+        links = [stack.enter_context(closing(Link(each, role, key, ByteCounts()))) for each in candidates]
         for link in links:
             link.send(m.Query())
         deadline = time.monotonic() + _WAIT_S

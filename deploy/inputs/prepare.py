@@ -172,7 +172,7 @@ def _notice_caveats(job: Job) -> None:
         fixed := [c.name for c in job.schemes if c.code is None and not c.traits.statistics]
     ):
         notice(f"antenna_muting does not apply to {some(fixed)}")
-    if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.floor]):
+    if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):
         notice(f"min_rate_bps does not apply to {some(others)}")
     if "statistical" in schemes and (gaps := _beyond_prediction(scenario)):
         notice(f"the prediction of statistical does not cover {' or '.join(gaps)}: trust a run's measurement")

@@ -26,7 +26,7 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
     if predicted and measured and abs(predicted / measured - 1) > FAR_FROM_PREDICTION:
         ratio = predicted / measured
         notice(f"{name}: the prediction is {ratio:.2f} times the measured EE, {_why_far(job, ratio)}")
-    if figures["users_below_floor"] and choice.traits.floor:
+    if figures["users_below_floor"] and choice.traits.min_rate:
         users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
         notice(f"{name}: under {FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
     if figures["degraded_slots"]:

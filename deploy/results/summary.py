@@ -13,8 +13,8 @@ from ...common.errors import InputError, check_format
 from ...common.files.formats.text import read_text
 from ...common.job import Account
 from ...common.model.scenario import Scenario
+from ...common.wire.byte_counts import Row
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
-from ...common.wire.traffic import Row
 from ..environment import versions
 from ..inputs.request import CheckedJob
 from ..testbed.scoreboard import Degraded, Scoreboard, Tally

@@ -9,10 +9,10 @@ from ...common.algebra.leakage import load_lapack
 from ...common.errors import RunError
 from ...common.job import Account, Job
 from ...common.wire import messages as m
+from ...common.wire.byte_counts import DOWN, UP, wire_bytes
 from ...common.wire.codec import decode, encode
 from ...common.wire.keys import COORDINATOR, METER
 from ...common.wire.link import hello
-from ...common.wire.traffic import DOWN, UP, wire_bytes
 from ...coordinator.launched import LaunchedCoordinator
 from ...coordinator.schemes.side import perform
 from .meter import Meter

@@ -81,10 +81,10 @@ def execute(
         with _scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
         summary = conclude(checked, board, accounts)
-        floored = tuple(choice for choice in job.schemes if choice.traits.floor)
-        if job.scenario.min_rate_bps and floored:
-            # What the floor costs is measured too, on the same channels.
-            free = replace(checked.job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=floored)
+        constrained = tuple(choice for choice in job.schemes if choice.traits.min_rate)
+        if job.scenario.min_rate_bps and constrained:
+            # What the minimum rate costs is measured too, on the same channels.
+            free = replace(checked.job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=constrained)
             with collect_notices(quiet=True):
                 unbound = execute(CheckedJob(free), driver, progress=progress)["schemes"]
             for name in free.names:

@@ -88,7 +88,7 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
     rate_bps = network.by_slot(network.rate_bps(signal / (1 + interference))).mean(axis=1)
     power_w = network.by_slot(power_w).mean(axis=1)
     muted = network if (active == network.antennas).all() else network.muted_to(active)
-    consumed_w = muted.consumed_w(network.weighed_w(network.by_bs(power_w)))
+    consumed_w = muted.consumed_w(network.effective_w(network.by_bs(power_w)))
     return Scored(
         scheme=head.scheme,
         drop=head.drop,

@@ -10,10 +10,10 @@ import zmq
 from benchmarks.timing import LARGE, figure, seconds, side_by_side
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.address import Address
+from joulebeam.common.wire.byte_counts import ByteCounts
 from joulebeam.common.wire.codec import encode
 from joulebeam.common.wire.gate import Gate
 from joulebeam.common.wire.link import Link, hello
-from joulebeam.common.wire.traffic import Traffic
 from joulebeam.deploy import run
 from support.live import working
 from support.processes import JOULEBEAM, Background, wait_for
@@ -72,7 +72,7 @@ def _slot_transport(name, keys):
         spawn.Process(target=_echo, args=(answer, ports)),
     ]
     gate_port, echo_port = (server.start() or ports.get(timeout=60) for server in servers)
-    links = [Link(Address("127.0.0.1", gate_port), "coordinator", None, Traffic()) for _ in stations]
+    links = [Link(Address("127.0.0.1", gate_port), "coordinator", None, ByteCounts()) for _ in stations]
     sockets = [zmq.Context.instance().socket(zmq.DEALER) for _ in stations]
     for bs, (link, socket) in enumerate(zip(links, sockets, strict=True)):
         link.send(hello(scenario, bs))

@@ -8,7 +8,7 @@
 constexpr int CALM_PASSES = 2;
 
 struct AscentTask {
-    Array csi, rows, start, weights, limit_w, dearness, white_errors, covariances;
+    Array csi, rows, start, weights, limit_w, relative_inefficiency, white_errors, covariances;
     Array credit_bps, fixed_price;  // Without a fixed price, the objective is the EE.
     double bps_per_nat, inefficiency, idle_w, tolerance, max_passes;
     Array best, value, capped;
@@ -64,9 +64,9 @@ class Ascent {
             used_w[bs] = norm2(point[bs * served], size);
             for (long u = 0; u < users; u++)
                 for (long k = bs * served; k < (bs + 1) * served; k++) {
-                    const Complex heard = dot(csi[bs][u], point[k], antennas);
-                    if (k == u) amplitude[u] = heard;
-                    else disturbance[u] += abs2(heard);
+                    const Complex received = dot(csi[bs][u], point[k], antennas);
+                    if (k == u) amplitude[u] = received;
+                    else disturbance[u] += abs2(received);
                 }
             for (long u = 0; task.white_errors && u < users; u++)
                 disturbance[u] += task.white_errors.get(bs, u) * used_w[bs];
@@ -79,12 +79,12 @@ class Ascent {
 
     // Returns the value to raise, and sets the price of a watt.
     Real objective(Real &price) const {
-        Real rate{}, weighed_w{};
+        Real rate{}, effective_w{};
         for (long u = 0; u < users; u++) rate += task.weights.get(u) * log1p(abs2(amplitude[u]) / disturbance[u]);
-        for (long bs = 0; bs < cells; bs++) weighed_w += task.dearness.get(bs) * used_w[bs];
+        for (long bs = 0; bs < cells; bs++) effective_w += task.relative_inefficiency.get(bs) * used_w[bs];
         price = fixed_price;
-        if (task.fixed_price) return rate - price * weighed_w;
-        const Real consumed_w = task.inefficiency * weighed_w + task.idle_w;
+        if (task.fixed_price) return rate - price * effective_w;
+        const Real consumed_w = task.inefficiency * effective_w + task.idle_w;
         const Real efficiency = (task.bps_per_nat * rate + credit_bps) / consumed_w;
         price = max(efficiency, 0) * (task.inefficiency / task.bps_per_nat);
         return efficiency;
@@ -127,7 +127,7 @@ class Ascent {
         }
         const Real momentum = max(streak - 1, 0) / (streak + 1);
         for (long bs = 0; bs < cells; bs++) {
-            transmit(bs, price * task.dearness.get(bs));
+            transmit(bs, price * task.relative_inefficiency.get(bs));
             Complex *next = point[bs * served], *last = plain[bs * served];
             for (long i = 0; i < size; i++) {
                 const Complex kept = where(streak == 0, last[i], stepped[0][i]);
@@ -159,8 +159,8 @@ class Ascent {
 
     void run() {
         // About ten times a second.
-        const long between_looks = 1 + 20'000'000 / (cells * users * antennas * antennas + 200);
-        for (long done = 1; done % between_looks || !task.interrupted(); done++) {
+        const long between_samples = 1 + 20'000'000 / (cells * users * antennas * antennas + 200);
+        for (long done = 1; done % between_samples || !task.interrupted(); done++) {
             for (int lane = 0; lane < LANES; lane++)
                 if (!live[lane] && taken < task.start.shape[0]) take(lane);
             if (!any(live)) return;

@@ -22,7 +22,7 @@ template <class Number> void invert(Matrix<Number> &matrix, double least_pivot) 
     }
 }
 
-// Cuts the powers that rate floors need to a limit. The cheapest users are served first.
+// Cuts the powers that minimum rates need to a limit. The cheapest users are served first.
 inline Reals affordable(Reals needs_w, double limit_w) {
     for (Real &need : needs_w) need = where(need <= 100 * limit_w, need);
     std::vector<Mask> met(needs_w.size());
@@ -41,7 +41,7 @@ inline Reals affordable(Reals needs_w, double limit_w) {
 
 struct UplinkSearchTask {
     Array own, solved, beta, interference, lam, rest_rate, rest_w, weights, wanted;
-    double least_share, limit_w, floor_sinr, passes, starts;
+    double least_share, limit_w, min_sinr, passes, starts;
     Array beams, final_beta, mu;
 };
 
@@ -56,7 +56,7 @@ class UplinkSearch {
 
     // The search, and what the uplink's receivers make of its powers q.
     Reals q = per_user(), mse = per_user(), direct = per_user(), cost = per_user(), level = per_user();
-    Reals floor = per_user();
+    Reals min_q = per_user();
     Complexes error{served, served}, beams{served, antennas};
     Matrix<Real> cross{served, served};
 
@@ -99,10 +99,10 @@ class UplinkSearch {
         for (long k = 0; k < served; k++) {
             mse[k] = max(error[k][k].re, 1e-18);
             for (long l = 0; l < served; l++) {
-                Complex heard{};
-                for (long i = 0; i < served; i++) heard = add_product(heard, error[k][i], gram[i][l]);
-                if (l == k) direct[k] = max(heard.re, SMALL);
-                cross[k][l] = l == k ? Real{} : abs2(heard);
+                Complex received{};
+                for (long i = 0; i < served; i++) received = add_product(received, error[k][i], gram[i][l]);
+                if (l == k) direct[k] = max(received.re, SMALL);
+                cross[k][l] = l == k ? Real{} : abs2(received);
             }
         }
     }
@@ -134,19 +134,19 @@ class UplinkSearch {
         return water_fill(least) - least;
     }
 
-    // q = max(w/(cost + δ·watts) − level, the floor's q). Returns the least δ ≥ `shift` within the limit.
+    // q = max(w/(cost + δ·watts) − level, the minimum rate's q). Returns the least δ ≥ `shift` within the limit.
     Real water_fill(Real shift) {
-        if (task.floor_sinr) {
-            for (long k = 0; k < served; k++) floor[k] = task.floor_sinr * level[k] * watts[k];
-            floor = affordable(floor, task.limit_w);
-            for (long k = 0; k < served; k++) floor[k] /= watts[k];
+        if (task.min_sinr) {
+            for (long k = 0; k < served; k++) min_q[k] = task.min_sinr * level[k] * watts[k];
+            min_q = affordable(min_q, task.limit_w);
+            for (long k = 0; k < served; k++) min_q[k] /= watts[k];
         }
         for (long step = 0; step < served + 8; step++) {
             Real excess = everywhere(-task.limit_w), total{}, slope{};
             for (long k = 0; k < served; k++) {
                 const Real price = max(cost[k] + shift * watts[k], LEAST_PRICE), water = wanted[k] / price;
-                q[k] = max(water - level[k], floor[k]);
-                const Real volume = where(q[k] > floor[k], watts[k] * water);
+                q[k] = max(water - level[k], min_q[k]);
+                const Real volume = where(q[k] > min_q[k], watts[k] * water);
                 excess += q[k] * watts[k];
                 total += volume;
                 slope += volume * watts[k] / price;

@@ -60,7 +60,7 @@ void search_uplink(Call &call) {
     task.solved = call.array(COMPLEX, "skn");
     for (Array *each : {&task.beta, &task.interference, &task.weights, &task.wanted}) *each = call.array(REAL, "sk");
     for (Array *each : {&task.lam, &task.rest_rate, &task.rest_w}) *each = call.array(REAL, "s");
-    for (double *each : {&task.least_share, &task.limit_w, &task.floor_sinr, &task.passes, &task.starts})
+    for (double *each : {&task.least_share, &task.limit_w, &task.min_sinr, &task.passes, &task.starts})
         *each = call.number();
     task.beams = call.result(COMPLEX, "skn");
     task.final_beta = call.result(REAL, "sk");
@@ -82,7 +82,7 @@ void ascend(Call &call) {
     task.fixed_price = call.optional(REAL, "p");
     task.weights = call.array(REAL, "u");
     task.limit_w = call.array(REAL, "b");
-    task.dearness = call.array(REAL, "b");
+    task.relative_inefficiency = call.array(REAL, "b");
     for (double *each : {&task.bps_per_nat, &task.inefficiency, &task.idle_w, &task.tolerance, &task.max_passes})
         *each = call.number();
     task.best = call.result(COMPLEX, "pun");

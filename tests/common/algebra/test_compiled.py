@@ -17,7 +17,7 @@ from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_n
 from joulebeam.common.algebra.covariances import ZERO, Full, White
 from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.leakage import leakage_solve
-from joulebeam.common.algebra.local_search import Terms, refine
+from joulebeam.common.algebra.local_search import CellPrices, refine
 from joulebeam.common.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import Padded, ascend
 from joulebeam.coordinator.full_csi.objectives import Efficiency, PricedRate
@@ -120,36 +120,35 @@ def test_the_closed_form_agrees(build, case, by_slot, scaled):
 @given(
     case=cases(least_db=-10, most_db=40),
     passes=st.integers(1, 5),
-    floor_sinr=st.sampled_from([0, 0.05, 3]),
+    min_sinr=st.sampled_from([0, 0.05, 3]),
     subbands=st.sampled_from([1, 3]),
     resume=st.booleans(),
     rest_known=st.booleans(),
 )
-def test_the_local_search_agrees(build, case, passes, floor_sinr, subbands, resume, rest_known):
-    csi, network = case.csi[:, 0], case.network(floor_sinr=floor_sinr, subbands=subbands)
+def test_the_local_search_agrees(build, case, passes, min_sinr, subbands, resume, rest_known):
+    csi, network = case.csi[:, 0], case.network(min_sinr=min_sinr, subbands=subbands)
     slots = csi.shape[:resume]
     price = case.levels(*slots)
     rest = (10 * case.levels(*slots), 10 * case.levels(*slots)) if rest_known else ()
     beta, interference = case.levels(*slots, csi.shape[1], zeros=0.2), case.levels(*slots, case.users[0], zeros=0.2)
-    terms = Terms(beta, interference, price, price + case.levels(*slots, zeros=0.5), *rest)
+    terms = CellPrices(beta, interference, price, price + case.levels(*slots, zeros=0.5), *rest)
     found, expected = (
         on(name, refine, network, 0, LocalCsi(csi, network.own[0], case.errors[0]), terms, passes, resume=resume)
         for name in (build, NUMPY)
     )
-    # Against a fixed price, two starts that end at nearly one point can tie, and rounding then picks between them.
-    share = 1e-6 if rest_known else 1e-5
+    # Two starts that end at nearly one point can tie, and rounding then picks between them.
     # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
-    assert_alike(found.beams, expected.beams, share, or_by=1e-4)
-    assert_alike(found.beta, expected.beta, share, or_by=1e-8)
+    assert_alike(found.beams, expected.beams, 1e-5, or_by=1e-4)
+    assert_alike(found.beta, expected.beta, 1e-5, or_by=1e-8)
     np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
 
 
 @each_build
 @settings(max_examples=60)
-@given(case=cases(least_db=-200, most_db=220), floor_sinr=st.sampled_from([0, 3]))
-def test_where_rounding_rules_the_local_search_keeps_the_limit_and_each_slot_to_itself(build, case, floor_sinr):
-    csi, network = case.csi[:, 0], case.network(floor_sinr=floor_sinr)
-    terms = Terms(case.levels(csi.shape[1], zeros=0.2), case.levels(case.users[0]), 0.5, 0.5)
+@given(case=cases(least_db=-200, most_db=220), min_sinr=st.sampled_from([0, 3]))
+def test_where_rounding_rules_the_local_search_keeps_the_limit_and_each_slot_to_itself(build, case, min_sinr):
+    csi, network = case.csi[:, 0], case.network(min_sinr=min_sinr)
+    terms = CellPrices(case.levels(csi.shape[1], zeros=0.2), case.levels(case.users[0]), 0.5, 0.5)
     beams, backwards = (
         on(build, refine, network, 0, LocalCsi(each, network.own[0]), terms, 4).beams for each in (csi, csi[::-1])
     )

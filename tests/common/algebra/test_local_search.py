@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import minimize
 
 from joulebeam.common.algebra.csi import LocalCsi
-from joulebeam.common.algebra.local_search import Terms, refine, rest_of_network
+from joulebeam.common.algebra.local_search import CellPrices, refine, rest_of_network
 from support.reference import gaussian
 from support.samples import job_for
 
 pytestmark = pytest.mark.usefixtures("core")
 NETWORK = job_for(cells=2, weights=[1, 2, 3]).scenario.network
-TERMS = Terms(np.array([1, 1, 1, 0.3, 0.1, 0.6]), np.array([0.5, 0, 2]), 0.4, 0.4)
+TERMS = CellPrices(np.array([1, 1, 1, 0.3, 0.1, 0.6]), np.array([0.5, 0, 2]), 0.4, 0.4)
 
 
 def local(h):
@@ -46,7 +46,7 @@ def test_a_binding_limit_is_met_exactly():
 def test_a_barred_user_gets_its_floor_and_no_more():
     csi, barred = 2 * gaussian(np.random.default_rng(0), 6, 4), replace(TERMS, beta=TERMS.beta * [0, 1, 1, 1, 1, 1])
     for floor in (0.0, 0.05):
-        beams = refine(replace(NETWORK, floor_sinr=floor), 0, local(csi[None]), barred, 20).beams[0]
+        beams = refine(replace(NETWORK, min_sinr=floor), 0, local(csi[None]), barred, 20).beams[0]
         assert sinr(csi, beams)[0] == pytest.approx(floor, abs=1e-5)
 
 
@@ -55,7 +55,7 @@ def test_a_user_with_no_channel_takes_nothing_where_power_is_free():
     csi[:, 0] = 0
     lam = np.linspace(0.1, 3, 200)
     result = refine(
-        replace(NETWORK, weights=NETWORK.weights + 1), 0, local(csi), Terms(np.eye(6)[0], np.zeros(3), lam, lam), 1
+        replace(NETWORK, weights=NETWORK.weights + 1), 0, local(csi), CellPrices(np.eye(6)[0], np.zeros(3), lam, lam), 1
     )
     assert not result.beta.any()
     assert not result.mu.any()

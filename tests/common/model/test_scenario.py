@@ -136,7 +136,7 @@ def test_the_network_knows_whose_estimates_a_shared_pilot_makes_parallel(keys, p
 
 def test_the_minimum_rate_is_what_is_left_after_the_pilots():
     network = load_scenario({"csi": "pilots", "pilots": 100, "min_rate_bps": 20e6}).network
-    assert network.floor_sinr == pytest.approx(3)  # 2 bit a symbol, on half of the symbols
+    assert network.min_sinr == pytest.approx(3)  # 2 bit a symbol, on half of the symbols
 
 
 def test_the_link_threshold_is_a_ratio_of_powers_and_spares_the_own_users():

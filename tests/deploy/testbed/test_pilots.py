@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from joulebeam import Agent, Channels, InputError, Scheme, draw, load, optimize, run, score, solve
 from joulebeam.common.algebra.covariances import Full, White
 from joulebeam.common.algebra.csi import LocalCsi
-from joulebeam.common.algebra.local_search import Terms, refine
+from joulebeam.common.algebra.local_search import CellPrices, refine
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.coordinator.full_csi import wmmse
 from support.own_schemes import REBUILT, RZF
@@ -126,7 +126,7 @@ def test_a_general_optimiser_cannot_improve_on_beams_that_know_their_error(white
         ).real
         return 0.3 * leaked + 0.4 * x @ x - np.log1p(aware_sinr(h[:1, :2], errors[:1, :2], beams, [0, 0])).sum()
 
-    terms = Terms(np.array([0.5, 0.5, 0.3, 0.3]), np.zeros(2), 0.4, 0.4)
+    terms = CellPrices(np.array([0.5, 0.5, 0.3, 0.3]), np.zeros(2), 0.4, 0.4)
     x = refine(network, 0, LocalCsi(h[:1], slice(0, 2), known[0]), terms, 4).beams.ravel().view(float)
     assert local_loss(x) == pytest.approx(minimize(local_loss, x).fun, rel=0.01)
 

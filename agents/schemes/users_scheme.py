@@ -19,7 +19,7 @@ from ...common.wire.values import over_slots, unpack_values
 from .long_term import Reporting
 
 
-class Own(Reporting):
+class UsersScheme(Reporting):
     def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int) -> None:
         super().__init__(scenario, bs)
         self._traits, self._instance = choice.traits, Instance(choice, scenario, bs, drop)

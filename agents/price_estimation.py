@@ -1,7 +1,7 @@
-"""What a BS guesses of the other cells from its own statistics, when nothing crosses the backhaul.
+"""The prices that a BS estimates from its own statistics, when nothing crosses the backhaul.
 
-It takes them to be like itself: they leak to its users what it leaks to theirs, and theirs have signals like its
-own. It plays the local search on draws of its own until those guesses settle.
+It takes the other cells to be like itself: they leak to its users what it leaks to theirs, and theirs have signals like
+its own. It runs the local search on Monte Carlo samples of its own channels until those estimates settle.
 """
 
 from dataclasses import dataclass
@@ -9,102 +9,114 @@ from functools import cache
 
 import numpy as np
 
+from ..common.algebra.antenna_search import best_count
 from ..common.algebra.beams import interference_price, received_power
-from ..common.algebra.climbing import best_count
 from ..common.algebra.csi import LocalCsi
-from ..common.algebra.local_search import Terms, refine
+from ..common.algebra.local_search import CellPrices, refine
 from ..common.arrays import TINY, Floats, norm2
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics
-from ..common.radio.draws import coloured, white_draws
+from ..common.radio.monte_carlo import coloured, white_samples
 
-_DRAWS, _DRAWN_VALUES = 48, 2**18
+_SAMPLES, _SAMPLED_VALUES = 48, 2**18
 _ROUNDS, _PASSES = 8, 2
 _CLEAR_GAIN = 0.03
 _FIRST_PRICES = (1.0, 1e-3)
-"""On foreign users, over their weight. A BS that starts by sparing them all may never find that it need not."""
+"""On foreign users, over their weight. A BS that starts by suppressing its interference to every foreign user may
+never find that it need not."""
 _FIRST_KEPT = 2
 """The rounds before this one know too little of the leakage."""
 _SERVING_ADVANTAGE = 10 ** (18 / 10)
 """How much better a user of a neighbouring cell is taken to hear its own BS than this one."""
 _TRUST, _MOST_CORRECTION = 0.6, (0.4, 4.0)
-"""The weight of that rough guess at the neighbours' EE, against this cell's own, and the bounds on their ratio."""
+"""The weight of that rough estimate at the neighbours' EE, against this cell's own, and the bounds on their ratio."""
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    terms: Terms
-    floors_met: int
+class PriceEstimate:
+    cell_prices: CellPrices
+    min_rates_met: int
     rate: float
     """The cell's own, in weighted nat."""
-    drawn_w: float
+    consumed_w: float
     """Over ζ."""
 
 
-class Guesser:
+class PriceEstimator:
     def __init__(self, network: Network, bs: int, statistics: Statistics) -> None:
         self._network, self._bs, self._statistics = network, bs, statistics
-        draws = min(_DRAWS, max(_DRAWN_VALUES // (network.total_users * network.antennas), 4))
-        self._white = white_draws([statistics], draws, network.pilots)
-        self.guess = cache(self._guess)
+        samples = min(_SAMPLES, max(_SAMPLED_VALUES // (network.total_users * network.antennas), 4))
+        self._white = white_samples([statistics], samples, network.pilots)
+        self.estimate = cache(self._estimate)
 
     def best_antennas(self, earlier: int | None) -> int:
         """The count that earns most at the network's price of a watt, if it gains clearly on the one in use."""
         most = self._network.antennas
         start = min(self._network.users[self._bs] + 2, most)
         # The count with the best EE for the cell gives that price.
-        best = best_count(lambda active: self.guess(active).rate / self.guess(active).drawn_w, start, most, (1.5,))
-        price = self.guess(best).terms.power_price
+        best = best_count(
+            lambda active: self.estimate(active).rate / self.estimate(active).consumed_w, start, most, (1.5,)
+        )
+        price = self.estimate(best).cell_prices.power_price
 
         def rank(active: int, margin: float = 0.0) -> tuple[int, float]:
-            guess = self.guess(active)
-            return guess.floors_met, guess.rate * (1 + margin) - price * guess.drawn_w
+            estimate = self.estimate(active)
+            return estimate.min_rates_met, estimate.rate * (1 + margin) - price * estimate.consumed_w
 
         best = best_count(rank, best, most, (1.5, 1.15))
         return best if rank(best) > rank(earlier or most, _CLEAR_GAIN) else earlier or most
 
-    def _guess(self, active: int) -> Guess:
+    def _estimate(self, active: int) -> PriceEstimate:
         network = self._network.muted_to(np.full(self._network.cells, active))
         statistics = self._statistics.on_first(active, active)
         csi = LocalCsi(coloured([statistics], self._white)[0], network.own[self._bs], statistics.reported_errors)
-        guesses = [
+        estimates = [
             each for price in _FIRST_PRICES for each in _rounds(network, self._bs, statistics, csi, price)[_FIRST_KEPT:]
         ]
-        return max(guesses, key=lambda guess: (guess.floors_met, guess.rate / guess.drawn_w))
+        return max(estimates, key=lambda estimate: (estimate.min_rates_met, estimate.rate / estimate.consumed_w))
 
 
-def _rounds(network: Network, bs: int, statistics: Statistics, csi: LocalCsi, first_price: float) -> list[Guess]:
+def _rounds(
+    network: Network, bs: int, statistics: Statistics, csi: LocalCsi, first_price: float
+) -> list[PriceEstimate]:
     own, foreign, weights = network.own[bs], network.serving != bs, network.weights
     idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
     alone = _price_alone(network.antennas * statistics.gains[own], weights[own], idle_w, network.max_power_w[bs])
     correction = _neighbours_over_own(network, bs, statistics.gains, alone)
 
     # The price starts low, or a weak cell would switch everyone off.
-    terms = Terms(weights * np.where(foreign, first_price, 1), np.zeros(network.users[bs]), alone / 4, alone / 4)
+    cell_prices = CellPrices(
+        weights * np.where(foreign, first_price, 1), np.zeros(network.users[bs]), alone / 4, alone / 4
+    )
     leaked = np.zeros(network.total_users)
-    guesses = []
+    estimates = []
     for done in range(_ROUNDS):
-        result = refine(network, bs, csi, terms, _PASSES)
-        signal, put = received_power(csi, result.beams)
-        leaked = (leaked + put.mean(axis=0) * foreign) / (2 if done else 1)
+        result = refine(network, bs, csi, cell_prices, _PASSES)
+        signal, received = received_power(csi, result.beams)
+        leaked = (leaked + received.mean(axis=0) * foreign) / (2 if done else 1)
         level = leaked.sum() / network.users[bs]
-        sinr = signal / (1 + level + put[:, own])
+        sinr = signal / (1 + level + received[:, own])
         rate = float(np.mean(np.log1p(sinr) @ weights[own]))
         radiated_w = float(norm2(result.beams).sum(axis=1).mean())
         price = max(correction * rate / (radiated_w + idle_w), 1e-30)
 
         typical_signal = np.exp(np.log(signal.max(axis=1) + TINY).mean())
         beta = interference_price(weights, typical_signal, 1 + level + leaked)
-        # All the leakage must cost what its echo costs the own users, or it would grow from round to round.
-        echo = level * interference_price(weights[own], signal, 1 + level + put[:, own]).sum(axis=1).mean()
-        beta *= max(echo / (leaked @ beta + TINY), 1)
-        beta[own] = np.maximum(result.beta.mean(axis=0) * (1 + terms.interference), 1e-6 * weights[own]) / (1 + level)
+        # Prices are scaled so that the leakage costs as much as the same interference would cost this cell. Otherwise
+        # it would grow from round to round.
+        own_cost = level * interference_price(weights[own], signal, 1 + level + received[:, own]).sum(axis=1).mean()
+        beta *= max(own_cost / (leaked @ beta + TINY), 1)
+        beta[own] = np.maximum(result.beta.mean(axis=0) * (1 + cell_prices.interference), 1e-6 * weights[own]) / (
+            1 + level
+        )
         rest_w = network.cells * (idle_w + radiated_w) - radiated_w
         rest_rate = max(price * (rest_w + radiated_w) - rate, 0) + float(leaked @ beta)
-        terms = Terms(beta, np.full(network.users[bs], level), price, price + result.mu.mean(), rest_rate, rest_w)
-        floors_met = int((np.log1p(sinr).mean(axis=0) >= 0.95 * np.log1p(network.floor_sinr)).sum())
-        guesses.append(Guess(terms, floors_met, rate, radiated_w + idle_w))
-    return guesses
+        cell_prices = CellPrices(
+            beta, np.full(network.users[bs], level), price, price + result.mu.mean(), rest_rate, rest_w
+        )
+        min_rates_met = int((np.log1p(sinr).mean(axis=0) >= 0.95 * np.log1p(network.min_sinr)).sum())
+        estimates.append(PriceEstimate(cell_prices, min_rates_met, rate, radiated_w + idle_w))
+    return estimates
 
 
 def _neighbours_over_own(network: Network, bs: int, gains: Floats, own_price: float) -> float:
@@ -121,7 +133,7 @@ def _neighbours_over_own(network: Network, bs: int, gains: Floats, own_price: fl
 
 
 def _price_alone(snr: Floats, weights: Floats, idle_w: float, limit_w: float) -> float:
-    """The best rate for each watt drawn, of users who do not hear each other, by Dinkelbach's update."""
+    """The best rate for each watt consumed, of users who do not hear each other, by Dinkelbach's update."""
     power_w, price = np.full(len(snr), min(idle_w, limit_w) / len(snr)), 0.0
     for _ in range(30):
         price = max(float(weights @ np.log1p(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30)

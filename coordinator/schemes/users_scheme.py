@@ -12,7 +12,7 @@ from .batches import Batches
 from .side import CoordinatorSide, Outcome, Work
 
 
-class Own(CoordinatorSide):
+class UsersScheme(CoordinatorSide):
     """`plan` needs a report from every BS, so one that is lost is stood in for by its last."""
 
     def __init__(self, choice: Choice, scenario: Scenario, drop: int) -> None:

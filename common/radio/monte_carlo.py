@@ -1,4 +1,4 @@
-"""Channels that a role draws for itself from statistics. They are always the same."""
+"""Monte Carlo samples of the channels, which a role makes for itself from statistics. They are always the same."""
 
 from collections.abc import Sequence
 
@@ -10,30 +10,30 @@ from ..model.statistics import Statistics
 from .fading import complex_normal
 
 _MAX_VALUES = 2**22
-_LEAST_DRAWS = 2
+_LEAST_SAMPLES = 2
 
 
-def draw_channels(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None = None) -> list[Complexes]:
-    """Gaussian CSI (draw, link, antenna) for each BS. A large network gets fewer draws, and needs fewer.
+def sample_channels(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None = None) -> list[Complexes]:
+    """Gaussian CSI (sample, link, antenna) for each BS. A large network gets fewer samples, and needs fewer.
 
     Where there are errors, these are estimates. Those of users on one pilot come from the same numbers.
     """
-    return coloured(statistics, white_draws(statistics, wanted, pilots))
+    return coloured(statistics, white_samples(statistics, wanted, pilots))
 
 
-def white_draws(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None) -> list[Complexes]:
-    """The random numbers (link, draw, antenna) of each BS. A link's do not depend on which others are reported."""
+def white_samples(statistics: Sequence[Statistics], wanted: int, pilots: Ints | None) -> list[Complexes]:
+    """The random numbers (link, sample, antenna) of each BS. A link's do not depend on which others are reported."""
     users = 1 + max(int(each.users.max(initial=0)) for each in statistics)
     antennas = len(statistics[0].spectrum)
-    draws = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_DRAWS, wanted))
+    samples = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_SAMPLES, wanted))
     random = np.random.default_rng(0)
     source = np.arange(users) if pilots is None else np.unique(pilots, return_inverse=True)[1]
-    return [complex_normal(random, (users, draws, antennas))[source[each.users]] for each in statistics]
+    return [complex_normal(random, (users, samples, antennas))[source[each.users]] for each in statistics]
 
 
 def coloured(statistics: Sequence[Statistics], numbers: Sequence[Complexes]) -> list[Complexes]:
     """CSI from those numbers. Statistics of fewer antennas take the first, so that they can be compared."""
-    drawn = []
+    sampled = []
     for each, white in zip(map(Statistics.of_estimates, statistics), numbers, strict=True):
         white = white[..., : len(each.spectrum)]
         if each.covariances is None:
@@ -41,5 +41,5 @@ def coloured(statistics: Sequence[Statistics], numbers: Sequence[Complexes]) -> 
             csi = white * np.sqrt(each.gains[:, None, None] * each.spectrum)
         else:
             csi = white @ hermitian_root(each.covariances).mT
-        drawn.append(np.ascontiguousarray(csi.swapaxes(0, 1)))
-    return drawn
+        sampled.append(np.ascontiguousarray(csi.swapaxes(0, 1)))
+    return sampled

@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Traffic:
+class ByteCounts:
     """The traffic of one agent."""
 
     counts: dict[str, tuple[int, int, int]] = field(default_factory=dict)
