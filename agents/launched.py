@@ -68,7 +68,7 @@ class LaunchedAgent:
                 age = job.scenario.delay_slots
                 aged = known.of(source.read(first, count, age), first, age) if age else csi
                 with self.account.timing(name, setup=False):
-                    messages = side.offer(first * job.scenario.subbands, aged)
+                    messages = side.offer(job.scenario.network.bands.rows(range(first, first + count)).start, aged)
                 yield from self._converse(name, side, messages, setup=False)
             if side.active != active:
                 known, active = known_on(side.active), side.active

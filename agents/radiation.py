@@ -31,7 +31,7 @@ def checked_beams(
     active, limit_w = side.active, side.limit_w
 
     def where(row: int) -> str:
-        return f"slot {first + row // side.network.subbands}" + ("" if drop is None else f" of drop {drop}")
+        return f"slot {first + side.network.bands.slot_of(row)}" + ("" if drop is None else f" of drop {drop}")
 
     try:
         with timing:

@@ -86,7 +86,7 @@ class FileSource:
         first, end = int(slots.min()), int(slots.max()) + 1
         if first < self._start or end > self._start + len(self._held):
             count = min(max(end - first, self._ahead), self._file.size("slot") - first)
-            self._start, self._held = first, self._job.scenario.network.by_slot(self._reader.read(first, count))
+            self._start, self._held = first, self._job.scenario.network.bands.by_slot(self._reader.read(first, count))
         rows = self._held[slots - self._start].reshape(-1, *self._held.shape[2:])
         return np.ascontiguousarray(rows.conj() * self._scale)
 

@@ -4,8 +4,7 @@ Users are numbered cell by cell. Axes always come in the order (slot, bs, user, 
 those that do not apply. Inside the project a channel h has y = hᴴv and is divided by the noise's
 standard deviation ("noise units"). Beams are in √W.
 
-With S subbands, a slot takes S rows of the slot axis. Each row is handled as if it had the whole band, its
-noise and its power limit: the SINR is the same, and a slot's rate and power are the means over its rows.
+With several subbands, the slot axis has a row for each: see `model.subbands`.
 """
 
 from typing import Any

@@ -26,7 +26,7 @@ class LiveCoordinator:
         self._members: set[int] = set()
         self._ready: list[int] = []
         self._gather_until = self._review_at = 0.0
-        self._attendance, self._subbands = Attendance(scenario), scenario.subbands
+        self._attendance, self._bands = Attendance(scenario), scenario.network.bands
         self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
@@ -43,7 +43,7 @@ class LiveCoordinator:
     def received(self, bs: int, message: m.Message) -> None:
         self._side.receive(bs, message)
         if isinstance(message, m.Csi) and message.last:
-            self._attendance.heard(bs, message.slot // self._subbands, message.missed, time.monotonic())
+            self._attendance.heard(bs, self._bands.slot_of(message.slot), message.missed, time.monotonic())
 
     def due(self) -> tuple[str, Work] | None:
         now = time.monotonic()

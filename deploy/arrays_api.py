@@ -4,7 +4,6 @@ Each takes a scenario, and `overrides` for its keys, as `run` does. With several
 beams have an axis for them after `slot`.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -83,7 +82,7 @@ def score(
     active = [_active(job, bs, each) for bs, each in enumerate(sent)]
     sources, blocks = [open_source(job, bs, 0) for bs in range(network.cells)], []
     for first, count in job.blocks():
-        rows = slice(first * network.subbands, (first + count) * network.subbands)
+        rows = network.bands.rows(range(first, first + count))
         parts = {
             bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][rows], False, active[bs])
             for bs, (source, own) in enumerate(zip(sources, network.own, strict=True))
@@ -98,7 +97,7 @@ def _active(job: Job, bs: int, beams: Complexes) -> int:
     used = np.flatnonzero(beams.any(axis=(0, 1))).max(initial=0) + 1
     active = int(used) if job.scenario.antenna_muting else network.antennas
     if (fault := power_fault(beams, float(network.max_power_w[bs]) * active / network.antennas, active)) is not None:
-        raise InputError(f"the beams of bs {bs} in slot {fault[0] // network.subbands} {fault[1]}")
+        raise InputError(f"the beams of bs {bs} in slot {network.bands.slot_of(fault[0])} {fault[1]}")
     return active
 
 
@@ -116,11 +115,11 @@ def _job_on(
 
 def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike) -> list[Complexes]:
     given: NDArray[Any] = number_array("beams", beams).astype(complex)
-    if given.shape != (shape := (slots, *network.band_shape(*network.places.shape, network.antennas))):
+    if given.shape != (shape := (slots, *network.bands.public_shape(*network.places.shape, network.antennas))):
         raise InputError(
             f"beams must have the shape {shape} of (slot, [subband,] bs, user, antenna), not {given.shape}"
         )
-    given = given.reshape(-1, *shape[-3:]) * math.sqrt(network.subbands)
+    given = network.bands.beams_from_public(given)
     if given[:, ~network.places].any():
         raise InputError("beams must be zero where a cell has no user")
     sent: list[Any] = [np.ascontiguousarray(given[:, bs, :users]) for bs, users in enumerate(network.users)]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Bools, Complexes, Floats, Ints, scaled
+from .subbands import Subbands
 
 _BY_BS = ("max_power_w", "inefficiency", "circuit_power_w", "static_power_w", "active")
 
@@ -111,18 +112,9 @@ class Network:
         """From noise units to the public convention: linear amplitude with path loss, and y = Σ csi[n]·x[n]."""
         return scaled(csi.conj(), np.array(math.sqrt(self.noise_w)))
 
-    def by_slot(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """Split a first axis of rows into (slot, subband)."""
-        return rows.reshape(len(rows) // self.subbands, self.subbands, *rows.shape[1:])
-
-    def band_shape(self, *shape: int) -> tuple[int, ...]:
-        """The public shape of one slot, which has an axis for subbands only if there are several."""
-        return shape if self.subbands == 1 else (self.subbands, *shape)
-
-    def as_sent(self, beams: Complexes) -> Complexes:
-        """From rows to what the antennas send: (slot, ...) for one band, and else (slot, subband, ...)."""
-        slots = len(beams) // self.subbands
-        return beams.reshape(slots, *self.band_shape(*beams.shape[1:])) / math.sqrt(self.subbands)
+    @cached_property
+    def bands(self) -> Subbands:
+        return Subbands(self.subbands)
 
     @cached_property
     def idle_power_w(self) -> Floats:

@@ -69,7 +69,7 @@ class Instance:
 
 
 def on_slots(network: Network, first_row: int, rows: int) -> str:
-    return f" on the slots {first_row // network.subbands} to {(first_row + rows - 1) // network.subbands}"
+    return f" on the slots {network.bands.slot_of(first_row)} to {network.bands.slot_of(first_row + rows - 1)}"
 
 
 def with_numbers(values: Values) -> dict[str, Any]:

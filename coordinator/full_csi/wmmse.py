@@ -20,8 +20,8 @@ def subband_credits(batch: Padded, beams: Complexes) -> Floats:
     """The rates that make each subband's EE that of its slot. A subband that then gains raises the slot's EE."""
     network = batch.network
     amplitude, disturbance = listen(batch.csi, beams, batch.errors)
-    rate_bps = network.by_slot(np.vecdot(network.rate_bps(abs2(amplitude) / disturbance), network.weights))
-    consumed_w = network.by_slot(network.consumed_w(network.effective_w(used_w(beams))))
+    rate_bps = network.bands.by_slot(np.vecdot(network.rate_bps(abs2(amplitude) / disturbance), network.weights))
+    consumed_w = network.bands.by_slot(network.consumed_w(network.effective_w(used_w(beams))))
     efficiency = rate_bps.sum(axis=1, keepdims=True) / consumed_w.sum(axis=1, keepdims=True)
     credits: Floats = (efficiency * consumed_w - rate_bps).ravel()
     return credits

@@ -43,9 +43,9 @@ class Priced(Refined):
         disturbance = 1 + within + between
         prices = interference_price(network.weights, signal, disturbance)
         used_w, sinr = np.array([[each.radiated_w for each in row] for row in batch]), signal / disturbance
-        rate_bps = network.by_slot(np.vecdot(network.rate_bps(sinr), network.weights)).mean(axis=1)
-        consumed_w = network.by_slot(network.consumed_w(network.effective_w(used_w))).mean(axis=1)
-        power_price = np.repeat(network.power_price(rate_bps / consumed_w), network.subbands)
+        rate_bps = network.bands.slot_means(np.vecdot(network.rate_bps(sinr), network.weights))
+        consumed_w = network.bands.slot_means(network.consumed_w(network.effective_w(used_w)))
+        power_price = network.bands.for_each_row(network.power_price(rate_bps / consumed_w))
         rest = np.stack(rest_of_network(network, sinr, leakage_costs(network, received, prices), used_w), axis=-1)
         outcome = Outcome()
         for bs, own in enumerate(network.own):

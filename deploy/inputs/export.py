@@ -29,7 +29,7 @@ def simulated_job(request: Request, drop: int) -> Job:
 
 def native_shape(scenario: Scenario) -> tuple[int, ...]:
     network = scenario.network
-    return scenario.slots, *network.band_shape(network.cells, *network.places.shape, network.antennas)
+    return scenario.slots, *network.bands.public_shape(network.cells, *network.places.shape, network.antennas)
 
 
 def native_blocks(job: Job, drop: int) -> Iterator[Complexes]:
@@ -38,7 +38,7 @@ def native_blocks(job: Job, drop: int) -> Iterator[Complexes]:
     sources = [open_source(job, bs, drop) for bs in range(network.cells)]
     for first, count in job.blocks():
         csi = np.stack([source.read(first, count) for source in sources], axis=1)
-        yield network.padded(network.physical(csi), axis=-2).reshape(count, *native_shape(job.scenario)[1:])
+        yield network.bands.to_public(network.padded(network.physical(csi), axis=-2))
 
 
 def export_channels(request: Request, drop: int, out: Path, overwrite: bool) -> tuple[int, ...]:

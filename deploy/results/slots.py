@@ -55,7 +55,7 @@ class SlotFiles:
 
     def _write_beams(self) -> None:
         network = self._network
-        one = network.band_shape(network.cells, max(network.users), network.antennas)
+        one = network.bands.public_shape(network.cells, max(network.users), network.antennas)
         with zipfile.ZipFile(self._folder / "beams.npz", "w") as archive:
             for scheme, file in self._beams.items():
                 shape = file.tell() // (np.dtype(complex).itemsize * math.prod(one)), *one

@@ -35,6 +35,6 @@ class Meter:
             for each in self._blocks.pop(key):
                 self.reply(each, m.Ack())
             self._board.score(parts)
-            self._done += len(part.signal) // network.subbands
+            self._done += network.bands.slot_of(len(part.signal))
             if self._progress is not None:
                 self._progress(self._done, self._total)

@@ -85,19 +85,19 @@ def score_block(network: Network, parts: Mapping[int, m.Measurement]) -> Scored:
             beams[:, own] = part.beams
         if part.state:
             faults.append(f"bs {bs}: {m.STATES[part.state]}")
-    rate_bps = network.by_slot(network.rate_bps(signal / (1 + interference))).mean(axis=1)
-    power_w = network.by_slot(power_w).mean(axis=1)
+    rate_bps = network.bands.slot_means(network.rate_bps(signal / (1 + interference)))
+    user_power_w = network.bands.slot_means(power_w)
     muted = network if (active == network.antennas).all() else network.muted_to(active)
-    consumed_w = muted.consumed_w(network.effective_w(network.by_bs(power_w)))
+    consumed_w = muted.consumed_w(network.effective_w(network.by_bs(user_power_w)))
     return Scored(
         scheme=head.scheme,
         drop=head.drop,
-        slots=range(head.slot, head.slot + len(power_w)),
+        slots=range(head.slot, head.slot + len(rate_bps)),
         ee_bit_per_joule=np.vecdot(rate_bps, network.weights) / consumed_w,
         consumed_power_w=consumed_w,
         user_rate_bps=rate_bps,
-        user_power_w=power_w,
+        user_power_w=user_power_w,
         active_antennas=active,
         degraded="; ".join(faults),
-        beams=None if beams is None else network.as_sent(beams),
+        beams=None if beams is None else network.bands.beams_to_public(beams),
     )

@@ -52,7 +52,7 @@ def _answered(agent_class, keys, scheme):
     job = job_for(**keys)
     network = job.scenario.network
     rows = network.physical(simulated(job, 100)[0][:, 0])
-    channels = rows.reshape(100, *network.band_shape(*rows.shape[1:]))
+    channels = network.bands.to_public(rows)
     settings = [f"--set={key}={value}" for key, value in keys.items()]
     with ExitStack() as stack:
         server = Background(JOULEBEAM, "coordinator", *settings, "--scheme", scheme, "--listen", "127.0.0.1:0")
