@@ -1,10 +1,6 @@
 """A live agent, for a program of your own."""
 
-import math
 import os
-import threading
-import time
-from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -13,42 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..common.algebra.covariances import ZERO, Covariances
 from ..common.algebra.csi import LocalCsi
-from ..common.algebra.leakage import load_lapack
 from ..common.arguments import check_path, number_array, whole_number
 from ..common.arrays import Complexes
 from ..common.errors import InputError, RunError
 from ..common.model.scenario_input import ScenarioSource, load_scenario
-from ..common.model.statistics import Statistics
-from ..common.radio.fading import whole_slots
 from ..common.schemes.choice import Named, choose, one_live
-from ..common.schemes.identity import files_for_hello
-from ..common.wire import messages as m
 from ..common.wire.address import Address
-from ..common.wire.keys import COORDINATOR, bs_role, read_key
-from ..common.wire.link import hello
+from ..common.wire.keys import bs_role, read_key
 from .callers_input import checked_bs, checked_errors, noise_units
-from .connection import Connection
-from .radiation import checked_beams
-from .schemes import agent_side
-from .schemes.full_csi import FullCsi
-from .tracking import Tracker
-
-_ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0
-"""A report with no answer is made anew after this long, or sooner if it was refused or its solve failed."""
-
-
-@dataclass(frozen=True)
-class AgentStatus:
-    connected: bool
-    epoch: int
-    """The number of the parameters in use. It is 0 before the first, and in a full-CSI scheme."""
-    degraded: str | None
-    """Why the last beams were not those of a healthy network, or None if they were."""
-    refusal: str | None
-    """Why the coordinator will not have this agent, or None."""
-    backhaul_bytes: int
-    active_antennas: int = 0
-    """How many of the first antennas the last beams used. The others may be switched off."""
+from .live import AgentStatus, LiveStation
 
 
 class Agent:
@@ -70,33 +39,12 @@ class Agent:
     ) -> None:
         settings = load_scenario(scenario)
         bs = checked_bs(bs, settings.cells)
-        load_lapack(settings.antennas)
         check_path("key", key)
-        self._choice = choice = one_live(choose(scheme or "", settings.options, muting=settings.antenna_muting))
-        self._side = agent_side(choice, settings, bs)
-        self._failure: RunError | None = None
-        if isinstance(self._side, FullCsi):
-            self._side.patience_rows = whole_slots(settings.delay_slots) * settings.subbands
-        self._network, self._error_aware = settings.network, settings.error_aware
-        self._cut_errors: tuple[Covariances, int, Covariances] = ZERO, 0, ZERO
+        choice = one_live(choose(scheme or "", settings.options))
+        self._network, self._own, self._error_aware = settings.network, settings.network.own[bs], settings.error_aware
         self._given_errors: tuple[NDArray[Any], Covariances] | None = None
-        self._tracker = Tracker(settings, bs) if choice.traits.statistics else None
-        self._latest: Statistics | None = None
-        self._reported: Statistics | None = None
-        self._slot, self._state, self._closed = -1, self._side.state, False
-        self._active = settings.antennas
-        self._patience_s, self._again_at = _ANSWER_S, 0.0
-        self._changed = threading.Condition()
-        introduction = hello(settings, bs, choice.name, choice.signature(settings.options), files_for_hello(choice))
-        self._connection = Connection(
-            Address.parse(coordinator),
-            COORDINATOR,
-            read_key(key, bs_role(bs)),
-            lambda: replace(introduction, epoch=self._side.epoch),
-            self._on_message,
-            settings.wire_precision,
-            backlog=2 * settings.block_rows,
-        )
+        self._slot, self._closed = -1, False
+        self._station = LiveStation(choice, settings, bs, Address.parse(coordinator), read_key(key, bs_role(bs)))
 
     def beams(
         self,
@@ -127,38 +75,18 @@ class Agent:
             needs = f"(subbands, users, antennas) = {shape}" if shape[0] > 1 else f"(users, antennas) = {shape[1:]}"
             raise InputError(f"csi has shape {channels.shape}, and the scenario needs {needs}")
         self._slot = self._slot + 1 if slot is None else whole_number("slot", slot)
-        side, connection = self._side, self._connection
-        errors = self._errors(error_covariances)
-        with self._changed:
-            if self._failure is not None:
-                failure, self._failure = self._failure, None
-                raise failure
-            if self._tracker is not None and (latest := self._tracker.add(block, errors)) is not None:
-                self._latest = latest
-                if self._is_news(self._tracker, latest):
-                    connection.send(self._report())
-            known = LocalCsi(block[..., : side.active], side.own, self._on_active(errors))
-            if self._choice.traits.full_csi:
-                connection.send(side.offer(self._slot * len(block), known))
-                if wait_s > 0 and connection.connected:
-                    self._changed.wait_for(lambda: not side.waiting, float(wait_s))
-            self._active = side.active
-            beams = checked_beams(self._choice.name, side, known, self._slot)
-            away = side.state == "ok" and self._choice.traits.coordinated and not connection.connected
-            self._state = "coordinator away" if away else side.state
-        return beams[0] if channels.ndim == 2 else beams / math.sqrt(len(beams))
+        known = LocalCsi(block, self._own, self._errors(error_covariances))
+        beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s)).beams)
+        return beams.reshape(*channels.shape[:-2], *beams.shape[-2:])
 
     @property
     def status(self) -> AgentStatus:
-        connection = self._connection
-        degraded = None if self._state == "ok" else self._state
-        backhaul = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
-        return AgentStatus(connection.connected, self._side.epoch, degraded, connection.refusal, backhaul, self._active)
+        return self._station.status
 
     def close(self) -> None:
         """Tell the coordinator that this agent leaves."""
         self._closed = True
-        self._connection.close()
+        self._station.close()
 
     def __enter__(self) -> Self:
         return self
@@ -177,40 +105,3 @@ class Agent:
                 checked_errors(array, network.total_users, network.antennas, network.noise_w),
             )
         return self._given_errors[1]
-
-    def _on_active(self, errors: Covariances) -> Covariances:
-        active = self._side.active
-        if errors is not self._cut_errors[0] or active != self._cut_errors[1]:
-            self._cut_errors = errors, active, errors.on_first(active, active)
-        return self._cut_errors[2]
-
-    def _is_news(self, tracker: Tracker, latest: Statistics) -> bool:
-        if self._reported is None:
-            return True
-        if not self._side.unanswered:
-            self._patience_s = _ANSWER_S
-            return tracker.drifted(self._reported, latest)
-        if time.monotonic() < self._again_at:
-            return False
-        self._patience_s *= 2  # a new report voids the answer to the last, which a long solve may still bring
-        return True
-
-    def _report(self) -> list[m.Message]:
-        self._again_at = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S)
-        self._reported = self._latest
-        return [] if self._latest is None else self._side.report(self._latest)
-
-    def _on_message(self, message: m.Message) -> list[m.Message]:
-        with self._changed:
-            self._changed.notify_all()
-            try:
-                if isinstance(message, m.Refusal):
-                    self._again_at = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S)
-                    return []
-                if not isinstance(message, m.Welcome):
-                    return self._side.receive(message)
-                self._side.rejoined()
-                return self._report()
-            except RunError as error:
-                self._failure = error  # a user's scheme has failed, which the caller's thread is to see
-                return []

@@ -47,14 +47,14 @@ class Job:
     def for_coordinator(self) -> "Job":
         return replace(self, gains=None, channels=None)
 
-    def blocks(self, choice: Choice | None = None) -> Iterator[tuple[int, int]]:
-        """(first slot, count) of each block of a drop.
+    def blocks(self, choice: Choice | None = None) -> Iterator[range]:
+        """The slots of each block of a drop.
 
         A user's scheme that sends aged CSI gets one slot at a time, since a block's later slots would be fresh.
         """
         aged = choice is not None and choice.code is not None and choice.traits.rounds and self.scenario.delay_slots
         slots, size = self.scenario.slots, 1 if aged else self.scenario.block_slots
-        return ((first, min(size, slots - first)) for first in range(0, slots, size))
+        return (range(first, min(first + size, slots)) for first in range(0, slots, size))
 
 
 @dataclass

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..agents.radiation import measurement, power_fault
-from ..agents.sources import open_source
+from ..agents.beam_checks import power_fault
+from ..agents.radio import Radio
+from ..agents.station import Transmission
 from ..common.arguments import number_array
 from ..common.arrays import Complexes
 from ..common.errors import InputError
@@ -39,8 +40,8 @@ def draw(scenario: ScenarioSource = None, drop: int = 0, *, overrides: Mapping[s
     job = simulated_job(Request(scenario, overrides), drop)
     check_array(native_shape(job.scenario))
     channels = np.empty(native_shape(job.scenario), dtype=complex)
-    for (first, count), block in zip(job.blocks(), native_blocks(job, drop), strict=True):
-        channels[first : first + count] = block
+    for slots, block in zip(job.blocks(), native_blocks(job, drop), strict=True):
+        channels[slots.start : slots.stop] = block
     return channels
 
 
@@ -80,12 +81,12 @@ def score(
     network = job.scenario.network
     sent = _beams_of_each_bs(network, job.scenario.slots, beams)
     active = [_active(job, bs, each) for bs, each in enumerate(sent)]
-    sources, blocks = [open_source(job, bs, 0) for bs in range(network.cells)], []
-    for first, count in job.blocks():
-        rows = network.bands.rows(range(first, first + count))
+    radios, blocks = [Radio(job, bs, 0) for bs in range(network.cells)], []
+    for slots in job.blocks():
+        rows = network.bands.rows(slots)
         parts = {
-            bs: measurement("", 0, first, "ok", source.read(first, count), own, sent[bs][rows], False, active[bs])
-            for bs, (source, own) in enumerate(zip(sources, network.own, strict=True))
+            bs: radio.measurement("", slots, Transmission(sent[bs][rows], active=active[bs]))
+            for bs, radio in enumerate(radios)
         }
         blocks.append(score_block(network, parts))
     return slot_arrays(network, blocks)
@@ -96,7 +97,7 @@ def _active(job: Job, bs: int, beams: Complexes) -> int:
     network = job.scenario.network
     used = np.flatnonzero(beams.any(axis=(0, 1))).max(initial=0) + 1
     active = int(used) if job.scenario.antenna_muting else network.antennas
-    if (fault := power_fault(beams, float(network.max_power_w[bs]) * active / network.antennas, active)) is not None:
+    if (fault := power_fault(beams, float(network.max_power_w[bs]) * active / network.antennas)) is not None:
         raise InputError(f"the beams of bs {bs} in slot {network.bands.slot_of(fault[0])} {fault[1]}")
     return active
 

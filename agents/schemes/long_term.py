@@ -15,21 +15,16 @@ class Reporting(AgentSide):
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
-        self._report = self._answered = 0
-        self._complete = True
+        self.last_report = self._answered = 0
+        self.state = "no parameters"
 
-    @property
-    def unanswered(self) -> bool:
-        return self._answered < self._report
-
-    @property
-    def state(self) -> str:
-        if not self._answered:
-            return "no parameters"
-        return "ok" if self._complete else "incomplete network"
+    def _next_report(self) -> int:
+        self.last_report, self.unanswered = self.last_report + 1, True
+        return self.last_report
 
     def _take(self, answer: m.Parameters | m.Prices | m.Plan | m.Antennas) -> None:
-        self._answered, self._complete, self.epoch = answer.report, answer.complete, answer.epoch
+        self._answered, self.unanswered, self.epoch = answer.report, False, answer.epoch
+        self.state = "ok" if answer.complete else "incomplete network"
 
 
 class LongTerm(Reporting):
@@ -41,25 +36,24 @@ class LongTerm(Reporting):
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         kept = self.scenario.reported(statistics.gains, self.bs)
-        self._report += 1
+        number = self._next_report()
         self._links = np.flatnonzero(kept)
         links = None if kept.all() else self._links
         statistics = statistics.only(self._links)
         errors = statistics.reported_errors.packed()
         if statistics.covariances is not None:
-            return [m.Statistics(self._report, links, None, None, Full(statistics.covariances).packed(), errors)]
+            return [m.Statistics(number, links, None, None, Full(statistics.covariances).packed(), errors)]
         spectrum = None if (statistics.spectrum == 1).all() else statistics.spectrum
-        return [m.Statistics(self._report, links, statistics.gains, spectrum, None, errors)]
+        return [m.Statistics(number, links, statistics.gains, spectrum, None, errors)]
 
     def _accept(self, answer: m.Parameters | m.Prices, own_values: Floats) -> bool:
         """Check an answer. One to an earlier report has crossed a newer report, and is dropped."""
-        if answer.report != self._report:
+        if answer.report != self.last_report:
             return False
         m.expect_levels("beta", answer.beta, len(self._links))
         m.expect_levels("the own users' array", own_values, self.network.users[self.bs])
         if not answer.lam > 0:
             raise m.ProtocolError("lam must be above 0")
-        self.use_antennas(answer.active)
         self._take(answer)
         return True
 

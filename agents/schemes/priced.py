@@ -22,12 +22,9 @@ class Priced(Refined):
         self._rounds_left = 0
         self._quotes: list[m.Quote] = []
 
-    @property
-    def waiting(self) -> bool:
-        return super().waiting or self._rounds_left > 0
-
-    def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
-        self._first, self._aged, self._rounds_left = first, aged_csi, self.scenario.rounds
+    def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
+        self._first, self._aged, self._rounds_left = rows.start, aged_csi, self.scenario.rounds
+        self.awaits_reply = self._rounds_left > 0
         return self._trade(self._refine(aged_csi, self._cell_prices)) if self._rounds_left else []
 
     def _trade(self, latest: Refinement) -> list[m.Message]:
@@ -54,6 +51,7 @@ class Priced(Refined):
         rest = np.array([(quote.rest_rate, quote.rest_w) for quote in quotes]).T
         self._quoted = CellPrices(beta, interference, price, price + self._latest.mu, *rest)
         self._rounds_left -= 1
+        self.awaits_reply = self._rounds_left > 0
         return self._trade(self._refine(self._aged, self._quoted, resume=True)) if self._rounds_left else []
 
     def beams(self, csi: LocalCsi) -> Complexes:

@@ -30,14 +30,8 @@ class UsersScheme(Reporting):
         self._told = ZERO
         self._antennas = scenario.antennas
         self._follow_antennas()
-
-    @property
-    def waiting(self) -> bool:
-        return super().waiting or self._rounds_left > 0
-
-    @property
-    def state(self) -> str:
-        return super().state if self._traits.statistics else "ok"
+        if not self._traits.statistics:
+            self.state = "ok"
 
     def _call(self, method: str, argument: object, where: str = "") -> Any:
         given = self._instance.call(method, argument, where)
@@ -52,16 +46,16 @@ class UsersScheme(Reporting):
             raise self._instance.wrong(
                 f"has active_antennas = {active!r}, which is no whole number from 1 to {self._antennas}"
             )
-        if active != self.active:
+        if active != self.network.antennas:
             if not self.scenario.antenna_muting:
                 raise self._instance.wrong(f"has active_antennas = {active}, which needs antenna_muting = true")
-            self.use_antennas(int(active))
+            self.network = self.scenario.network.muted_to(int(active))
             self._scheme.limit_w = self.limit_w
 
     def _shown(self, csi: LocalCsi) -> Complexes:
         """The scheme always sees all the antennas, with zeros for the muted ones."""
         self._show_errors(csi.errors, csi.antennas)
-        return self.network.physical(widened(csi.h[..., : self.active], self._antennas))
+        return self.network.physical(widened(csi.h[..., : self.network.antennas], self._antennas))
 
     def _show_errors(self, errors: Covariances, antennas: int) -> None:
         if errors is not self._told and not hasattr(type(self._scheme), "error_covariances"):
@@ -76,16 +70,15 @@ class UsersScheme(Reporting):
         self._show_errors(statistics.errors, self._antennas)
         covariances = None if statistics.covariances is None else statistics.covariances.conj() * noise_w
         given = self._call("report", LinkStatistics(statistics.gains * noise_w, covariances))
-        self._report += 1
         if not self._traits.long_term:
-            self._answered = self._report
+            self.state = "ok"
             return []
-        return [m.Report(self._report, *self._instance.packed("report", given)[0])]
+        return [m.Report(self._next_report(), *self._instance.packed("report", given)[0])]
 
-    def offer(self, first: int, aged_csi: LocalCsi) -> list[m.Message]:
-        self._first, self._aged = first, aged_csi
-        self._where = on_slots(self.network, first, len(aged_csi.h))
-        self._rounds_left = self._scheme.rounds
+    def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
+        self._first, self._aged = rows.start, aged_csi
+        self._where = on_slots(self.network, rows)
+        self._rounds_left, self.awaits_reply = self._scheme.rounds, True
         self._scheme.replied = None
         return self._offers()
 
@@ -97,7 +90,7 @@ class UsersScheme(Reporting):
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if isinstance(message, m.Plan):
-            if message.report == self._report:
+            if message.report == self.last_report:
                 self._scheme.planned = with_numbers(unpack_values(message.layout, message.data))
                 if "active_antennas" in self._scheme.planned:
                     self._scheme.active_antennas = self._scheme.planned["active_antennas"]
@@ -114,10 +107,11 @@ class UsersScheme(Reporting):
         replies, self._replies = self._replies, []
         self._scheme.replied = over_slots([(each.layout, each.data) for each in replies])
         self._rounds_left -= 1
+        self.awaits_reply = self._rounds_left > 0
         return self._offers() if self._rounds_left else []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if not self.network.users[self.bs] or (self._traits.statistics and not self._answered):
+        if not self.network.users[self.bs] or self.state == "no parameters":
             return self.safe_beams(csi)
         given = self._call("beams", self._shown(csi))
         try:

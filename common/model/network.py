@@ -143,8 +143,9 @@ class Network:
         """Σ ζ‖v‖² + Σ (n·P_c + P_0). Where all amplifiers are alike, the argument is just the radiated power."""
         return self.worst_inefficiency * effective_w + self.total_idle_w
 
-    def muted_to(self, active: Ints) -> "Network":
+    def muted_to(self, counts: Ints | int) -> "Network":
         """With these antennas active, and as wide as the most of them. Each limit follows its BS's active share."""
+        active = np.full(self.cells, counts)
         return replace(
             self, antennas=int(active.max()), active=active, max_power_w=self.max_power_w * (active / self.active)
         )

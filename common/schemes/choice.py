@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, SchemeError, unknown
@@ -42,9 +42,7 @@ class Choice:
         return hashlib.sha256(json.dumps([self.code.digest, chosen], sort_keys=True).encode()).hexdigest()[:32]
 
 
-def choose(
-    names: Named | Iterable[Named] | None, options: Mapping[str, Any], *, muting: bool = False
-) -> tuple[Choice, ...]:
+def choose(names: Named | Iterable[Named] | None, options: Mapping[str, Any]) -> tuple[Choice, ...]:
     """Check a list of schemes, which may be one string with commas. None means the default ones."""
     if names is None:
         names = DEFAULT_SCHEMES
@@ -56,8 +54,6 @@ def choose(
     for each in names:
         if not isinstance(each, str) or each.strip():
             choice = _choice(each, options)
-            if muting and choice.traits.full_csi:  # the antennas are chosen from statistics
-                choice = replace(choice, traits=replace(choice.traits, statistics=True, long_term=True))
             if chosen.setdefault(choice.name.lower(), choice) != choice:
                 raise InputError(f"two schemes are called '{choice.name}': give one of the classes another `name`")
     if not chosen:

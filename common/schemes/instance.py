@@ -68,8 +68,8 @@ class Instance:
         return [self.packed(method, each, slots, where) for each in given]
 
 
-def on_slots(network: Network, first_row: int, rows: int) -> str:
-    return f" on the slots {network.bands.slot_of(first_row)} to {network.bands.slot_of(first_row + rows - 1)}"
+def on_slots(network: Network, rows: Sequence[int]) -> str:
+    return f" on the slots {network.bands.slot_of(rows[0])} to {network.bands.slot_of(rows[-1])}"
 
 
 def with_numbers(values: Values) -> dict[str, Any]:

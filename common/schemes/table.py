@@ -18,6 +18,10 @@ class Traits:
     min_rate: bool = False
     """It keeps to `min_rate_bps`."""
 
+    def reports(self, muting: bool) -> bool:
+        """Statistics go to the coordinator. With muting they do for a full-CSI scheme too, to choose its antennas."""
+        return self.long_term or (muting and self.full_csi)
+
     @property
     def per_slot(self) -> bool:
         return self.full_csi or self.rounds

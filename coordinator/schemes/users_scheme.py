@@ -60,7 +60,7 @@ class UsersScheme(CoordinatorSide):
 
     def _reply(self, batch: list[list[m.Offer]]) -> Outcome:
         slots = [row[0].slot for row in batch]
-        where = on_slots(self.network, slots[0], len(slots))
+        where = on_slots(self.network, slots)
         self._instance.scheme.round = self._replies % self._instance.scheme.rounds
         self._replies += 1
         offers = [over_slots([(each.layout, each.data) for each in column]) for column in zip(*batch, strict=True)]

@@ -1,29 +1,23 @@
-"""`joulebeam agent`: an embedded agent, fed with simulated or recorded channels at the pace of the clock."""
+"""`joulebeam agent`: a live station, fed with simulated or recorded channels at the pace of the clock."""
 
 import logging
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
+from ...agents.callers_input import checked_bs
 from ...agents.connection import Connection
-from ...agents.embedded import Agent, AgentStatus
-from ...agents.estimation import knowledge_of
-from ...agents.radiation import measurement
-from ...agents.sources import open_source
+from ...agents.live import AgentStatus, LiveStation
+from ...agents.radio import Radio
 from ...common.errors import InputError
 from ...common.job import Job
-from ...common.schemes.identity import files_for_hello
-from ...common.schemes.loading import load
 from ...common.wire.address import Address
-from ...common.wire.keys import METER, read_key
+from ...common.wire.keys import METER, bs_role, read_key
 from ...common.wire.limits import LOST_S, RETRY_S
-from ...common.wire.link import hello
 
 log = logging.getLogger("joulebeam")
 
@@ -45,36 +39,26 @@ def run_live_agent(
 ) -> None:
     """Slots are numbered by the time of day, so agents agree on them whenever each was started."""
     scenario, (choice,) = job.scenario, job.schemes
-    scheme = choice.name if choice.code is None else load(choice.code)
+    bs, own_key = checked_bs(bs, scenario.cells), read_key(key, bs_role(bs))
+    if job.channels is not None and not 0 <= bs - job.channels.first_bs < job.channels.size("bs"):
+        raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
     with ExitStack() as stack:
-        agent = stack.enter_context(Agent(coordinator, bs, asdict(scenario), scheme=scheme, key=key))
-        if job.channels is not None and not 0 <= bs - job.channels.first_bs < job.channels.size("bs"):
-            raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
+        station = stack.enter_context(closing(LiveStation(choice, scenario, bs, Address.parse(coordinator), own_key)))
         air = None
         if meter is not None:
-            introduction = hello(scenario, bs, choice.name, choice.signature(scenario.options), files_for_hello(choice))
-            air = Connection(Address.parse(meter), METER, read_key(key), lambda: introduction, lambda _: [])
+            air = Connection(Address.parse(meter), METER, own_key, lambda: station.hello, lambda _: [])
             stack.enter_context(closing(air))
         # A file is replayed over and over, but for any slots that the pilots' covariances were estimated from.
         skipped = job.warmup if scenario.pilot_count else 0
-        source = open_source(replace(job, warmup=skipped), bs, 0)
-        known, network, watch = knowledge_of(source, scenario, bs, 0), scenario.network, _Watch()
-        errors = (
-            np.conj(known.errors.gains if known.errors.full is None else known.errors.full) * scenario.noise_w
-            if known.errors
-            else None
-        )
+        radio, watch = Radio(replace(job, warmup=skipped), bs, 0, block_slots=1), _Watch()
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot") - skipped
         for slot in islice(_slots_by_the_clock(period_s, stop), slots):
-            csi = source.read(slot % recorded if recorded else slot, 1)
+            place = range(first := slot % recorded if recorded else slot, first + 1)
             wait_s = min((slot + 0.9) * period_s - time.time(), period_s)
-            estimate = network.physical(known.of(csi, slot).h)
-            beams = agent.beams(estimate, slot=slot, wait_s=wait_s, error_covariances=errors) * len(csi) ** 0.5
-            status = agent.status
+            sent = station.transmit(slot, radio.known(place, scenario.antennas), wait_s)
             if air is not None:
-                state, own = status.degraded or "ok", network.own[bs]
-                air.send([measurement(choice.name, 0, slot, state, csi, own, beams, False, status.active_antennas)])
-            watch.see(slot, status)
+                air.send([replace(radio.measurement(choice.name, place, sent), slot=slot)])
+            watch.see(slot, station.status)
         log.info("stopped after %d slots", watch.slots)
 
 

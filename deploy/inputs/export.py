@@ -36,8 +36,8 @@ def native_blocks(job: Job, drop: int) -> Iterator[Complexes]:
     """H, in the job's blocks of slots."""
     network = job.scenario.network
     sources = [open_source(job, bs, drop) for bs in range(network.cells)]
-    for first, count in job.blocks():
-        csi = np.stack([source.read(first, count) for source in sources], axis=1)
+    for slots in job.blocks():
+        csi = np.stack([source.read(slots.start, len(slots)) for source in sources], axis=1)
         yield network.bands.to_public(network.padded(network.physical(csi), axis=-2))
 
 

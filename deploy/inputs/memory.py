@@ -26,9 +26,9 @@ def needed_bytes(
 ) -> float:
     """For reports of up to this many links. The factors here and below count the temporary copies of each array."""
     cells, users = scenario.cells, sum(scenario.users)
-    statistics = _statistics_bytes(scenario, _optimises(schemes))
+    statistics = _statistics_bytes(scenario, _optimises(scenario, schemes))
     if predict_only:
-        optimiser = _optimiser_bytes(scenario, links) * _optimises(schemes)
+        optimiser = _optimiser_bytes(scenario, links) * _optimises(scenario, schemes)
         return _PROCESS_BYTES + statistics + optimiser + _PREDICTED_USER_BYTES * users * (scenario.drops + 2)
     antennas, served, slots = scenario.antennas, max(scenario.users), scenario.block_rows
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
@@ -37,14 +37,14 @@ def needed_bytes(
     return cells * (agent + statistics) + coordinator + results + _PROCESS_BYTES * (cells + 2 if processes else 1)
 
 
-def _optimises(schemes: tuple[Choice, ...]) -> bool:
-    return any(choice.traits.long_term and choice.code is None for choice in schemes)
+def _optimises(scenario: Scenario, schemes: tuple[Choice, ...]) -> bool:
+    return any(choice.traits.reports(scenario.antenna_muting) and choice.code is None for choice in schemes)
 
 
 def _coordinator_bytes(scenario: Scenario, schemes: tuple[Choice, ...], links: int) -> float:
     cells, antennas = scenario.cells, scenario.antennas
-    needed = _optimiser_bytes(scenario, links) * _optimises(schemes)
-    if _optimises(schemes) and scenario.statistics == "covariance":
+    needed = _optimiser_bytes(scenario, links) * _optimises(scenario, schemes)
+    if _optimises(scenario, schemes) and scenario.statistics == "covariance":
         needed += _COMPLEX * cells * sum(scenario.users) * antennas**2  # `refined` learns on every link
     if any(choice.traits.full_csi for choice in schemes):
         padded = cells * max(scenario.users)

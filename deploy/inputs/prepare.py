@@ -88,7 +88,7 @@ def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:
     """A scenario file may hold options for schemes that are left out. An override must have its scheme."""
     if request.channels_only:
         return ()
-    schemes = choose(request.schemes, scenario.options, muting=scenario.antenna_muting)
+    schemes = choose(request.schemes, scenario.options)
     own = [choice.name.lower() for choice in schemes if choice.code is not None]
     for key in scenario.options:
         if (owner := key.rpartition(".")[0]).lower() not in own:
@@ -160,7 +160,7 @@ def _notice_caveats(job: Job) -> None:
     if (
         job.channels is not None
         and max(job.samples, 1) * scenario.subbands < 8
-        and any(scheme.statistics for scheme in schemes.values())
+        and any(scheme.statistics or scheme.reports(scenario.antenna_muting) for scheme in schemes.values())
     ):
         samples = f"only {job.samples} slots" if job.samples else "the first slot, which is scored too"
         notice(f"the statistics are estimated from {samples}: they are rough, and so is the prediction")
@@ -169,7 +169,7 @@ def _notice_caveats(job: Job) -> None:
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
     if scenario.antenna_muting and (
-        fixed := [c.name for c in job.schemes if c.code is None and not c.traits.statistics]
+        fixed := [c.name for c in job.schemes if c.code is None and not (c.traits.statistics or c.traits.coordinated)]
     ):
         notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):

@@ -56,7 +56,7 @@ def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
         not any(traits.coordinated for traits in built_in),
         "as no built-in scheme here sends anything",
     )
-    planned = own or any(traits.long_term for traits in built_in)
+    planned = own or any(traits.reports(scenario.antenna_muting) for traits in built_in)
     yield ("link_threshold_db", "outer_layer"), not planned, "as no scheme here reports statistics"
     for key, readers in _READERS.items():
         hint = f": yours has {own[0].name}.rounds" if own and key == "rounds" else ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...agents.radiation import ROUNDING
+from ...agents.beam_checks import ROUNDING
 from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.wire import messages as m
