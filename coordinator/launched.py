@@ -42,8 +42,8 @@ class LaunchedCoordinator:
         if choice is None or not choice.traits.coordinated:
             raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
         if stage not in self._sides:
-            side = self._sides[stage] = coordinator_side(choice, job.scenario, message.drop)
-            side.saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
+            saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
+            self._sides[stage] = coordinator_side(choice, job.scenario, message.drop, saved)
         self._stage_of[bs] = stage
         self._sides = {key: side for key, side in self._sides.items() if key in self._stage_of.values()}
 

@@ -1,6 +1,6 @@
 """What the schemes that work from statistics share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +11,6 @@ from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
-from ..large_system.planning import with_chosen_antennas
 from .reports import Report, read_report
 from .side import CoordinatorSide, Outcome, Work
 
@@ -24,8 +23,6 @@ class Recipient:
     report: int
     links: Ints
     """For each link that it reported, the user's place in the problem, or −1 if that user's BS is absent."""
-    active: int
-    """The antennas that it is to use, or 0 for all."""
 
     def pick(self, values: Floats) -> Floats:
         """From one value for each user of the problem to one for each reported link."""
@@ -46,12 +43,14 @@ class Problem:
 
 
 class LongTerm(CoordinatorSide):
+    """Gathers a report from every BS, and solves whenever one is new. This class itself only acknowledges them."""
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._reports: dict[int, Report] = {}
         self._solved: dict[int, Report] = {}
-        self._active = self.network.active.copy()
-        self._chosen_for: set[int] = set()
+        self.solve: Callable[[Problem], Outcome] = self._solve
+        """A step that comes before the scheme may take this place, and call it in turn."""
 
     def receive(self, bs: int, message: m.Message) -> None:
         if not isinstance(message, m.Statistics):
@@ -77,22 +76,10 @@ class LongTerm(CoordinatorSide):
         places = np.full(self.network.total_users, -1)
         places[users] = np.arange(len(users))
         statistics = [report.statistics.renumbered(places) for report in reports.values()]
-        network, statistics = self._on_active(list(reports), network, statistics)
-        recipients = [
-            Recipient(bs, report.number, places[report.links], int(active) * self.scenario.antenna_muting)
-            for (bs, report), active in zip(reports.items(), network.active, strict=True)
-        ]
+        recipients = [Recipient(bs, report.number, places[report.links]) for bs, report in reports.items()]
         complete = network.cells == self.network.cells
-        return self._solve(Problem(network, statistics, recipients, epoch, complete, warm))
-
-    def _on_active(
-        self, stations: list[int], network: Network, statistics: list[Statistics]
-    ) -> tuple[Network, list[Statistics]]:
-        earlier = self._active[stations] if self._chosen_for.issuperset(stations) else None
-        network, statistics = with_chosen_antennas(self.scenario, network, statistics, earlier)
-        self._active[stations] = network.active
-        self._chosen_for = set(stations)
-        return network, statistics
+        return self.solve(Problem(network, statistics, recipients, epoch, complete, warm))
 
     def _solve(self, problem: Problem) -> Outcome:
-        raise NotImplementedError
+        answers = [(to.bs, m.Antennas(to.report, problem.epoch, problem.complete, 0)) for to in problem.recipients]
+        return Outcome(list(answers), problem.epoch)

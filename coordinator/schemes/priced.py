@@ -10,6 +10,7 @@ from ...common.algebra.local_search import leakage_costs, rest_of_network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from .batches import Batches
+from .long_term import Problem
 from .refined import Refined
 from .reports import Report
 from .side import Outcome, Work
@@ -21,6 +22,10 @@ class Priced(Refined):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._slots: Batches[m.Powers] = Batches(scenario)
+
+    def _solve(self, problem: Problem) -> Outcome:
+        self._solved_network = problem.network
+        return super()._solve(problem)
 
     def receive(self, bs: int, message: m.Message) -> None:
         if not isinstance(message, m.Powers) or bs not in self._reports:
@@ -34,7 +39,7 @@ class Priced(Refined):
         return partial(self._quote, batch, self._solved) if batch else super().due(stations)
 
     def _quote(self, batch: list[list[m.Powers]], reports: dict[int, Report]) -> Outcome:
-        network = self.network.muted_to(self._active)
+        network = self._solved_network
         signal = np.array([np.concatenate([each.signal for each in row]) for row in batch])
         received = [np.zeros_like(signal) for _ in network.own]
         for bs, each in enumerate(received):

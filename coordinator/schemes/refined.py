@@ -43,7 +43,6 @@ class Refined(LongTerm):
                 cell_prices.interference,
                 cell_prices.rest_rate,
                 cell_prices.rest_w,
-                to.active,
             )
             outcome.messages.append((to.bs, answer))
         return outcome

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
@@ -39,8 +38,6 @@ class CoordinatorSide:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.network, self.epoch = scenario, scenario.network, 0
-        self.saved: dict[str, Any] | None = None
-        """Parameters to send instead of optimising."""
 
     def receive(self, bs: int, message: m.Message) -> None:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
