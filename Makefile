@@ -38,7 +38,7 @@ test-sanitized:
 	CPPFLAGS='$(SANITIZE)' $(MAKE) -C build/sanitized VENV=.venv .venv/.has-tools
 	cd build/sanitized && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
-		.venv/bin/pytest --capture=sys tests/common/algebra tests/coordinator/full_csi
+		.venv/bin/pytest --capture=sys tests/common/algebra tests/coordinator/full_csi tests/coordinator/large_system
 
 soak: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m support.soak 600

@@ -16,6 +16,7 @@ from ..common.model.network import Network
 from ..common.model.statistics import Statistics
 from ..common.radio.monte_carlo import sample_channels
 from .full_csi.wmmse import maximise_efficiency
+from .large_system.links import LinkTable
 from .large_system.optimiser import Iterate, power_price_at, rough_efficiency
 
 _SAMPLES = 64
@@ -104,7 +105,7 @@ class PriceSearch:
         sampled = sample_channels(statistics, _SAMPLES, network.pilots)
         self._csi = [each.local_csi(h, own) for each, h, own in zip(statistics, sampled, network.own, strict=True)]
         self._samples = len(sampled[0])
-        self._first_price = power_price_at(network, rough_efficiency(network, statistics))
+        self._first_price = power_price_at(network, rough_efficiency(LinkTable(network, statistics)))
         per_sample = network.total_users * network.antennas**2 + 20 * max(network.users) ** 3 + 2000
         self._trials = _SEARCH_OPERATIONS / (_TRIAL_ROUNDS * self._samples * network.cells * per_sample)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...common.algebra.leakage import solve_loaded
 from ...common.arrays import TINY, Complexes, Floats, Ints
 from ...common.model.statistics import Statistics
-from .links import LinkTable, summed_at
+from .links import LinkTable
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-6
@@ -26,31 +26,28 @@ class GainModel(Protocol):
 class SharedCorrelation:
     """Links with covariance ε[j,u]·R_j. One scalar fixed point per stream; O(UL + UN) a call, for L links a BS.
 
-    The estimates of users who share a pilot are parallel, so together they load a BS as one user would.
+    For stream k of BS j, with the eigenvalues r of R_j, s_i = β_i ε[j,i], and sums over the users i ≠ k:
+
+        c = Σ s_i/(1 + s_i t)      T = 1/(c r + λ_j)      t = Σ r T
+        q = Σ (s_i/(1 + s_i t))²   A = Σ r² T²            B = Σ r T²
+        G[k,k] = ε[j,k] t² (1 − qA)/B        G[k,u] = ε[j,u] A / (B (1 + s_u t)²)
     """
 
-    def __init__(self, links: LinkTable, statistics: Sequence[Statistics], pilots: Ints | None = None) -> None:
-        network = links.network
-        self._serving, self._links = network.serving, links
-        self._gains = links.stacked([each.gains for each in statistics])[network.serving]
-        # A stream's own user is left out of its fixed point, and so is any whose estimate is parallel to that user's.
-        pilots = np.arange(network.total_users) if pilots is None else pilots
-        heard_pilots = pilots[links.users][network.serving]
-        self._parallel = np.nonzero(pilots[:, None] == heard_pilots)
-        self._direct = self._gains[self._parallel]
-        self._gains[self._parallel] = 0
-        # Where pilots are shared: each link's place in a flat array (stream, pilot).
-        self._pilots, self._sharing = int(pilots.max()) + 1, None
-        if np.bincount(pilots).max() > 1:
-            self._sharing = np.arange(len(pilots))[:, None] * self._pilots + heard_pilots
-        self._spectrum = np.stack([each.spectrum for each in statistics])[network.serving]
-        self._t = np.zeros(network.total_users)
+    def __init__(self, links: LinkTable, gains: Floats) -> None:
+        """gains: ε as (bs, link)."""
+        self._links, self._serving = links, links.network.serving
+        self._gains, self._spectrum = gains, links.spectra[self._serving]
+        self._t = np.zeros(links.network.total_users)
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
-        r, lam, t = self._spectrum, lam[self._serving], self._t
-        s: Floats = (self._links.blocks(self._gains) * beta[self._links.reached][:, None]).reshape(len(t), -1)
-        if self._sharing is not None:
-            s = summed_at(self._sharing, s, len(s) * self._pilots).reshape(len(s), -1)
+        gains = self._over_path_gain(beta[self._links.users] * self._gains, self._links.diagonal, lam)
+        gains *= self._gains[self._serving]
+        return gains
+
+    def _over_path_gain(self, s: Floats, own: tuple[Ints, Ints], lam: Floats) -> Floats:
+        """G/ε as (stream, i), from s (bs, i). `own` is the i of each stream's own user."""
+        s, r, lam, t = s[self._serving], self._spectrum, lam[self._serving], self._t
+        s[own] = 0
         damping, load = np.empty_like(s), np.empty_like(s)
         for _ in range(_MAX_STEPS):
             np.multiply(s, t[:, None], out=damping)
@@ -69,12 +66,8 @@ class SharedCorrelation:
                 break
         self._t = t
         gains: Floats = np.square(damping, out=damping)
-        if self._sharing is not None:
-            gains = gains.take(self._sharing)
-        gains *= self._gains
         gains *= (a / b)[:, None]
-        streams = self._parallel[0]
-        gains[self._parallel] = self._direct * t[streams] * slack[streams] / b[streams]
+        gains[own] = t * slack / b
         return gains
 
 
@@ -141,25 +134,3 @@ class _Station:
         gains[own] = t[own] ** 2
         coupled: Floats = np.minimum(gains / norm[:, None], 1) * self._traces
         return coupled
-
-
-class WithErrors:
-    """A model of the estimates, and errors that are taken to have no direction: they add to λ and to every gain."""
-
-    def __init__(self, links: LinkTable, statistics: Sequence[Statistics], model: GainModel) -> None:
-        self._model, self._serving, self._users = model, links.network.serving, links.users
-        self._errors = links.stacked([0 * each.gains + each.errors.gains for each in statistics])
-
-    def __call__(self, beta: Floats, lam: Floats) -> Floats:
-        gains = self._model(beta, lam + np.vecdot(self._errors, beta[self._users]))
-        gains += self._errors[self._serving]
-        return gains
-
-
-def gain_model(links: LinkTable, statistics: Sequence[Statistics]) -> GainModel:
-    estimated = [each.of_estimates() for each in statistics]
-    if all(each.covariances is not None for each in statistics):
-        model: GainModel = LinkCovariances(links, estimated)
-    else:
-        model = SharedCorrelation(links, estimated, links.network.pilots)
-    return WithErrors(links, statistics, model) if any(each.errors for each in statistics) else model

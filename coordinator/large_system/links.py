@@ -7,11 +7,13 @@ not as the network has users. Where every link is reported, link u is user u, an
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 
@@ -20,26 +22,45 @@ class LinkTable:
     """Each BS's links side by side. A shorter report is padded with links of no gain to user 0."""
 
     def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
-        self.network = network
-        counts = np.array([len(each.gains) for each in statistics])
-        self.reported = np.arange(counts.max()) < counts[:, None]
-        """(bs, link): false for the padding."""
-        self.users: Ints = np.zeros(self.reported.shape, dtype=int)
+        self.network, self.statistics = network, statistics
+        self._counts = [len(each.gains) for each in statistics]
+        self.users: Ints = self.stacked([each.users for each in statistics])
         """(bs, link): where each link ends."""
-        self.users[self.reported] = np.concatenate([each.users for each in statistics])
-        self.own = self.reported & (network.serving[self.users] == np.arange(network.cells)[:, None])
-        """(bs, link): the links to a BS's own users."""
-        self.diagonal = np.arange(network.total_users), np.nonzero(self.own)[1]
-        """Where each stream's own user is, in an array (stream, link)."""
+        self.gains: Floats = self.stacked([each.gains for each in statistics])
+        """(bs, link): ε."""
+        self.spectra: Floats = np.array([each.spectrum for each in statistics])
+        """(bs, antenna): the eigenvalues of each R_j."""
         self.group = math.gcd(*network.users)
         """So many streams in a row are of one BS. They reach the same users, and so form a dense block of G."""
-        self.reached = self.users[network.serving[:: self.group]]
-        """(block, link): the users that each block reaches."""
 
-    def stacked(self, values: Sequence[Floats]) -> Floats:
+    @cached_property
+    def reported(self) -> Bools:
+        """(bs, link): false for the padding."""
+        return np.arange(max(self._counts)) < np.array(self._counts)[:, None]
+
+    @cached_property
+    def own(self) -> Bools:
+        """(bs, link): the links to a BS's own users."""
+        own: Bools = self.network.serving[self.users] == np.arange(self.network.cells)[:, None]
+        return own & self.reported
+
+    @cached_property
+    def diagonal(self) -> tuple[Ints, Ints]:
+        """Where each stream's own user is, in an array (stream, link)."""
+        return np.arange(self.network.total_users), np.nonzero(self.own)[1]
+
+    @cached_property
+    def reached(self) -> Ints:
+        """(block, link): the users that each block reaches."""
+        return self.users[self.network.serving[:: self.group]]
+
+    def stacked(self, values: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """(bs, link), from each BS's values (link,)."""
-        table = np.zeros(self.reported.shape)
-        table[self.reported] = np.concatenate(values)
+        if min(self._counts) == max(self._counts):
+            return np.array(values)
+        joined = np.concatenate(values)
+        table = np.zeros(self.reported.shape, joined.dtype)
+        table[self.reported] = joined
         return table
 
     def blocks(self, values: Floats) -> Floats:

@@ -1,15 +1,15 @@
-"""Makes the minimum-rate constraint of `statistical` hold for the mean rate, and not only in the large-system limit.
-
-With few antennas, the equivalents overstate a weak user's mean rate by up to a tenth. So the beams
-are tried on Monte Carlo samples, and each user's SINR target is corrected by what is seen there.
-"""
+"""The minimum-rate constraint of `statistical`, which the paper does not have."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.algebra.waterfill import affordable
+from ...common.arrays import Floats
+from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import sample_channels
+from .links import GainMatrix
 from .on_samples import closed_form_beams, sampled_sinr
 from .optimiser import Iterate, Optimiser
 
@@ -18,7 +18,37 @@ _ROUNDS = 4
 _MOST_CORRECTION = 10.0
 
 
-def with_true_minimum_rates(optimiser: Optimiser, statistics: Sequence[Statistics], point: Iterate) -> Iterate:
+class MinimumRateOptimiser(Optimiser):
+    """Each pass raises the powers to what the minimum rates need, and meeting more of them comes before the EE."""
+
+    def __init__(self, network: Network, statistics: Sequence[Statistics], max_passes: int) -> None:
+        super().__init__(network, statistics, max_passes)
+        self.min_sinrs: Floats | None = np.full(network.total_users, network.min_sinr) if network.min_sinr else None
+        """(user,): the least SINR that each user is to have."""
+
+    def _constrained(self, power_w: Floats, before_w: Floats, gains: GainMatrix, direct: Floats) -> Floats:
+        """Where raising the powers breaks a limit, the surplus powers give way."""
+        if self.min_sinrs is None:
+            return power_w
+        network, limit = self.network, self.network.max_power_w
+        least_w = affordable(network.padded(self.min_sinrs * (before_w @ gains + 1) / (direct + 1e-100)), limit)
+        surplus = np.maximum(network.padded(power_w) - least_w, 0)
+        share = np.clip((limit - least_w.sum(axis=1)) / (surplus.sum(axis=1) + 1e-100), 0, 1)
+        raised: Floats = (least_w + share[:, None] * surplus)[network.places]
+        return raised
+
+    def _constraints_met(self, point: Iterate) -> int:
+        return 0 if self.min_sinrs is None else int((point.sinr >= 0.98 * self.min_sinrs).sum())
+
+
+def with_true_minimum_rates(
+    optimiser: MinimumRateOptimiser, statistics: Sequence[Statistics], point: Iterate
+) -> Iterate:
+    """Makes the constraint hold for the mean rate, and not only in the large-system limit.
+
+    With few antennas, the equivalents overstate a weak user's mean rate by up to a tenth. So the beams
+    are tried on Monte Carlo samples, and each user's SINR target is corrected by what is seen there.
+    """
     network = optimiser.network
     sampled = sample_channels(statistics, _SAMPLES, network.pilots)
     for _ in range(_ROUNDS):

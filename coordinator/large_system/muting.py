@@ -14,12 +14,15 @@ from ...common.algebra.antenna_search import best_count, stepped
 from ...common.algebra.local_search import refine
 from ...common.arrays import Complexes, Floats, Ints, norm2
 from ...common.model.network import Network
-from ...common.model.statistics import Statistics, shared_spectrum
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import coloured, white_samples
 from ..full_csi.wmmse import maximise_efficiency
 from ..price_search import NetworkPrices, prices_from_equivalents
+from .compiled import fastest_optimiser
+from .gain_models import without_directions
 from .on_samples import closed_form_beams, sampled_sinr
-from .optimiser import Iterate, Optimiser
+from .optimiser import ROUGH, Iterate, Optimiser
 
 _MOVES = (1.3, 1.3, 1.3, 1.15, 1.15, 1.05)
 """The factors by which single BSs step, one round after another."""
@@ -58,7 +61,7 @@ class _Trial:
 class _Chooser:
     def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
         self._network, self._statistics = network, statistics
-        self._coarse = [_without_directions(each) for each in statistics]
+        self._coarse = [without_directions(each) for each in statistics]
         self._trials: dict[bytes, _Trial] = {}
         self._scores: dict[bytes, tuple[int, Floats]] = {}
         samples = _SAMPLED_VALUES // (network.cells * network.total_users * network.antennas)
@@ -86,34 +89,28 @@ class _Chooser:
         return best
 
     def _optimiser(self, active: Ints) -> Optimiser:
-        optimiser = Optimiser(*muted(self._network, self._coarse, active), _MAX_PASSES)
-        optimiser.min_sinrs = optimiser.min_sinrs * _SINR_MARGIN
-        return optimiser
+        network, statistics = muted(self._network, self._coarse, active)
+        return fastest_optimiser(replace(network, min_sinr=_SINR_MARGIN * network.min_sinr), statistics, _MAX_PASSES)
 
     def _solved(self, active: Ints, near: _Trial | None = None) -> _Trial:
         if active.tobytes() not in self._trials:
             optimiser = self._optimiser(active)
-            point = optimiser.roughly(None if near is None else near.point)
-            self._trials[active.tobytes()] = _Trial(optimiser, point)
+            start = optimiser.everyone_on if near is None else optimiser.revived(near.point)
+            self._trials[active.tobytes()] = _Trial(optimiser, optimiser.resume(start, ROUGH))
         return self._trials[active.tobytes()]
 
     def _moved(self, trial: _Trial, factor: float) -> Ints:
         """Each BS steps the way in which it would gain, if no other did and all parameters stayed."""
         network, active, gained = self._network, trial.active, np.zeros(self._network.cells)
-        efficiency = trial.optimiser.efficiency(trial.point)
+        point, efficiency = trial.point, trial.optimiser.efficiency(trial.point)
         for step in (factor, 1 / factor):
             moved = _scaled(trial.active, step, network.antennas)
             more = moved - trial.active
             price = network.power_price(efficiency)
-            gain = trial.optimiser.gain_of_each_bs(trial.point, self._optimiser(moved))
+            gain = gain_of_each_bs(point, self._optimiser(moved).at(point.beta, point.lam, point.power_w))
             gain -= price * more * network.circuit_power_w / network.worst_inefficiency
             # Where the limit binds, an antenna also brings its share of the power.
-            gain += (
-                (trial.point.lam - price * network.relative_inefficiency)
-                * more
-                * network.max_power_w
-                / network.antennas
-            )
+            gain += (point.lam - price * network.relative_inefficiency) * more * network.max_power_w / network.antennas
             active, gained = np.where(gain > gained, moved, active), np.maximum(gain, gained)
         return active
 
@@ -173,14 +170,27 @@ def _scaled(active: Ints, factor: float, most: int) -> Ints:
     return np.array([stepped(count, factor, most) for count in active.tolist()])
 
 
-def _without_directions(statistics: Statistics) -> Statistics:
-    """Equivalents with a covariance for each link are too slow for many trials, and would predict no better."""
-    if statistics.covariances is None:
-        return statistics
-    summed = np.tensordot(1 / (statistics.gains + 1e-100), statistics.covariances, 1)
-    return replace(statistics, spectrum=shared_spectrum(summed), covariances=None)
+def gain_of_each_bs(point: Iterate, changed: Iterate) -> Floats:
+    """(bs,): the weighted nat that the network would gain if this BS alone had the gains of `changed`."""
+    links = point.gains.links
+    network, users = links.network, links.users
+    more = point.power_w[:, None] * (changed.gains.values - point.gains.values)
+    louder = network.padded(more, axis=0).sum(axis=1)
+    signal = np.where(links.own, changed.direct[users], point.direct[users]) * point.power_w[users]
+    sinr = signal / np.maximum(point.disturbance[users] + louder, 1)
+    gained: Floats = np.vecdot(np.log1p(sinr) - np.log1p(point.sinr[users]), network.weights[users])
+    return gained
 
 
 def choose_antennas(network: Network, statistics: Sequence[Statistics], earlier: Ints | None = None) -> Ints:
     """(bs,). `earlier` is what a live network uses now."""
     return _Chooser(network, statistics).choose(earlier)
+
+
+def with_chosen_antennas(
+    scenario: Scenario, network: Network, statistics: Sequence[Statistics], earlier: Ints | None = None
+) -> tuple[Network, list[Statistics]]:
+    """The network and its statistics on the active antennas, which are all of them without muting."""
+    if not scenario.antenna_muting:
+        return network, list(statistics)
+    return muted(network, statistics, choose_antennas(network, statistics, earlier))

@@ -1,32 +1,20 @@
 """From statistics to parameters, as the scenario asks for it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from ...common.algebra.covariances import Full, White
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError
-from ...common.files.gains.opening import gain_array
 from ...common.model.network import Network
-from ...common.model.parameters import Parameters
-from ...common.model.scenario import MAX_SNR, Scenario, watts
-from ...common.model.scenario_input import ScenarioSource, build_scenario, scenario_values, with_sizes
+from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
-from ...common.radio.fading import correlation_spectrum
-from ...common.radio.pilots import PilotEstimator
+from .compiled import fastest_optimiser
 from .minimum_rate import with_true_minimum_rates
-from .muting import choose_antennas, muted
-from .optimiser import Iterate, Optimiser
+from .optimiser import Iterate
 
 
 def plan(
     scenario: Scenario, network: Network, statistics: Sequence[Statistics], earlier: Iterate | None = None
 ) -> tuple[Iterate, float]:
     """The best parameters and their predicted EE. `earlier` is a warm start for the same network."""
-    optimiser = Optimiser(network, statistics, scenario.max_passes)
+    optimiser = fastest_optimiser(network, statistics, scenario.max_passes)
     if earlier is not None:
         point = optimiser.by_dinkelbach(optimiser.revived(earlier))
     else:
@@ -34,48 +22,3 @@ def plan(
     if network.min_sinr:
         point = with_true_minimum_rates(optimiser, statistics, point)
     return point, optimiser.efficiency(point)
-
-
-def with_chosen_antennas(
-    scenario: Scenario, network: Network, statistics: Sequence[Statistics], earlier: Ints | None = None
-) -> tuple[Network, list[Statistics]]:
-    """The network and its statistics on the active antennas, which are all of them without muting."""
-    if not scenario.antenna_muting:
-        return network, list(statistics)
-    return muted(network, statistics, choose_antennas(network, statistics, earlier))
-
-
-def as_reported(scenario: Scenario, bs: int, whole: Statistics) -> Statistics:
-    """A BS's statistics without the links that it would not report."""
-    return replace(whole, errors=whole.reported_errors).only(np.flatnonzero(scenario.reported(whole.gains, bs)))
-
-
-def _statistics_of(scenario: Scenario, bs: int, path_gains: Floats) -> Statistics:
-    """What a BS with these path gains would know of its links, which have the scenario's correlation."""
-    gains, rho = path_gains / scenario.noise_w, scenario.correlation_at(bs)
-    spectrum, vectors = correlation_spectrum(rho, scenario.antennas)
-    if not (scenario.pilot_count and scenario.error_aware):
-        return Statistics(gains, spectrum)
-    covariances = Full(gains[:, None, None] * ((vectors * spectrum) @ vectors.T + 0j)) if rho else White(gains)
-    estimator = PilotEstimator(covariances, scenario.pilot_count, watts(scenario.pilot_power_dbm))
-    return Statistics(gains, spectrum, errors=estimator.errors)
-
-
-def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
-    """Optimise β, λ and p from path gains, with no channel realisation.
-
-    gains: linear mean power gain per antenna, as (bs, cell, user) or as (bs, user) with the users cell
-    by cell. scenario: a TOML file, a built-in name or a dict; it gives the antennas, their correlation,
-    the weights, the power model and any pilots, and `users_per_cell` where cells differ. Gains say nothing
-    of each link's direction, so `angular_spread_deg` and `rician_k_db` are not modelled.
-    """
-    values = scenario_values(scenario)
-    table, users = gain_array(gains, values.get("users_per_cell"))
-    settings = build_scenario(with_sizes(values, "gains", cells=len(users), users_per_cell=users))
-    if table.max() > MAX_SNR * settings.noise_w:
-        raise InputError("gains has a gain over the limit of 220 dB above the noise")
-    statistics = [as_reported(settings, bs, _statistics_of(settings, bs, row)) for bs, row in enumerate(table)]
-    network, statistics = with_chosen_antennas(settings, settings.network, statistics)
-    point, efficiency = plan(settings, network, statistics)
-    active = tuple(network.active.tolist()) if settings.antenna_muting else None
-    return Parameters(settings.users, point.beta, point.lam, point.power_w, settings.noise_w, efficiency, active)

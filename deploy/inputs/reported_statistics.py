@@ -10,8 +10,8 @@ from ...agents.sources import open_source
 from ...common.arrays import Floats
 from ...common.job import Job
 from ...common.model.statistics import Statistics
+from ...coordinator.large_system.from_gains import as_reported
 from ...coordinator.large_system.optimiser import Iterate
-from ...coordinator.large_system.planning import as_reported
 
 
 class ReportedStatistics:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...common.job import Job
 from ...common.notices import collect_notices, notice, some
+from ...coordinator.large_system.muting import with_chosen_antennas
 from ...coordinator.large_system.optimiser import Iterate
-from ...coordinator.large_system.planning import plan, with_chosen_antennas
+from ...coordinator.large_system.planning import plan
 from ..environment import versions
 from ..inputs.parameters_file import format_for
 from ..inputs.reported_statistics import ReportedStatistics

@@ -11,8 +11,9 @@ from benchmarks.timing import LARGE, figure, seconds, side_by_side
 from joulebeam.common.algebra.beams import leakage_beams
 from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
+from joulebeam.coordinator.large_system.muting import with_chosen_antennas
 from joulebeam.coordinator.large_system.optimiser import Optimiser
-from joulebeam.coordinator.large_system.planning import plan, with_chosen_antennas
+from joulebeam.coordinator.large_system.planning import plan
 from support import reference
 from support.samples import job_for, quick_run, simulated
 

@@ -34,6 +34,15 @@ struct Array {
         std::memcpy(data + i * strides[0] + j * strides[1] + 8 * part, &value, 8);
     }
 
+    Doubles doubles() const {
+        Doubles values(shape[0]);
+        for (long i = 0; i < shape[0]; i++) values[i] = get(i);
+        return values;
+    }
+    void copy_from(const double *values) const {
+        for (long i = 0; i < shape[0]; i++) set(values[i], i);
+    }
+
     void copy_to(Complexes &matrix, int lane) const {
         for (long i = 0; i < matrix.rows; i++)
             for (long j = 0; j < matrix.columns; j++) {

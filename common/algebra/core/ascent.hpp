@@ -5,10 +5,9 @@
 
 #include "beams.hpp"
 
-constexpr int CALM_PASSES = 2;
-
 struct AscentTask {
-    Array csi, rows, start, weights, limit_w, relative_inefficiency, white_errors, covariances;
+    Indices rows;
+    Array csi, start, weights, limit_w, relative_inefficiency, white_errors, covariances;
     Array credit_bps, fixed_price;  // Without a fixed price, the objective is the EE.
     double bps_per_nat, inefficiency, idle_w, tolerance, max_passes;
     Array best, value, capped;
@@ -16,6 +15,8 @@ struct AscentTask {
 };
 
 class Ascent {
+    static constexpr int CALM_PASSES = 2;
+
     const AscentTask &task;
     const long cells = task.csi.shape[1], users = task.csi.shape[2], antennas = task.csi.shape[3];
     const long served = users / cells, size = served * antennas;
@@ -38,7 +39,7 @@ class Ascent {
     void take(int lane) {
         const long problem = number[lane] = taken++;
         for (long bs = 0; bs < cells; bs++) {
-            task.csi[long(task.rows.get(problem))][bs].copy_to(csi[bs], lane);
+            task.csi[task.rows[problem]][bs].copy_to(csi[bs], lane);
             mu[bs][lane] = 0;
         }
         for (Complexes *beams : {&point, &plain, &best}) task.start[problem].copy_to(*beams, lane);

@@ -72,10 +72,26 @@ class Call {
         return view(PyObject_CallFunctionObjArgs(asarray, given, type, nullptr), axes);
     }
 
-    Array optional(PyObject *type, const char *axes) {
-        if (next() == Py_None) return {};
+    // Takes the next argument if it is None.
+    bool skips_none() {
+        if (next() == Py_None) return true;
         taken--;
-        return array(type, axes);
+        return false;
+    }
+
+    Array optional(PyObject *type, const char *axes) { return skips_none() ? Array{} : array(type, axes); }
+
+    // Whole numbers from 0 to below `end`, on one or two axes, row after row.
+    Indices indices(const char *axes, long end) {
+        const Array given = array(REAL, axes);
+        Indices read;
+        read.reserve(given.shape[0] * given.shape[1]);
+        for (long i = 0; i < given.shape[0]; i++)
+            for (long j = 0; j < given.shape[1]; j++) {
+                require(0 <= given.get(i, j) && given.get(i, j) < end, "is out of range");
+                read.push_back(given.get(i, j));
+            }
+        return read;
     }
 
     double number() {

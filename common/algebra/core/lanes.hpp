@@ -15,6 +15,8 @@ constexpr int LANES = 2;
 typedef double Real __attribute__((vector_size(8 * LANES)));
 using Mask = decltype(Real{} < Real{});
 using Reals = std::vector<Real>;
+using Doubles = std::vector<double>;
+using Indices = std::vector<long>;
 
 constexpr double TINY = 1e-300;
 
@@ -37,6 +39,15 @@ inline bool any(Mask mask) {
     long found = 0;
     for (int lane = 0; lane < LANES; lane++) found |= mask[lane];
     return found;
+}
+
+// For lanes that hold neighbouring numbers of one problem.
+inline long vectors_for(long numbers) { return (numbers + LANES - 1) / LANES; }
+inline double *numbers(Real *vectors) { return reinterpret_cast<double *>(vectors); }
+inline double total(Real a) {
+    double even = a[0], odd = a[1];
+    for (int lane = 2; lane < LANES; lane += 2) even += a[lane], odd += a[lane + 1];
+    return even + odd;
 }
 
 struct Complex {

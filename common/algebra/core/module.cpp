@@ -1,6 +1,6 @@
 // The compiled core as a Python module. setup.py builds it once for each instruction set, and names its INIT_FUNCTION.
 //
-// Axes: s slot, b BS, u user, k own user, n antenna, p problem.
+// Axes: s slot, b BS, u user, k own user, l link, n antenna, p problem.
 #include "call.hpp"
 
 #include <new>
@@ -8,6 +8,7 @@
 #include "ascent.hpp"
 #include "beams.hpp"
 #include "dual_uplink.hpp"
+#include "optimiser.hpp"
 
 #ifdef __SSE2__
 #include <xmmintrin.h>
@@ -32,6 +33,14 @@ template <class Work> void compute(Work work) {
 #endif
     PyEval_RestoreThread(thread);
     if (!fitted) PyErr_NoMemory();
+}
+
+// Whether a signal's handler has raised an error, for work that runs without the GIL.
+bool interrupted() {
+    const PyGILState_STATE state = PyGILState_Ensure();
+    const bool raised = PyErr_Occurred() || PyErr_CheckSignals();
+    PyGILState_Release(state);
+    return raised;
 }
 
 void leakage_solve(Call &call) {
@@ -73,9 +82,7 @@ void ascend(Call &call) {
     task.csi = call.array(COMPLEX, "sbun");
     task.start = call.array(COMPLEX, "pun");
     call.require(task.csi.shape[1] && task.csi.shape[2] % task.csi.shape[1] == 0, "has cells of unequal size");
-    task.rows = call.array(REAL, "p");
-    for (long problem = 0; problem < task.rows.shape[0]; problem++)
-        call.require(0 <= task.rows.get(problem) && task.rows.get(problem) < task.csi.shape[0], "is out of range");
+    task.rows = call.indices("p", task.csi.shape[0]);
     task.white_errors = call.optional(REAL, "bu");
     task.covariances = call.optional(COMPLEX, "bunn");
     task.credit_bps = call.array(REAL, "p");
@@ -88,13 +95,34 @@ void ascend(Call &call) {
     task.best = call.result(COMPLEX, "pun");
     task.value = call.result(REAL, "p");
     task.capped = call.result(REAL, "p");
-    task.interrupted = [] {
-        const PyGILState_STATE state = PyGILState_Ensure();
-        const bool raised = PyErr_CheckSignals();
-        PyGILState_Release(state);
-        return raised;
-    };
+    task.interrupted = interrupted;
     compute([&] { Ascent(task).run(); });
+}
+
+void optimise(Call &call) {
+    OptimiserTask task;
+    for (Array *each : {&task.beta, &task.power_w, &task.weights}) *each = call.array(REAL, "u");
+    for (Array *each : {&task.lam, &task.limit_w, &task.relative_inefficiency}) *each = call.array(REAL, "b");
+    task.min_sinrs = call.optional(REAL, "u");
+    Links &links = task.links;
+    links.serving = call.indices("u", task.lam.shape[0]);
+    links.users = call.indices("bl", task.beta.shape[0]);
+    links.gains = call.array(REAL, "bl");
+    links.spectra = call.array(REAL, "bn");
+    links.errors = call.optional(REAL, "bl");
+    if (!call.skips_none()) links.pilots = call.indices("u", task.beta.shape[0]);
+    call.require(links.find_own(), "comes after links that lack an own user");
+    for (double *each : {&task.bps_per_nat, &task.inefficiency, &task.idle_w, &task.max_passes, &task.tolerance})
+        *each = call.number();
+    task.fixed_efficiency = call.optional(REAL, "");
+    task.beta_found = call.result(REAL, "u");
+    task.lam_found = call.result(REAL, "b");
+    task.power_found = call.result(REAL, "u");
+    task.gains = call.result(REAL, "ul");
+    for (Array *each : {&task.direct, &task.disturbance}) *each = call.result(REAL, "u");
+    task.capped = call.result(REAL, "");
+    task.interrupted = interrupted;
+    compute([&] { Optimiser(task).run(); });
 }
 
 template <void function(Call &)> PyObject *exported(PyObject *, PyObject *arguments) {
@@ -123,6 +151,7 @@ PyMethodDef functions[] = {
     {"by_roots", exported<by_roots>, METH_VARARGS, nullptr},
     {"search_uplink", exported<search_uplink>, METH_VARARGS, nullptr},
     {"ascend", exported<ascend>, METH_VARARGS, nullptr},
+    {"optimise", exported<optimise>, METH_VARARGS, nullptr},
     {},
 };
 PyModuleDef definition = {PyModuleDef_HEAD_INIT, "joulebeam's compiled core", nullptr, -1, functions};

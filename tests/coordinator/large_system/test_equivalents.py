@@ -29,7 +29,7 @@ def shared_errors(antennas, rho):
     white = gaussian(np.random.default_rng(1), 1500, *gains.shape, antennas)
     h = np.sqrt(gains)[..., None] * white @ np.linalg.cholesky(correlation).T
     statistics = [Statistics(row, np.linalg.eigvalsh(correlation)) for row in gains]
-    model = SharedCorrelation(LinkTable(network, statistics), statistics)
+    model = SharedCorrelation(LinkTable(network, statistics), gains)
     return errors(model(beta, lam), mean_gains(h, beta, lam, network.serving))
 
 
@@ -62,6 +62,6 @@ def test_the_two_models_agree_where_both_apply(rho):
     gains[0, -1] = 0
     statistics = [Statistics(g, np.linalg.eigvalsh(correlation), g[:, None, None] * correlation + 0j) for g in gains]
     links = LinkTable(network, statistics)
-    shared, general = SharedCorrelation(links, statistics), LinkCovariances(links, statistics)
+    shared, general = SharedCorrelation(links, gains), LinkCovariances(links, statistics)
     for scale in (1, 1e3, 1e-3):
         np.testing.assert_allclose(general(scale * beta, lam), shared(scale * beta, lam), rtol=2e-3)

@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 from joulebeam.common.algebra.covariances import White
 from joulebeam.common.model.statistics import Statistics
 from joulebeam.common.wire import messages as m
+from joulebeam.coordinator.large_system.muting import gain_of_each_bs, with_chosen_antennas
 from joulebeam.coordinator.large_system.optimiser import Optimiser
-from joulebeam.coordinator.large_system.planning import plan, with_chosen_antennas
+from joulebeam.coordinator.large_system.planning import plan
 from joulebeam.coordinator.schemes.statistical import Statistical
 from support.samples import job_for
 
@@ -94,9 +95,9 @@ def test_what_one_bs_would_gain_is_the_change_in_the_whole_rate(users):
         received = dense_gains(table, network.serving, beta, lam, alone) * power_w[:, None]
         return np.log1p(np.diag(received) / (1 + received.sum(axis=0) - np.diag(received))) @ network.weights
 
-    now, other = (Optimiser(network, reported(whole(table)), 1) for table in (gains, 3 * gains))
+    now, other = (Optimiser(network, reported(whole(table)), 1).at(beta, lam, power_w) for table in (gains, 3 * gains))
     expected = [rate(gains * (1 + 2 * this[:, None])) - rate(gains) for this in np.eye(len(users))]
-    np.testing.assert_allclose(now.gain_of_each_bs(now.at(beta, lam, power_w), other), expected, atol=1e-4)
+    np.testing.assert_allclose(gain_of_each_bs(now, other), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("keys", [{}, {"antenna_muting": True}, {"min_rate_bps": 1e8}], ids=str)

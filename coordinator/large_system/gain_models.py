@@ -1,0 +1,72 @@
+"""Which deterministic equivalents fit the reports, and how estimated channels change them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics, shared_spectrum
+from .equivalents import GainModel, LinkCovariances, SharedCorrelation
+from .links import LinkTable, summed_at
+
+
+class SharedPilots(SharedCorrelation):
+    """The estimates of users who share a pilot are parallel, so together they load a BS as one user would."""
+
+    def __init__(self, links: LinkTable, gains: Floats, pilots: Ints) -> None:
+        super().__init__(links, gains)
+        self._pilots, self._own = int(pilots.max()) + 1, (np.arange(len(pilots)), pilots)
+        heard = pilots[links.users]
+        # Each link's place in flat arrays (bs, pilot) and (stream, pilot).
+        self._by_bs = np.arange(len(gains))[:, None] * self._pilots + heard
+        self._by_stream = np.arange(len(pilots))[:, None] * self._pilots + heard[self._serving]
+
+    def _over_path_gain(self, s: Floats, own: tuple[Ints, Ints], lam: Floats) -> Floats:
+        by_pilot = summed_at(self._by_bs, s, len(s) * self._pilots).reshape(len(s), -1)
+        return super()._over_path_gain(by_pilot, self._own, lam).take(self._by_stream)
+
+
+class WithErrors:
+    """A model of the estimates, and errors that are taken to have no direction: they add to λ and to every gain."""
+
+    def __init__(self, links: LinkTable, errors: Floats, model: GainModel) -> None:
+        self._model, self._errors, self._serving, self._users = model, errors, links.network.serving, links.users
+
+    def __call__(self, beta: Floats, lam: Floats) -> Floats:
+        gains = self._model(beta, lam + np.vecdot(self._errors, beta[self._users]))
+        gains += self._errors[self._serving]
+        return gains
+
+
+def gain_model(links: LinkTable) -> GainModel:
+    errors, pilots = error_gains(links), shared_pilots(links.network)
+    if all(each.covariances is not None for each in links.statistics):
+        model: GainModel = LinkCovariances(links, [each.of_estimates() for each in links.statistics])
+    else:
+        gains = links.gains if errors is None else np.maximum(links.gains - errors, 0)
+        model = SharedCorrelation(links, gains) if pilots is None else SharedPilots(links, gains, pilots)
+    return model if errors is None else WithErrors(links, errors, model)
+
+
+def error_gains(links: LinkTable) -> Floats | None:
+    """(bs, link): the mean power per antenna of the estimation errors, if there are any."""
+    if not any(each.errors for each in links.statistics):
+        return None
+    return links.stacked([each.errors.gains if each.errors else 0 * each.gains for each in links.statistics])
+
+
+def shared_pilots(network: Network) -> Ints | None:
+    """(user,): each user's pilot, numbered from 0 with no gaps, if any two users share one."""
+    if network.pilots is None:
+        return None
+    users = np.bincount(network.pilots)
+    return (np.cumsum(users > 0) - 1)[network.pilots] if users.max() > 1 else None
+
+
+def without_directions(statistics: Statistics) -> Statistics:
+    """Gains and one spectrum, for work that needs many solves. With a covariance for each link, one is slow."""
+    if statistics.covariances is None:
+        return statistics
+    summed = np.tensordot(1 / (statistics.gains + 1e-100), statistics.covariances, 1)
+    return replace(statistics, spectrum=shared_spectrum(summed), covariances=None)
