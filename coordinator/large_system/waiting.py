@@ -1,0 +1,110 @@
+"""The paper's problem on the users who have data, solved again whenever they change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...common.algebra.covariances import ZERO, White
+from ...common.arrays import Floats, Ints
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
+from .compiled import fastest_optimiser
+from .gain_models import error_gains, without_directions
+from .links import LinkTable, summed_at
+from .optimiser import Optimiser, Variables, power_price_at
+
+_LEAST_FIXED_W = 1e-12
+"""With no fixed power at all, the best EE is that of sending nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class WaitingPlan:
+    beta: Floats
+    """(waiting user,), as are the next three."""
+    power_w: Floats
+    sinr: Floats
+    interference: Floats
+    """From other cells, in noise units."""
+    lam: Floats
+    """(bs,). A BS with no waiting user has the price of a watt at this EE."""
+    leakage_cost: Floats
+    """(bs,): what each pays at these β, in weighted nat, for what it puts on the users of other cells."""
+    efficiency: float
+    """The predicted EE, in bit/J."""
+
+
+class WaitingPlanner:
+    """Made once from the whole network's reports. A solve reads only those of the BSs that have a waiting user."""
+
+    def __init__(self, network: Network, statistics: Sequence[Statistics], max_passes: int) -> None:
+        self._network, self._max_passes = network, max_passes
+        self._links = LinkTable(network, [without_directions(each) for each in statistics])
+        self._errors = error_gains(self._links)
+        self._last: Variables | None = None
+        """The last answer, over the whole network. It is NaN for those who had no part in it."""
+
+    def solve(self, users: Ints, weights: Floats, fixed_w: float) -> WaitingPlan:
+        """users: the rising numbers of those who have data. weights: theirs. fixed_w: all power but ζ·radiated."""
+        whole, users = self._network, np.asarray(users, dtype=int)
+        if not len(users):
+            self._last, nobody = None, np.zeros(0)
+            return WaitingPlan(nobody, nobody, nobody, nobody, self._prices(0.0), np.zeros(whole.cells), 0.0)
+        serving = whole.serving[users]
+        counts = np.bincount(serving)
+        stations = counts.nonzero()[0]
+        network = self._network_of(stations, counts[stations], users, weights, max(fixed_w, _LEAST_FIXED_W))
+        optimiser = fastest_optimiser(network, self._reports_on(stations, users), self._max_passes)
+        point = optimiser.by_dinkelbach(self._warm_start(optimiser, stations, users))
+
+        self._last = last = Variables(
+            *(np.full(n, np.nan) for n in (whole.total_users, whole.cells, whole.total_users))
+        )
+        last.beta[users], last.lam[stations], last.power_w[users] = point.beta, point.lam, point.power_w
+        efficiency, foreign = optimiser.efficiency(point), point.gains.between_cells()
+        lam = self._prices(efficiency)
+        lam[stations] = point.lam
+        leakage_cost = summed_at(serving, point.power_w * (foreign @ point.beta), whole.cells)
+        return WaitingPlan(
+            point.beta, point.power_w, point.sinr, point.power_w @ foreign, lam, leakage_cost, efficiency
+        )
+
+    def _prices(self, efficiency: float) -> Floats:
+        return power_price_at(self._network, efficiency) * self._network.relative_inefficiency
+
+    def _network_of(self, stations: Ints, counts: Ints, users: Ints, weights: Floats, fixed_w: float) -> Network:
+        whole = self._network
+        return replace(
+            whole,
+            users=tuple(counts.tolist()),
+            weights=np.asarray(weights, dtype=float),
+            max_power_w=whole.max_power_w[stations],
+            inefficiency=whole.inefficiency[stations],
+            circuit_power_w=np.zeros(len(stations)),
+            static_power_w=np.full(len(stations), fixed_w / len(stations)),
+            active=whole.active[stations],
+            pilots=None if whole.pilots is None else whole.pilots[users],
+        )
+
+    def _reports_on(self, stations: Ints, users: Ints) -> list[Statistics]:
+        """What these BSs have reported of these users, who are numbered anew."""
+        links, numbers = self._links, np.full(self._network.total_users, -1)
+        numbers[users] = np.arange(len(users))
+        ends = numbers[links.users[stations]]
+        kept = (ends >= 0) & links.reported[stations]
+        ends, gains = ends[kept], links.gains[stations][kept]
+        errors = None if self._errors is None else self._errors[stations][kept]
+        rows = (slice(*each) for each in pairwise([0, *kept.sum(axis=1).cumsum().tolist()]))
+        return [
+            Statistics(gains[row], spectrum, None, ZERO if errors is None else White(errors[row]), ends[row])
+            for row, spectrum in zip(rows, links.spectra[stations], strict=True)
+        ]
+
+    def _warm_start(self, optimiser: Optimiser, stations: Ints, users: Ints) -> Variables | None:
+        """The last answer, in which those who have joined since start as if their SINR were high."""
+        if self._last is None:
+            return None
+        fresh, last = optimiser.everyone_on, self._last
+        pairs = (last.beta[users], fresh.beta), (last.lam[stations], fresh.lam), (last.power_w[users], fresh.power_w)
+        return optimiser.revived(Variables(*(np.where(np.isnan(old), new, old) for old, new in pairs)))

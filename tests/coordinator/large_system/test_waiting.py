@@ -1,0 +1,105 @@
+"""Warm solves on the waiting users, against cold solves of the network that has only those."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from joulebeam.agents.estimation import knowledge_of
+from joulebeam.agents.sources import open_source
+from joulebeam.coordinator.large_system.compiled import fastest_optimiser
+from joulebeam.coordinator.large_system.from_gains import as_reported
+from joulebeam.coordinator.large_system.gain_models import without_directions
+from joulebeam.coordinator.large_system.waiting import WaitingPlanner
+from support.samples import job_for
+
+KINDS = {
+    "plain": {},
+    "sparse": {"link_threshold_db": -10},
+    "correlated": {"correlation": 0.7, "amplifier_inefficiency": [2, 3, 2, 4, 2, 2, 5]},
+    "pilots": {"csi": "pilots", "pilots": 5},
+    "covariances": {"angular_spread_deg": 15, "statistics": "covariance"},
+}
+
+
+def reports(**keys):
+    job = job_for(cells=7, users_per_cell=3, antennas=8, **keys)
+    scenario = job.scenario
+    known = (knowledge_of(open_source(job, bs, 0), scenario, bs, 0, 8) for bs in range(7))
+    return scenario.network, [as_reported(scenario, bs, each.statistics()) for bs, each in enumerate(known)]
+
+
+def smaller(network, statistics, users, weights, fixed_w):
+    """An optimiser of all the BSs and these users."""
+    numbers = np.full(network.total_users, -1)
+    numbers[users] = np.arange(len(users))
+    static_w = np.full(network.cells, fixed_w / network.cells)
+    network = replace(network.with_users(users), weights=weights, circuit_power_w=0 * static_w, static_power_w=static_w)
+    return fastest_optimiser(network, [without_directions(each).renumbered(numbers) for each in statistics], 500)
+
+
+def changes(steps):
+    """The waiting users and their weights, as one after another joins or leaves."""
+    random = np.random.default_rng(0)
+    waiting = np.arange(21) % 3 == 0
+    for user in random.integers(21, size=steps):
+        waiting[user] ^= True
+        yield np.flatnonzero(waiting), random.uniform(1, 2, waiting.sum())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("fixed_w", [0.01, 100, 1e9])
+def test_warm_solves_reach_the_ee_of_cold_ones(kind, fixed_w):
+    network, statistics = reports(**KINDS[kind])
+    planner, shares = WaitingPlanner(network, statistics, 500), []
+    for users, weights in changes(12):
+        cold = smaller(network, statistics, users, weights, fixed_w)
+        shares.append(planner.solve(users, weights, fixed_w).efficiency / cold.efficiency(cold.by_dinkelbach()))
+    assert np.mean(shares) > 0.995
+    assert min(shares) > 0.97
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_plan_is_what_the_equivalents_give_at_its_parameters(core, kind):
+    network, statistics = reports(**KINDS[kind])
+    planner = WaitingPlanner(network, statistics, 500)
+    for users, weights in changes(3):
+        plan, optimiser = planner.solve(users, weights, 50.0), smaller(network, statistics, users, weights, 50.0)
+        point, serving = optimiser.at(plan.beta, plan.lam, plan.power_w), network.serving[users]
+        leaked = np.array([row @ point.gains for row in np.diag(plan.power_w)]) * (serving[:, None] != serving)
+        np.testing.assert_allclose(plan.sinr, point.sinr, rtol=1e-4)
+        np.testing.assert_allclose(plan.interference, leaked.sum(axis=0), rtol=1e-4)
+        np.testing.assert_allclose(plan.leakage_cost, np.bincount(serving, leaked @ plan.beta, 7), rtol=1e-4)
+        assert plan.efficiency == pytest.approx(optimiser.efficiency(point), rel=1e-5)
+        assert (np.bincount(serving, plan.power_w, 7) <= network.max_power_w * (1 + 1e-9)).all()
+
+
+def test_a_user_whom_an_answer_switched_off_returns(core):
+    planner, users = WaitingPlanner(*reports(), 500), np.arange(6)
+    assert planner.solve(users, np.r_[1e-9, np.ones(5)], 100.0).power_w[0] < 1e-9
+    assert planner.solve(users, np.r_[5, np.ones(5)], 100.0).sinr[0] > 1
+
+
+def test_the_fixed_power_may_jump_from_nothing_to_vast(core):
+    network, statistics = reports()
+    planner, users, weights = WaitingPlanner(network, statistics, 500), np.arange(0, 21, 2), np.ones(11)
+    for fixed_w in (1e12, 1e-6, 1e12, 1e-6):
+        cold = smaller(network, statistics, users, weights, fixed_w)
+        assert planner.solve(users, weights, fixed_w).efficiency > 0.98 * cold.efficiency(cold.by_dinkelbach())
+    assert 0 < planner.solve(users, weights, 0.0).efficiency < np.inf
+
+
+def test_the_minimum_sinr_is_kept(core):
+    network, statistics = reports()
+    users, weights = np.arange(0, 21, 2), np.ones(11)
+    free, kept = (
+        WaitingPlanner(replace(network, min_sinr=least), statistics, 500).solve(users, weights, 1.0) for least in (0, 1)
+    )
+    assert free.sinr.min() < 0.5
+    assert kept.sinr.min() > 0.98
+
+
+def test_with_nobody_waiting_the_plan_is_empty():
+    plan = WaitingPlanner(*reports(), 500).solve(np.zeros(0, dtype=int), np.zeros(0), 10.0)
+    assert (plan.beta.size, plan.efficiency, plan.leakage_cost.tolist()) == (0, 0, [0] * 7)
+    assert (plan.lam > 0).all()
