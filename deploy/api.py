@@ -19,10 +19,10 @@ from .results.loaded import Results
 from .results.slots import slot_arrays
 from .studies.grid import checked_axes
 from .studies.sweep import run_sweep
+from .testbed.air import Scored
 from .testbed.in_process import run_in_process
 from .testbed.launcher import run_in_processes
 from .testbed.run import execute
-from .testbed.scoring import Scored
 
 
 def run(

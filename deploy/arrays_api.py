@@ -28,8 +28,8 @@ from .inputs.memory import check_array
 from .inputs.prepare import prepare
 from .inputs.request import Request
 from .results.slots import slot_arrays
+from .testbed.air import Air
 from .testbed.run import beams_of
-from .testbed.scoring import score_block
 
 
 def draw(scenario: ScenarioSource = None, drop: int = 0, *, overrides: Mapping[str, Any] | None = None) -> Complexes:
@@ -88,7 +88,7 @@ def score(
             bs: radio.measurement("", slots, Transmission(sent[bs][rows], active=active[bs]))
             for bs, radio in enumerate(radios)
         }
-        blocks.append(score_block(network, parts))
+        blocks.append(Air(network).score(parts))
     return slot_arrays(network, blocks)
 
 

@@ -15,9 +15,10 @@ from ...common.wire import messages as m
 from ...common.wire.gate import Gate
 from ..inputs.request import CheckedJob
 from ..results.summary import Summary
+from ..testbed.air import Air
+from ..testbed.measurements import check_measurement
 from ..testbed.run import conclude
 from ..testbed.scoreboard import Degraded, Scoreboard
-from ..testbed.scoring import check_measurement
 from .clocks import Clocks, how_far
 from .recording import Recording
 
@@ -46,7 +47,7 @@ class LiveMeter:
         self.dropped: Counter[int] = Counter()
         """BS → its measurements that came out of step or too late."""
         self._scheme, self._slot_s, self._board, self._wanted = scheme, slot_s, board, slots
-        self._on_gap, self._now = on_gap, clock
+        self._on_gap, self._now, self._air = on_gap, clock, Air(board.network)
         self._clocks = Clocks(slot_s, time.time() - clock())
         self._latest: dict[int, int] = {}
         self._open: dict[int, tuple[float, dict[int, m.Measurement]]] = {}
@@ -104,7 +105,7 @@ class LiveMeter:
             if self._closed_to is not None and (gap := slot - self._closed_to - 1):
                 self._board.degraded.setdefault(self._scheme, Degraded()).add(slot - gap, gap, "no agent reported", 0.0)
                 self._on_gap(slot - gap, gap)
-            self._board.score(self._open.pop(slot)[1])
+            self._board.add(self._air.score(self._open.pop(slot)[1]))
             self._closed_to, self.slots = slot, self.slots + 1
 
     def describe(self) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from ..inputs.request import CheckedJob
 from ..results.output import earlier_results, make_folder, write_atomically
 from ..results.slots import COLUMNS, slot_rows
 from ..results.summary import Summary, to_json
+from ..testbed.air import Scored
 from ..testbed.run import RESULT_FILES, save
-from ..testbed.scoring import Scored
 
 
 class _Journal:

@@ -14,7 +14,7 @@ from ...common.arguments import is_path
 from ...common.errors import InputError
 from ...common.files.formats.array_files import naming_read_errors
 from ..inputs.request import PathLike
-from ..testbed.scoring import FIGURES
+from ..testbed.air import FIGURES
 from . import summary
 from .slots import COLUMNS
 from .sweep_results import SweepResults

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.model.network import Network
-from ..testbed.scoring import FIGURES, Scored
+from ..testbed.air import FIGURES, Scored
 from .output import add_array
 
 COLUMNS = ("scheme", "drop", "slot", *FIGURES, "degraded")

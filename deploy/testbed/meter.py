@@ -1,11 +1,12 @@
-"""The meter of a launched run. It stands for the air, and tells the agents nothing but "go on"."""
+"""The meter of a launched run. It gathers what the agents radiate, steps the air, and passes its answers on."""
 
 from collections.abc import Callable
 
 from ...common.job import Job
 from ...common.wire import messages as m
+from .air import Air, Scored
+from .measurements import check_measurement
 from .scoreboard import Scoreboard
-from .scoring import check_measurement
 
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""
@@ -17,6 +18,7 @@ class Meter:
         """Set by the driver."""
         self._board, self._progress = board, progress
         self._done, self._total = 0, len(job.schemes) * job.scenario.drops * job.scenario.slots
+        self._air = Air(board.network)
         self._blocks: dict[tuple[str, int, int], dict[int, m.Measurement]] = {}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
@@ -26,15 +28,19 @@ class Meter:
         """See `joined`."""
 
     def received(self, bs: int, message: m.Message) -> None:
-        network = self._board.network
-        part = check_measurement(network, bs, message)
+        part = check_measurement(self._board.network, bs, message)
         key = part.scheme, part.drop, part.slot
         parts = self._blocks.setdefault(key, {})
         parts[bs] = part
-        if len(parts) == network.cells:
-            for each in self._blocks.pop(key):
-                self.reply(each, m.Ack())
-            self._board.score(parts)
-            self._done += network.bands.slot_of(len(part.signal))
-            if self._progress is not None:
-                self._progress(self._done, self._total)
+        if len(parts) == self._board.network.cells:
+            score, answers = self._air.step(self._blocks.pop(key))
+            for each, answer in answers.items():
+                self.reply(each, answer)
+            if score is not None:
+                self._record(score)
+
+    def _record(self, score: Scored) -> None:
+        self._board.add(score)
+        self._done += len(score.slots)
+        if self._progress is not None:
+            self._progress(self._done, self._total)

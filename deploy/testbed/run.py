@@ -19,10 +19,10 @@ from ..results.output import staged, write_atomically
 from ..results.remarks import remark
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
+from .air import Scored
 from .in_process import run_in_process
 from .meter import Meter, Progress
 from .scoreboard import Recorder, Scoreboard
-from .scoring import Scored
 
 Driver = Callable[[Job, Meter], list[Account]]
 

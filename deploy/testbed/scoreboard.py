@@ -1,13 +1,12 @@
 """The sums over scored slots, in memory that does not grow with them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...common.model.network import Network
-from ...common.wire import messages as m
-from .scoring import Scored, score_block
+from .air import Scored
 
 Recorder = Callable[[Scored], None]
 """Gets every block as it is scored."""
@@ -66,8 +65,7 @@ class Scoreboard:
         self.tallies: dict[str, dict[int, Tally]] = {}
         self.degraded: dict[str, Degraded] = {}
 
-    def score(self, parts: Mapping[int, m.Measurement]) -> None:
-        block = score_block(self.network, parts)
+    def add(self, block: Scored) -> None:
         if block.degraded:
             degraded = self.degraded.setdefault(block.scheme, Degraded())
             degraded.add(block.slots.start, len(block.slots), block.degraded, float(block.ee_bit_per_joule.sum()))

@@ -4,7 +4,7 @@ import pytest
 from joulebeam import Agent, Channels, InputError, RunError, build_beams, draw, load, optimize, run, score
 from joulebeam.common.wire import messages as m
 from joulebeam.coordinator.large_system.muting import choose_antennas
-from joulebeam.deploy.testbed.scoring import check_measurement
+from joulebeam.deploy.testbed.measurements import check_measurement
 from support import reference
 from support.live import working
 from support.own_schemes import RZF, SMALL, write_scheme

@@ -1,0 +1,91 @@
+"""The air between the base stations and their users: from what each radiates to SINR, rate and EE."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.arrays import Complexes, Floats, Ints
+from ...common.model.network import Network
+from ...common.wire import messages as m
+
+FIGURES = ("ee_bit_per_joule", "sum_rate_bps", "radiated_power_w", "consumed_power_w")
+"""What a slot has one of."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A block of slots of one scheme. Every array has them on its first axis."""
+
+    scheme: str
+    drop: int
+    slots: range
+    ee_bit_per_joule: Floats
+    consumed_power_w: Floats
+    user_rate_bps: Floats
+    user_power_w: Floats
+    active_antennas: Ints
+    """(bs,), for the whole block."""
+    degraded: str
+    """Why these slots are kept out of the means, or nothing."""
+    beams: Complexes | None
+    """(slot, user, antenna) or (slot, subband, user, antenna), if the agents have sent them."""
+
+    @property
+    def sum_rate_bps(self) -> Floats:
+        total: Floats = self.user_rate_bps.sum(axis=1)
+        return total
+
+    @property
+    def radiated_power_w(self) -> Floats:
+        total: Floats = self.user_power_w.sum(axis=1)
+        return total
+
+
+class Air:
+    """The meters and the one-process driver all step this, so they give the same figures."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def step(self, parts: Mapping[int, m.Measurement]) -> tuple[Scored | None, Mapping[int, m.Message]]:
+        """From each BS's transmission in a block of slots to their score, and to what each BS is told."""
+        return self.score(parts), dict.fromkeys(parts, m.Ack())
+
+    def score(self, parts: Mapping[int, m.Measurement]) -> Scored:
+        """A BS that is missing counts as silent."""
+        network, head = self.network, next(iter(parts.values()))
+        rows = len(head.signal)
+        signal, interference, power_w = np.zeros((3, rows, network.total_users))
+        beams = None if head.beams is None else np.zeros((rows, network.total_users, network.antennas), dtype=complex)
+        faults, active = [], network.active.copy()
+        for bs, own in enumerate(network.own):
+            part = parts.get(bs)
+            if part is None:
+                faults.append(f"bs {bs}: missing")
+                continue
+            signal[:, own], power_w[:, own] = part.signal, part.power_w
+            interference += part.interference
+            active[bs] = part.active or network.antennas
+            if beams is not None:
+                beams[:, own] = part.beams
+            if part.state:
+                faults.append(f"bs {bs}: {m.STATES[part.state]}")
+        rate_bps, user_power_w = self._rate_bps(signal, interference), network.bands.slot_means(power_w)
+        consumed_w = network.muted_to(active).consumed_w(network.effective_w(network.by_bs(user_power_w)))
+        return Scored(
+            scheme=head.scheme,
+            drop=head.drop,
+            slots=range(head.slot, head.slot + len(rate_bps)),
+            ee_bit_per_joule=np.vecdot(rate_bps, network.weights) / consumed_w,
+            consumed_power_w=consumed_w,
+            user_rate_bps=rate_bps,
+            user_power_w=user_power_w,
+            active_antennas=active,
+            degraded="; ".join(faults),
+            beams=None if beams is None else network.bands.beams_to_public(beams),
+        )
+
+    def _rate_bps(self, signal: Floats, interference: Floats) -> Floats:
+        """(slot, user), from powers (row, user) in noise units."""
+        return self.network.bands.slot_means(self.network.rate_bps(signal / (1 + interference)))

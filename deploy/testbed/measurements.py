@@ -1,0 +1,28 @@
+"""The check of a measurement that has come over a socket."""
+
+from ...agents.beam_checks import ROUNDING
+from ...common.model.network import Network
+from ...common.wire import messages as m
+
+
+def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measurement:
+    if not isinstance(message, m.Measurement):
+        raise m.ProtocolError(f"the meter takes no {m.kind_of(message)}: is this the coordinator's address?")
+    slots, served = len(message.signal), network.users[bs]
+    for name, width in (("signal", served), ("interference", network.total_users), ("power_w", served)):
+        m.expect_shape(name, getattr(message, name), max(slots, 1), width)
+        m.expect_levels(name, getattr(message, name).ravel(), slots * width)
+    if slots % network.subbands:
+        raise m.ProtocolError(f"a measurement needs {network.subbands} rows for each slot, one for each subband")
+    if message.beams is not None:
+        m.expect_shape("beams", message.beams, slots, served, network.antennas)
+    limit_w = network.max_power_w[bs] * (message.active or network.antennas) / network.antennas
+    if message.active > network.antennas or message.muted_w:
+        raise m.ProtocolError(
+            f"the beams are not silent past the {message.active} active antennas of {network.antennas}"
+        )
+    if message.power_w.sum(axis=1).max() > limit_w * (1 + ROUNDING):
+        raise m.ProtocolError(f"the beams are over the limit of {limit_w:.6g} W")
+    if message.state >= len(m.STATES):
+        raise m.ProtocolError(f"unknown state {message.state}")
+    return message
