@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..common.algebra.covariances import Covariances, Full, White, semidefinite
 from ..common.arguments import number_array, whole_number
-from ..common.arrays import Complexes
+from ..common.arrays import Complexes, Floats
 from ..common.errors import InputError
 from ..common.model.scenario import MAX_SNR
 
@@ -25,6 +25,15 @@ def noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
         raise InputError("csi holds NaN, infinity or a gain over 220 dB above the noise")
     csi *= 1 / math.sqrt(noise_w)
     return np.asarray(csi)
+
+
+def checked_levels(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    levels = number_array(name, given)
+    if levels.shape != shape:
+        raise InputError(f"{name} must have the shape {shape}, for this BS's own users, not {levels.shape}")
+    if levels.dtype.kind == "c" or not ((levels >= 0) & np.isfinite(levels)).all():
+        raise InputError(f"{name} must hold finite real numbers, none below 0")
+    return levels.astype(float)
 
 
 def checked_errors(given: NDArray[Any], users: int, antennas: int, noise_w: float) -> Covariances:

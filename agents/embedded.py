@@ -13,11 +13,15 @@ from ..common.arguments import check_path, number_array, whole_number
 from ..common.arrays import Complexes
 from ..common.errors import InputError, RunError
 from ..common.model.scenario_input import ScenarioSource, load_scenario
+from ..common.notices import notice
 from ..common.schemes.choice import Named, choose, one_live
 from ..common.wire.address import Address
 from ..common.wire.keys import bs_role, read_key
-from .callers_input import checked_bs, checked_errors, noise_units
+from ..common.wire.messages import Feedback
+from .callers_input import checked_bs, checked_errors, checked_levels, noise_units
 from .live import AgentStatus, LiveStation
+
+_PATIENT_SLOTS = 10
 
 
 class Agent:
@@ -44,6 +48,7 @@ class Agent:
         self._network, self._own, self._error_aware = settings.network, settings.network.own[bs], settings.error_aware
         self._given_errors: tuple[NDArray[Any], Covariances] | None = None
         self._slot, self._closed = -1, False
+        self._choice, self._unobserved = choice, 0
         self._station = LiveStation(choice, settings, bs, Address.parse(coordinator), read_key(key, bs_role(bs)))
 
     def beams(
@@ -75,9 +80,24 @@ class Agent:
             needs = f"(subbands, users, antennas) = {shape}" if shape[0] > 1 else f"(users, antennas) = {shape[1:]}"
             raise InputError(f"csi has shape {channels.shape}, and the scenario needs {needs}")
         self._slot = self._slot + 1 if slot is None else whole_number("slot", slot)
+        self._unobserved += self._choice.traits.feedback
+        if self._unobserved == _PATIENT_SLOTS:
+            notice(f"'{self._choice.name}' has had no feedback for {_PATIENT_SLOTS} slots: call `observe` after each")
         known = LocalCsi(block, self._own, self._errors(error_covariances))
         beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s)).beams)
         return beams.reshape(*channels.shape[:-2], *beams.shape[-2:])
+
+    def observe(self, rate_bps: ArrayLike, interference_w: ArrayLike) -> None:
+        """Tell the scheme what this BS's users have reported of the last slot. A scheme with no `observe` ignores it.
+
+        Both are (own user,): the rate, and the interference from other cells. With subbands, the interference has
+        a first axis for them, and is the power in each.
+        """
+        network, users = self._network, self._own.stop - self._own.start
+        rates = checked_levels("rate_bps", rate_bps, (users,))
+        by_subband = checked_levels("interference_w", interference_w, network.bands.public_shape(users))
+        self._station.observe(Feedback(rates, network.bands.powers_from_public(by_subband[None]) / network.noise_w))
+        self._unobserved = 0
 
     @property
     def status(self) -> AgentStatus:

@@ -42,8 +42,13 @@ class LaunchedAgent:
             radio = Radio(self._job, self._bs, drop)
             for choice in self._job.schemes:
                 yield from self._stage(choice, drop, radio)
+        yield from self._catch_up()
+
+    def _catch_up(self) -> Script:
+        """Wait until the meter has acknowledged every block."""
         for _ in range(self._unanswered):
             yield Step(METER, "", [], waits=True)
+        self._unanswered = 0
 
     def _stage(self, choice: Choice, drop: int, radio: Radio) -> Script:
         """One scheme on one drop."""
@@ -52,13 +57,21 @@ class LaunchedAgent:
         if choice.traits.coordinated:
             yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
         yield from self._report(name, station, radio)
+        if choice.traits.feedback:
+            yield from self._catch_up()
         for slots in job.blocks(choice):
             if choice.traits.per_slot:
                 yield from self._exchange(name, station, radio, slots)
             sent = station.transmit(slots, radio.known(slots, station.antennas), self.account.timing(name, setup=False))
-            waits = self._unanswered == _BLOCKS_IN_FLIGHT
-            self._unanswered += not waits
-            yield Step(METER, name, [radio.measurement(name, slots, sent)], waits)
+            measurement = radio.measurement(name, slots, sent)
+            if choice.traits.feedback:
+                feedback = yield Step(METER, name, [measurement], waits=True)
+                with self.account.timing(name, setup=False):
+                    station.side.observe(feedback)
+            else:
+                waits = self._unanswered == _BLOCKS_IN_FLIGHT
+                self._unanswered += not waits
+                yield Step(METER, name, [measurement], waits)
 
     def _report(self, name: str, station: Station, radio: Radio) -> Script:
         """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""

@@ -90,6 +90,11 @@ class LiveStation:
             self._state = sent.state
         return sent
 
+    def observe(self, feedback: m.Feedback) -> None:
+        if self._traits.feedback:
+            with self._changed:
+                self._station.side.observe(feedback)
+
     @property
     def status(self) -> AgentStatus:
         connection = self._connection

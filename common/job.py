@@ -10,6 +10,7 @@ from .files.channels.reader import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
 from .wire.byte_counts import ByteCounts
+from .wire.messages import ProtocolError
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Job:
     def names(self) -> list[str]:
         return [choice.name for choice in self.schemes]
 
+    def choice(self, name: str) -> Choice:
+        """The scheme that a peer has named."""
+        if name not in self.names:
+            raise ProtocolError(f"this run has no scheme {name[:40]!r}")
+        return self.schemes[self.names.index(name)]
+
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]
         return replace(self, gains=gains, parameters=None)
@@ -48,12 +55,10 @@ class Job:
         return replace(self, gains=None, channels=None)
 
     def blocks(self, choice: Choice | None = None) -> Iterator[range]:
-        """The slots of each block of a drop.
-
-        A user's scheme that sends aged CSI gets one slot at a time, since a block's later slots would be fresh.
-        """
-        aged = choice is not None and choice.code is not None and choice.traits.rounds and self.scenario.delay_slots
-        slots, size = self.scenario.slots, 1 if aged else self.scenario.block_slots
+        """The slots of each block of a drop. A block holds many, only for speed, unless the scheme needs them
+        singly."""
+        single = choice is not None and choice.slot_by_slot(self.scenario.delay_slots)
+        slots, size = self.scenario.slots, 1 if single else self.scenario.block_slots
         return (range(first, min(first + size, slots)) for first in range(0, slots, size))
 
 

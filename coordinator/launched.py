@@ -38,8 +38,8 @@ class LaunchedCoordinator:
 
     def _begin(self, bs: int, message: m.Begin) -> None:
         job, stage = self._job, (message.scheme, message.drop)
-        choice = next((each for each in job.schemes if each.name == message.scheme), None)
-        if choice is None or not choice.traits.coordinated:
+        choice = job.choice(message.scheme)
+        if not choice.traits.coordinated:
             raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
         if stage not in self._sides:
             saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None

@@ -48,6 +48,9 @@ class AgentSide:
         """(slot, own user, antenna), from fresh CSI."""
         raise NotImplementedError
 
+    def observe(self, feedback: m.Feedback) -> None:
+        """What the own users got in the last slot."""
+
     def safe_beams(self, csi: LocalCsi) -> Complexes:
         """For when the coordinator has said nothing: they leak little, at a power that harms little."""
         return vsinr(csi, min(self.limit_w, _SAFE_POWER_W))

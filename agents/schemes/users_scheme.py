@@ -13,7 +13,7 @@ from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
-from ...common.schemes.interface import LinkStatistics
+from ...common.schemes.interface import Feedback, LinkStatistics
 from ...common.wire import messages as m
 from ...common.wire.values import over_slots, unpack_values
 from .long_term import Reporting
@@ -121,3 +121,8 @@ class UsersScheme(Reporting):
         if beams.dtype.kind not in "iufc":
             raise self._instance.fault("beams", f"{type(given).__name__} in place of an array of numbers")
         return beams.astype(complex)
+
+    def observe(self, feedback: m.Feedback) -> None:
+        if len(feedback.rate_bps):
+            interference_w = self.network.bands.to_public(feedback.interference)[0] * self.network.noise_w
+            self._call("observe", Feedback(feedback.rate_bps.copy(), interference_w))

@@ -53,3 +53,7 @@ class Subbands:
     def beams_from_public(self, slots: Complexes) -> Complexes:
         rows: Complexes = self.from_public(slots) * math.sqrt(self.count)
         return rows
+
+    def powers_from_public(self, slots: Floats) -> Floats:
+        rows: Floats = self.from_public(slots) * self.count
+        return rows

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from inspect import isfunction, signature
 from typing import Any
 
 from ..errors import InputError, SchemeError, unknown
@@ -33,6 +34,10 @@ class Choice:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Choice":
         return cls(data["name"], Traits(**data["traits"]), data["code"] and Code(**data["code"]))
+
+    def slot_by_slot(self, delay_slots: float) -> bool:
+        """Feedback comes after each slot. And to a user's scheme that sends aged CSI, later slots would be fresh."""
+        return self.traits.feedback or (self.code is not None and self.traits.rounds and delay_slots > 0)
 
     def signature(self, options: Mapping[str, Any]) -> str:
         """Equal in two processes if they run the same code with the same options."""
@@ -120,5 +125,20 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         raise SchemeError(f"{code} has `offer`, which is never called with no rounds: set `rounds = 1` in the class")
     if hidden := [name for name in _FACTS if hasattr(kind, name)]:
         notice(f"{code} has its own {some(hidden)}, which hides what a Scheme is told under that name: rename it")
-    traits = Traits(statistics=defines("report") or defines("plan"), long_term=defines("plan"), rounds=rounds > 0)
+    traits = Traits(
+        statistics=defines("report") or defines("plan"),
+        long_term=defines("plan"),
+        rounds=rounds > 0,
+        feedback=defines("observe") and not _is_a_helper(kind, code),
+    )
     return Choice(kind.name, traits, code)
+
+
+def _is_a_helper(kind: type[Scheme], code: Code) -> bool:
+    """A scheme that is older than feedback may have an `observe` of its own, which its other methods call."""
+    if "feedback" in signature(kind.observe).parameters:
+        return False
+    others = (getattr(kind, name, None) for name in dir(kind) if name != "observe")
+    if helper := any("observe" in each.__code__.co_names for each in others if isfunction(each)):
+        notice(f"{code} calls `observe` itself, so it gets no feedback: for that, name its argument `feedback`")
+    return helper

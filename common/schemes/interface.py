@@ -21,6 +21,17 @@ class LinkStatistics:
     """(user, antenna, antenna): the mean of csi·csiᴴ, where the scenario's `statistics` is "covariance"."""
 
 
+@dataclass(slots=True, eq=False)
+class Feedback:
+    """What a BS's own users report of the last slot. It comes over the air, and is no backhaul."""
+
+    rate_bps: Floats
+    """(own user,): the true rate."""
+    interference_w: Floats
+    """(own user,): received from the other cells. With subbands it is (subband, own user), each as if it were the
+    whole band, so that it compares with `noise_w`."""
+
+
 class Scheme:
     """A beamforming scheme. Every BS has its own instance, and so has the coordinator, for one drop.
 
@@ -108,3 +119,6 @@ class Scheme:
     def beams(self, csi: Complexes) -> ArrayLike:
         """At a BS: the x (slot, own user, antenna) to send, in √W, from fresh CSI."""
         raise NotImplementedError
+
+    def observe(self, feedback: Feedback) -> None:
+        """At a BS, after each slot. A scheme that has this method gets one slot at a time."""

@@ -15,6 +15,8 @@ class Traits:
     """Each slot's CSI goes to the coordinator, and its beams come back."""
     rounds: bool = False
     """BSs wait for each other within a slot, which a service cannot do."""
+    feedback: bool = False
+    """Each BS hears after every slot what its own users got."""
     min_rate: bool = False
     """It keeps to `min_rate_bps`."""
 

@@ -245,6 +245,13 @@ class Ack(Message):
     CODE, PLANE = 33, MEASUREMENT
 
 
+@dataclass(frozen=True, eq=False)
+class Feedback(Message):
+    CODE, PLANE = 34, MEASUREMENT
+    rate_bps: Floats
+    interference: Floats
+
+
 KINDS = {kind.CODE: kind for kind in Message.__subclasses__()}
 
 

@@ -42,6 +42,11 @@ def run_live_agent(
     bs, own_key = checked_bs(bs, scenario.cells), read_key(key, bs_role(bs))
     if job.channels is not None and not 0 <= bs - job.channels.first_bs < job.channels.size("bs"):
         raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
+    if choice.traits.feedback:
+        raise InputError(
+            f"'{choice.name}' has `observe`, and a live agent gets no feedback from the meter: use `run` or `deploy`, "
+            "or embed an `Agent` and call its `observe`"
+        )
     with ExitStack() as stack:
         station = stack.enter_context(closing(LiveStation(choice, scenario, bs, Address.parse(coordinator), own_key)))
         air = None

@@ -67,6 +67,8 @@ def check_scheme(request: Request) -> Iterator[Finding]:
     trials: dict[str, Callable[[], object]] = {
         name: partial(_beams, replace(request, scenario=keys)) for name, keys in _NETWORKS.items()
     }
+    if chosen[0].traits.feedback:
+        trials["feedback on two subbands"] = partial(_beams, replace(request, scenario=_SHORT | {"subbands": 2}))
     trials |= {name: partial(_beams, _on(request, channels)) for name, channels in _degenerate().items()}
     findings = []
     for name, trial in trials.items():

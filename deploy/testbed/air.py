@@ -1,7 +1,9 @@
 """The air between the base stations and their users: from what each radiates to SINR, rate and EE."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -48,9 +50,9 @@ class Air:
     def __init__(self, network: Network) -> None:
         self.network = network
 
-    def step(self, parts: Mapping[int, m.Measurement]) -> tuple[Scored | None, Mapping[int, m.Message]]:
+    def step(self, parts: Mapping[int, m.Measurement]) -> tuple[list[Scored], Mapping[int, m.Message]]:
         """From each BS's transmission in a block of slots to their score, and to what each BS is told."""
-        return self.score(parts), dict.fromkeys(parts, m.Ack())
+        return [self.score(parts)], dict.fromkeys(parts, m.Ack())
 
     def score(self, parts: Mapping[int, m.Measurement]) -> Scored:
         """A BS that is missing counts as silent."""
@@ -89,3 +91,39 @@ class Air:
     def _rate_bps(self, signal: Floats, interference: Floats) -> Floats:
         """(slot, user), from powers (row, user) in noise units."""
         return self.network.bands.slot_means(self.network.rate_bps(signal / (1 + interference)))
+
+
+class FeedbackAir(Air):
+    """One drop of a scheme that takes one slot at a time, and hears what its own users got in each.
+
+    Scores come in blocks all the same, since a slot's own would cost more than the slot.
+    """
+
+    def __init__(self, network: Network, slots: int, block_slots: int) -> None:
+        super().__init__(network)
+        self._slots, self._block_slots = slots, block_slots
+        self._foreign = np.arange(network.cells)[:, None, None] != network.serving
+        self._held: list[list[m.Measurement]] = []
+
+    def step(self, parts: Mapping[int, m.Measurement]) -> tuple[list[Scored], Mapping[int, m.Message]]:
+        ordered = [parts[bs] for bs in range(self.network.cells)]
+        received = np.array([part.interference for part in ordered])
+        signal = np.concatenate([part.signal for part in ordered], axis=1)
+        rate_bps = self._rate_bps(signal, np.add.reduce(received))[0]
+        from_others = np.add.reduce(received * self._foreign)
+        answers = {bs: m.Feedback(rate_bps[own], from_others[:, own]) for bs, own in enumerate(self.network.own)}
+        self._held.append(ordered)
+        due = len(self._held) == self._block_slots or ordered[0].slot == self._slots - 1
+        return self._score_held() if due else [], answers
+
+    def _score_held(self) -> list[Scored]:
+        held, self._held = self._held, []
+        alike = groupby(held, lambda slot: [(part.active, part.state) for part in slot])
+        return [self.score(dict(enumerate(map(_joined, zip(*slots, strict=True))))) for _, slots in alike]
+
+
+def _joined(slots: Sequence[m.Measurement]) -> m.Measurement:
+    """One BS's measurements of consecutive slots, as one."""
+    arrays = [name for name, value in vars(slots[0]).items() if isinstance(value, np.ndarray)]
+    joined: dict[str, Any] = {name: np.concatenate([getattr(slot, name) for slot in slots]) for name in arrays}
+    return replace(slots[0], **joined)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ...common.job import Job
 from ...common.wire import messages as m
-from .air import Air, Scored
+from .air import Air, FeedbackAir, Scored
 from .measurements import check_measurement
 from .scoreboard import Scoreboard
 
@@ -18,7 +18,7 @@ class Meter:
         """Set by the driver."""
         self._board, self._progress = board, progress
         self._done, self._total = 0, len(job.schemes) * job.scenario.drops * job.scenario.slots
-        self._air = Air(board.network)
+        self._job, self._airs = job, dict[tuple[str, int], Air]()
         self._blocks: dict[tuple[str, int, int], dict[int, m.Measurement]] = {}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
@@ -33,13 +33,23 @@ class Meter:
         parts = self._blocks.setdefault(key, {})
         parts[bs] = part
         if len(parts) == self._board.network.cells:
-            score, answers = self._air.step(self._blocks.pop(key))
+            scores, answers = self._air(part.scheme, part.drop).step(self._blocks.pop(key))
             for each, answer in answers.items():
                 self.reply(each, answer)
-            if score is not None:
+            for score in scores:
                 self._record(score)
 
+    def _air(self, scheme: str, drop: int) -> Air:
+        if (scheme, drop) not in self._airs:
+            scenario, traits = self._job.scenario, self._job.choice(scheme).traits
+            network = scenario.network
+            air = FeedbackAir(network, scenario.slots, scenario.block_slots) if traits.feedback else Air(network)
+            self._airs[scheme, drop] = air
+        return self._airs[scheme, drop]
+
     def _record(self, score: Scored) -> None:
+        if score.slots.stop == self._job.scenario.slots:
+            del self._airs[score.scheme, score.drop]
         self._board.add(score)
         self._done += len(score.slots)
         if self._progress is not None:

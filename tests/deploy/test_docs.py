@@ -96,7 +96,10 @@ def test_the_other_python_examples_run(here):
 
 
 def test_the_schemes_on_the_page_are_the_files_that_the_tests_run():
-    files = [(ROOT / "docs/examples" / f"{name}.py").read_text() for name in ("rzf", "rebuilt", "scheduled")]
+    files = [
+        (ROOT / "docs/examples" / f"{name}.py").read_text()
+        for name in ("rzf", "rebuilt", "scheduled", "proportional_fair")
+    ]
     assert blocks(page("own-scheme"), "python") == files
     assert not [name for name in Scheme.__annotations__ if f"`{name}`" not in page("own-scheme")]
 

@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from joulebeam.common.schemes.table import DEFAULT_SCHEMES
 from support.hosts import ADDRESSES, make_hosts, sh
 from support.live import RECOVERY_S
+from support.own_schemes import FAIR
 from support.processes import JOULEBEAM, cli, cli_json, wait_for
 from support.samples import ee, native_channels, quick_run
 
@@ -49,8 +51,9 @@ def test_deploy_gives_the_same_ee_and_the_bytes_that_the_links_carry(hosts, star
     for capture in captures:
         capture.says("listening on")
     settings = "paper", "--set", "drops=2", "--set", "slots=30", "--ssh-config", config
+    settings += "--schemes", (schemes := ",".join([*DEFAULT_SCHEMES, FAIR]))
     summary = cli_json("deploy", hosts_file(), *settings, "--out", "out", prefix=hosts.on("hub"))
-    alone = quick_run("paper", overrides={"drops": 2, "slots": 30})
+    alone = quick_run("paper", schemes, overrides={"drops": 2, "slots": 30})
     assert ee(summary) == ee(alone)
     assert Path("out/slots.csv").exists()
     ours, plain = summary["schemes"]["conventional"], alone["schemes"]["conventional"]

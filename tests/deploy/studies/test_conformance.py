@@ -5,7 +5,7 @@ import pytest
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.studies.conformance import check_scheme
-from support.own_schemes import REBUILT, RZF, SCHEDULED, write_scheme
+from support.own_schemes import FAIR, REBUILT, RZF, SCHEDULED, write_scheme
 from support.processes import JOULEBEAM, cli
 
 
@@ -13,11 +13,12 @@ def failed(scheme):
     return {each.trial: each.fault for each in check_scheme(Request(schemes=scheme)) if each.fault}
 
 
-@pytest.mark.parametrize("scheme", [RZF, REBUILT, SCHEDULED, *SCHEMES], ids=lambda name: name.rpartition(":")[2])
+@pytest.mark.parametrize("scheme", [RZF, REBUILT, SCHEDULED, FAIR, *SCHEMES], ids=lambda name: name.rpartition(":")[2])
 def test_the_examples_and_the_built_in_schemes_conform(scheme):
     assert failed(scheme) == {}
 
 
+SHARED_RATE = "def beams(self, csi): return super().beams(csi) / (1 + self.last / 1e7)"
 LEAK = """
 heard = {}
 def report(self, statistics): return self.heard.setdefault(self.bs, {})
@@ -41,6 +42,14 @@ def beams(self, csi): return super().beams(csi) / len(self.heard)
         ("def beams(self, csi): return np.where(csi[:, self.own] == 0, np.nan, super().beams(csi))", ["blocked"]),
         ("def beams(self, csi): return super().beams(csi).conj()", ["reach their users"]),
         ("def beams(self, csi): return super().beams(csi) * 0", ["reach their users"]),
+        (
+            "def observe(self, feedback): np.ones(3)[: len(feedback.rate_bps)] @ feedback.interference_w",
+            ["more users", "two subbands"],
+        ),
+        (
+            "def observe(self, feedback): type(self).last = feedback.rate_bps.sum()\nlast = 0\n" + SHARED_RATE,
+            ["twice", "many", "later"],
+        ),
         ("rounds = 1", ["it loads"]),
         ("def beams(", ["it loads"]),
     ],
