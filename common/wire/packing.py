@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Complexes, Ints
+from ..arrays import Complexes, Floats, Ints
 from .messages import ProtocolError
 
-FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32, UINT8 = range(8)
-REAL, COMPLEX, INDEX = (FLOAT64, FLOAT32), (COMPLEX128, COMPLEX64, BLOCK8), (UINT16, UINT32, UINT8)
+FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32, UINT8, LOG8 = range(9)
+REAL, COMPLEX, INDEX = (FLOAT64, FLOAT32, LOG8), (COMPLEX128, COMPLEX64, BLOCK8), (UINT16, UINT32, UINT8)
 
 MAX_AXES = 3
 MAX_ELEMENTS = 2**26
@@ -19,7 +19,9 @@ MAX_MAGNITUDE = 1e36
 
 _DTYPES: dict[int, np.dtype[Any]] = {
     code: np.dtype(name)
-    for code, name in zip((*REAL, *COMPLEX[:2], *INDEX), ("<f8", "<f4", "<c16", "<c8", "<u2", "<u4", "u1"), strict=True)
+    for code, name in zip(
+        (*REAL[:2], *COMPLEX[:2], *INDEX), ("<f8", "<f4", "<c16", "<c8", "<u2", "<u4", "u1"), strict=True
+    )
 }
 
 
@@ -31,8 +33,9 @@ def index_code(array: Ints) -> int:
 
 
 def pack(array: NDArray[Any], code: int) -> list[Any]:
-    data = _pack_blocks(array) if code == BLOCK8 else array.astype(_DTYPES[code], copy=False).ravel().data
-    return [code, array.shape, data]
+    if code in (BLOCK8, LOG8):
+        return [code, array.shape, _pack_blocks(array) if code == BLOCK8 else _pack_logarithms(array)]
+    return [code, array.shape, array.astype(_DTYPES[code], copy=False).ravel().data]
 
 
 def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
@@ -50,10 +53,14 @@ def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
     size = math.prod(shape)
     if size > MAX_ELEMENTS or (not size and math.prod(n or 1 for n in shape) > MAX_ELEMENTS):
         raise ProtocolError(f"has more than the limit of {MAX_ELEMENTS} elements")
-    length = 2 * size + math.prod(shape[:-1]) if code == BLOCK8 else size * _DTYPES[code].itemsize
+    length = size * _DTYPES[code].itemsize if code in _DTYPES else size * (1 + (code == BLOCK8)) + math.prod(shape[:-1])
     if type(data) is not bytes or len(data) != length:
         raise ProtocolError(f"needs {length} bytes for its shape {tuple(shape)}")
-    array = _unpack_blocks(data, shape) if code == BLOCK8 else np.ndarray(shape, _DTYPES[code], data)
+    array: NDArray[Any]
+    if code in _DTYPES:
+        array = np.ndarray(shape, _DTYPES[code], data)
+    else:
+        array = _unpack_blocks(data, shape) if code == BLOCK8 else _unpack_logarithms(data, shape)
     if code in INDEX:
         return array.astype(np.int64)
     if code in (FLOAT32, COMPLEX64):
@@ -82,3 +89,17 @@ def _unpack_blocks(data: bytes, shape: list[int]) -> Complexes:
     mantissas = numbers[vectors:].reshape(vectors, 2 * shape[-1]).astype(float)
     array: Complexes = np.ldexp(mantissas, numbers[:vectors, None].astype(np.int32)).view(complex).reshape(shape)
     return array
+
+
+def _pack_logarithms(levels: Floats) -> bytes:
+    """Eight steps to a factor of two, down from a power of two that each vector along the last axis shares."""
+    exponents = np.clip(np.frexp(levels.max(axis=-1, initial=0))[1], -128, 127)
+    steps = np.rint(8 * (np.log2(np.maximum(levels, 1e-300)) - exponents[..., None])) + 255
+    return bytes(exponents.astype(np.int8).tobytes() + np.clip(steps, 0, 255).astype(np.uint8).tobytes())
+
+
+def _unpack_logarithms(data: bytes, shape: list[int]) -> Floats:
+    vectors = math.prod(shape[:-1])
+    steps = np.frombuffer(data, np.uint8)[vectors:].reshape(vectors, shape[-1])
+    levels: Floats = np.exp2(np.frombuffer(data, np.int8)[:vectors, None] + (steps - 255.0) / 8) * (steps > 0)
+    return levels.reshape(shape)
