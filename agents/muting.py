@@ -12,6 +12,7 @@ from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
+from ..common.wire.series import as_series
 from .price_estimation import PriceEstimator
 from .schemes.long_term import LongTerm
 from .schemes.uncoordinated import Uncoordinated
@@ -46,7 +47,7 @@ class MutingStation(Station):
         return super().offer(slots, self._on_active(aged_csi))
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        if isinstance(message, m.Beams) and message.beams.shape[-1] != self.antennas:
+        if (series := as_series(message, m.Beams)) is not None and series["beams"].shape[-1] != self.antennas:
             return []  # made before the number changed
         if not (isinstance(message, m.Parameters | m.Prices | m.Antennas) and isinstance(self.reporter, LongTerm)):
             return super().receive(message)

@@ -2,34 +2,36 @@
 
 import numpy as np
 
-from ...common.algebra import beams as algebra
+from ...common.algebra.beams import within_limit
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
+from ...common.wire.series import Series, as_series
 from .side import AgentSide
 
 
 class FullCsi(AgentSide):
     """Sends every slot's CSI, and transmits the beams that come back."""
 
+    state = "no beams"
+
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
         self.patience_rows = 0
         """How much older than their slot beams may be, for a driver that cannot wait for them."""
-        self._slots = range(0)
-        self._received: dict[int, m.Beams] = {}
-        self.state = "no beams"
+        self._rows = range(0)
+        self._received: dict[int, tuple[Complexes, bool]] = {}
+        """Row → its beams, and whether they were made with every BS."""
         self._told = ZERO
 
     def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
-        missed = bool(self._slots) and self.state == "no beams"
-        self._slots, first, self.awaits_reply = rows, rows.start, True
-        self._received = {s: b for s, b in self._received.items() if first - self.patience_rows <= s < first}
-        return self._new_errors(aged_csi.errors) + [
-            m.Csi(s, s == rows[-1], csi, missed) for s, csi in zip(rows, aged_csi.h, strict=True)
-        ]
+        missed = bool(self._rows) and self.state == "no beams"
+        self._rows, self.awaits_reply = rows, True
+        oldest = rows.start - self.patience_rows
+        self._received = {row: each for row, each in self._received.items() if oldest <= row < rows.start}
+        return [*self._new_errors(aged_csi.errors), Series(m.Csi, rows, last=True, csi=aged_csi.h, missed=missed)]
 
     def rejoined(self) -> None:
         self._told = ZERO
@@ -42,20 +44,21 @@ class FullCsi(AgentSide):
         return [m.Errors(errors.packed())]
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        if not isinstance(message, m.Beams):
+        if (series := as_series(message, m.Beams)) is None:
             return super().receive(message)
-        m.expect_shape("beams", message.beams, self.network.users[self.bs], self.network.antennas)
-        if self._slots.start - self.patience_rows <= message.slot < self._slots.stop:
-            self._received[message.slot] = message
-            self.awaits_reply &= message.slot != self._slots.stop - 1
+        m.expect_shape("beams", series["beams"][0], self.network.users[self.bs], self.network.antennas)
+        for row, beams in zip(series.rows, series["beams"], strict=True):
+            if self._rows.start - self.patience_rows <= row < self._rows.stop:
+                self._received[row] = beams, series["complete"]
+        self.awaits_reply = bool(self._rows) and self._rows[-1] not in self._received
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        self._received = {slot: each for slot, each in self._received.items() if each.beams.shape[1] == csi.antennas}
+        self._received = {row: each for row, each in self._received.items() if each[0].shape[1] == csi.antennas}
         if not self._received:
             self.state = "no beams"
             return self.safe_beams(csi)
         newest = self._received[max(self._received)]
-        chosen = [self._received.get(slot, newest) for slot in self._slots]
-        self.state = "ok" if all(each.complete for each in chosen) else "incomplete network"
-        return algebra.within_limit(np.array([each.beams for each in chosen]), self.limit_w)
+        beams, complete = zip(*(self._received.get(row, newest) for row in self._rows), strict=True)
+        self.state = "ok" if all(complete) else "incomplete network"
+        return within_limit(np.array(beams), self.limit_w)

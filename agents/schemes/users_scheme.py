@@ -15,7 +15,8 @@ from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.schemes.interface import Feedback, LinkStatistics
 from ...common.wire import messages as m
-from ...common.wire.values import over_slots, unpack_values
+from ...common.wire.series import Arriving, Series, as_series
+from ...common.wire.values import Layouts, unpack_slots, unpack_values
 from .long_term import Reporting
 
 
@@ -25,7 +26,8 @@ class UsersScheme(Reporting):
         self._traits, self._instance = choice.traits, Instance(choice, scenario, bs, drop)
         self._scheme = self._instance.scheme
         self._rounds_left = 0
-        self._replies: list[m.Reply] = []
+        self._layouts_up, self._layouts_down = Layouts(), Layouts()
+        self._replied: Any = None
         self._where = ""
         self._told = ZERO
         self._antennas = scenario.antennas
@@ -73,20 +75,24 @@ class UsersScheme(Reporting):
         if not self._traits.long_term:
             self.state = "ok"
             return []
-        return [m.Report(self._next_report(), *self._instance.packed("report", given)[0])]
+        return [m.Report(self._next_report(), *self._instance.packed("report", given))]
 
     def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
-        self._first, self._aged = rows.start, aged_csi
+        self._rows, self._aged = rows, aged_csi
         self._where = on_slots(self.network, rows)
         self._rounds_left, self.awaits_reply = self._scheme.rounds, True
         self._scheme.replied = None
         return self._offers()
 
     def _offers(self) -> list[m.Message]:
-        self._scheme.round = self._scheme.rounds - self._rounds_left
+        self._round = self._scheme.round = self._scheme.rounds - self._rounds_left
         given = self._call("offer", self._shown(self._aged), self._where)
-        packed = self._instance.packed("offer", given, len(self._aged.h), self._where)
-        return [m.Offer(self._first + slot, slot == len(packed) - 1, *each) for slot, each in enumerate(packed)]
+        self._replies: Arriving[m.Reply] = Arriving(self._rows)
+        if given is None:
+            return [m.Silence(self._rows.start, len(self._rows))]
+        layout, data = self._instance.packed("offer", given, len(self._rows), self._where)
+        layout = self._layouts_up.to_send(self._round, layout, data)
+        return [Series(m.Offer, self._rows, last=True, layout=layout, data=data)]
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if isinstance(message, m.Plan):
@@ -97,15 +103,15 @@ class UsersScheme(Reporting):
                     self._follow_antennas()
                 self._take(message)
             return []
-        if not isinstance(message, m.Reply) or not self._rounds_left:
+        piece = as_series(message, m.Reply)
+        if not self.awaits_reply or (piece is None and not isinstance(message, m.Silence)):
             return super().receive(message)
-        if message.slot != self._first + len(self._replies):
-            raise m.ProtocolError(f"the reply for slot {message.slot} is out of turn")
-        self._replies.append(message)
-        if len(self._replies) < len(self._aged.h):
-            return []
-        replies, self._replies = self._replies, []
-        self._scheme.replied = over_slots([(each.layout, each.data) for each in replies])
+        if piece is not None:
+            if (replies := self._replies.add(piece)) is None:
+                return []
+            layout = self._layouts_down.received(self._round, replies["layout"], replies["data"])
+            self._replied = unpack_slots(layout, replies["data"])
+        self._scheme.replied = self._replied
         self._rounds_left -= 1
         self.awaits_reply = self._rounds_left > 0
         return self._offers() if self._rounds_left else []

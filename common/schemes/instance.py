@@ -13,7 +13,7 @@ from ..model.network import Network
 from ..model.scenario import CHANNEL_KEYS, Scenario
 from ..radio.streams import SCHEME
 from ..wire.limits import max_message_bytes
-from ..wire.values import Values, as_values, by_slot, pack_values
+from ..wire.values import Values, as_values, pack_slots, pack_values
 from .choice import Choice
 from .loading import load, project_of
 from .options import options_for
@@ -50,22 +50,21 @@ class Instance:
     def fault(self, method: str, problem: object, where: str = "") -> RunError:
         return self.wrong(f"returned from `{method}`{where}: {problem}")
 
-    def packed(self, method: str, given: Any, slots: int | None = None, where: str = "") -> list[Packed]:
-        """What the method has returned for one BS, for the wire: as one message, or as one for each slot."""
+    def packed(self, method: str, given: Any, slots: int | None = None, where: str = "") -> Packed:
+        """What the method has returned for one BS, for the wire. With `slots`, the data have a first axis for them."""
         try:
-            values = as_values(given)
-            packed = [pack_values(each) for each in ([values] if slots is None else by_slot(values, slots))]
+            layout, data = pack_values(as_values(given)) if slots is None else pack_slots(as_values(given), slots)
         except ValueError as error:
             raise self.fault(method, error, where) from None
-        if (size := len(packed[0][0].encode()) + len(packed[0][1]) + _ENVELOPE_BYTES) > self._max_bytes:
+        if (size := len(layout.encode()) + data.shape[-1] + _ENVELOPE_BYTES) > self._max_bytes:
             raise self.fault(method, f"a message of {size:,} bytes, over the limit of {self._max_bytes:,}", where)
-        return packed
+        return layout, data
 
-    def for_each_bs(self, method: str, given: Any, slots: int | None = None, where: str = "") -> list[list[Packed]]:
+    def for_each_bs(self, method: str, given: Any, where: str = "") -> Sequence[Any]:
         if not isinstance(given, Sequence) or len(given) != self._cells:
             found = f"{len(given)} entries" if isinstance(given, Sequence) else type(given).__name__
             raise self.fault(method, f"{found} in place of a list of {self._cells} dicts, one for each BS", where)
-        return [self.packed(method, each, slots, where) for each in given]
+        return given
 
 
 def on_slots(network: Network, rows: Sequence[int]) -> str:

@@ -90,7 +90,7 @@ class Scheme:
     planned: Any = None
     """This BS's dict from `plan`."""
     replied: Any = None
-    """This BS's dict from the last `reply` on these slots. It is None in the first round."""
+    """This BS's dict from the last `reply` that sent it one. In the first round of `offer` it is None."""
     round: int = 0
     """In `offer` and `reply`: the round, from 0."""
 
@@ -108,12 +108,18 @@ class Scheme:
         """At the coordinator: from each BS's report to a dict for each BS."""
         raise NotImplementedError
 
-    def offer(self, csi: Complexes) -> Mapping[str, ArrayLike]:
-        """At a BS, in each round: arrays with a leading slot axis. This `csi` is `backhaul_delay_ms` old."""
+    def offer(self, csi: Complexes) -> Mapping[str, ArrayLike] | None:
+        """At a BS, in each round: arrays with a leading slot axis, or None to send nothing.
+
+        This `csi` is `backhaul_delay_ms` old.
+        """
         raise NotImplementedError
 
-    def reply(self, offers: list[dict[str, Any]]) -> Sequence[Mapping[str, ArrayLike]]:
-        """At the coordinator: from each BS's offer to a dict for each BS, again with a leading slot axis."""
+    def reply(self, offers: list[Any]) -> Sequence[Mapping[str, ArrayLike] | None]:
+        """At the coordinator: from each BS's offer to a dict for each BS, again with a leading slot axis.
+
+        An offer is None if that BS has sent nothing, and None in the answer sends nothing to that BS.
+        """
         raise NotImplementedError
 
     def beams(self, csi: Complexes) -> ArrayLike:

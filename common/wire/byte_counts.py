@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from .messages import BACKHAUL, CONTROL, Message, kind_of
+from .messages import BACKHAUL, CONTROL, Message
 
 UP, DOWN = "up", "down"
 """From an agent, and to it."""
@@ -22,7 +22,7 @@ def wire_bytes(frame_bytes: int, secure: bool) -> int:
 
 @cache
 def _key(plane: str, kind: str, scheme: str, direction: str) -> str:
-    return f"{plane}/{scheme if plane == BACKHAUL else ''}/{direction}/{kind}"
+    return f"{plane}/{scheme if plane == BACKHAUL else ''}/{direction}/{kind.lower()}"
 
 
 class Row(NamedTuple):
@@ -42,16 +42,16 @@ class ByteCounts:
     counts: dict[str, tuple[int, int, int]] = field(default_factory=dict)
     """'plane/scheme/direction/kind' → [messages, bytes, payload bytes]"""
 
-    def count(self, message: Message, scheme: str, direction: str, size: int, payload: int) -> None:
-        self._add(_key(message.PLANE, kind_of(message), scheme, direction), size, payload)
+    def count(self, message: Message, scheme: str, direction: str, size: int, payload: int, times: int = 1) -> None:
+        self._add(_key(message.PLANE, type(message).__name__, scheme, direction), size, payload, times)
 
     def count_handshake(self, secure: bool) -> None:
         for direction, size in _HANDSHAKE[secure].items():
             self._add(_key(CONTROL, "handshake", "", direction), size, 0)
 
-    def _add(self, key: str, size: int, payload: int) -> None:
+    def _add(self, key: str, size: int, payload: int, times: int = 1) -> None:
         messages, total, numbers = self.counts.get(key, (0, 0, 0))
-        self.counts[key] = messages + 1, total + size, numbers + payload
+        self.counts[key] = messages + times, total + times * size, numbers + times * payload
 
     def rows(self) -> Iterator[Row]:
         for key, (messages, size, payload) in sorted(self.counts.copy().items()):

@@ -5,10 +5,12 @@ from dataclasses import fields
 from typing import Any
 
 import msgpack
+import numpy as np
+from numpy.typing import NDArray
 
 from ..model.scenario import Precision
 from . import packing
-from .messages import BACKHAUL, KINDS, VERSION, Message, ProtocolError, Refusal
+from .messages import BACKHAUL, KINDS, VERSION, Message, Offer, ProtocolError, Refusal, Reply
 
 _ARRAYS = {"Floats": packing.REAL, "Complexes": packing.COMPLEX, "Ints": packing.INDEX}
 _SCALARS: dict[str, Any] = {"int": int, "bool": bool, "str": str}
@@ -45,6 +47,10 @@ def _is_default(value: Any, default: Any) -> bool:
     return value is None if default is None else bool(value == default)
 
 
+def _array_code(kind: type[Message], field_type: str, precision: Precision) -> int:
+    return packing.LOG8 if precision == "int8" and kind.LEVELS else _CODES[precision][field_type]
+
+
 def encode(message: Message, precision: Precision = "float64") -> tuple[bytes, int]:
     """The frame, and how many of its bytes are numbers. `precision` applies to the backhaul only."""
     if message.PLANE != BACKHAUL:
@@ -63,14 +69,27 @@ def encode(message: Message, precision: Precision = "float64") -> tuple[bytes, i
             value = float(value)
             payload += 4 if single else 8
         elif kind in _ARRAYS and value is not None:
+            if isinstance(message, Offer | Reply) and value.dtype == np.uint8:
+                items.append(value.tobytes())
+                payload += value.size
+                continue
             if kind == "Ints":
                 value = packing.pack(value, packing.index_code(value))
             else:
-                value = packing.pack(value, _CODES[precision][kind])
+                value = packing.pack(value, _array_code(type(message), kind, precision))
             payload += memoryview(value[2]).nbytes
         items.append(value)
     packer = _packers.single if single else _packers.double
     return packer.pack(items), payload
+
+
+def rounded(array: NDArray[Any], kind: type[Message], precision: Precision) -> NDArray[Any]:
+    """What arrives of a field's values in many messages of a kind, which the first axis runs over."""
+    if precision == "float64" or array.dtype.kind not in "fc":
+        return array
+    code = _array_code(kind, "Complexes" if array.dtype.kind == "c" else "Floats", precision)
+    code = packing.FLOAT32 if array.ndim == 1 else code  # one number in each message
+    return packing.unpack([code, list(array.shape), bytes(packing.pack(array, code)[2])], (code,))
 
 
 def decode(frame: bytes | memoryview) -> tuple[Message, int]:
@@ -103,12 +122,15 @@ def decode(frame: bytes | memoryview) -> tuple[Message, int]:
                 if type(value) is not _SCALARS[field_kind] or (field_kind == "int" and not 0 <= value < 2**62):
                     raise ProtocolError(f"is not a valid {field_kind}")
                 values.append(value)
+            elif name == "data" and type(value) is bytes:
+                values.append(np.frombuffer(value, np.uint8))
+                payload += len(value)
             elif optional and value is None:
                 values.append(None)
             else:
                 values.append(packing.unpack(value, _ARRAYS[field_kind]))
                 payload += len(value[2])
-                width = 4 if value[0] == packing.FLOAT32 else width
+                width = 4 if value[0] in (packing.FLOAT32, packing.LOG8) else width
         except ProtocolError as error:
             raise ProtocolError(f"{kind.__name__.lower()}: {name} {error}") from None
     return kind(*values), payload + floats * width

@@ -23,6 +23,7 @@ from .byte_counts import DOWN, UP, ByteCounts, wire_bytes
 from .codec import decode, encode
 from .keys import Key, bs_role
 from .listener import Listener, connection_of, property_of
+from .series import one_by_one
 
 log = logging.getLogger("joulebeam")
 
@@ -122,7 +123,7 @@ class Gate:
 
     def send(self, bs: int, message: m.Message) -> bool:
         """Queue a message for a member, without waiting. False if it has gone or does not read."""
-        return bs in self._members and self._send(self._members[bs], message)
+        return bs in self._members and all(self._send(self._members[bs], each) for each in one_by_one(message))
 
     def _send(self, peer: _Peer, message: m.Message) -> bool:
         frame, payload = encode(message, self._scenario.wire_precision)

@@ -14,6 +14,7 @@ from .byte_counts import DOWN, UP, ByteCounts, wire_bytes
 from .codec import decode, encode
 from .keys import Key
 from .limits import QUEUE_MESSAGES
+from .series import one_by_one
 
 _GREETING_S = 0.5
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -95,6 +96,9 @@ class Link:
 
     def send(self, message: m.Message) -> bool:
         """Queue a message, without waiting. False if the queue is full or the connection is closed."""
+        return all(map(self._send, one_by_one(message)))
+
+    def _send(self, message: m.Message) -> bool:
         frame, payload = encode(message, self._precision)
         try:
             self.socket.send(frame, _NOBLOCK)

@@ -30,6 +30,8 @@ def added(default: Any) -> Any:
 class Message:
     CODE: ClassVar[int]
     PLANE: ClassVar[str] = CONTROL
+    LEVELS: ClassVar[bool] = False
+    """Its arrays are powers and prices of the moment, which can take a byte each on a logarithmic scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,15 @@ class Status(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Silence(Message):
+    """In a launched run, where everyone waits for everyone: the sender has nothing to say of these rows."""
+
+    CODE = 9
+    slot: int
+    rows: int
+
+
+@dataclass(frozen=True, eq=False)
 class Statistics(Message):
     CODE, PLANE = 16, BACKHAUL
     report: int
@@ -154,7 +165,7 @@ class Beams(Message):
 
 @dataclass(frozen=True, eq=False)
 class Powers(Message):
-    CODE, PLANE = 21, BACKHAUL
+    CODE, PLANE, LEVELS = 21, BACKHAUL, True
     slot: int
     last: bool
     signal: Floats
@@ -164,7 +175,7 @@ class Powers(Message):
 
 @dataclass(frozen=True, eq=False)
 class Quote(Message):
-    CODE, PLANE = 22, BACKHAUL
+    CODE, PLANE, LEVELS = 22, BACKHAUL, True
     slot: int
     beta: Floats
     power_price: float
@@ -175,7 +186,7 @@ class Quote(Message):
 
 @dataclass(frozen=True, eq=False)
 class Report(Message):
-    """This and the next three carry the dicts of a user's scheme, as `values.pack_values` lays them out."""
+    """This, `Plan`, `Offer` and `Reply` carry the dicts of a user's scheme, as `values.pack_values` lays them out."""
 
     CODE, PLANE = 23, BACKHAUL
     report: int
@@ -194,7 +205,9 @@ class Plan(Message):
 
 
 @dataclass(frozen=True, eq=False)
-class Offer(Message):
+class FirstOffer(Message):
+    """This and the next are the forms of release 1.1.0. They travel only in launched runs, which have one release."""
+
     CODE, PLANE = 25, BACKHAUL
     slot: int
     last: bool
@@ -203,7 +216,7 @@ class Offer(Message):
 
 
 @dataclass(frozen=True, eq=False)
-class Reply(Message):
+class FirstReply(Message):
     CODE, PLANE = 26, BACKHAUL
     slot: int
     layout: str
@@ -223,6 +236,23 @@ class Antennas(Message):
     epoch: int
     complete: bool
     active: int
+
+
+@dataclass(frozen=True, eq=False)
+class Offer(Message):
+    CODE, PLANE = 29, BACKHAUL
+    slot: int
+    data: Ints
+    last: bool = added(False)
+    layout: str = added("")
+
+
+@dataclass(frozen=True, eq=False)
+class Reply(Message):
+    CODE, PLANE = 30, BACKHAUL
+    slot: int
+    data: Ints
+    layout: str = added("")
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,7 +286,8 @@ KINDS = {kind.CODE: kind for kind in Message.__subclasses__()}
 
 
 def kind_of(message: Message) -> str:
-    return type(message).__name__.lower()
+    """Its name. A series has that of its messages."""
+    return str(getattr(message, "kind", type(message)).__name__.lower())
 
 
 def expect_shape(name: str, array: Floats | Complexes | Ints, *shape: int) -> None:

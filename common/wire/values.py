@@ -5,7 +5,7 @@ The text is `name:type:shape;…`, such as `code:i1:9x4;scale:f4:`. Each array k
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,37 +42,55 @@ def as_values(given: Any) -> Values:
 
 
 def pack_values(values: Values) -> tuple[str, Ints]:
-    layout = ";".join(f"{name}:{a.dtype.str[1:]}:{'x'.join(map(str, a.shape))}" for name, a in values.items())
-    data = b"".join(a.astype(a.dtype.newbyteorder("<"), copy=False).tobytes() for a in values.values())
-    return layout, np.frombuffer(data, np.uint8)
+    layout, data = pack_slots({name: array[None] for name, array in values.items()}, 1)
+    return layout, data[0]
 
 
 def unpack_values(layout: str, data: Ints) -> Values:
-    raw, values, start = data.astype(np.uint8).ravel(), {}, 0
+    return {name: array[0, ...] for name, array in unpack_slots(layout, data.reshape(1, -1)).items()}
+
+
+def pack_slots(values: Values, slots: int) -> tuple[str, Ints]:
+    """One slot's layout, and the bytes (slot, byte), of arrays with a first axis for slots. Raises ValueError."""
+    entries, columns = [], [np.empty((slots, 0), np.uint8)]
+    for name, array in values.items():
+        if array.shape[:1] != (slots,):
+            raise ValueError(f"shape {array.shape} under {name!r}: each array needs a first axis for the {slots} slots")
+        entries.append(f"{name}:{array.dtype.str[1:]}:{'x'.join(map(str, array.shape[1:]))}")
+        columns.append(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(slots, -1).view(np.uint8))
+    return ";".join(entries), np.concatenate(columns, axis=1)
+
+
+def unpack_slots(layout: str, data: Ints) -> Values:
+    raw, values, start = data.astype(np.uint8).reshape(len(data), -1), {}, 0
     for entry in layout.split(";", _MOST_NAMES - 1) if layout else ():
         if not (match := _ENTRY.fullmatch(entry)):
             raise ProtocolError(f"the layout's entry {entry[:40]!r} is not of the form name:type:shape")
         dtype, shape = np.dtype(f"<{match[2]}"), [int(size) for size in match[3].split("x") if size]
         end = start + math.prod(shape) * dtype.itemsize
-        if end > len(raw) or math.prod(size or 1 for size in shape) > 2**40:
+        if end > raw.shape[1] or math.prod(size or 1 for size in shape) > 2**40:
             raise ProtocolError(f"the data are too short for {entry[:40]!r}")
-        values[match[1]], start = raw[start:end].copy().view(dtype).reshape(shape), end
-    if start != len(raw):
-        raise ProtocolError(f"the layout needs {start} bytes of data, and there are {len(raw)}")
+        values[match[1]], start = raw[:, start:end].copy().view(dtype).reshape(len(raw), *shape), end
+    if start != raw.shape[1]:
+        raise ProtocolError(f"the layout needs {start} bytes of data, and there are {raw.shape[1]}")
     return values
 
 
-def by_slot(values: Values, slots: int) -> list[Values]:
-    """One dict for each slot, from arrays with a leading slot axis. Raises ValueError if one has none."""
-    for name, array in values.items():
-        if array.shape[:1] != (slots,):
-            raise ValueError(f"shape {array.shape} under {name!r}: each array needs a first axis for the {slots} slots")
-    return [{name: array[slot, ...] for name, array in values.items()} for slot in range(slots)]
+class Layouts:
+    """One end's record of the layouts that have crossed a link in one direction, so that none is sent twice running.
 
+    Each round has its own, and an empty text stands for that round's last.
+    """
 
-def over_slots(packed: Sequence[tuple[str, Ints]]) -> Values:
-    """The arrays with a leading slot axis again, from each slot's layout and data."""
-    if any(layout != packed[0][0] for layout, _ in packed):
-        raise ProtocolError("the slots of one block differ in their layout")
-    slots = [unpack_values(*each) for each in packed]
-    return {name: np.stack([slot[name] for slot in slots]) for name in slots[0]}
+    def __init__(self) -> None:
+        self._last: dict[int, str] = {}
+
+    def to_send(self, round: int, layout: str, data: Ints) -> str:
+        repeated = data.size > 0 and self._last.get(round) == layout
+        self._last[round] = layout
+        return "" if repeated else layout
+
+    def received(self, round: int, text: str, data: Ints) -> str:
+        if text or not data.size:
+            self._last[round] = text
+        return self._last.get(round, "")

@@ -2,29 +2,27 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from typing import Generic
 
 from ...common.model.scenario import Scenario
-from ...common.wire import messages as m
-
-PerSlot = TypeVar("PerSlot", m.Csi, m.Powers, m.Offer)
+from ...common.wire.series import Kind, Series, joined
 
 
-class Batches(Generic[PerSlot]):
+class Batches(Generic[Kind]):
     """Per-slot messages, held until every BS has closed its batch with one marked `last`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._most = 2 * scenario.block_rows
-        self._subbands = scenario.subbands
-        self._held: dict[int, dict[int, PerSlot]] = {}
+        self._most, self._bands = 2 * scenario.block_rows, scenario.network.bands
+        self._held: dict[int, list[Series[Kind]]] = {}
         self._closed: set[int] = set()
 
-    def add(self, bs: int, message: PerSlot) -> None:
-        held = self._held.setdefault(bs, {})
-        held[message.slot] = message
-        if len(held) > self._most:
-            del held[next(iter(held))]
-        if message.last:
+    def add(self, bs: int, piece: Series[Kind]) -> None:
+        held = self._held.setdefault(bs, [])
+        if held and _shapes(held[-1]) != _shapes(piece):
+            held.clear()  # slots from before a change of shape are late anyway
+        held.append(piece)
+        del held[: -self._most]
+        if piece["last"]:
             self._closed.add(bs)
         else:
             self._closed.discard(bs)
@@ -33,15 +31,29 @@ class Batches(Generic[PerSlot]):
         self._held.pop(bs, None)
         self._closed.discard(bs)
 
-    def take(self, stations: Sequence[int]) -> list[list[PerSlot]]:
-        """[slot][bs] for the slots that all these BSs have sent. Older, incomplete slots are dropped."""
+    def take(self, stations: Sequence[int]) -> list[Series[Kind]]:
+        """Each BS's messages for the slots that all these BSs have sent. Older, incomplete slots are dropped."""
         if not stations or not self._closed.issuperset(stations):
             return []
-        slots = sorted(set.intersection(*(set(self._held[bs]) for bs in stations)))
-        # A slot counts only with all of its subbands.
-        present = Counter(row // self._subbands for row in slots)
-        slots = [row for row in slots if present[row // self._subbands] == self._subbands]
-        batch = [[self._held[bs][slot] for bs in stations] for slot in slots]
-        for bs in stations if slots else ():
-            self._held[bs] = {slot: each for slot, each in self._held[bs].items() if slot > slots[-1]}
-        return batch
+        sent = [self._held[bs] for bs in stations]
+        common = sorted(set.intersection(*({row for piece in pieces for row in piece.rows} for pieces in sent)))
+        # A slot counts only with all of its rows.
+        present = Counter(map(self._bands.slot_of, common))
+        rows = [row for row in common if present[self._bands.slot_of(row)] == self._bands.count]
+        if not rows:
+            return []
+        for bs in stations:
+            self._held[bs] = [piece for piece in self._held[bs] if piece.rows[0] > rows[-1]]
+        return [_of_rows(pieces, rows) for pieces in sent]
+
+
+def _of_rows(pieces: list[Series[Kind]], rows: list[int]) -> Series[Kind]:
+    whole = joined(pieces)
+    if list(whole.rows) == rows:
+        return whole
+    places = {row: place for place, row in enumerate(whole.rows)}
+    return whole.only([places[row] for row in rows])
+
+
+def _shapes(series: Series[Kind]) -> list[tuple[int, ...]]:
+    return [column.shape[1:] for column in series.columns.values()]

@@ -11,6 +11,7 @@ from ...common.arrays import Complexes, Floats
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
+from ...common.wire.series import Series, as_series
 from ..full_csi import wmmse
 from ..full_csi.ascent import Solution
 from ..full_csi.search import search
@@ -54,9 +55,9 @@ class FullCsi(CoordinatorSide):
         self._errors: dict[int, Covariances] = {}
 
     def receive(self, bs: int, message: m.Message) -> None:
-        if isinstance(message, m.Csi):
-            m.expect_shape("csi", message.csi, self.network.total_users, self._antennas_of(message.csi))
-            self._slots.add(bs, message)
+        if (series := as_series(message, m.Csi)) is not None:
+            m.expect_shape("csi", series["csi"][0], self.network.total_users, self._antennas_of(series["csi"]))
+            self._slots.add(bs, series)
         elif isinstance(message, m.Errors):
             self._errors[bs] = read_errors(message.errors, self.network.total_users, self._antennas_of(message.errors))
         else:
@@ -68,20 +69,16 @@ class FullCsi(CoordinatorSide):
 
     def due(self, stations: Sequence[int]) -> Work | None:
         batch = self._slots.take(stations) if any(self.network.users[bs] for bs in stations) else []
-        # Slots from before a change of shape are late anyway.
-        batch = [row for row in batch if [each.csi.shape for each in row] == [each.csi.shape for each in batch[-1]]]
         errors = [self._errors.get(bs, ZERO) for bs in stations]
         return partial(self._answer, batch, list(stations), errors) if batch else None
 
-    def _answer(self, batch: list[list[m.Csi]], stations: list[int], errors: list[Covariances]) -> Outcome:
+    def _answer(self, batch: list[Series[m.Csi]], stations: list[int], errors: list[Covariances]) -> Outcome:
         network, users = self.network.only(stations)
-        csi = [np.array([each.csi for each in column])[:, users] for column in zip(*batch, strict=True)]
+        csi = [each["csi"][:, users] for each in batch]
         beams, capped = self._best_beams(SlotProblem(network, csi, [each[users] for each in errors]))
-        complete = len(stations) == self.network.cells
+        rows, complete = batch[0].rows, len(stations) == self.network.cells
         messages: list[tuple[int, m.Message]] = [
-            (bs, m.Beams(row[0].slot, complete, each))
-            for bs, own in zip(stations, beams, strict=True)
-            for row, each in zip(batch, own, strict=True)
+            (bs, Series(m.Beams, rows, complete=complete, beams=own)) for bs, own in zip(stations, beams, strict=True)
         ]
         return Outcome(messages, capped=capped)
 

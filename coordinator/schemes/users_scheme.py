@@ -7,7 +7,8 @@ from ...common.model.scenario import Scenario
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.wire import messages as m
-from ...common.wire.values import over_slots, unpack_values
+from ...common.wire.series import Series, as_series
+from ...common.wire.values import Layouts, Values, unpack_slots, unpack_values
 from .batches import Batches
 from .side import CoordinatorSide, Outcome, Work
 
@@ -22,6 +23,9 @@ class UsersScheme(CoordinatorSide):
         self._present: set[int] = set()
         self._planned_on: object = None
         self._offers: Batches[m.Offer] = Batches(scenario)
+        self._silent: dict[int, range] = {}
+        self._layouts = [(Layouts(), Layouts()) for _ in range(scenario.cells)]
+        """Of each BS, up and down."""
         self._replies = 0
 
     def receive(self, bs: int, message: m.Message) -> None:
@@ -29,8 +33,10 @@ class UsersScheme(CoordinatorSide):
             unpack_values(message.layout, message.data)
             self._reports[bs] = message
             self._present.add(bs)
-        elif isinstance(message, m.Offer) and self._traits.rounds:
-            self._offers.add(bs, message)
+        elif (offer := as_series(message, m.Offer)) is not None and self._traits.rounds:
+            self._offers.add(bs, offer)
+        elif isinstance(message, m.Silence) and self._traits.rounds:
+            self._silent[bs] = range(message.slot, message.slot + message.rows)
         else:
             super().receive(bs, message)
 
@@ -41,8 +47,10 @@ class UsersScheme(CoordinatorSide):
         return [bs for bs in stations if bs in self._present]
 
     def due(self, stations: Sequence[int]) -> Work | None:
-        if batch := self._offers.take(stations):
-            return partial(self._reply, batch)
+        speaking = [bs for bs in stations if bs not in self._silent]
+        if (batch := self._offers.take(speaking)) or (self._silent and not speaking):
+            rows, self._silent = batch[0].rows if batch else self._silent[stations[0]], {}
+            return partial(self._reply, rows, dict(zip(speaking, batch, strict=True)))
         present = self.ready(stations)
         if not present or len(self._reports) < self.network.cells:
             return None
@@ -55,20 +63,25 @@ class UsersScheme(CoordinatorSide):
 
     def _plan(self, reports: list[m.Report], present: list[int], epoch: int) -> Outcome:
         given = self._instance.call("plan", [with_numbers(unpack_values(r.layout, r.data)) for r in reports])
-        plans, complete = self._instance.for_each_bs("plan", given), len(present) == len(reports)
-        return Outcome([(bs, m.Plan(reports[bs].report, epoch, complete, *plans[bs][0])) for bs in present], epoch)
+        plans = [self._instance.packed("plan", each) for each in self._instance.for_each_bs("plan", given)]
+        complete = len(present) == len(reports)
+        return Outcome([(bs, m.Plan(reports[bs].report, epoch, complete, *plans[bs])) for bs in present], epoch)
 
-    def _reply(self, batch: list[list[m.Offer]]) -> Outcome:
-        slots = [row[0].slot for row in batch]
-        where = on_slots(self.network, slots)
-        self._instance.scheme.round = self._replies % self._instance.scheme.rounds
+    def _reply(self, rows: Sequence[int], batch: dict[int, Series[m.Offer]]) -> Outcome:
+        instance, where = self._instance, on_slots(self.network, rows)
+        round = instance.scheme.round = self._replies % instance.scheme.rounds
         self._replies += 1
-        offers = [over_slots([(each.layout, each.data) for each in column]) for column in zip(*batch, strict=True)]
-        replies = self._instance.for_each_bs("reply", self._instance.call("reply", offers, where), len(slots), where)
-        return Outcome(
-            [
-                (bs, m.Reply(slot, *each))
-                for bs, own in enumerate(replies)
-                for slot, each in zip(slots, own, strict=True)
-            ]
-        )
+        offers: list[Values | None] = [None] * self.network.cells
+        for bs, offer in batch.items():
+            offers[bs] = unpack_slots(
+                self._layouts[bs][0].received(round, offer["layout"], offer["data"]), offer["data"]
+            )
+        outcome = Outcome()
+        for bs, given in enumerate(instance.for_each_bs("reply", instance.call("reply", offers, where), where)):
+            if given is None:
+                outcome.messages.append((bs, m.Silence(rows[0], len(rows))))
+            else:
+                layout, data = instance.packed("reply", given, len(rows), where)
+                layout = self._layouts[bs][1].to_send(round, layout, data)
+                outcome.messages.append((bs, Series(m.Reply, rows, layout=layout, data=data)))
+        return outcome

@@ -9,8 +9,8 @@ from ...common.algebra.leakage import load_lapack
 from ...common.errors import RunError
 from ...common.job import Account, Job
 from ...common.wire import messages as m
-from ...common.wire.byte_counts import DOWN, UP, wire_bytes
-from ...common.wire.codec import decode, encode
+from ...common.wire.byte_counts import DOWN, UP
+from ...common.wire.imitation import Imitation
 from ...common.wire.keys import COORDINATOR, METER
 from ...common.wire.link import hello
 from ...coordinator.launched import LaunchedCoordinator
@@ -30,7 +30,10 @@ class _Seat:
     def __init__(self, job: Job, bs: int) -> None:
         self.agent = LaunchedAgent(job.for_agent(bs), bs)
         self.inbox: dict[str, deque[m.Message]] = {COORDINATOR: deque(), METER: deque()}
-        self._precision, self._script = job.scenario.wire_precision, self.agent.script()
+        self._wire, self._script = (
+            Imitation(self.agent.account.traffic, job.scenario.wire_precision),
+            self.agent.script(),
+        )
         self.step: Step | None = Step(METER, "", [], waits=False)
         for _ in self.inbox:
             self.agent.account.traffic.count_handshake(secure=False)
@@ -43,10 +46,7 @@ class _Seat:
                 self.carry(message, direction)
 
     def carry(self, message: m.Message, direction: str) -> m.Message:
-        frame, payload = encode(message, self._precision)
-        scheme = self.step.scheme if self.step else ""
-        self.agent.account.traffic.count(message, scheme, direction, wire_bytes(len(frame), False), payload)
-        return decode(frame)[0]
+        return self._wire.carry(message, self.step.scheme if self.step else "", direction)
 
     def advance(self) -> Step | None:
         """The next step, if the agent is not done and has what it waits for."""

@@ -31,7 +31,7 @@ def test_many_processes_give_the_figures_of_one_and_a_relay_counts_the_same_byte
     alone = quick_run("paper", EXAMPLES, overrides={"drops": 2, "slots": 30, "backhaul_delay_ms": 1})
     assert ee(summary) == ee(alone)
     seen = [(m[1], size) for pair in relays["coordinator"].streams for stream in pair for m, size in frames(stream)]
-    for name, codes in (("rebuilt", (23, 24)), ("scheduled", (25, 26))):
+    for name, codes in (("rebuilt", (23, 24)), ("scheduled", (29, 30))):
         counted = sum(size for code, size in seen if code in codes)
         assert 0 < counted == summary["schemes"][name]["backhaul_bytes"] == alone["schemes"][name]["backhaul_bytes"]
 

@@ -106,3 +106,12 @@ def test_hermitian_matrices_pack_into_n_squared_reals():
     packed = Full(root @ root.conj().mT).packed()
     assert (packed.shape, packed.dtype) == ((2, 3, 3), float)
     np.testing.assert_allclose(Full.unpacked(packed).full, root @ root.conj().mT, atol=1e-15)
+
+
+def test_powers_take_a_byte_each_and_keep_their_size_within_a_fifth_of_a_decibel():
+    levels = np.r_[10 ** np.random.default_rng(0).uniform(-4, 5, 200), 0, 1e-12]
+    frame, payload = encode(m.Powers(0, True, np.zeros(0), levels, 1.0), "int8")
+    arrived, counted = decode(frame)
+    assert payload == counted == 1 + (1 + 202) + 4
+    assert np.abs(10 * np.log10(arrived.interference[:200] / levels[:200])).max() < 0.19
+    assert arrived.interference[200:].tolist() == [0, 0]

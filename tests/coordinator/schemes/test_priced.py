@@ -3,6 +3,7 @@ import pytest
 
 from joulebeam.common.schemes.choice import choose
 from joulebeam.common.wire import messages as m
+from joulebeam.common.wire.series import one_by_one
 from joulebeam.coordinator.schemes import coordinator_side
 from support.samples import job_for
 
@@ -15,7 +16,7 @@ def test_every_subband_is_quoted_the_ee_of_its_own_slot():
     signal, radiated_w = np.array([1.0, 3, 50, 70, 900, 2000]), np.array([1.0, 2, 3, 4, 5, 6])
     for row in range(6):
         side.receive(0, m.Powers(row, row == 5, signal[[row]], np.zeros(1), radiated_w[row]))
-    quoted = {quote.slot: quote.power_price for _, quote in side.due([0])().messages}
+    quoted = {quote.slot: quote.power_price for quote in one_by_one(side.due([0])().messages[0][1])}
     for row in range(6):
         slot = slice(row // 2 * 2, row // 2 * 2 + 2)
         assert quoted[row] == pytest.approx(2 * np.log1p(signal[slot]).sum() / (2 * radiated_w[slot] + 14).sum())
@@ -29,6 +30,6 @@ def test_each_station_is_quoted_the_ee_of_the_muted_network_times_its_own_ineffi
     active = sum(prices.active for _, prices in side.due([0, 1])().messages)
     for bs in range(2):
         side.receive(bs, m.Powers(0, True, np.array([9.0]), np.zeros(2), 1.0))
-    quoted = [quote.power_price for _, quote in side.due([0, 1])().messages]
+    quoted = [quotes.message(0).power_price for _, quotes in side.due([0, 1])().messages]
     assert active < 64
     assert quoted == pytest.approx(2 * np.log(10) / (2 + 5 + active + 20) * np.array([2, 5]))
