@@ -5,8 +5,7 @@ message from that peer. The agent process and `--in-process` drive the same scri
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..common.job import Account, Job
 from ..common.schemes.choice import Choice
@@ -20,8 +19,7 @@ _BLOCKS_IN_FLIGHT = 4
 """How far an agent may run ahead of the slowest, which bounds the meter's memory."""
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     peer: str
     scheme: str
     messages: list[m.Message]
@@ -59,14 +57,15 @@ class LaunchedAgent:
         yield from self._report(name, station, radio)
         if choice.traits.feedback:
             yield from self._catch_up()
+        timing = self.account.timing(name, setup=False)
         for slots in job.blocks(choice):
             if choice.traits.per_slot:
                 yield from self._exchange(name, station, radio, slots)
-            sent = station.transmit(slots, radio.known(slots, station.antennas), self.account.timing(name, setup=False))
+            sent = station.transmit(slots, radio.known(slots, station.antennas), timing)
             measurement = radio.measurement(name, slots, sent)
             if choice.traits.feedback:
                 feedback = yield Step(METER, name, [measurement], waits=True)
-                with self.account.timing(name, setup=False):
+                with timing:
                     station.side.observe(feedback)
             else:
                 waits = self._unanswered == _BLOCKS_IN_FLIGHT

@@ -85,20 +85,19 @@ class Account:
         book[scheme] = book.get(scheme, 0.0) + seconds
 
     def timing(self, scheme: str, *, setup: bool) -> "_Timing":
-        """A block whose CPU time is spent on this scheme."""
-        return _Timing(self, scheme, setup)
+        """For blocks whose CPU time is spent on this scheme."""
+        return _Timing(self.setup_cpu_seconds if setup else self.slot_cpu_seconds, scheme)
 
 
 @dataclass(slots=True)
 class _Timing:
     # A class, since a generator's own cost would show in the time of the cheapest schemes.
-    account: Account
+    book: dict[str, float]
     scheme: str
-    setup: bool
     start: float = 0.0
 
     def __enter__(self) -> None:
         self.start = time.thread_time()
 
     def __exit__(self, *_: object) -> None:
-        self.account.spend(self.scheme, time.thread_time() - self.start, setup=self.setup)
+        self.book[self.scheme] = self.book.get(self.scheme, 0.0) + time.thread_time() - self.start

@@ -37,11 +37,12 @@ class UsersScheme(Reporting):
 
     def _call(self, method: str, argument: object, where: str = "") -> Any:
         given = self._instance.call(method, argument, where)
-        self._follow_antennas()
+        if self._scheme.active_antennas is not self._chosen:
+            self._follow_antennas()
         return given
 
     def _follow_antennas(self) -> None:
-        active = self._scheme.active_antennas
+        active = self._chosen = self._scheme.active_antennas
         if active is None:
             active = self._antennas
         if not isinstance(active, Integral) or not 1 <= int(active) <= self._antennas:
@@ -56,8 +57,12 @@ class UsersScheme(Reporting):
 
     def _shown(self, csi: LocalCsi) -> Complexes:
         """The scheme always sees all the antennas, with zeros for the muted ones."""
-        self._show_errors(csi.errors, csi.antennas)
-        return self.network.physical(widened(csi.h[..., : self.network.antennas], self._antennas))
+        if csi.errors is not self._told:
+            self._show_errors(csi.errors, csi.antennas)
+        active = self.network.antennas
+        return self.network.physical(
+            csi.h if active == self._antennas == csi.antennas else widened(csi.h[..., :active], self._antennas)
+        )
 
     def _show_errors(self, errors: Covariances, antennas: int) -> None:
         if errors is not self._told and not hasattr(type(self._scheme), "error_covariances"):

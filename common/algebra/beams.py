@@ -9,6 +9,9 @@ from .compiled import core_for
 from .csi import LocalCsi
 from .leakage import leakage_solve
 
+_MOST_PLAIN_PRODUCTS = 4096
+"""With more products than this in a slot, BLAS beats the core's plain loop."""
+
 
 def leakage_beams(csi: LocalCsi, beta: Floats, lam: float, power_w: Any) -> Complexes:
     """The paper's beams: v_k = √p_k · unit((Σ_u β_u h_u h_uᴴ + λI)⁻¹ h_k), for each of this BS's users k.
@@ -71,6 +74,9 @@ def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:
     a difference of totals would lose the interference of a user with a very high SINR. Where csi is an
     estimate, what its errors carry counts as interference.
     """
+    small = beams.shape[1] * csi.h.shape[1] * csi.h.shape[2] <= _MOST_PLAIN_PRODUCTS and not csi.errors
+    if small and (core := core_for(1)):
+        return tuple(core.received_power(csi.h, beams, csi.own.start or 0))
     received = abs2(csi.h @ beams.conj().mT)
     wanted = diagonal(received[:, csi.own])
     signal, wanted[...] = wanted.copy(), 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Complexes, Floats, Ints, scaled
+from ..arrays import Bools, Complexes, Floats, Ints
 from .subbands import Subbands
 
 _BY_BS = ("max_power_w", "inefficiency", "circuit_power_w", "static_power_w", "active")
@@ -110,7 +110,7 @@ class Network:
 
     def physical(self, csi: Complexes) -> Complexes:
         """From noise units to the public convention: linear amplitude with path loss, and y = Σ csi[n]·x[n]."""
-        return scaled(csi.conj(), np.array(math.sqrt(self.noise_w)))
+        return csi.conj() * math.sqrt(self.noise_w)
 
     @cached_property
     def bands(self) -> Subbands:

@@ -41,8 +41,12 @@ class Instance:
                 vars(self.scheme).update(options)
 
     def call(self, method: str, argument: Any, where: str = "") -> Any:
-        with users_code(f"{self._who} failed in `{method}`{where}", RunError), self._project:
-            return getattr(self.scheme, method)(argument)
+        try:
+            with self._project:
+                return getattr(self.scheme, method)(argument)
+        except (Exception, SystemExit):
+            with users_code(f"{self._who} failed in `{method}`{where}", RunError):  # too slow to enter in every call
+                raise
 
     def wrong(self, problem: str) -> RunError:
         return RunError(f"{self._who} {problem}")

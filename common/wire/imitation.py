@@ -7,7 +7,7 @@ from typing import Any
 
 from ..model.scenario import Precision
 from . import messages as m
-from .byte_counts import ByteCounts, wire_bytes
+from .byte_counts import DOWN, UP, ByteCounts, wire_bytes
 from .codec import decode, encode, rounded
 from .series import Series
 
@@ -18,13 +18,30 @@ _WIDER_FROM = (2**7, 2**8, 2**16, 2**32)
 class Imitation:
     def __init__(self, counts: ByteCounts, precision: Precision) -> None:
         self._counts, self._precision = counts, precision
+        self._uncounted: dict[tuple[Any, ...], list[Any]] = {}
+        """Messages that are no backhaul, by what decides their size: one of them, and how many there were."""
+
+    def join_and_leave(self, hello: m.Hello) -> None:
+        self._counts.count_handshake(secure=False)
+        for message, direction in ((hello, UP), (m.Welcome(), DOWN), (m.Bye(), UP), (m.Bye(), DOWN)):
+            self._count(message, "", direction)
 
     def carry(self, message: m.Message, scheme: str, direction: str) -> m.Message:
         """The message as it would arrive."""
+        if message.PLANE != m.BACKHAUL:
+            sizes = [
+                each.bit_length() if type(each) is int else getattr(each, "shape", each)
+                for each in vars(message).values()
+            ]
+            self._uncounted.setdefault((direction, message.CODE, *sizes), [message, 0])[1] += 1
+            return message
         if isinstance(message, Series):
             return self._carry_series(message, scheme, direction)
-        frame = self._count(message, scheme, direction)
-        return decode(frame)[0] if message.PLANE == m.BACKHAUL else message
+        return decode(self._count(message, scheme, direction))[0]
+
+    def close(self) -> None:
+        for (direction, *_), (message, times) in self._uncounted.items():
+            self._count(message, "", direction, times)
 
     def _carry_series(self, series: Series[Any], scheme: str, direction: str) -> Series[Any]:
         """Between the first and the last, its messages differ in size only with their numbers, so one of each size is

@@ -28,7 +28,11 @@ class Meter:
         """See `joined`."""
 
     def received(self, bs: int, message: m.Message) -> None:
-        part = check_measurement(self._board.network, bs, message)
+        self.take(bs, check_measurement(self._board.network, bs, message))
+
+    def take(self, bs: int, part: m.Message) -> None:
+        """From an agent in this process, which has checked its beams."""
+        assert isinstance(part, m.Measurement)
         key = part.scheme, part.drop, part.slot
         parts = self._blocks.setdefault(key, {})
         parts[bs] = part

@@ -143,3 +143,24 @@ inline void by_roots(const Array &vectors, const Array &amounts, bool unit, cons
             for (long i = 0; i < size; i++) to[i] = factor * from[i];
         }
 }
+
+// |h_uᴴ v_k|² for beams (slot, own user, antenna): each own user's from its own beam, and each user's from the others.
+inline void received_power(const Array &csi, const Array &beams, long first_own, const Array &signal,
+                           const Array &interference) {
+    for (long slot = 0; slot < csi.shape[0]; slot++) {
+        const Array h = csi[slot], v = beams[slot];
+        for (long u = 0; u < h.shape[0]; u++) {
+            double others = 0;
+            for (long k = 0; k < v.shape[0]; k++) {
+                double re = 0, im = 0;
+                for (long n = 0; n < h.shape[1]; n++) {
+                    re += h.get(u, n) * v.get(k, n) + h.get(u, n, 1) * v.get(k, n, 1);
+                    im += h.get(u, n) * v.get(k, n, 1) - h.get(u, n, 1) * v.get(k, n);
+                }
+                if (u == first_own + k) signal.set(re * re + im * im, slot, k);
+                else others += re * re + im * im;
+            }
+            interference.set(others, slot, u);
+        }
+    }
+}

@@ -63,6 +63,14 @@ void by_roots(Call &call) {
     by_roots(vectors, amounts, unit, call.result(COMPLEX, "sun"));
 }
 
+void received_power(Call &call) {
+    const Array csi = call.array(COMPLEX, "sun"), beams = call.array(COMPLEX, "skn");
+    const double first_own = call.number();
+    call.require(0 <= first_own && first_own + beams.shape[1] <= csi.shape[1], "is out of range");
+    const Array signal = call.result(REAL, "sk");
+    received_power(csi, beams, long(first_own), signal, call.result(REAL, "su"));
+}
+
 void search_uplink(Call &call) {
     UplinkSearchTask task;
     task.own = call.array(COMPLEX, "skn");
@@ -149,6 +157,7 @@ PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
     {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
     {"by_roots", exported<by_roots>, METH_VARARGS, nullptr},
+    {"received_power", exported<received_power>, METH_VARARGS, nullptr},
     {"search_uplink", exported<search_uplink>, METH_VARARGS, nullptr},
     {"ascend", exported<ascend>, METH_VARARGS, nullptr},
     {"optimise", exported<optimise>, METH_VARARGS, nullptr},

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from joulebeam.common.algebra.beams import with_power
+from joulebeam.common.algebra.beams import received_power, with_power
 from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
 from joulebeam.common.algebra.covariances import ZERO, Full, White
 from joulebeam.common.algebra.csi import LocalCsi
@@ -113,6 +113,16 @@ def test_the_closed_form_agrees(build, case, by_slot, scaled):
         return with_power(leakage_solve(*arguments), power_w) if scaled else leakage_solve(*arguments)
 
     assert_alike(on(build, beams), on(NUMPY, beams), 1e-6)
+
+
+@each_build
+@settings(max_examples=50)
+@given(case=cases())
+def test_the_received_powers_agree(build, case):
+    csi = LocalCsi(case.csi[:, -1], slice(sum(case.users[:-1]), sum(case.users)))
+    beams = gaussian(case.random, *csi.own_h.shape)
+    for found, expected in zip(*(on(name, received_power, csi, beams) for name in (build, NUMPY)), strict=True):
+        assert_alike(found, expected, 1e-12)
 
 
 @each_build
