@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .agents import Agent, AgentStatus, build_beams
     from .common import Channels, Gains, InputError, Parameters, RunError, Scheme
     from .coordinator import optimize
-    from .deploy import draw, load, run, score, solve, sweep
+    from .deploy import check, draw, load, report, run, score, solve, sweep
 
     __version__: str
 
@@ -18,7 +18,7 @@ _HOMES = {
     "common": ("Channels", "Gains", "InputError", "Parameters", "RunError", "Scheme"),
     "agents": ("Agent", "AgentStatus", "build_beams"),
     "coordinator": ("optimize",),
-    "deploy": ("draw", "load", "run", "score", "solve", "sweep"),
+    "deploy": ("check", "draw", "load", "report", "run", "score", "solve", "sweep"),
 }
 
 __all__ = [
@@ -31,9 +31,11 @@ __all__ = [
     "RunError",
     "Scheme",
     "build_beams",
+    "check",
     "draw",
     "load",
     "optimize",
+    "report",
     "run",
     "score",
     "solve",

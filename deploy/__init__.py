@@ -4,13 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import run, sweep
+    from .api import check, report, run, sweep
     from .arrays_api import draw, score, solve
     from .results.loaded import load
 
-__all__ = ["draw", "load", "run", "score", "solve", "sweep"]
+__all__ = ["check", "draw", "load", "report", "run", "score", "solve", "sweep"]
 
-_HOMES = {".api": ("run", "sweep"), ".arrays_api": ("draw", "solve", "score"), ".results.loaded": ("load",)}
+_HOMES = {
+    ".api": ("run", "sweep", "check", "report"),
+    ".arrays_api": ("draw", "solve", "score"),
+    ".results.loaded": ("load",),
+}
 
 
 def __getattr__(name: str) -> Any:

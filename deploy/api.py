@@ -1,5 +1,6 @@
-"""The public functions that do what the commands `run` and `sweep` do."""
+"""The public functions that do what the commands `run`, `sweep`, `check` and `report` do."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,11 @@ from ..common.model.scenario_input import ScenarioSource
 from ..common.schemes.choice import Named, require_portable
 from .inputs.prepare import prepare
 from .inputs.request import PathLike, Request, as_channels
-from .results.loaded import Results
+from .results.loaded import Results, load
+from .results.notebook import ShownSummary, notebook_progress
 from .results.slots import slot_arrays
+from .studies.check_results import Conformance
+from .studies.conformance import check_scheme
 from .studies.grid import checked_axes
 from .studies.sweep import run_sweep
 from .testbed.air import Scored
@@ -38,12 +42,14 @@ def run(
     save_beams: bool = False,
     overwrite: bool = False,
     per_slot: bool = False,
+    reference: str | None = None,
 ) -> dict[str, Any]:
     """Run a scenario, as `joulebeam run` does, and return what it writes to summary.json.
 
     scenario: a TOML file, a built-in name or a dict. overrides: keys that replace the scenario's.
     channels: a file, or H (slot, bs, cell, user, antenna). gains: a file, or linear gains as `optimize` takes them.
     per_slot: add each slot's figures to the dict, as lists under `slots` of each scheme.
+    reference: the name of the scheme that shares are of. A notebook shows the dict as the table.
     Raises InputError for bad input, and RunError if the run fails.
     """
     check_path("out", out)
@@ -54,14 +60,17 @@ def run(
     if not in_process:
         require_portable(checked.job.schemes, "pass in_process=True")
     blocks: list[Scored] = []
-    summary = execute(
-        checked,
-        run_in_process if in_process else run_in_processes,
-        None if out is None else Path(out),
-        save_beams=save_beams,
-        overwrite=overwrite,
-        recorders=[blocks.append] if per_slot else [],
-    )
+    with notebook_progress("slots") as progress:
+        summary = execute(
+            checked,
+            run_in_process if in_process else run_in_processes,
+            None if out is None else Path(out),
+            save_beams=save_beams,
+            overwrite=overwrite,
+            progress=progress,
+            recorders=[blocks.append] if per_slot else [],
+            reference=reference,
+        )
     for name in checked.job.names if per_slot else ():
         own = [block for block in blocks if block.scheme == name]
         numbers = {
@@ -70,7 +79,7 @@ def run(
         }
         arrays = numbers | slot_arrays(checked.job.scenario.network, own)
         summary["schemes"][name]["slots"] = {key: values.tolist() for key, values in arrays.items()}
-    return summary
+    return ShownSummary(summary)
 
 
 def sweep(
@@ -86,6 +95,7 @@ def sweep(
     jobs: int = 1,
     scheduler: str | None = None,
     overwrite: bool = False,
+    reference: str | None = None,
 ) -> Results:
     """Run a grid of scenarios, as `joulebeam sweep` does. `over` maps each key or option to its values.
 
@@ -100,13 +110,42 @@ def sweep(
         schemes = list(schemes)
     request = Request(scenario, overrides, schemes, as_channels(channels), gains)
     folder = None if out is None else Path(out)
-    done = run_sweep(
-        request,
-        checked_axes(over),
-        folder,
-        predict_only=predict,
-        workers=jobs,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    return Results(done)
+    with notebook_progress("points") as progress:
+        done = run_sweep(
+            request,
+            checked_axes(over),
+            folder,
+            predict_only=predict,
+            workers=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            reference=reference,
+            progress=progress,
+        )
+    return Results(done, folder)
+
+
+def check(scheme: Named, *, overrides: Mapping[str, Any] | None = None) -> Conformance:
+    """Try a scheme on awkward networks, as `joulebeam check` does. The result is true if the scheme conforms.
+
+    scheme: a class, "file.py:Class" or a name. overrides: scenario keys, and options of the scheme.
+    """
+    return Conformance(list(check_scheme(Request(overrides=overrides, schemes=scheme))))
+
+
+def report(
+    results: PathLike | Mapping[str, Any] | Results, *, reference: str | None = None, out: PathLike | None = None
+) -> Path:
+    """Write one HTML page, as `joulebeam report` does, and return its path.
+
+    results: the folder of a run, a sweep or a reproduction, or what `run`, `sweep` or `load` has returned.
+    out: the page's file. By default it is report.html in the results' folder.
+    """
+    from .results.report import write_report
+
+    check_path("out", out)
+    page = None if out is None else Path(out)
+    if isinstance(results, str | os.PathLike):
+        return write_report(Path(results), reference, page)
+    loaded = results if isinstance(results, Results) else load(results)
+    return write_report(loaded._folder or loaded._points, reference, page)

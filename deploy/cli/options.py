@@ -25,6 +25,10 @@ MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Save the results i
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results.")]
 SaveBeams = Annotated[bool, Option("--save-beams", help="Also write DIR/beams.npz.")]
 ShowTraffic = Annotated[bool, Option("--traffic", help="Show bytes by scheme, direction, agent and kind.")]
+Reference = Annotated[
+    str | None,
+    Option(metavar="SCHEME", help="The scheme that shares are of. [default: searched, conventional, or the first]"),
+]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Local worker processes. [default: one a core]")]
 Warmup = Annotated[
     int | None,

@@ -33,7 +33,7 @@ from ..inputs.memory import check_coordinator_memory
 from ..inputs.prepare import build_job, prepare
 from ..inputs.request import CheckedJob, Request
 from ..results.summary import to_json
-from ..results.tables import TextTable
+from ..results.tables.table import Table
 from ..testbed.launcher import run_in_processes
 from ..testbed.run import execute
 from . import options as o
@@ -157,7 +157,7 @@ def status(
         ]
         for each in answer["agents"]
     ]
-    show_table(TextTable(["bs", "connected from", *(f"{plane}\nbytes" for plane in planes)], rows, 2))
+    show_table(Table.of_texts(["bs", "connected from", *(f"{plane}\nbytes" for plane in planes)], rows, 2))
 
 
 def keygen(

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -17,8 +16,12 @@ from ..inputs.inspection import inspect_channels, slot_meaning
 from ..inputs.parameters_file import check_parameters_path, save_parameters
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
-from ..results import tables
-from ..results.summary import to_json
+from ..results.intervals import mean_of
+from ..results.summary import is_weighted, to_json
+from ..results.tables import formats
+from ..results.tables.details import claims_table, parameter_table
+from ..results.tables.schemes import results_table
+from ..studies.check_results import finding_text
 from ..studies.conformance import check_scheme
 from ..studies.grid import parse_axes
 from ..studies.pool import local_cores
@@ -41,6 +44,7 @@ def run(
     overwrite: o.Overwrite = False,
     save_beams: o.SaveBeams = False,
     traffic: o.ShowTraffic = False,
+    reference: o.Reference = None,
     as_json: o.Json = False,
 ) -> None:
     """Run a scenario, with one process for each base station."""
@@ -52,7 +56,9 @@ def run(
         print(f"read {sizes} (warm-up: {checked.job.warmup}){slot_meaning(file)}", file=sys.stderr)
     driver = run_in_process if in_process else run_in_processes
     with output_diverted(), progress_bar("slots") as progress:
-        summary = execute(checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress)
+        summary = execute(
+            checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress, reference=reference
+        )
     show_summary(summary, as_json=as_json, traffic=traffic)
 
 
@@ -72,15 +78,14 @@ def optimize(
     if as_json:
         print(to_json(result), end="")
         return
-    table, drops = tables.parameter_table(result), len(result["drops"])
-    if len(table.rows) <= _MOST_USERS_SHOWN:
+    table, drops = parameter_table(result), len(result["drops"])
+    if len(table.records) <= _MOST_USERS_SHOWN:
         print("The first drop:\n" if drops > 1 else "", end="")
         show_table(table)
         print()
-    print(
-        f"Predicted EE: {result['predicted_ee_bit_per_joule'] / 1e6:#.5g} Mbit/J"
-        + f", mean of {drops} drops" * (drops > 1)
-    )
+    if ee := mean_of([drop["predicted_ee_bit_per_joule"] / 1e6 for drop in result["drops"]]):
+        over = f", the mean of {drops} drops with its 95% interval" * (drops > 1)
+        print(f"Predicted {'weighted ' * is_weighted(result)}EE: {formats.with_interval(ee)} Mbit/J{over}")
     if "active_antennas" in result:
         gain = result["predicted_ee_bit_per_joule"] / (result["predicted_ee_without_muting_bit_per_joule"] or math.inf)
         active = some(result["active_antennas"], 30) + " in the first drop" * (drops > 1)
@@ -99,6 +104,7 @@ def sweep(
     jobs: o.Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     overwrite: o.Overwrite = False,
+    reference: o.Reference = None,
 ) -> None:
     """Run a grid of scenarios. The same command resumes it, and --overwrite starts it afresh."""
     axes, workers = parse_axes(over), jobs or local_cores()
@@ -111,9 +117,10 @@ def sweep(
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
+            reference=reference,
             progress=progress,
         )
-    show_table(tables.sweep_table(list(axes), results.rows))
+    show_table(results_table(results))
     print(f"wrote {out / 'results.csv'} and its plots", file=sys.stderr)
 
 
@@ -127,24 +134,21 @@ def reproduce(
     from ..studies.reproduce import reproduce as run_reproduction
 
     with progress_bar("points") as progress:
-        claims, crossings = run_reproduction(
+        record = run_reproduction(
             out, quick=quick, overwrite=overwrite, workers=jobs or local_cores(), progress=progress
         )
-    rows = [[claim.claim, claim.measured, claim.verdict] for claim in claims]
-    show_table(tables.TextTable(["The paper's claim", "Measured", "Verdict"], rows, 3), wrap=True)
-    for speed, delay in crossings.items():
-        where = "none of the delays tried" if delay is None else f"a backhaul delay of {delay:.2g} ms"
-        print(f"At {speed} km/h, refined overtakes conventional at {where}.")
+    show_table(claims_table(record["claims"], record["remarks"]), wrap=True)
     print(f"wrote the figures, their data and the claims to {out}", file=sys.stderr)
 
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of run, sweep or reproduce.")],
+    reference: o.Reference = None,
 ) -> None:
     """Turn results into one HTML page, DIR/report.html."""
     from ..results.report import write_report
 
-    print(write_report(folder))
+    print(write_report(folder, reference))
 
 
 @o.takes_request("file", *o.LAYOUT, "warmup", "settings")
@@ -174,9 +178,7 @@ def check(
     faults = 0
     with output_diverted() as results:
         for finding in check_scheme(replace(request, schemes=scheme)):
-            print(f"{finding.verdict:4}  {finding.trial}", file=results, flush=True)
-            if finding.fault is not None:
-                print(textwrap.indent(printable(finding.fault), " " * 6), file=results, flush=True)
+            print(finding_text(finding), file=results, flush=True)
             faults += finding.verdict == "FAIL"
     if faults:
         raise RunError(f"{scheme} fails {faults} of these trials")

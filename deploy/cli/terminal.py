@@ -3,48 +3,36 @@
 import logging
 import shutil
 import sys
-import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich import box, progress
+from rich import progress
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from ...common.notices import printable
-from ..results import tables
-from ..results.net import net_remarks
 from ..results.summary import Summary, to_json
+from ..results.sweep_results import SweepResults
+from ..results.tables.details import minimum_rate_table, traffic_table
+from ..results.tables.schemes import results_table
+from ..results.tables.table import WIDTH, Table
 from ..testbed.meter import Progress
 
 _LINE_EVERY_S = 5
-_NARROWEST = 80
 
 
-def show_table(table: tables.TextTable, *, wrap: bool = False) -> None:
-    """Numbers are never cut or folded, however narrow the terminal."""
-    table = table.fitted(max(shutil.get_terminal_size().columns, _NARROWEST))
-    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1 if wrap else 0), show_lines=wrap)
-    for index, title in enumerate(table.header):
-        drawn.add_column(Text(title), justify="left" if index < table.text_columns else "right")
-    for row in table.rows:
-        drawn.add_row(*(Text(printable(cell)) for cell in row))
-    page_width = None if sys.stdout.isatty() else 120
-    Console(width=page_width if wrap else 1000).print(drawn)
+def show_table(table: Table, *, wrap: bool = False) -> None:
+    print(table.text(max(shutil.get_terminal_size().columns, WIDTH), wrap=wrap))
 
 
 def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> None:
     if as_json:
         print(to_json(summary), end="")
         return
-    show_table(tables.scheme_table(summary))
-    for remark in net_remarks(summary):
-        print(textwrap.fill(printable(remark), _NARROWEST))
+    show_table(results_table(SweepResults.of_one(summary)))
     for wanted, table in (
-        (summary["scenario"]["min_rate_bps"], tables.floor_table),
-        (traffic, tables.traffic_table),
+        (summary["scenario"]["min_rate_bps"], minimum_rate_table),
+        (traffic, traffic_table),
     ):
         if wanted:
             print()

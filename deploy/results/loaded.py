@@ -18,6 +18,7 @@ from ..testbed.air import FIGURES
 from . import summary
 from .slots import COLUMNS
 from .sweep_results import SweepResults
+from .tables.schemes import results_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,7 @@ def undamaged(where: object) -> Iterator[None]:
 
 
 class Results:
-    """A run or a sweep, as `load` and `sweep` return it.
+    """A run or a sweep, as `load` and `sweep` return it. It prints as its table.
 
     rows: a dict for each point and scheme, with the columns of a sweep's results.csv.
     summaries: each point's whole summary. A run has one.
@@ -56,8 +57,10 @@ class Results:
         self.notices: list[str] = points.notices
 
     def __repr__(self) -> str:
-        schemes = ", ".join(dict.fromkeys(row["scheme"] for row in self.rows))
-        return f"<Results of {schemes} at {len(self.summaries)} point{'s' * (len(self.summaries) != 1)}>"
+        return results_table(self._points).text() if self.rows else "<Results with no finished point>"
+
+    def _repr_html_(self) -> str | None:
+        return results_table(self._points).html() if self.rows else None
 
     @cached_property
     def users(self) -> list[dict[str, Any]]:
@@ -104,7 +107,7 @@ class Results:
 
     def figures(self) -> "dict[str, Figure]":
         """The plots of the report, by name. They are yours to change or save, and pyplot does not hold them."""
-        from .pictures import run_pictures, sweep_pictures
+        from .plots.pictures import run_pictures, sweep_pictures
 
         pictures = sweep_pictures(self._points) if self._points.manifest["over"] else run_pictures(self.summaries[0])
         return {picture.name: picture.figure for picture in pictures if picture.figure is not None}

@@ -2,40 +2,44 @@
 
 import base64
 import json
-from importlib import resources
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from ...common.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import to_toml
-from . import summary, tables
-from .labels import setting_label
+from . import summary
 from .loaded import open_results, undamaged
-from .net import net_remarks
 from .output import write_atomically
-from .pictures import Picture, run_pictures, sweep_pictures
-from .style import render
+from .plots.labels import setting_label
+from .plots.pictures import Picture, run_pictures, sweep_pictures
+from .plots.style import COLUMN_IN, PRINT_DPI, render
 from .sweep_results import SweepResults
+from .tables.details import claims_table, minimum_rate_table
+from .tables.schemes import results_table
+from .tables.table import Table
+from .templates import filled
 
 CLAIMS_FORMAT = 1
 
 
-def write_report(folder: Path) -> Path:
-    with undamaged(folder):
-        if (folder / "claims.json").exists():
-            page = _claims_page(folder)
+def write_report(results: Path | SweepResults, reference: Any = None, out: Path | None = None) -> Path:
+    """From a folder, into which it goes unless `out` names another file, or from results in memory."""
+    if out is None:
+        if not isinstance(results, Path):
+            raise InputError("these results have no folder: name the page's file with out")
+        out = results / "report.html"
+    with undamaged(results if isinstance(results, Path) else "memory"):
+        if isinstance(results, Path) and (results / "claims.json").exists():
+            if reference is not None:
+                raise InputError("the figures of reproduce have their own references: leave the reference out")
+            page = _claims_page(results)
         else:
-            results = open_results(folder)
-            page = _sweep_page(results, folder) if results.manifest["over"] else _run_page(results.results[0])
-    template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    write_atomically(folder / "report.html", environment.from_string(template).render(page))
-    return folder / "report.html"
+            points = (open_results(results) if isinstance(results, Path) else results).against(reference)
+            page = _sweep_page(points) if points.manifest["over"] else _run_page(points.results[0])
+        text = filled("report.html", **page)
+    write_atomically(out, text)
+    return out
 
 
 def _data_address(kind: str, content: bytes) -> str:
@@ -47,7 +51,7 @@ def _embedded(pictures: list[Picture]) -> list[dict[str, Any]]:
         vars(each)
         | {
             "image": each.figure and _data_address("svg+xml", render(each.figure, "svg")),
-            "panels": len(each.figure.axes) if each.figure else 0,
+            "wide": each.figure is not None and each.figure.get_figwidth() > COLUMN_IN,
         }
         for each in pictures
     ]
@@ -55,25 +59,21 @@ def _embedded(pictures: list[Picture]) -> list[dict[str, Any]]:
 
 def _claims_page(folder: Path) -> dict[str, Any]:
     record = summary.read_json(folder / "claims.json", CLAIMS_FORMAT)
-    rows = [
-        [c["claim"], c["measured"], c["rule"], "holds" if c["holds"] else "does not hold"] for c in record["claims"]
-    ]
     pictures = [
         {
             "title": record.get("figures", {}).get(path.stem, path.stem.partition("_")[2].capitalize()),
             "caption": f"Its data are in {path.stem}.csv.",
-            "image": _data_address("png", path.read_bytes()),
+            "image": _data_address("png", content := path.read_bytes()),
+            "wide": int.from_bytes(content[16:20]) > COLUMN_IN * PRINT_DPI,  # the width, in the PNG's header
         }
         for path in sorted(folder.glob("fig[0-9]*.png"))
     ]
-    table = tables.TextTable(["The paper's claim", "Measured", "Rule", "Verdict"], rows, 4)
-    rough = ["This was a quick run, with fewer points, drops and slots, so its verdicts are rough."]
+    table = claims_table(record["claims"], record.get("remarks", ()))
+    rough = ["This was a quick run, with fewer points, drops and slots, so its intervals are wide."]
     return {
         "title": "The paper's claims",
         "notices": rough * bool(record["quick"]),
-        "sections": [
-            {"title": "Claims and figures", "text": "", "tables": [table], "pictures": pictures, "wide": True}
-        ],
+        "sections": [{"title": "Claims and figures", "text": "", "tables": [table], "pictures": pictures}],
         "command": f"joulebeam reproduce{' --quick' * bool(record['quick'])} --out repeated",
         "scenario": None,
         "versions": record["versions"],
@@ -82,21 +82,23 @@ def _claims_page(folder: Path) -> dict[str, Any]:
 
 def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[str, Any]:
     scenario, schemes = Scenario(**result["scenario"]), result.get("schemes", {})
-    shown = [tables.scheme_table(result)] if schemes else []
+    shown = [results_table(SweepResults.of_one(result))] if schemes else []
     if schemes and scenario.min_rate_bps:
-        shown.append(tables.floor_table(result))
+        shown.append(minimum_rate_table(result))
     if ranges := [
         [each["reason"], str(each["first"]), str(each["last"])] for s in schemes.values() for each in s["degraded"]
     ]:
-        shown.append(tables.TextTable(["degraded, and left out of the means", "first slot", "last slot"], ranges))
+        shown.append(Table.of_texts(["degraded, and left out of the means", "first slot", "last slot"], ranges))
     sizes = f"{scenario.cells} cells, {sum(scenario.users)} users, {scenario.antennas} antennas a base station"
+    if schemes and not result["inputs"].get("live"):
+        sizes += f", {scenario.drops:,} drop{'s' * (scenario.drops > 1)} of {scenario.slots:,} slots"
     return {
         "title": scenario.name or "Run",
         "notices": result["notices"],
         "sections": [
             {
                 "title": "Results",
-                "text": " ".join([f"{sizes}.", *(net_remarks(result) if schemes else ())]),
+                "text": f"{sizes}.",
                 "tables": shown,
                 "pictures": _embedded(run_pictures(result)),
             }
@@ -107,9 +109,9 @@ def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[
     }
 
 
-def _sweep_page(sweep: SweepResults, folder: Path) -> dict[str, Any]:
+def _sweep_page(sweep: SweepResults) -> dict[str, Any]:
     if not sweep.points:
-        raise InputError(f"the sweep in {folder} has no finished point yet: run its command again")
+        raise InputError("the sweep has no finished point yet: run its command again")
     manifest, (values, first) = sweep.manifest, sweep.points[0]
     command = [
         "sweep",
@@ -119,12 +121,10 @@ def _sweep_page(sweep: SweepResults, folder: Path) -> dict[str, Any]:
     for key, listed in manifest["over"].items():
         command += ["--over", f"{key}={','.join(json.dumps(value, ensure_ascii=False) for value in listed)}"]
     page = _run_page(first, [*command, "--out", "repeated"])
-    table = tables.sweep_table(list(manifest["over"]), sweep.rows)
     overview = {
         "title": "The sweep",
         "text": f"{len(sweep.points)} points.",
-        "wide": True,
-        "tables": [table],
+        "tables": [results_table(sweep)],
         "pictures": _embedded(sweep_pictures(sweep)),
     }
     unfinished = [f"{sweep.missing} points are not finished: run the sweep's command again"] if sweep.missing else []

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from . import summary
+from .intervals import mean_of, to_columns
+from .pairing import reference_of, shares_by_drop
 
 Rows = Sequence[Mapping[str, Any]]
 
-_YARDSTICKS = ("searched", "conventional")
-"""The schemes that others are measured against, the stronger first."""
-
-
-def yardstick(rows: Rows) -> str | None:
-    """The scheme whose shares are shown."""
-    return next((name for name in _YARDSTICKS if any(row.get(f"share_of_{name}") is not None for row in rows)), None)
+EE_UNIT = "_bit_per_joule"
 
 
 def grouped(rows: Rows, key: str) -> dict[Any, list[Mapping[str, Any]]]:
@@ -25,31 +21,28 @@ def grouped(rows: Rows, key: str) -> dict[Any, list[Mapping[str, Any]]]:
     return groups
 
 
-def interval(name: str, by_drop: Sequence[float] | None, unit: str = "_bit_per_joule") -> dict[str, float | None]:
-    """The mean over drops and its 95% Student interval, which needs two drops."""
-    mean = low = high = None
-    if by_drop:
-        mean, count = float(np.mean(by_drop)), len(by_drop)
-        if count > 1:
-            from scipy.special import stdtrit
-
-            half = float(stdtrit(count - 1, 0.975) * np.std(by_drop, ddof=1) / count**0.5)
-            low, high = mean - half, mean + half
-    return {f"{name}{unit}": mean, f"{name}_ci95_low": low, f"{name}_ci95_high": high}
+def shown_reference(rows: Rows) -> str | None:
+    """The scheme that these rows have shares of."""
+    name: str | None = rows[0].get("reference")
+    return name if any(row.get(f"share_of_{name}") is not None for row in rows) else None
 
 
 def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """One row for each scheme of a summary, or the one row of a prediction. No timings, so that rows repeat."""
     if "schemes" not in result:
         by_drop = [drop["predicted_ee_bit_per_joule"] for drop in result["drops"]]
-        head = {"scheme": "statistical", "drops_used": len(by_drop)}
-        yield (head | interval("predicted_ee", by_drop) | {"saturation_power_dbm": result["saturation_power_dbm"]})
+        yield (
+            {"scheme": "statistical", "drops_used": len(by_drop)}
+            | to_columns("predicted_ee", mean_of(by_drop), EE_UNIT)
+            | {"saturation_power_dbm": result["saturation_power_dbm"]}
+        )
         return
+    reference = reference_of(result)
     for name, figures in result["schemes"].items():
         yield (
             {"scheme": name, "drops_used": len(figures["ee_by_drop_bit_per_joule"])}
-            | interval("ee", figures["ee_by_drop_bit_per_joule"])
-            | interval("predicted_ee", figures["predicted_by_drop_bit_per_joule"])
+            | to_columns("ee", mean_of(figures["ee_by_drop_bit_per_joule"]), EE_UNIT)
+            | to_columns("predicted_ee", mean_of(figures["predicted_by_drop_bit_per_joule"]), EE_UNIT)
             | _share(result, name, "conventional")
             | {key: figures[key] for key in ("sum_rate_bps", "radiated_power_w", "share_without_power", "jain_index")}
             | {
@@ -59,6 +52,11 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
             | _share(result, name, "searched")
             | {"backhaul_bps": figures.get("backhaul_bps")}
             | _on_request(result, figures)
+            | {"consumed_power_w": figures["consumed_power_w"]}
+            | summary.derived(figures)
+            | {"backhaul_payload_bytes_per_slot": summary.per_slot(figures, "backhaul_payload_bytes")}
+            | {"reference": reference}
+            | (_share(result, name, reference) if reference else {})
         )
 
 
@@ -73,6 +71,4 @@ def _on_request(result: dict[str, Any], figures: dict[str, Any]) -> dict[str, fl
 
 
 def _share(result: dict[str, Any], name: str, of: str) -> dict[str, float | None]:
-    """Schemes have the same drops, so this paired interval is far tighter than those of the EE."""
-    part, whole = (result["schemes"].get(each, {}).get("ee_by_drop_bit_per_joule") for each in (name, of))
-    return interval(f"share_of_{of}", np.divide(part, whole).tolist() if whole and all(whole) else None, unit="")
+    return to_columns(f"share_of_{of}", mean_of(shares_by_drop(result, name, of)))

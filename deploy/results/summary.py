@@ -2,13 +2,14 @@
 
 import json
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ...common.errors import InputError, check_format
 from ...common.files.formats.text import read_text
 from ...common.job import Account
@@ -25,6 +26,8 @@ Summary = dict[str, Any]
 _NO_POWER = 1e-3
 """A user is without power if its mean power is under this share of the mean over its drop's users."""
 FLOOR_MET = 0.9
+CELL_EDGE = 0.05
+"""The quantile of the users' rates that stands for the cell edge."""
 _MAX_BYTES = 2**30
 _TOTALS = ("messages", "bytes", "payload_bytes")
 
@@ -35,6 +38,7 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
     rows = [(bs, row) for bs, account in enumerate(accounts) for row in account.traffic.rows()]
     schemes = {name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.names}
     for figures in schemes.values():
+        figures |= derived(figures)
         sent = per_slot(figures, "backhaul_bytes")
         figures["backhaul_bps"] = None if sent is None else 8 * sent / (scenario.slot_ms / 1000)
     for name, figures in schemes.items():
@@ -46,6 +50,7 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
         "inputs": checked.inputs,
         "versions": versions() | {"core": " and ".join(sorted({account.core for account in accounts})) or "unknown"},
         "schemes": schemes,
+        "reference": None,
         **{
             plane: _volume((bs, r) for bs, r in rows if r.plane == plane) if accounts else None
             for plane in (CONTROL, MEASUREMENT)
@@ -89,10 +94,11 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "sum_rate_bps": _mean(rates.sum(axis=1)),
         "radiated_power_w": _mean(powers.sum(axis=1)),
         "consumed_power_w": _mean([each.consumed_w / each.slots for each in tallies]),
+        "consumed_power_by_drop_w": [each.consumed_w / each.slots for each in tallies],
         "peak_bs_power_w": np.max([np.zeros(network.cells), *(each.peak_power_w for each in tallies)], axis=0).tolist(),
         "active_antennas": [each.active_antennas for each in tallies],
         "share_without_power": _mean(powers <= _NO_POWER * powers.mean(axis=1, keepdims=True)),
-        "jain_index": _mean([drop.sum() ** 2 / (len(drop) * (drop @ drop)) if drop @ drop else 1.0 for drop in rates]),
+        "jain_index": _mean(jain_by_drop(rates)),
         "user_rate_bps": [network.by_cell(drop) for drop in rates],
         "user_power_w": [network.by_cell(drop) for drop in powers],
         "users_below_floor": [
@@ -108,6 +114,30 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "degraded_ee_bit_per_joule": degraded.ee / degraded.slots if degraded.slots else None,
         "degraded": degraded.ranges,
     }
+
+
+def rates_by_drop(figures: Mapping[str, Any]) -> Floats:
+    """The users' mean rates as (drop, user)."""
+    return np.array([[rate for cell in drop for rate in cell] for drop in figures["user_rate_bps"]], dtype=float)
+
+
+def jain_by_drop(rates: Floats) -> list[float]:
+    return [drop.sum() ** 2 / (len(drop) * (drop @ drop)) if drop @ drop else 1.0 for drop in rates]
+
+
+def derived(figures: Mapping[str, Any]) -> dict[str, float | None]:
+    """The fields that follow from others, so that the results of every release have them."""
+    rates, drawn_w = rates_by_drop(figures), figures["consumed_power_w"]
+    return {
+        "unweighted_ee_bit_per_joule": figures["sum_rate_bps"] / drawn_w if drawn_w else None,
+        "user_rate_5_bps": float(np.quantile(rates, CELL_EDGE)) if rates.size else None,
+    }
+
+
+def is_weighted(result: Summary) -> bool:
+    """Whether the EE counts some user's bits with a weight other than 1."""
+    weights = result["scenario"]["weights"]
+    return bool((np.hstack(weights if isinstance(weights, list) else [weights]) != 1).any())
 
 
 def _volume(rows: Iterable[tuple[int, Row]]) -> dict[str, Any]:
@@ -140,7 +170,8 @@ def repeat_command(result: Summary, command: list[str] | None = None) -> str | N
         return None
     command = command or ["run", "scenario.toml", "--schemes", named_schemes(result)]
     files = [word for key in ("gains", "parameters") if key in inputs for word in (f"--{key}", inputs[key])]
-    return shlex.join(["joulebeam", *command, *files, *inputs.get("channel_flags", [])])
+    chosen = ["--reference", result["reference"]] if result.get("reference") else []
+    return shlex.join(["joulebeam", *command, *chosen, *files, *inputs.get("channel_flags", [])])
 
 
 def named_schemes(result: Summary) -> str:
@@ -149,7 +180,7 @@ def named_schemes(result: Summary) -> str:
     return ",".join(own[name]["named"] if name in own else name for name in result["schemes"])
 
 
-def per_slot(figures: dict[str, Any], key: str) -> float | None:
+def per_slot(figures: Mapping[str, Any], key: str) -> float | None:
     return None if figures[key] is None or not figures["scored_slots"] else figures[key] / figures["scored_slots"]
 
 

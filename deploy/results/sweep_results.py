@@ -9,6 +9,7 @@ from typing import Any
 
 from ..inputs import parameters_file
 from . import summary
+from .pairing import checked_reference
 from .rows import scheme_rows
 
 FORMAT = 1
@@ -37,12 +38,23 @@ class SweepResults:
     @classmethod
     def load(cls, out: Path) -> "SweepResults":
         manifest = summary.read_json(out / "sweep.json", FORMAT)
-        return cls(manifest, read_points(out, manifest))
+        return cls(manifest, read_points(out, manifest)).against(manifest.get("reference"))
 
     @classmethod
     def of_one(cls, result: dict[str, Any]) -> "SweepResults":
         """A run, as a sweep over nothing."""
-        return cls({"over": {}, "predict_only": False}, {0: result})
+        return cls({"over": {}, "predict_only": "schemes" not in result}, {0: result})
+
+    def against(self, reference: Any) -> "SweepResults":
+        """With shares of this scheme. None keeps the reference that they have."""
+        if reference is None or not self.results:
+            return self
+        name = checked_reference(reference, self.points[0][1].get("schemes", ()))
+        return SweepResults(self.manifest, {index: each | {"reference": name} for index, each in self.results.items()})
+
+    @property
+    def weighted(self) -> bool:
+        return any(map(summary.is_weighted, self.results.values()))
 
     @cached_property
     def points(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:

@@ -78,7 +78,11 @@ def check_scheme(request: Request) -> Iterator[Finding]:
     if findings[0].fault is None:
         plain = replace(request, scenario=_PLAIN)
         yield _tried("the same result twice", partial(_repeats, plain))
-        yield _tried("the same result in one process and in many", partial(_keeps_apart, plain))
+        if chosen[0].code is None or chosen[0].code.portable:
+            yield _tried("the same result in one process and in many", partial(_keeps_apart, plain))
+        else:
+            reason = "not tried, since other processes cannot import this class: move it to a file of its own"
+            yield Finding("the same result in one process and in many", reason, binding=False)
         yield _tried("no use of later slots", partial(_is_causal, request))
         if chosen[0].traits.per_slot:
             finding = _tried("nothing crosses the backhaul before its delay", partial(_keeps_the_delay, request))

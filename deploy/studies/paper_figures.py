@@ -5,121 +5,96 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from ..results import comparisons
-from ..results.labels import axis_label
+from ..results.plots import comparisons
+from ..results.plots.labels import axis_label
+from ..results.plots.style import DASHES, FONT_PT, KIND_COLOURS, MARKERS, new_figure, style, styles, with_legend
 from ..results.rows import Rows, grouped
-from ..results.style import (
-    DASHES,
-    EE_LABEL,
-    KIND_COLOURS,
-    MARKERS,
-    Mark,
-    draw_marks,
-    new_figure,
-    style,
-    styles,
-    with_legend,
-)
+from ..results.tables.formats import with_interval
 from .claims import crossing_delays_ms
 
 _POWER = "max_power_dbm"
+_EE = comparisons.ee(weighted=False)
 
 
-def mega(rows: Rows, key: str) -> list[float]:
-    return [row[key] / 1e6 for row in rows]
-
-
-def _ee_against_power(panels: Mapping[str, Rows]) -> Figure:
-    looks = styles(row["scheme"] for rows in panels.values() for row in rows)
-    return comparisons.against(_POWER, panels, comparisons.EE, looks, bands=False)
+def _looks(rows: Rows) -> comparisons.Looks:
+    return styles(grouped(rows, "scheme"))
 
 
 def _convergence(rows: Rows) -> Figure:
     figure, (axes,) = new_figure("Inner pass", "Inner objective (bit/s/Hz)")
-    for drop, own in grouped(rows, "drop").items():
-        look = style("statistical", color=KIND_COLOURS[drop], marker=MARKERS[drop], markevery=5)
+    for (drop, own), colour, marker in zip(grouped(rows, "drop").items(), KIND_COLOURS, MARKERS, strict=False):
         axes.plot(
             [row["pass"] for row in own],
             [row["objective_bit_per_s_per_hz"] for row in own],
             label=f"drop {drop + 1}",
-            **look,
+            **style("statistical", color=colour, marker=marker, markevery=5),
         )
     return with_legend(figure)
 
 
 def _power(rows: Rows) -> Figure:
-    return _ee_against_power({"": rows})
+    return comparisons.against(_POWER, {"": rows}, comparisons.ee(weighted=True), _looks(rows))
 
 
 def _users(rows: Rows) -> Figure:
-    return _ee_against_power({f"{users} users a cell": own for users, own in grouped(rows, "users_per_cell").items()})
+    panels = {f"{users} users a cell": own for users, own in grouped(rows, "users_per_cell").items()}
+    return comparisons.against(_POWER, panels, _EE, _looks(rows))
 
 
 def _correlation(rows: Rows) -> Figure:
     named = [{**row, "scheme": f"ρ = {row['correlation']:g}"} for row in rows]
     looks = {
-        name: style("statistical")
-        | {"color": KIND_COLOURS[2 * index], "marker": MARKERS[index], "linestyle": DASHES[index]}
+        name: style("statistical", color=KIND_COLOURS[2 * index], marker=MARKERS[index], linestyle=DASHES[index])
         for index, name in enumerate(grouped(named, "scheme"))
     }
-    measure = replace(comparisons.EE, from_zero=False)
-    return comparisons.against(_POWER, {"statistical, by antenna correlation": named}, measure, looks, bands=False)
+    panels = {"statistical, by antenna correlation": named}
+    return comparisons.against(_POWER, panels, replace(_EE, from_zero=False), looks)
 
 
 def _prediction(rows: Rows) -> Figure:
     sizes = grouped(rows, "antennas")
-    figure, all_axes = new_figure(axis_label(_POWER), EE_LABEL, len(sizes))
+    figure, all_axes = new_figure(axis_label(_POWER), _EE.label, len(sizes))
     for axes, (antennas, own) in zip(all_axes, sizes.items(), strict=True):
-        x = [row[_POWER] for row in own]
+        x, (ee, half) = [row[_POWER] for row in own], _EE.of(own)
         line, dots = style("statistical", marker=None), style("statistical", linestyle="none")
-        axes.plot(x, mega(own, "predicted_ee_bit_per_joule"), label="prediction", **line)
-        ee, spread = mega(own, "ee_bit_per_joule"), mega(own, "ee_std_bit_per_joule")
-        axes.errorbar(x, ee, spread, capsize=3, label="Monte Carlo,\nmean ± 1 s.d.", **dots)
-        axes.set_title(f"{antennas} antennas, {antennas // 2} users a cell", fontsize=10)
-        axes.set_xticks(range(26, 47, 4))
+        axes.plot(x, comparisons.ee(weighted=False, predicted=True).of(own)[0], label="prediction", **line)
+        spread = [row["ee_std_bit_per_joule"] * _EE.scale for row in own]
+        axes.errorbar(x, ee, spread, capsize=2, label="Monte Carlo, ± 1 s.d. over slots", **dots)
+        axes.fill_between(
+            x, ee - half, ee + half, color=line["color"], alpha=0.15, lw=0, label="95% interval over drops"
+        )
+        axes.set_title(f"{antennas} antennas, {antennas // 2} users a cell", fontsize=FONT_PT)
+        axes.set_xticks(x)
     return with_legend(figure)
 
 
 def _backhaul(rows: Rows) -> Figure:
     """Full CSI also as 8-bit numbers, which is the least that it can cost here."""
     noted = [{**row, "label": "" if row["wire_precision"] == "float64" else row["wire_precision"]} for row in rows]
-    return comparisons.ee_against_bytes(grouped(noted, "name"), of="searched")
+    panels = {f"The scenario {name}": own for name, own in reversed(grouped(noted, "name").items())}
+    return comparisons.against_bytes(panels, comparisons.share_of("searched", weighted=True), _looks(rows))
 
 
 def _delay(rows: Rows) -> Figure:
-    """Up to a few times the crossing delay, so that the crossing can be read."""
     speeds, crossings = grouped(rows, "speed_kmh"), crossing_delays_ms(rows)
-    figure, all_axes = new_figure(axis_label("backhaul_delay_ms"), EE_LABEL, len(speeds), share_y=False)
-    for axes, (speed, at_speed) in zip(all_axes, speeds.items(), strict=True):
-        crossing, marks = crossings[str(speed)], []
-        shown = [row for row in at_speed if not crossing or row["backhaul_delay_ms"] <= 3 * crossing]
-        for scheme, own in grouped(shown, "scheme").items():
-            delays, ee = [row["backhaul_delay_ms"] for row in own], mega(own, "ee_bit_per_joule")
-            axes.plot(delays, ee, label=scheme, markevery=[], **style(scheme))
-            marks.append(Mark(delays[-1], ee[-1], style(scheme)))
-        if crossing:
-            axes.axvline(crossing, color="#777777", linewidth=0.9)
-            axes.annotate(
-                f" refined leads from {crossing:.2g} ms",
-                (crossing, 0.97),
-                xycoords=("data", "axes fraction"),
-                va="top",
-                fontsize=9,
-            )
-        axes.set(title=f"{speed} km/h", ylabel=EE_LABEL)
-        axes.margins(y=0.12)
-        axes.autoscale_view()
-        draw_marks(axes, marks)
-    return with_legend(figure)
+    panels: Mapping[str, Rows] = {f"{speed} km/h": own for speed, own in speeds.items()}
+    figure = comparisons.against("backhaul_delay_ms", panels, comparisons.share_of("refined", True), _looks(rows))
+    for axes, (speed, crossing) in zip(figure.axes, crossings.items(), strict=True):
+        if crossing is not None:
+            half = crossing.half or 0
+            axes.axvspan(crossing.value - half, crossing.value + half, color="#777777", alpha=0.25, linewidth=0)
+            title = f"{speed} km/h: conventional falls below\nrefined at {with_interval(crossing)} ms"
+            axes.set_title(title, fontsize=FONT_PT)
+    return figure
 
 
 FIGURES: dict[str, tuple[str, Callable[[Rows], Figure]]] = {
     "convergence": ("The inner layer, for four users a cell and five drops", _convergence),
-    "power": ("EE against the power limit", _power),
+    "power": ("Weighted EE against the power limit", _power),
     "users": ("EE against the power limit, by the users in a cell", _users),
     "correlation": ("EE against the power limit, by antenna correlation", _correlation),
     "prediction": ("Prediction against Monte Carlo", _prediction),
-    "backhaul": ("EE against backhaul bytes", _backhaul),
-    "delay": ("EE against backhaul delay", _delay),
+    "backhaul": ("Weighted EE against backhaul bytes", _backhaul),
+    "delay": ("Weighted EE against backhaul delay", _delay),
 }
 """An experiment's name → its figure's title, and what draws it."""

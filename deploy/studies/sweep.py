@@ -21,6 +21,7 @@ from ..environment import release
 from ..inputs.prepare import prepare
 from ..inputs.request import CheckedJob, Request
 from ..results.output import csv_text, make_folder, write_atomically
+from ..results.pairing import checked_reference
 from ..results.summary import read_json, to_json
 from ..results.sweep_results import FORMAT, SweepResults, grid, point_path, read_points
 from ..testbed.meter import Progress
@@ -39,11 +40,13 @@ def run_sweep(
     workers: int,
     scheduler: str | None,
     overwrite: bool = False,
+    reference: str | None = None,
     progress: Progress = lambda done, total: None,
 ) -> SweepResults:
     stop_if_unguarded()
     points = _prepared(request, axes, predict_only)
     schemes = points[0].job.schemes
+    checked_reference(reference, () if predict_only else points[0].job.names)
     if scheduler or workers > 1:
         require_portable(schemes, "sweep with jobs=1 and no scheduler")
     if out is not None and not overwrite and (out / "sweep.json").exists():
@@ -68,18 +71,20 @@ def run_sweep(
                         write_atomically(point_path(out, index), to_json(result))
                     results[index] = result
                     progress(len(results), len(points))
-        finished = SweepResults(manifest, results)
+        finished = SweepResults(manifest, results).against(reference)
         for text in finished.notices:
             notice(text)
         if out is not None:
+            # It changes no point, so a sweep resumes with any other.
+            write_atomically(out / "sweep.json", to_json(manifest | {"reference": reference}))
             write_atomically(out / "results.csv", csv_text(finished.rows))
             _save_pictures(finished, out)
     return finished
 
 
 def _save_pictures(finished: SweepResults, out: Path) -> None:
-    from ..results.pictures import sweep_pictures
-    from ..results.style import save_figure
+    from ..results.plots.pictures import sweep_pictures
+    from ..results.plots.style import save_figure
 
     for picture in sweep_pictures(finished):
         if picture.figure is not None:

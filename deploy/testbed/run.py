@@ -16,6 +16,7 @@ from ...common.notices import collect_notices, printable
 from ...common.schemes.identity import begin_run, described
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
+from ..results.pairing import checked_reference
 from ..results.remarks import remark
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
@@ -72,15 +73,18 @@ def execute(
     overwrite: bool = False,
     progress: Progress | None = None,
     recorders: Sequence[Recorder] = (),
+    reference: str | None = None,
 ) -> Summary:
     if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
+    checked_reference(reference, checked.job.names)
     job = replace(checked.job, save_beams=save_beams)
     begin_run(job.schemes, job.scenario.options)
     with _results_folder(out, overwrite) as stage:
         with _scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
         summary = conclude(checked, board, accounts)
+        summary["reference"] = reference
         constrained = tuple(choice for choice in job.schemes if choice.traits.min_rate)
         if job.scenario.min_rate_bps and constrained:
             # What the minimum rate costs is measured too, on the same channels.

@@ -1,7 +1,7 @@
 import pytest
 
-from joulebeam.deploy.results.net import break_even_w, net_remarks
-from joulebeam.deploy.results.tables import scheme_table
+from joulebeam import load
+from joulebeam.deploy.results.tables.net import break_even_w, net_remarks
 from support.samples import ee, quick_run
 
 KEYS, SCHEMES = {"drops": 1, "slots": 40, "slot_ms": 0.5}, "refined,conventional"
@@ -16,7 +16,7 @@ def test_the_net_ee_charges_measured_cpu_and_bytes_and_leaves_the_ee_alone():
         assert figures["net_ee_bit_per_joule"] == pytest.approx(
             figures["ee_bit_per_joule"] * drawn_w / (drawn_w + joules / 0.02)
         )
-    assert [any("net" in title for title in scheme_table(each).header) for each in (free, priced)] == [False, True]
+    assert ["net EE" in repr(load(each)) for each in (free, priced)] == [False, True]
     assert (net_remarks(free), "depends on the machine" in net_remarks(priced)[0]) == ([], True)
 
 

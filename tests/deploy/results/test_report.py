@@ -1,14 +1,11 @@
 import csv
-import re
 from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
 
-from joulebeam.common.schemes.table import SCHEMES
+from joulebeam import InputError, load, report, sweep
 from joulebeam.deploy.results.report import write_report
-from joulebeam.deploy.results.style import styles
-from joulebeam.deploy.studies import claims
 from support.processes import cli
 from support.samples import quick_run
 
@@ -57,41 +54,26 @@ def test_the_report_of_a_sweep_and_its_csv_keep_text_as_text(here):
     assert next(csv.DictReader(Path("s/results.csv").read_text().splitlines()))["name"] == f"'{HOSTILE}"
 
 
-def test_reproduce_makes_every_figure_and_judges_by_its_data(here):
-    shown = cli("reproduce", "--quick", "--out", "paper").stdout
-    assert "209%" in shown
-    data = {}
-    for table in Path("paper").glob("*.csv"):
-        rows = list(csv.DictReader(table.read_text().splitlines()))
-        data[table.stem.split("_")[-1]] = [
-            {k: float(v) if re.match(r"-?\d", v) else v for k, v in row.items()} for row in rows
-        ]
-        if table.stem != "cpu":
-            assert table.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
-            assert table.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
-    assert len(data) == 8
-    page = Page(cli("report", "paper").stdout.strip())
-    assert (sum(tag == "img" for tag, _ in page.tags), "209%" in page.text) == (7, True)
-    judged = claims.judge(data)
-    assert Path("paper/claims.md").read_text() == claims.as_markdown(judged)
-    next(row for row in data["users"] if row["scheme"] == "statistical")["ee_bit_per_joule"] *= 0.9
-    for row in data["correlation"]:
-        row["ee_bit_per_joule"] *= 1 + row["correlation"]
-    changed = claims.judge(data)
-    assert not changed[0].holds
-    assert ([c.holds for c in judged[-2:]], [c.holds for c in changed[-2:]]) == ([True, False], [False, True])
+def test_the_report_explains_its_columns_and_shows_payload_beside_the_bytes(here):
+    summary = quick_run({"drops": 2, "slots": 5}, "refined,conventional")
+    page = Page(report(summary, out="page.html"))
+    figures = summary["schemes"]["conventional"]
+    assert f"{figures['backhaul_bytes'] / 10:,.0f}{figures['backhaul_payload_bytes'] / 10:,.0f}" in page.text
+    titles = [attributes["title"] for tag, attributes in page.tags if tag == "th"]
+    assert len(titles) > 10
+    assert all(title and title in page.text for title in titles[1:])
 
 
-def test_the_crossing_delay_is_interpolated():
-    lines = {"refined": (9, 9, 9), "conventional": (12, 10, 6)}
-    rows = [
-        {"speed_kmh": 3, "scheme": scheme, "backhaul_delay_ms": delay, "ee_bit_per_joule": value}
-        for scheme, values in lines.items()
-        for delay, value in enumerate(values)
-    ]
-    assert claims.crossing_delays_ms(rows) == {"3": pytest.approx(1.25)}
+def test_a_report_keeps_the_reference_of_its_run_unless_it_is_given_another(here):
+    cli("run", "--set", "drops=2", "--in-process", "--schemes", "mrt,zf,vsinr", "--reference", "zf", "--out", "out")
+    assert all(words in report("out").read_text() for words in ("Share of zf", "--reference zf"))
+    assert "Share of vsinr" in Path(cli("report", "out", "--reference", "vsinr").stdout.strip()).read_text()
+    assert load("out").rows[0]["reference"] == "zf"
+    assert "(mrt, zf, vsinr), not 'rzf'" in cli("report", "out", "--reference", "rzf", status=2).stderr
 
 
-def test_every_scheme_has_its_own_look():
-    looks = styles([*SCHEMES, *(f"mine{index}" for index in range(7))]).values()
-    assert len({look["color"] for look in looks}) == len(SCHEMES) + 7
+def test_results_with_no_folder_need_a_file_for_their_report(here):
+    results = sweep({"drops": 1, "slots": 1}, {"seed": [1]}, schemes="mrt")
+    with pytest.raises(InputError, match="with out"):
+        report(results)
+    assert "The sweep" in report(results, out="page.html").read_text()

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...common.schemes.table import SCHEMES
-from .summary import Summary
+from ....common.schemes.table import SCHEMES
+from ..summary import Summary
 
 
 def break_even_w(summary: Summary, costly: str, frugal: str) -> float | None:

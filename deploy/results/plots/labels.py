@@ -23,7 +23,7 @@ _WORDS = {
     "pathloss_exponent": "path loss exponent",
     "pathloss_at_1m_db": "path loss at 1 m",
     "min_distance_m": "least distance",
-    "min_rate_bps": "rate floor",
+    "min_rate_bps": "minimum rate",
     "max_passes": "cap on passes",
     "carrier_hz": "carrier frequency",
     "slot_ms": "slot length",
@@ -31,11 +31,11 @@ _WORDS = {
 
 
 def _words_and_unit(key: str) -> tuple[str, str | None]:
-    scheme, _, name = key.rpartition(".")
-    stem, _, suffix = name.rpartition("_")
+    stem, _, suffix = key.rpartition("_")
     unit = _UNITS.get(suffix) if stem else None
-    words = _WORDS.get(key, (stem if unit else name).replace("_", " "))
-    return (f"{words} of {scheme}" if scheme else words), unit
+    if "." in key:
+        return f"option {key}", unit  # of a user's scheme, whose names are not ours to reword
+    return _WORDS.get(key, (stem if unit else key).replace("_", " ")), unit
 
 
 def key_label(key: str) -> str:
@@ -47,6 +47,11 @@ def key_label(key: str) -> str:
 def axis_label(key: str) -> str:
     label = key_label(key)
     return label[:1].upper() + label[1:]
+
+
+def ee_label(weighted: bool, predicted: bool = False) -> str:
+    label = f"{'predicted ' * predicted}{'weighted ' * weighted}EE (Mbit/J)"
+    return label[0].upper() + label[1:]
 
 
 def setting_label(values: Mapping[str, Any]) -> str:

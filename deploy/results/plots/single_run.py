@@ -1,11 +1,15 @@
 """The plots of a single run."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import RegularPolygon, Wedge
+from matplotlib.ticker import NullLocator
 
-from .style import KIND_COLOURS, new_figure, plain, styles, with_legend
-from .summary import Summary
+from ..summary import Summary, rates_by_drop
+from ..tables.formats import number
+from .style import FONT_PT, KIND_COLOURS, new_figure, plain, styles, with_legend
 
 _SECTOR_COLOURS = KIND_COLOURS[4], KIND_COLOURS[2], KIND_COLOURS[3]
 
@@ -13,7 +17,7 @@ _SECTOR_COLOURS = KIND_COLOURS[4], KIND_COLOURS[2], KIND_COLOURS[3]
 def rate_distribution(summary: Summary) -> Figure:
     figure, (axes,) = new_figure("Mean user rate (Mbit/s)", "Share of users at or below")
     for scheme, figures in summary["schemes"].items():
-        rates = np.sort([rate for drop in figures["user_rate_bps"] for cell in drop for rate in cell]) / 1e6
+        rates = np.sort(rates_by_drop(figures), axis=None) / 1e6
         shares = np.arange(1, len(rates) + 1) / len(rates)
         axes.step(
             np.r_[rates[0], rates],
@@ -28,29 +32,33 @@ def rate_distribution(summary: Summary) -> Figure:
 
 
 def bytes_by_kind(summary: Summary) -> Figure | None:
-    totals: dict[tuple[str, str], float] = {}
+    """Points on a logarithmic axis, where the length of a bar would mean nothing."""
+    totals: dict[tuple[str, str], Any] = {}
     for scheme, figures in summary["schemes"].items():
         for row in figures["backhaul_traffic"] or ():
-            key = scheme, f"{row['kind']} ({row['direction']})"
-            totals[key] = totals.get(key, 0) + row["bytes"] / figures["scored_slots"]
+            key = scheme, f"{row['kind']} {row['direction']}"
+            totals[key] = totals.get(key, 0) + np.array([row["bytes"], row["payload_bytes"]]) / figures["scored_slots"]
     if not totals:
         return None
-    figure, (axes,) = new_figure("Backhaul (bytes per slot)", "")
-    bars = axes.barh(
-        [plain(f"{s}: {kind}") for s, kind in totals],
-        list(totals.values()),
-        color=[styles(summary["schemes"])[s]["color"] for s, _ in totals],
-        log=True,
-    )
-    axes.bar_label(
-        bars,
-        [f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in totals.values()],
-        padding=3,
-        fontsize=9,
-    )
-    axes.set_xlim(min(totals.values()) / 3, max(totals.values()) * 4)
-    axes.invert_yaxis()
-    return figure
+    figure, (axes,) = new_figure("Bytes per slot", "")
+    figure.set_figheight(0.7 + 0.19 * len(totals))
+    looks = styles(summary["schemes"])
+    for place, ((scheme, _), (wire, payload)) in enumerate(totals.items()):
+        colour = looks[scheme]["color"]
+        axes.plot(wire, place, "o", color=colour, markersize=3.5)
+        if payload:
+            axes.plot([payload, wire], [place] * 2, "|-", color=colour, markevery=[0], markersize=8, linewidth=0.8)
+        text = f"{number(wire)} ({number(payload)})"
+        axes.annotate(text, (wire, place), (5, 0), textcoords="offset points", va="center", fontsize=FONT_PT - 1)
+    axes.plot([], [], "ko", markersize=3.5, label="on the wire")
+    axes.plot([], [], "k|", markersize=8, label="payload (in brackets)")
+    sizes = [size for pair in totals.values() for size in pair if size]
+    low, high = min(sizes) / 2, max(sizes) * 2
+    axes.set(xscale="log", xlim=(low, high * (high / low) ** 0.65), ylim=(len(totals) - 0.4, -0.6))
+    axes.set_yticks(range(len(totals)), [f"{plain(scheme, 16)}: {plain(kind)}" for scheme, kind in totals])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.grid(False)
+    return with_legend(figure)
 
 
 def network_map(result: Summary) -> Figure | None:
@@ -58,6 +66,7 @@ def network_map(result: Summary) -> Figure | None:
     if positions is None:
         return None
     figure, (axes,) = new_figure("x (m)", "y (m)")
+    figure.set_figheight(3.1)
     sites = positions["sites_m"]
     few = len(sites) < 22
     bearings = positions.get("azimuths_deg") or [None] * len(sites)
@@ -75,12 +84,12 @@ def network_map(result: Summary) -> Figure | None:
         for user in users:
             axes.plot(*zip(site, user, strict=True), color="#cccccc", linewidth=0.5, zorder=1)
         points = np.reshape(users, (-1, 2)).T
-        axes.scatter(points[0], points[1], s=14 if few else 4, color=colour, zorder=3, label="user")
+        axes.scatter(points[0], points[1], s=9 if few else 2, color=colour, zorder=3, label="user")
         axes.scatter(
-            site[0], site[1], marker="^", s=50 if few else 20, color=KIND_COLOURS[0], zorder=4, label="base station"
+            site[0], site[1], marker="^", s=30 if few else 10, color=KIND_COLOURS[0], zorder=4, label="base station"
         )
         if few:
-            axes.annotate(str(bs), label_at, ha="center", va="center", fontsize=8, zorder=5)
+            axes.annotate(str(bs), label_at, ha="center", va="center", fontsize=FONT_PT - 1, zorder=5)
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(False)
     return with_legend(figure)

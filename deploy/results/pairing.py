@@ -1,0 +1,92 @@
+"""Schemes compared drop by drop. They have the same drops, so a paired interval is far tighter than that of an EE."""
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ...common.schemes.table import SCHEMES
+from .intervals import drops_needed, mean_of
+from .summary import Summary
+
+_FULL_CSI = ("searched", "conventional")
+"""The references unless another is chosen, the stronger first."""
+_SAME = 1e-9
+_MOST_DROPS = 10**6
+
+
+def checked_reference(reference: Any, names: Iterable[str]) -> str | None:
+    """The name of the scheme that the user has chosen as the reference, if any."""
+    listed = list(names)
+    if reference is None or (isinstance(reference, str) and reference in listed):
+        return reference
+    if not listed:
+        raise InputError("a reference needs measured schemes, and a prediction has none: leave it out")
+    raise InputError(f"the reference must be the name of one of the schemes ({', '.join(listed)}), not {reference!r}")
+
+
+def reference_of(result: Summary) -> str | None:
+    """The scheme that shares are of: the chosen one, or a full-CSI one, or the first of several."""
+    names = list(result.get("schemes", ()))
+    full_csi = [name for name in _FULL_CSI if name in names]
+    return result.get("reference") or next(iter(full_csi or names * (len(names) > 1)), None)
+
+
+def _ee_by_drop(result: Summary, name: str | None) -> Floats:
+    return np.array(result["schemes"].get(name, {}).get("ee_by_drop_bit_per_joule", ()), dtype=float)
+
+
+def shares_by_drop(result: Summary, name: str, of: str | None) -> Floats | None:
+    """None unless the other scheme was run, and has an EE in every drop."""
+    whole = _ee_by_drop(result, of)
+    return _ee_by_drop(result, name) / whole if len(whole) and whole.all() else None
+
+
+def _ranked(result: Summary) -> dict[str, Floats]:
+    """Each scheme's shares by drop, or its EE where there are none, from the best scheme down."""
+    scores = {}
+    for name in result["schemes"]:
+        shares = shares_by_drop(result, name, reference_of(result))
+        scores[name] = _ee_by_drop(result, name) if shares is None else shares
+    return dict(sorted(scores.items(), key=lambda item: -item[1].sum()))
+
+
+def _told_apart(first: Floats, second: Floats) -> bool:
+    lead = mean_of(first - second)
+    return lead is not None and lead.side_of(0) != 0 and not np.allclose(first, second, _SAME, 0)
+
+
+def ranking(result: Summary) -> str:
+    """Such as "a > b ≈ c", with ">" only where the paired interval excludes zero."""
+    scores = _ranked(result)
+    steps = (f" {'>' if _told_apart(scores[a], scores[b]) else '≈'} {b}" for a, b in pairwise(scores))
+    return next(iter(scores)) + "".join(steps)
+
+
+def ties(result: Summary) -> list[tuple[str, str, float]]:
+    """The pairs whose paired interval includes zero, each with about how many drops would tell it apart.
+
+    Those with a user's scheme come first, and then neighbours in the ranking. Equal results need infinitely many."""
+    scores = _ranked(result)
+    if len(next(iter(scores.values()))) < 2:
+        return []
+    place = {name: index for index, name in enumerate(scores)}
+    pairs = [(a, b) for a, b in combinations(scores, 2) if not _told_apart(scores[a], scores[b])]
+    pairs.sort(key=lambda pair: (all(name in SCHEMES for name in pair), place[pair[1]] - place[pair[0]]))
+    return [
+        (a, b, np.inf if np.allclose(scores[a], scores[b], _SAME, 0) else drops_needed(scores[a] - scores[b]))
+        for a, b in pairs
+    ]
+
+
+def ties_in_words(pairs: Sequence[tuple[str, str, float]], drops: int, most: int = 2) -> str:
+    named = [
+        f"{a} from {b} ({f'about {needed:,.0f} would' if needed <= _MOST_DROPS else 'they are as good as equal'})"
+        for a, b, needed in pairs[:most]
+    ]
+    if rest := len(pairs[most:]):
+        named.append(f"{rest} more pair{'s' * (rest > 1)}")
+    return f"{drops:,} drops cannot tell {', nor '.join(named)}."

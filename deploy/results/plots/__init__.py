@@ -1,0 +1,1 @@
+"""Plots of results, each sized for a two-column paper."""

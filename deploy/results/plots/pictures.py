@@ -1,0 +1,102 @@
+"""Which plots a run or a sweep has, for its report, its folder and Python alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ....common.schemes.table import SCHEMES
+from ..rows import Rows, grouped, scheme_rows, shown_reference
+from ..summary import is_weighted
+from ..sweep_results import SweepResults
+from . import comparisons, single_run
+from .labels import key_label, setting_label
+from .style import FONT_PT, styles
+
+_MOST_PANELS = 12
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    title: str
+    caption: str
+    figure: Figure | None
+
+
+def run_pictures(result: dict[str, Any]) -> list[Picture]:
+    drawn = single_run.network_map(result)
+    wrapped = " With wrap-around, a cell may serve users across the map." * result["scenario"].get("wrap_around", False)
+    caption = f"The first drop.{wrapped}" if drawn else "The input has no positions."
+    pictures = [Picture("map", "Cells and users", caption, drawn)]
+    rows = list(scheme_rows(result))
+    if "schemes" not in result or any(row["ee_bit_per_joule"] is None for row in rows):
+        return pictures
+    spread, weighted = _bars(rows), is_weighted(result)
+    looks, ee, name = styles(grouped(rows, "scheme")), comparisons.ee(weighted), _ee_name(weighted)
+    figure = comparisons.by_scheme(rows, ee, looks)
+    pictures.append(Picture("ee", f"{name} by scheme", f"The mean over scored slots.{spread}", figure))
+    compared = ee
+    if (of := shown_reference(rows)) is not None and len(rows) > 1:
+        compared = comparisons.share_of(of, weighted)
+        shown, left_out = _close_up(rows, compared)
+        figure = comparisons.by_scheme(shown, compared, looks)
+        pictures.append(Picture("share", f"Share of {of}", f"Taken drop by drop.{spread}{left_out}", figure))
+    rates, volumes = single_run.rate_distribution(result), single_run.bytes_by_kind(result)
+    ways = "Up is from the agents. Payload is the numbers alone." if volumes else "No backhaul was counted."
+    pictures += [
+        Picture("rates", "User rates", "Each user's mean rate, over all drops.", rates),
+        Picture("bytes", "Bytes by message kind", ways, volumes),
+    ]
+    if rows[0]["backhaul_bytes_per_slot"] is not None:
+        close = comparisons.close_to_best(rows, compared)
+        panels = {"All schemes": rows, "The best": close} if 1 < len(close) < len(rows) else {"": rows}
+        figure = comparisons.against_bytes(panels, compared, looks)
+        pictures.append(
+            Picture("ee_vs_bytes", f"{name} against bytes", f"Up and to the left is better.{spread}", figure)
+        )
+    return pictures
+
+
+def sweep_pictures(sweep: SweepResults) -> list[Picture]:
+    """The EE and the paired share against each swept key, with a panel for each setting of the other keys."""
+    keys, rows = list(sweep.manifest["over"]), sweep.rows
+    looks, spread = styles(grouped(rows, "scheme")), _bars(rows)
+
+    def against(key: str, shown: Rows, measure: comparisons.Measure) -> Figure:
+        labelled = [{**row, "panel": setting_label({k: row[k] for k in keys if k != key})} for row in shown]
+        groups = grouped(labelled, "panel")
+        figure = comparisons.against(key, dict(list(groups.items())[:_MOST_PANELS]), measure, looks)
+        if len(groups) > _MOST_PANELS:
+            figure.suptitle(f"The first {_MOST_PANELS} of {len(groups)} settings", fontsize=FONT_PT)
+        return figure
+
+    pictures, of = [], shown_reference(rows)
+    for key in keys:
+        figure = against(key, rows, comparisons.ee(sweep.weighted, sweep.manifest["predict_only"]))
+        title = f"{_ee_name(sweep.weighted)} against the {key_label(key)}"
+        pictures.append(Picture(f"ee_vs_{key}", title, spread.strip(), figure))
+        if of is not None and len(looks) > 1:
+            share = comparisons.share_of(of, sweep.weighted)
+            shown, left_out = _close_up(rows, share)
+            title, caption = f"Share of {of} against the {key_label(key)}", f"Taken drop by drop.{spread}{left_out}"
+            pictures.append(Picture(f"share_vs_{key}", title, caption, against(key, shown, share)))
+    return pictures
+
+
+def _ee_name(weighted: bool) -> str:
+    return "Weighted EE" if weighted else "EE"
+
+
+def _bars(rows: Rows) -> str:
+    return " Bars show 95% intervals over drops." * any(row["drops_used"] > 1 for row in rows)
+
+
+def _close_up(rows: Rows, share: comparisons.Measure) -> tuple[Rows, str]:
+    """The rows to show, and a sentence on the others. The reference and a user's own schemes are always shown."""
+    names = grouped(rows, "scheme")
+    close = comparisons.close_to_best(rows, share, {rows[0]["reference"], *(set(names) - set(SCHEMES))})
+    far = [name for name in names if name not in grouped(close, "scheme")]
+    if not far or len(names) - len(far) < 2:
+        return rows, ""
+    return close, f" Built-in schemes that are far behind are left out: {', '.join(far)}."

@@ -1,0 +1,90 @@
+"""The smaller tables: minimum rates, messages, parameters and the paper's claims."""
+
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+from ..summary import FLOOR_MET, Summary, rates_by_drop
+from . import formats
+from .table import Column, Table
+
+
+def _cost_of_minimum_rate(figures: Mapping[str, Any]) -> float | None:
+    ee, free = figures["ee_bit_per_joule"], figures["ee_without_floor_bit_per_joule"]
+    return 1 - ee / free if ee is not None and free else None
+
+
+def minimum_rate_table(summary: Summary) -> Table:
+    columns = [
+        Column("scheme", itemgetter("scheme"), words=True),
+        Column(
+            "lowest\nrate",
+            lambda figures: min(rates_by_drop(figures).flat, default=None),
+            lambda rate: f"{rate / 1e6:,.2f}",
+            "the lowest mean rate of any user in any drop",
+            "Mbit/s",
+        ),
+        Column(
+            "users\nshort",
+            lambda figures: len(figures["users_below_floor"]),
+            explanation=f"those under {FLOOR_MET:.0%} of the minimum rate, in all drops",
+        ),
+        Column(
+            "cost\nin EE",
+            _cost_of_minimum_rate,
+            "{:z.1%}".format,
+            "against the same scheme and channels with no minimum rate",
+        ),
+        Column("Jain", itemgetter("jain_index"), "{:.2f}".format, "the fairness index of the users' rates"),
+    ]
+    return Table(columns, [figures | {"scheme": name} for name, figures in summary["schemes"].items()])
+
+
+def traffic_table(summary: Summary) -> Table:
+    volumes = {name: figures["backhaul_traffic"] for name, figures in summary["schemes"].items()}
+    volumes |= {f"({plane})": summary[plane]["traffic"] for plane in ("control", "measurement")}
+    records = [
+        row | {"scheme": name}
+        for name, traffic in volumes.items()
+        for row in sorted(traffic, key=lambda each: (each["direction"] != "up", each["kind"], each["agent"]))
+    ]
+    whole = "{:,}".format
+    columns = [
+        *(Column(key, itemgetter(key), words=True) for key in ("scheme", "kind")),
+        Column("direction", itemgetter("direction"), explanation="up is from the agent, and down is to it", words=True),
+        *(Column(key, itemgetter(key), whole) for key in ("agent", "messages")),
+        Column("bytes", itemgetter("bytes"), whole, "on the wire, in the whole run"),
+        Column("payload", itemgetter("payload_bytes"), whole, "the numbers in those bytes; the rest is framing"),
+    ]
+    return Table(columns, records)
+
+
+def parameter_table(result: dict[str, Any]) -> Table:
+    """The first drop of a prediction."""
+    drop, inputs = result["drops"][0], result["inputs"]
+    rows = [
+        [
+            str(inputs["bs_labels"][bs]) if "bs_labels" in inputs else str(bs),
+            str(inputs["user_labels"][bs][user]) if "user_labels" in inputs else str(user),
+            *(f"{value:.4g}" for value in (lam, round(drop["beta"][bs][user], 6), round(drop["power_w"][bs][user], 6))),
+            formats.number(round(drop["predicted_user_rate_bps"][bs][user] / 1e6, 3)),
+        ]
+        for bs, lam in enumerate(drop["lambda"])
+        for user in range(len(drop["beta"][bs]))
+    ]
+    return Table.of_texts(["cell", "user", "λ", "β", "power\nW", "predicted\nMbit/s"], rows, 2)
+
+
+def _verdict(claim: Mapping[str, Any]) -> str:
+    """Releases up to 1.1.0 left no claim undecided."""
+    return "undecided" if not claim.get("decided", True) else "holds" if claim["holds"] else "does not hold"
+
+
+def claims_table(claims: Sequence[Mapping[str, Any]], remarks: Sequence[str] = ()) -> Table:
+    columns = [
+        Column("The paper's claim", itemgetter("claim"), words=True),
+        Column("Measured", itemgetter("measured"), words=True),
+        Column("Rule", itemgetter("rule"), words=True, spare=1),
+        Column("Verdict", _verdict, words=True),
+    ]
+    return Table(columns, claims, remarks)

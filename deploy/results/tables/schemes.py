@@ -1,0 +1,258 @@
+"""The main table: a row for each scheme of a run, or for each point and scheme of a sweep.
+
+A column's record holds the scheme's row of results.csv, its fields of summary.json, and the swept values as `point`.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ..intervals import Estimate, from_columns, mean_of, quantile_of, ratio_of_means
+from ..pairing import ties, ties_in_words
+from ..rows import EE_UNIT, scheme_rows, shown_reference
+from ..summary import CELL_EDGE, jain_by_drop, per_slot, rates_by_drop
+from ..sweep_results import SweepResults, describe
+from . import formats
+from .net import net_remarks
+from .table import Column, Table
+
+Record = Mapping[str, Any]
+
+_LONGEST_TITLE = 13
+
+
+def results_table(results: SweepResults) -> Table:
+    records = [
+        result.get("schemes", {}).get(row["scheme"], {}) | row | {"point": values}
+        for values, result in results.points
+        for row in scheme_rows(result)
+    ]
+    names = [Column(key, partial(_swept, key), words=True) for key in results.manifest["over"]]
+    names.append(Column("scheme", itemgetter("scheme"), words=True))
+    weighted = "weighted\n" * results.weighted
+    if results.manifest["predict_only"]:
+        return Table([*names, *_predicted_columns(weighted)], records)
+    reference = shown_reference(records) if len({record["scheme"] for record in records}) > 1 else None
+    columns = [*_ee_columns(weighted, reference), *_RATE_AND_POWER, *_FAIRNESS, *_COSTS]
+    return Table([*names, *columns], records, _notes(results))
+
+
+def _swept(key: str, record: Record) -> Any:
+    return record["point"][key]
+
+
+def _mega(format: Callable[[Any], str]) -> Callable[[Any], str]:
+    return lambda value: format(value * 1e-6)
+
+
+def _predicted_ee(record: Record) -> Estimate | None:
+    return from_columns(record, "predicted_ee", EE_UNIT)
+
+
+def _predicted_columns(weighted: str) -> list[Column]:
+    return [
+        Column(
+            f"predicted\n{weighted}EE",
+            _predicted_ee,
+            _mega(formats.with_interval),
+            "the large-system prediction, ± 95% over drops",
+            "Mbit/J",
+        ),
+        Column(
+            "saturates\nat",
+            itemgetter("saturation_power_dbm"),
+            "{:.1f}".format,
+            "the power limit above which the EE no longer rises",
+            "dBm",
+        ),
+    ]
+
+
+def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
+    ee = f"{weighted}EE".replace("\n", " ")
+    rates = "Σ user's weight × rate" if weighted else "sum rate"
+    short = {"conventional": "conv."}.get(str(reference), str(reference))
+    short = short if len(short) <= _LONGEST_TITLE else "reference"
+    return [
+        Column(
+            f"{weighted}EE",
+            lambda record: from_columns(record, "ee", EE_UNIT),
+            _mega(formats.with_interval),
+            f"{rates} ÷ power drawn, slot by slot; ± 95%",
+            "Mbit/J",
+        ),
+        Column(
+            f"share of\n{short}",
+            lambda record: from_columns(record, f"share_of_{reference}") if reference else None,
+            formats.percent,
+            f"{ee} ÷ {reference}'s, drop by drop; ± 95%",
+        ),
+        Column(
+            f"{weighted}net EE",
+            _net_ee,
+            _mega(formats.known),
+            f"{ee} with the power of CPU and backhaul counted",
+            "Mbit/J",
+            spare=1,
+        ),
+        Column(
+            f"predicted\n{weighted}EE",
+            _predicted_ee,
+            _mega(formats.known),
+            f"the large-system prediction of the {ee}",
+            "Mbit/J",
+            spare=8,
+        ),
+        Column(
+            "active\nant.",
+            lambda record: (
+                mean_of(np.mean(record["active_antennas"], axis=1)) if "mean_active_antennas" in record else None
+            ),
+            formats.known,
+            "the antennas that a base station keeps on",
+            spare=1,
+        ),
+    ]
+
+
+def _net_ee(record: Record) -> Estimate | None:
+    """It is known no better than the EE, of which it is a part."""
+    net, ee = record.get("net_ee_bit_per_joule"), from_columns(record, "ee", EE_UNIT)
+    return None if net is None or ee is None else ee * (net / (ee.value or 1))
+
+
+def _if_scored(value: Callable[[Record], Any]) -> Callable[[Record], Any]:
+    """A meter that has had no healthy slot has no drop."""
+    return lambda record: value(record) if record["drops_used"] else None
+
+
+def _sum_rates(record: Record) -> Any:
+    return rates_by_drop(record).sum(axis=1)
+
+
+def _power_drawn(record: Record) -> Estimate | None:
+    """Releases up to 1.1.0 stored only the mean."""
+    return mean_of(record.get("consumed_power_by_drop_w", [record["consumed_power_w"]]))
+
+
+def _unweighted_ee(record: Record) -> Estimate:
+    return ratio_of_means(_sum_rates(record), record.get("consumed_power_by_drop_w", record["consumed_power_w"]))
+
+
+_RATE_AND_POWER = [
+    Column(
+        "sum\nrate",
+        _if_scored(lambda record: mean_of(_sum_rates(record))),
+        _mega(formats.known),
+        "the bits delivered to all users, with no weights",
+        "Mbit/s",
+        spare=2,
+    ),
+    Column(
+        "power\ndrawn",
+        _if_scored(_power_drawn),
+        formats.known,
+        "by all base stations: amplifiers, circuits and static power",
+        "W",
+        spare=2,
+    ),
+    Column(
+        "rate ÷\npower",
+        _if_scored(_unweighted_ee),
+        _mega(formats.known),
+        "sum rate ÷ power drawn: all bits over all joules, unweighted",
+        "Mbit/J",
+        spare=2,
+    ),
+    Column(
+        "power\nradiated",
+        _if_scored(lambda record: mean_of([sum(map(sum, drop)) for drop in record["user_power_w"]])),
+        formats.known,
+        "the part of the power drawn that leaves the antennas",
+        "W",
+        spare=7,
+    ),
+]
+
+_FAIRNESS = [
+    Column(
+        "5%\nrate",
+        _if_scored(lambda record: quantile_of(rates_by_drop(record), CELL_EDGE)),
+        _mega(partial(formats.known, digits=1, most_decimals=2)),
+        "the mean rate that 95% of the users reach: the cell edge",
+        "Mbit/s",
+        spare=3,
+    ),
+    Column(
+        "Jain",
+        _if_scored(lambda record: mean_of(jain_by_drop(rates_by_drop(record)))),
+        partial(formats.known, most_decimals=2),
+        "the fairness index of the users' rates: 1 if all are equal",
+        spare=5,
+    ),
+    Column(
+        "users\noff",
+        itemgetter("share_without_power"),
+        "{:.0%}".format,
+        "the share of the users who get no power",
+        spare=6,
+    ),
+]
+
+_COSTS = [
+    Column(
+        "backhaul",
+        itemgetter("backhaul_bytes_per_slot"),
+        formats.number,
+        "bytes on the wire, in both directions, of all base stations",
+        "B/slot",
+    ),
+    Column(
+        "payload",
+        itemgetter("backhaul_payload_bytes_per_slot"),
+        formats.number,
+        "the numbers in those bytes; the rest is framing",
+        "B/slot",
+        spare=7,
+    ),
+    Column(
+        "backhaul\nrate",
+        itemgetter("backhaul_bps"),
+        formats.prefixed,
+        "the bytes on the wire over the simulated time",
+        "bit/s",
+        spare=9,
+    ),
+    Column("messages", itemgetter("backhaul_messages"), "{:,}".format, "on the backhaul, in the whole run", spare=10),
+    Column(
+        "CPU",
+        lambda record: per_slot(record, "slot_cpu_seconds"),
+        lambda seconds: formats.rough(seconds * 1e6),
+        "of all processes on a slot, less the work on statistics",
+        "µs",
+        spare=4,
+    ),
+]
+
+
+def _notes(results: SweepResults) -> list[str]:
+    """Which schemes the drops cannot tell apart, at the first point that has such a pair."""
+    first, swept = results.points[0][1], bool(results.manifest["over"])
+    notes = [] if swept else net_remarks(first)
+    if len(first["schemes"]) < 2:
+        return notes
+    if shown_reference(results.rows) is None:
+        notes.append(f"There are no shares, since {results.rows[0]['reference']} has no EE in some drop.")
+    if all(row["drops_used"] < 2 for row in results.rows):
+        return [*notes, "One drop gives no interval, so a small difference between schemes may be chance."]
+    tied = [(values, result, pairs) for values, result in results.points if (pairs := ties(result))]
+    if not tied:
+        return notes
+    values, result, pairs = tied[0]
+    words = ties_in_words(pairs, result["scenario"]["drops"], most=1 if swept else 2)
+    others = len(tied) - 1
+    more = f" There are such pairs at {others} more point{'s' * (others > 1)}." * bool(others)
+    return [f"At {describe(values)}, {words}{more}" if swept else words, *notes]
