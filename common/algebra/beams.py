@@ -36,10 +36,10 @@ def within_limit(beams: Complexes, max_power_w: Any) -> Complexes:
     return scaled(beams, np.sqrt(max_power_w / np.maximum(used, max_power_w))[..., None, None])
 
 
-def _equal_shares(directions: Complexes, power_w: float) -> Complexes:
+def _equal_shares(directions: Complexes, power_w: Any) -> Complexes:
     """Split the power equally between the users that have a direction."""
-    reached = np.count_nonzero(norm2(directions), axis=-1, keepdims=True)
-    return with_power(directions, power_w / np.maximum(reached, 1) + np.zeros(directions.shape[:2]))
+    reached = (norm2(directions) > 0).sum(axis=-1)
+    return with_power(directions, (power_w / np.maximum(reached, 1))[:, None] + np.zeros(directions.shape[:2]))
 
 
 def mrt(csi: LocalCsi, power_w: float) -> Complexes:
@@ -47,8 +47,8 @@ def mrt(csi: LocalCsi, power_w: float) -> Complexes:
     return _equal_shares(csi.own_h, power_w)
 
 
-def vsinr(csi: LocalCsi, power_w: float) -> Complexes:
-    """Virtual-SINR beams: β = 1 and λ = σ²/P. They take any estimate for the channel."""
+def vsinr(csi: LocalCsi, power_w: Any) -> Complexes:
+    """Virtual-SINR beams: β = 1 and λ = σ²/P, for one P or one in each slot. They take any estimate for the channel."""
     return _equal_shares(leakage_solve(LocalCsi(csi.h, csi.own), np.ones(csi.h.shape[1]), 1 / power_w), power_w)
 
 

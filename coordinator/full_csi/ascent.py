@@ -1,60 +1,29 @@
 """WMMSE passes, which climb from given beams to a stationary point.
 
 Every slot and start is a problem of its own. They are solved side by side, and each leaves the
-batch when it has converged. Cells are padded to one size with users whose channels are zero.
+batch when it has converged.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...common.algebra.beams import interference_price, vsinr, within_limit
+from ...common.algebra.beams import interference_price, within_limit
 from ...common.algebra.compiled import core_for
-from ...common.algebra.covariances import Covariances, of_all_stations
+from ...common.algebra.covariances import Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.leakage import leakage_matrix, leakage_solve, load_lapack, solve_loaded
 from ...common.algebra.waterfill import limit_multiplier
-from ...common.arrays import Bools, Complexes, Floats, Ints, abs2, diagonal, norm2
-from ...common.model.network import Network
+from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, diagonal, norm2, scaled
+from .batch import Padded
 from .objectives import Objective, PricedRate
 
 TOLERANCE = 1e-7
 """A problem has converged when `_CALM_PASSES` passes in a row each gain less than this share."""
 _CALM_PASSES = 2
-
-
-@dataclass(frozen=True)
-class Solution:
-    beams: Complexes
-    """(slot, user, antenna)"""
-    capped: Bools
-    """(slot,): the answer comes from a solve that stopped at its cap on passes."""
-
-
-class Padded:
-    """A batch of slots (slot, bs, user, antenna) with all cells padded to the largest one."""
-
-    def __init__(self, network: Network, csi: Complexes, errors: Sequence[Covariances], tolerance: float) -> None:
-        self.tolerance = tolerance
-        self._places = network.places.ravel()
-        weights = network.padded(network.weights).ravel()
-        self.network = replace(network, users=(max(network.users),) * network.cells, weights=weights)
-        self.csi = network.padded(csi, axis=-2).reshape(*csi.shape[:2], len(weights), -1)
-        places = np.flatnonzero(self._places)
-        self.errors = of_all_stations(
-            [each.spread(places, len(weights)) for each in errors], len(weights), csi.shape[-1]
-        )
-        """(bs, user, ...)"""
-
-    def start(self, power_w: Floats) -> Complexes:
-        own = self.network.own
-        return np.stack([vsinr(LocalCsi(self.csi[:, bs], own[bs]), float(p)) for bs, p in enumerate(power_w)], axis=1)
-
-    def solution(self, beams: Complexes, capped: Bools) -> Solution:
-        return Solution(beams.reshape(len(beams), -1, beams.shape[-1])[:, self._places], capped)
+_RETURNING_SINR = 1e-3
 
 
 def listen(csi: Complexes, beams: Complexes, errors: Covariances) -> tuple[Complexes, Floats]:
@@ -129,8 +98,13 @@ class _Climbers:
     number: Ints
     csi: Complexes
     point: Complexes
-    """Where the next pass starts: the last plain step, extrapolated."""
+    """Where the next pass starts: `stretched`, extrapolated."""
     plain: Complexes
+    """The last WMMSE step."""
+    stretched: Complexes
+    """That step, with the powers taken further."""
+    reach: Floats
+    """From 0 to 1: how far they are taken. It shrinks with every pass that loses."""
     streak: Floats
     """Passes in a row that have gained."""
     calm: Floats
@@ -148,15 +122,17 @@ def ascend(
 
     Returns the beams, their value, and `capped`.
 
-    Each pass is applied to a point extrapolated along the last step (Nesterov). Where that point is
-    worse than the best so far, the problem falls back on the plain step, which cannot lose.
+    Each pass is applied to a point whose powers are `_stretched`, and which is extrapolated along the last step
+    (Nesterov). Where that point is worse than the best so far, the problem falls back on the plain step, which cannot
+    lose.
     """
     if core := core_for(start.shape[-1]):
         return _ascend_compiled(core, batch, start, objective, max_passes, np.arange(len(batch.csi))[rows])
     network, csi, count = batch.network, batch.csi[rows], len(start)
     best, value, capped = start.copy(), np.full(count, -np.inf), np.ones(count, dtype=bool)
     unbound = np.zeros(start.shape[:2], dtype=bool)
-    live = _Climbers(np.arange(count), csi, start, start, np.zeros(count), np.zeros(count), unbound)
+    streak, calm = np.zeros((2, count))
+    live = _Climbers(np.arange(count), csi, start, start, start, np.ones(count), streak, calm, unbound)
     for left in range(max_passes, -1, -1):
         amplitude, disturbance = listen(live.csi, live.point, batch.errors)
         signal = abs2(amplitude)
@@ -167,43 +143,62 @@ def ascend(
         value[live.number[better]] = reached[better]
         live.calm = np.where(np.abs(gained) <= batch.tolerance * np.abs(reached), live.calm + 1, 0)
         # A plain step that loses has met the limits of floating point.
-        going = (live.calm < _CALM_PASSES) & (better | (live.streak > 1))
+        going = (live.calm < _CALM_PASSES) & (better | (live.streak > 0))
         live.streak = np.where(better, live.streak + 1, 0)
-        beta = interference_price(network.weights, signal, disturbance)
-        gain = network.weights * amplitude / disturbance
         if not going.all():
             capped[live.number[~going]] = False
             if not going.any():
                 break
-            live, beta, gain, price = live.only(going), beta[going], gain[going], price[going]
+            live, amplitude, disturbance, price = live.only(going), amplitude[going], disturbance[going], price[going]
         if left:
-            _step(batch, live, beta, gain, price)
+            _step(batch, live, amplitude, disturbance, price, stretch=max_passes - left >= objective.plain_passes)
     return best, value, capped
 
 
-def _step(batch: Padded, live: _Climbers, beta: Floats, gain: Complexes, price: Floats) -> None:
-    network = batch.network
+def _step(
+    batch: Padded, live: _Climbers, amplitude: Complexes, disturbance: Floats, price: Floats, *, stretch: bool
+) -> None:
+    network, signal, lost = batch.network, abs2(amplitude), live.streak == 0
+    beta, gain = interference_price(network.weights, signal, disturbance), network.weights * amplitude / disturbance
     price = price[:, None] * network.relative_inefficiency
     stepped, live.bound = _transmit(live.csi, beta, gain, price, network.max_power_w, live.bound, batch.errors)
-    lost = live.streak == 0
-    stepped[lost] = live.plain[lost]
+    if stretch:
+        live.reach = np.where(lost, live.reach / 2, np.minimum(1.2 * live.reach, 1))
+    stretched = _stretched(live, stepped, signal, signal / disturbance, network.max_power_w) if stretch else stepped
+    stepped[lost] = stretched[lost] = live.plain[lost]
     momentum = (np.maximum(live.streak - 1, 0) / (live.streak + 1))[:, None, None, None]
-    live.point = within_limit(stepped + momentum * (stepped - live.plain), network.max_power_w)
-    live.plain = stepped
+    live.point = within_limit(stretched + momentum * (stretched - live.stretched), network.max_power_w)
+    live.plain, live.stretched = stepped, stretched
+
+
+def _stretched(live: _Climbers, stepped: Complexes, signal: Floats, sinr: Floats, limit_w: Floats) -> Complexes:
+    """WMMSE's step, with each power taken further the way that it moved.
+
+    At a high SINR a pass covers only about 2/SINR of the way to a user's best power, so that alone can take thousands
+    of passes. This covers up to half of the way. A user who is nearly off, and whose beam grows, returns at once.
+    """
+    growth = np.sqrt(abs2(np.vecdot(own_channels(live.csi), stepped)).reshape(signal.shape) / (signal + TINY))
+    reach = live.reach[:, None]
+    factors = np.clip(1 + reach * np.maximum(sinr - 1, 0) / 4 * (growth - 1), 0.5, 2)
+    returning = _RETURNING_SINR * reach * np.minimum(sinr.max(axis=1, keepdims=True), 1)
+    factors = np.where((growth > 1) & (sinr < returning), np.sqrt(returning / (sinr + 1e-200)), factors)
+    beams = scaled(stepped, factors.reshape(*stepped.shape[:3], 1))
+    sent_w = used_w(beams) + 1e-200
+    return scaled(beams, np.sqrt(np.where(live.bound | (sent_w > limit_w), limit_w / sent_w, 1))[..., None, None])
 
 
 def _ascend_compiled(
     core: Any, batch: Padded, start: Complexes, objective: Objective, max_passes: int, rows: Ints
 ) -> tuple[Complexes, Floats, Bools]:
-    network, errors = batch.network, batch.errors
+    network, errors = batch.unpadded_network, batch.unpadded_errors
     beams, value, capped = core.ascend(
-        batch.csi,
-        start.reshape(len(start), *batch.csi.shape[2:]),
-        rows,
+        batch.unpadded_csi,
+        start[:, network.places],
+        *(rows, network.serving),
         *(errors.white, errors.full),
         *((0.0, objective.price) if isinstance(objective, PricedRate) else (objective.credit_bps, None)),
         *(network.weights, network.max_power_w, network.relative_inefficiency),
         *(network.bandwidth_hz / math.log(2), network.worst_inefficiency, network.total_idle_w),
-        *(batch.tolerance, max_passes),
+        *(batch.tolerance, max_passes, objective.plain_passes),
     )
-    return beams.reshape(start.shape), value, capped > 0
+    return network.padded(beams, axis=1), value, capped > 0

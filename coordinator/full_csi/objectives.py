@@ -2,10 +2,13 @@
 
 Each maps sinr (..., problem, user), the effective power (..., problem) and the problems' numbers to the value and to
 the price of a watt.
+
+The first passes decide who is served, so powers are stretched only after `plain_passes`. These are the least counts
+at which the mean value does not drop in 100 m cells, whose many local optima make them the hardest case.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +22,7 @@ class Efficiency:
 
     credit_bps: Floats
     """(problem,): counts as part of the rate."""
+    plain_passes: ClassVar[int] = 40
 
     def __call__(self, network: Network, sinr: Floats, effective_w: Floats, live: Any) -> tuple[Floats, Floats]:
         efficiency = network.efficiency(sinr, effective_w, self.credit_bps[live])
@@ -31,6 +35,7 @@ class PricedRate:
 
     price: Floats
     """(problem,)"""
+    plain_passes: ClassVar[int] = 160
 
     def __call__(self, network: Network, sinr: Floats, effective_w: Floats, live: Any) -> tuple[Floats, Floats]:
         price = self.price[live]

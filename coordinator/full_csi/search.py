@@ -12,9 +12,10 @@ from ...common.algebra.beams import with_power
 from ...common.algebra.covariances import Covariances
 from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.model.network import Network
-from .ascent import TOLERANCE, Padded, Solution, ascend, own_channels, unbounded
+from .ascent import TOLERANCE, ascend, own_channels, unbounded
+from .batch import Padded, Solution
 from .objectives import Efficiency
-from .wmmse import at_one_price, maximise_efficiency, subband_credits
+from .wmmse import at_one_price, from_two_starts, subband_credits
 
 _HEATS = ((10, 0.9), (20, 0.985), (50, 1.0))
 """A trial runs these passes in turn, and goes on after each only if it has this share of the best EE so far."""
@@ -38,11 +39,9 @@ class _Search:
         self._batch = batch = Padded(network, csi, errors, tolerance)
         self._network, self._max_passes = batch.network, max_passes
         self._users = np.flatnonzero(batch.network.weights)
-        start = maximise_efficiency(network, csi, max_passes, errors, tolerance)
-        beams = network.padded(start.beams, axis=-2)
+        beams, self._capped = from_two_starts(batch, max_passes)
         self._objective = Efficiency(subband_credits(batch, beams))
         self._beams, self._value, _ = ascend(batch, beams, self._objective, 0)
-        self._capped = start.capped
 
     def run(self, effort: int) -> Solution:
         slots, random = np.arange(len(self._value)), np.random.default_rng(0)
@@ -55,7 +54,7 @@ class _Search:
             first = firsts[turn % len(firsts)]
             self._try(slots, self._grown(np.r_[first, random.permutation(firsts[firsts != first])]))
         self._sweep(slots[self._value > before * (1 + _LEAST_GAIN)])
-        return at_one_price(self._batch, self._beams, self._capped, self._max_passes)
+        return self._batch.solution(*at_one_price(self._batch, self._beams, self._capped, self._max_passes))
 
     def _sweep(self, slots: Ints) -> None:
         """Flip each user, and swap each idle one with its rival, for as long as that helps a slot."""

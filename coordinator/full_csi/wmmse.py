@@ -7,7 +7,8 @@ import numpy as np
 from ...common.algebra.covariances import Covariances
 from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
-from .ascent import TOLERANCE, Padded, Solution, ascend, listen, own_channels, used_w
+from .ascent import TOLERANCE, ascend, listen, own_channels, used_w
+from .batch import Padded, Solution
 from .objectives import Efficiency, Objective, PricedRate
 
 _BISECTION_STEPS = 20
@@ -27,12 +28,12 @@ def subband_credits(batch: Padded, beams: Complexes) -> Floats:
     return credits
 
 
-def at_one_price(batch: Padded, beams: Complexes, capped: Bools, max_passes: int) -> Solution:
+def at_one_price(batch: Padded, beams: Complexes, capped: Bools, max_passes: int) -> tuple[Complexes, Bools]:
     """Subbands that have each raised their own EE go on to raise their slot's."""
     for _ in range(_SHARED_PRICE_STEPS if batch.network.subbands > 1 else 0):
         objective = Efficiency(subband_credits(batch, beams))
         beams, _, capped = ascend(batch, _rescaled(batch, beams, objective), objective, max_passes)
-    return batch.solution(beams, capped)
+    return beams, capped
 
 
 def _rescaled(batch: Padded, beams: Complexes, objective: Objective) -> Complexes:
@@ -52,18 +53,19 @@ def maximise_efficiency(
     errors: Sequence[Covariances] = (),
     tolerance: float = TOLERANCE,
 ) -> Solution:
-    """The strong baseline: η follows the EE in every pass, and the better of two starts is kept.
-
-    The starts are VSINR at full power, which is the paper's, and at 1 W (a tenth of a lower limit).
-    """
+    """The strong baseline: η follows the EE in every pass, and the better of two starts is kept."""
     batch = Padded(network, csi, errors, tolerance)
-    limit = network.max_power_w
-    low = np.where(limit > _LOW_START_W, _LOW_START_W, limit / 10)
+    return batch.solution(*from_two_starts(batch, max_passes))
 
+
+def from_two_starts(batch: Padded, max_passes: int) -> tuple[Complexes, Bools]:
+    """The starts are VSINR at full power, which is the paper's, and at 1 W (a tenth of a lower limit)."""
+    limit, slots = batch.network.max_power_w, np.arange(len(batch.csi))
+    low = np.where(limit > _LOW_START_W, _LOW_START_W, limit / 10)
     starts = np.concatenate([batch.start(limit), batch.start(low)])
-    twice = np.tile(np.arange(len(csi)), 2)
+    twice = np.concatenate([slots, slots])
     beams, value, capped = ascend(batch, starts, Efficiency(np.zeros(len(starts))), max_passes, twice)
-    winner = np.argmax(value.reshape(2, -1), axis=0) * len(csi) + np.arange(len(csi))
+    winner = np.argmax(value.reshape(2, -1), axis=0) * len(slots) + slots
     return at_one_price(batch, beams[winner], capped[winner], max_passes)
 
 
@@ -88,7 +90,7 @@ def maximise_efficiency_by_bisection(
         low, high = np.where(reached > middle, middle, low), np.where(reached > middle, high, middle)
         better = reached > value
         best[better], value[better], capped[better] = beams[better], reached[better], stopped[better]
-    return at_one_price(batch, best, capped, max_passes)
+    return batch.solution(*at_one_price(batch, best, capped, max_passes))
 
 
 def maximise_sum_rate(

@@ -13,7 +13,7 @@ from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
 from ..full_csi import wmmse
-from ..full_csi.ascent import Solution
+from ..full_csi.batch import Solution
 from ..full_csi.search import search
 from .batches import Batches
 from .reports import read_errors

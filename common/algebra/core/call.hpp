@@ -94,6 +94,16 @@ class Call {
         return read;
     }
 
+    // From the BS of each user: the first user of each BS, with the end after them.
+    Indices first_users(long cells) {
+        const Indices serving = indices("u", cells);
+        require(std::is_sorted(serving.begin(), serving.end()), "does not rise");
+        Indices first;
+        for (long bs = 0; bs <= cells; bs++)
+            first.push_back(std::lower_bound(serving.begin(), serving.end(), bs) - serving.begin());
+        return first;
+    }
+
     double number() {
         const double value = PyFloat_AsDouble(next());
         return PyErr_Occurred() ? throw PythonError() : value;

@@ -9,26 +9,27 @@
 #include "array.hpp"
 
 struct Links {
-    Indices serving, pilots;  // (user,). There are no pilots unless some are shared.
-    Indices users;            // (bs, link): where each link ends.
+    Indices pilots;  // (user,), or none unless some are shared.
+    Indices users;   // (bs, link): where each link ends.
     Array gains, errors, spectra;
     Indices first, own;  // The first user of each BS, with the end after them; and each user's link from its own BS.
 
     // False if a BS has no link to one of its users.
     bool find_own() {
         const long cells = gains.shape[0], links = gains.shape[1];
-        for (long bs = 0, k = 0; first.push_back(k), bs < cells; bs++)
-            for (const long *row = users.data() + bs * links; k < long(serving.size()) && serving[k] == bs; k++) {
+        for (long bs = 0; bs < cells; bs++)
+            for (long k = first[bs]; k < first[bs + 1]; k++) {
+                const long *row = users.data() + bs * links;
                 own.push_back(std::find(row, row + links, k) - row);
                 if (own[k] == links) return false;
             }
-        return own.size() == serving.size();
+        return true;
     }
 };
 
 class Equivalents {
     const Links &table;
-    const long cells = table.gains.shape[0], links = table.gains.shape[1], users = table.serving.size();
+    const long cells = table.gains.shape[0], links = table.gains.shape[1], users = table.own.size();
     const long width = vectors_for(links);
     // Users who share a pilot load a BS as one user would.
     const bool shared = !table.pilots.empty();

@@ -89,8 +89,8 @@ void ascend(Call &call) {
     AscentTask task;
     task.csi = call.array(COMPLEX, "sbun");
     task.start = call.array(COMPLEX, "pun");
-    call.require(task.csi.shape[1] && task.csi.shape[2] % task.csi.shape[1] == 0, "has cells of unequal size");
     task.rows = call.indices("p", task.csi.shape[0]);
+    task.first = call.first_users(task.csi.shape[1]);
     task.white_errors = call.optional(REAL, "bu");
     task.covariances = call.optional(COMPLEX, "bunn");
     task.credit_bps = call.array(REAL, "p");
@@ -100,6 +100,7 @@ void ascend(Call &call) {
     task.relative_inefficiency = call.array(REAL, "b");
     for (double *each : {&task.bps_per_nat, &task.inefficiency, &task.idle_w, &task.tolerance, &task.max_passes})
         *each = call.number();
+    task.plain_passes = call.number();
     task.best = call.result(COMPLEX, "pun");
     task.value = call.result(REAL, "p");
     task.capped = call.result(REAL, "p");
@@ -113,7 +114,7 @@ void optimise(Call &call) {
     for (Array *each : {&task.lam, &task.limit_w, &task.relative_inefficiency}) *each = call.array(REAL, "b");
     task.min_sinrs = call.optional(REAL, "u");
     Links &links = task.links;
-    links.serving = call.indices("u", task.lam.shape[0]);
+    links.first = call.first_users(task.lam.shape[0]);
     links.users = call.indices("bl", task.beta.shape[0]);
     links.gains = call.array(REAL, "bl");
     links.spectra = call.array(REAL, "bn");

@@ -51,12 +51,13 @@ class Optimiser {
     template <class Value> Rank rank(Value value) const {
         double rate = 0, effective_w = 0;
         long met = 0;
-        for (long u = 0; u < users; u++) {
-            const double sinr = signal(u) / disturbance[u];
-            rate += weights[u] * std::log1p(sinr);
-            effective_w += point.power_w[u] * relative_inefficiency[task.links.serving[u]];
-            met += task.min_sinrs && sinr >= 0.98 * task.min_sinrs.get(u);
-        }
+        for (long bs = 0; bs < cells; bs++)
+            for (long k = first[bs]; k < first[bs + 1]; k++) {
+                const double sinr = signal(k) / disturbance[k];
+                rate += weights[k] * std::log1p(sinr);
+                effective_w += point.power_w[k] * relative_inefficiency[bs];
+                met += task.min_sinrs && sinr >= 0.98 * task.min_sinrs.get(k);
+            }
         return {met, value(rate, effective_w)};
     }
     Rank by_objective(double efficiency) const {

@@ -6,6 +6,7 @@ import sys
 import sysconfig
 import time
 from dataclasses import dataclass, replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -19,7 +20,8 @@ from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.leakage import leakage_solve
 from joulebeam.common.algebra.local_search import CellPrices, refine
 from joulebeam.common.errors import InputError
-from joulebeam.coordinator.full_csi.ascent import Padded, ascend
+from joulebeam.coordinator.full_csi.ascent import ascend
+from joulebeam.coordinator.full_csi.batch import Padded
 from joulebeam.coordinator.full_csi.objectives import Efficiency, PricedRate
 from support.cores import on, running_on
 from support.reference import gaussian
@@ -181,12 +183,13 @@ OBJECTIVES = st.sampled_from(["EE", "priced", "sum rate"])
 
 @each_build
 @settings(max_examples=100)
-@given(case=cases(most_db=40), objective=OBJECTIVES, passes=st.integers(0, 6))
-def test_the_wmmse_passes_agree(build, case, objective, passes):
+@given(case=cases(most_db=40), objective=OBJECTIVES, passes=st.integers(0, 6), plain_passes=st.integers(1, 6))
+def test_the_wmmse_passes_agree(build, case, objective, passes, plain_passes):
     batch, start, objective, rows = problems(case, objective)
-    (_, value, _), (_, expected, _) = (
-        on(name, ascend, batch, start, objective, passes, rows) for name in (build, NUMPY)
-    )
+    with patch.object(type(objective), "plain_passes", plain_passes):
+        (_, value, _), (_, expected, _) = (
+            on(name, ascend, batch, start, objective, passes, rows) for name in (build, NUMPY)
+        )
     np.testing.assert_allclose(value, expected, rtol=1e-6, atol=1e-12)
 
 
@@ -217,7 +220,8 @@ def test_wmmse_converges_to_the_same_beams_and_is_capped_alike(build, power_dbm)
 
 _MINUTES_OF_PASSES = """
 import numpy as np
-from joulebeam.coordinator.full_csi.ascent import Padded, ascend
+from joulebeam.coordinator.full_csi.ascent import ascend
+from joulebeam.coordinator.full_csi.batch import Padded
 from joulebeam.coordinator.full_csi.objectives import PricedRate
 from support.samples import job_for, simulated
 job = job_for(cells=7, antennas=16, users_per_cell=8)

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import lambertw
 
 from joulebeam.coordinator.full_csi import wmmse
+from joulebeam.coordinator.full_csi.objectives import Efficiency
 from support import reference
 from support.samples import job_for, simulated
 
@@ -55,3 +56,26 @@ def test_the_tuned_solver_is_no_weaker_than_the_plain_one(antennas):
     solution = wmmse.maximise_efficiency(network, h, 2000)
     assert not solution.capped.any()
     assert reference.efficiency(h, solution.beams, network.serving, network.weights).mean() > 0.9995 * plain
+
+
+def test_stretched_powers_reach_the_ee_of_plain_passes_in_fewer(monkeypatch):
+    job = job_for(cells=3, users_per_cell=2, antennas=8, cell_radius_m=200)
+    network, (h, _) = job.scenario.network, simulated(job, 10)
+    stretched = wmmse.maximise_efficiency(network, h, 80)
+    monkeypatch.setattr(Efficiency, "plain_passes", 10**6)
+    assert not stretched.capped.any()
+    assert wmmse.maximise_efficiency(network, h, 80).capped.any()
+    found, plain = (
+        reference.efficiency(h, each.beams, network.serving)
+        for each in (stretched, wmmse.maximise_efficiency(network, h, 10**4))
+    )
+    assert (found > (1 - 1e-5) * plain).all()
+
+
+@pytest.mark.parametrize("solve", [wmmse.maximise_efficiency, wmmse.maximise_sum_rate])
+def test_antennas_outside_the_span_of_the_channels_change_nothing(solve):
+    job = job_for(users_per_cell=[2, 0, 1], antennas=3)
+    network, (h, _) = job.scenario.network, simulated(job, 6)
+    embedding = np.linalg.qr(reference.gaussian(np.random.default_rng(0), 40, 3))[0].T
+    narrow, wide = solve(network, h, 2000).beams, solve(network, h @ embedding, 2000).beams
+    np.testing.assert_allclose(wide, narrow @ embedding, atol=1e-5)
