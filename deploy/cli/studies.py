@@ -84,7 +84,7 @@ def optimize(
         show_table(table)
         print()
     if ee := mean_of([drop["predicted_ee_bit_per_joule"] / 1e6 for drop in result["drops"]]):
-        over = f", the mean of {drops} drops with its 95% interval" * (drops > 1)
+        over = f" (mean of {drops} drops, ± 95%)" * (drops > 1)
         print(f"Predicted {'weighted ' * is_weighted(result)}EE: {formats.with_interval(ee)} Mbit/J{over}")
     if "active_antennas" in result:
         gain = result["predicted_ee_bit_per_joule"] / (result["predicted_ee_without_muting_bit_per_joule"] or math.inf)

@@ -47,7 +47,7 @@ def _correlation(rows: Rows) -> Figure:
         name: style("statistical", color=KIND_COLOURS[2 * index], marker=MARKERS[index], linestyle=DASHES[index])
         for index, name in enumerate(grouped(named, "scheme"))
     }
-    panels = {"statistical, by antenna correlation": named}
+    panels = {"statistical, by correlation ρ": named}
     return comparisons.against(_POWER, panels, replace(_EE, from_zero=False), looks)
 
 

@@ -1,5 +1,6 @@
 """Plots that compare schemes. Rows are those of `rows.scheme_rows`. Every marker stands exactly at its data."""
 
+import textwrap
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +77,9 @@ def _draw(axes: Axes, x: Any, rows: Rows, measure: Measure, label: str, look: di
 
 
 def _titled(axes: Axes, title: str) -> None:
-    axes.set_title("\n".join(map(plain, title.splitlines())), fontsize=FONT_PT)
+    """In lines that fit the narrowest panel."""
+    lines = (plain(line) for whole in title.splitlines() for line in textwrap.wrap(whole, 30, max_lines=2))
+    axes.set_title("\n".join(lines), fontsize=FONT_PT)
 
 
 def against(key: str, panels: Mapping[str, Rows], measure: Measure, looks: Looks) -> Figure:

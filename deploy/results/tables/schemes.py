@@ -21,7 +21,7 @@ from .table import Column, Table
 
 Record = Mapping[str, Any]
 
-_LONGEST_TITLE = 13
+_LONGEST_TITLE = 8
 
 
 def results_table(results: SweepResults) -> Table:
@@ -74,8 +74,7 @@ def _predicted_columns(weighted: str) -> list[Column]:
 def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
     ee = f"{weighted}EE".replace("\n", " ")
     rates = "Σ user's weight × rate" if weighted else "sum rate"
-    short = {"conventional": "conv."}.get(str(reference), str(reference))
-    short = short if len(short) <= _LONGEST_TITLE else "reference"
+    short = f"{reference[:4]}." if reference and len(reference) > _LONGEST_TITLE else reference
     return [
         Column(
             f"{weighted}EE",
