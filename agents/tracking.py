@@ -1,26 +1,31 @@
 """Channel statistics estimated from local CSI, and the test of whether they have drifted."""
 
 import logging
+from collections import deque
+from collections.abc import Iterator
+from statistics import median
 
 import numpy as np
 
 from ..common.algebra.covariances import ZERO, Covariances
 from ..common.algebra.leakage import leakage_matrix
-from ..common.arrays import TINY, Complexes, Floats, norm2
+from ..common.arrays import Complexes, Floats, norm2
 from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics, shared_spectrum
 
 log = logging.getLogger("joulebeam")
 
 _BUFFER_VALUES, _WITH_COVARIANCES = 2**15, 2**13
-"""Slots are summed in batches of this many values, and the call that sums one must still fit its slot."""
+"""Slots are summed in batches of this many values."""
+_STEP_PRODUCTS = 2**12
+"""A batch is summed in steps of at least this many products."""
 _FEW_SAMPLES, _ENOUGH_SAMPLES, _MOST_WINDOWS = 10, 40, 100
 _STILL = 0.02
 """With fewer new independent samples than this in a window, the channel stands still, and any change is a real one."""
 
 
 class Estimator:
-    """Running sums over blocks of CSI (slot, user, antenna)."""
+    """Running means over blocks of CSI."""
 
     def __init__(self, *, covariances: bool) -> None:
         self.slots = 0
@@ -29,20 +34,33 @@ class Estimator:
         self._outer: Complexes = np.zeros(1, dtype=complex)
 
     def add(self, csi: Complexes) -> None:
-        self.slots += len(csi)
-        self._energy = self._energy + norm2(csi).sum(axis=0)
-        if self._per_link:
-            self._outer = self._outer + leakage_matrix(csi.swapaxes(0, 1), np.ones(len(csi)))
-        else:
-            # Each link is divided by its own gain, so that the strongest does not stand for all.
-            weights = np.tile((self._energy > 1e-100) / (self._energy / self.slots + 1e-100), len(csi))
-            self._outer = self._outer + leakage_matrix(csi.reshape(-1, csi.shape[-1]), weights)
+        """csi: (slot, user, antenna)"""
+        deque(self.adding(np.ascontiguousarray(csi.swapaxes(0, 1)), 1), maxlen=0)
+
+    def adding(self, links: Complexes, parts: int) -> Iterator[None]:
+        """Adds links (user, slot, antenna) step by step, with the users in so many parts."""
+        users, slots, antennas = links.shape
+        before, self.slots = self.slots, self.slots + slots
+        self._energy = self._energy + norm2(links.reshape(users, -1))
+        if self._per_link and not before:
+            self._outer = np.empty((users, antennas, antennas), dtype=complex)
+        for part in range(parts):
+            yield
+            some = slice(part * users // parts, (part + 1) * users // parts)
+            if self._per_link:
+                added = links[some].mT @ (links[some].conj() * (1 / self.slots))
+                self._outer[some] = self._outer[some] * (before / self.slots) + added if before else added
+            else:
+                # Each link is divided by its own gain, so that the strongest does not stand for all.
+                weights = (self._energy[some] > 1e-100) / (self._energy[some] / self.slots + 1e-100)
+                self._outer = self._outer + leakage_matrix(links[some].reshape(-1, antennas), weights.repeat(slots))
 
     def statistics(self) -> Statistics:
+        """Its covariances are this estimator's own, and follow any block that is added later."""
         antennas = self._outer.shape[-1]
         gains = self._energy / (self.slots * antennas)
         if self._per_link:
-            return Statistics(gains, np.ones(antennas), self._outer / self.slots)
+            return Statistics(gains, np.ones(antennas), self._outer)
         return Statistics(gains, shared_spectrum(self._outer))
 
 
@@ -54,22 +72,50 @@ class _Coherence:
         self.restart()
 
     def restart(self) -> None:
-        self._steps, self._sums = 0, np.zeros((2, 1), dtype=complex)
+        self._steps = 0
+        self._products: Complexes = np.zeros(1, dtype=complex)
+        self._energy: Floats = np.zeros(1)
 
-    def add(self, csi: Complexes) -> None:
-        """csi: (slot, user, antenna), of one subband."""
-        chain = csi if self._last is None else np.concatenate([self._last, csi])
-        energy = norm2(chain)
-        products = np.vecdot(chain[:-1], chain[1:]).sum(axis=0)
-        self._sums = self._sums + np.stack([products, (energy[:-1] + energy[1:]).sum(axis=0) / 2])
-        self._steps, self._last = self._steps + len(chain) - 1, csi[-1:].copy()
+    def adding(self, links: Complexes) -> Iterator[None]:
+        """Adds links (user, slot, antenna) of one subband, step by step."""
+        chain = links if self._last is None else np.concatenate([self._last, links], axis=1)
+        self._steps, self._last = self._steps + chain.shape[1] - 1, links[:, -1:]
+        earlier, later = chain[:, :-1].reshape(len(chain), -1), chain[:, 1:].reshape(len(chain), -1)
+        yield
+        self._products = self._products + np.vecdot(earlier, later)
+        yield
+        self._energy = self._energy + (np.vecdot(earlier, earlier) + np.vecdot(later, later)).real / 2
 
     def new_samples(self) -> float:
         """For the median link. Jakes' autocorrelation after one slot is 1 − (πf)², and it renews 2f times a slot."""
-        products, energy = np.abs(self._sums[:, self._sums[1].real > 0])
-        if not len(energy):
-            return 0.0
-        return float(np.median(2 * self._steps * np.sqrt(np.maximum(1 - products / energy, 0)) / np.pi))
+        links = zip(self._products.tolist(), self._energy.tolist(), strict=True)
+        unlike = [max(1 - abs(product) / energy, 0) ** 0.5 for product, energy in links if energy > 0]
+        return float(2 * self._steps * median(unlike or [0]) / np.pi)
+
+
+class _Comparison:
+    """Levels as reported and as they are now: each link's gain, and its covariance along the reported one."""
+
+    def __init__(self, reported: Statistics, latest: Statistics) -> None:
+        self.reported, self.latest = reported, latest
+        self._levels = list(zip(reported.gains.tolist(), latest.gains.tolist(), strict=True))
+        self.steps = self._projecting()
+
+    def levels(self) -> list[tuple[float, float]]:
+        deque(self.steps, maxlen=0)
+        return self._levels
+
+    def _projecting(self) -> Iterator[None]:
+        if self.reported.covariances is None or self.latest.covariances is None:
+            return
+        old, new = (each.reshape(len(each), -1) for each in (self.reported.covariances, self.latest.covariances))
+        links = max(_STEP_PRODUCTS // old.shape[1], 1)
+        for first in range(0, len(old), links):
+            yield
+            then, now = old[first : first + links], new[first : first + links]
+            size = np.sqrt(norm2(then)) + 1e-100
+            self._levels += zip(size.tolist(), (np.vecdot(then, now).real / size).tolist(), strict=True)
+        yield
 
 
 class Tracker:
@@ -77,10 +123,14 @@ class Tracker:
 
     Where a window spans few coherence times, its estimate is mostly fading. So after the first, windows are
     joined until they have seen enough of it.
+
+    Summing a batch at once would make one call many times slower than the others. So each call does one small step of
+    the work that waits, and an estimate comes some slots after its window. Only the first comes at once.
     """
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
-        self._bs, self._threshold_db, self._subbands = bs, scenario.drift_threshold_db, scenario.subbands
+        self._bs, self._subbands = bs, scenario.subbands
+        self._least_ratio = 10 ** (-scenario.drift_threshold_db / 10)
         self._window = scenario.statistics_slots * scenario.subbands
         self._per_link = scenario.statistics_from(self._window) == "covariance"
         self._enough = min(
@@ -88,12 +138,14 @@ class Tracker:
         )
         # A link that stays 10 dB under the noise at full power may drift as it likes.
         self._floor = 0.1 / (scenario.antennas * scenario.network.max_power_w[bs])
-        shape = sum(scenario.users), scenario.antennas
+        self._shape = users, antennas = sum(scenario.users), scenario.antennas
         values = _WITH_COVARIANCES if self._per_link else _BUFFER_VALUES
-        slots = max(values // (self._subbands * shape[0] * shape[1]), 1)
-        self._buffer = np.empty((slots * self._subbands, *shape), dtype=complex)
-        self._buffered = 0
+        self._batch_rows = max(values // (self._subbands * users * antennas), 1) * self._subbands
+        self._buffered = self._rows = 0
+        self._buffer = self._new_buffer()
+        self._batches: deque[Iterator[Statistics | None]] = deque()
         self._estimator, self._coherence = Estimator(covariances=self._per_link), _Coherence()
+        self._comparison: _Comparison | None = None
         self._samples, self._first, self._warned = 0.0, True, False
 
     def add(self, csi: Complexes, errors: Covariances = ZERO) -> Statistics | None:
@@ -101,18 +153,50 @@ class Tracker:
 
         Where csi is an estimate, those are the channel's: the estimates' with the latest errors added.
         """
-        self._buffer[self._buffered : self._buffered + self._subbands] = csi
+        self._buffer[:, self._buffered : self._buffered + self._subbands] = csi.reshape(-1, *self._shape).swapaxes(0, 1)
         self._buffered += self._subbands
-        windows, beyond = divmod(self._estimator.slots + self._buffered, self._window)
-        if not beyond or self._buffered == len(self._buffer):
-            self._estimator.add(self._buffer[: self._buffered])
-            self._coherence.add(self._buffer[: self._buffered : self._subbands])
-            self._buffered = 0
-        if beyond or not self._has_seen_enough(windows):
-            return None
-        estimator, self._estimator = self._estimator, Estimator(covariances=self._per_link)
-        self._samples, self._first = 0.0, False
-        return estimator.statistics().with_errors(errors)
+        self._rows += self._subbands
+        if self._buffered == self._buffer.shape[1]:
+            self._batches.append(self._summing(self._buffer, errors))
+            self._buffer, self._buffered = self._new_buffer(), 0
+        # One step for each batch that waits, so that the work keeps up however short the batches are.
+        latest, steps = None, len(self._batches)
+        while self._batches and (steps > 0 or self._rows == self._window):
+            steps -= 1
+            try:
+                latest = next(self._batches[0]) or latest
+            except StopIteration:
+                self._batches.popleft()
+        return latest
+
+    def _new_buffer(self) -> Complexes:
+        """(user, slot and subband, antenna), for a batch that ends with its window at the latest."""
+        users, antennas = self._shape
+        return np.empty((users, min(self._batch_rows, self._window - self._rows % self._window), antennas), complex)
+
+    def _summing(self, batch: Complexes, errors: Covariances) -> Iterator[Statistics | None]:
+        """The steps that one batch needs. The last gives the statistics, if they are complete."""
+        users, _, antennas = batch.shape
+        yield None
+        parts = min(1 + batch.size * antennas // _STEP_PRODUCTS, users, self._batch_rows)
+        yield from self._estimator.adding(batch, parts)
+        yield None
+        yield from self._coherence.adding(batch[:, :: self._subbands])
+        windows, beyond = divmod(self._estimator.slots, self._window)
+        if beyond:
+            return
+        yield None
+        if self._has_seen_enough(windows):
+            estimator, self._estimator = self._estimator, Estimator(covariances=self._per_link)
+            self._samples, self._first = 0.0, False
+            yield None
+            statistics = estimator.statistics().with_errors(errors)
+            yield None
+            if self._comparison is not None:
+                # The caller is likely to compare these with the same report as it did the last ones.
+                self._comparison = _Comparison(self._comparison.reported, statistics)
+                yield from self._comparison.steps
+            yield statistics
 
     def _has_seen_enough(self, windows: int) -> bool:
         samples = self._coherence.new_samples()
@@ -131,9 +215,8 @@ class Tracker:
 
     def drifted(self, reported: Statistics, latest: Statistics) -> bool:
         """Whether any link's gain has moved past the threshold, or has left the reported directions."""
-        ratios = [(latest.gains + self._floor) / (reported.gains + self._floor)]
-        if reported.covariances is not None and latest.covariances is not None:
-            old, new = (each.reshape(len(each), -1) for each in (reported.covariances, latest.covariances))
-            size = np.sqrt(norm2(old)) + 1e-100
-            ratios.append((np.vecdot(old, new).real / size + self._floor) / (size + self._floor))
-        return bool(np.abs(10 * np.log10(np.maximum(ratios, TINY))).max() > self._threshold_db)
+        known = self._comparison
+        if known is None or known.reported is not reported or known.latest is not latest:
+            known = self._comparison = _Comparison(reported, latest)
+        floor, least = self._floor, self._least_ratio
+        return any(min(each) + floor < least * (max(each) + floor) for each in known.levels())

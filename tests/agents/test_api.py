@@ -61,7 +61,7 @@ def test_drift_is_a_change_of_gain_or_of_direction_and_not_fading():
     random, tracker = np.random.default_rng(0), Tracker(Scenario(), 0)
 
     def window(shape):
-        return [tracker.add(csi) for csi in gaussian(random, 100, 9, 4) * shape][-1]
+        return [*filter(None, map(tracker.add, gaussian(random, 200, 9, 4) * shape))][-1]
 
     first = window([1, 1, 0, 0])
     assert not tracker.drifted(first, window([1, 1, 0, 0]))

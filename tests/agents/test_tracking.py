@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from joulebeam.agents.tracking import Tracker
+from joulebeam.agents.tracking import Estimator, Tracker
 from support.samples import job_for, simulated
 
 
@@ -29,10 +29,29 @@ def test_slow_fading_gets_a_warning_and_is_no_drift_but_a_change_of_gain_is(stat
 def test_a_channel_that_stands_still_gets_a_warning_and_its_change_is_reported(caplog):
     job = job_for(statistics="covariance")
     channels = np.repeat(simulated(job, 2)[0][:, 0], 450, axis=0)
-    assert reports(channels, job.scenario) == [100, 600]
+    first, second = reports(channels, job.scenario)
+    assert first == 100
+    assert 600 <= second < 620
     assert "give the channels' directions away" in caplog.text
 
 
 def test_fast_fading_gets_no_warning(caplog):
     job = job_for(speed_kmh=60)
     assert (reports(simulated(job, 1000)[0][:, 0], job.scenario), caplog.text) == ([100], "")
+
+
+@pytest.mark.parametrize("window", [1, 3, 100])
+@pytest.mark.parametrize("keys", [{}, {"antennas": 32}, {"subbands": 3}], ids=str)
+def test_work_in_steps_keeps_up_and_gives_each_windows_own_covariances(window, keys):
+    job = job_for(statistics="covariance", statistics_slots=window, **keys)
+    slots = job.scenario.network.bands.by_slot(simulated(job, 330)[0][:, 0])
+    tracker = Tracker(job.scenario, 0)
+    estimates = [*filter(None, map(tracker.add, slots))]
+    expected = []
+    for first in range(0, 300, window):
+        estimator = Estimator(covariances=True)
+        estimator.add(np.concatenate(slots[first : first + window]))
+        expected.append(estimator.statistics().covariances)
+    assert len(estimates) >= len(expected)
+    for found, covariances in zip(estimates, expected, strict=False):
+        np.testing.assert_allclose(found.covariances, covariances, rtol=1e-9)
