@@ -5,7 +5,7 @@ its own. It runs the local search on Monte Carlo samples of its own channels unt
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..common.algebra.antenna_search import best_count
 from ..common.algebra.beams import interference_price, received_power
 from ..common.algebra.csi import LocalCsi
 from ..common.algebra.local_search import CellPrices, refine
-from ..common.arrays import TINY, Floats, norm2
+from ..common.arrays import TINY, Floats, largest, norm2
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics
 from ..common.radio.monte_carlo import coloured, white_samples
@@ -67,22 +67,25 @@ class PriceEstimator:
         return best if rank(best) > rank(earlier or most, _CLEAR_GAIN) else earlier or most
 
     def _estimate(self, active: int) -> PriceEstimate:
-        network = self._network.muted_to(np.full(self._network.cells, active))
+        network, bs = self._network.muted_to(np.full(self._network.cells, active)), self._bs
         statistics = self._statistics.on_first(active, active)
-        csi = LocalCsi(coloured([statistics], self._white)[0], network.own[self._bs], statistics.reported_errors)
-        estimates = [
-            each for price in _FIRST_PRICES for each in _rounds(network, self._bs, statistics, csi, price)[_FIRST_KEPT:]
-        ]
+        csi = LocalCsi(coloured([statistics], self._white)[0], network.own[bs], statistics.reported_errors)
+        idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
+        snr, weights = network.antennas * statistics.gains[csi.own], network.weights[csi.own]
+        alone = _price_alone(snr, weights, idle_w, network.max_power_w[bs])
+        rounds = partial(_rounds, network, bs, csi, alone, _neighbours_over_own(network, bs, statistics.gains, alone))
+        estimates = [each for price in _FIRST_PRICES for each in rounds(price)[_FIRST_KEPT:]]
         return max(estimates, key=lambda estimate: (estimate.min_rates_met, estimate.rate / estimate.consumed_w))
 
 
 def _rounds(
-    network: Network, bs: int, statistics: Statistics, csi: LocalCsi, first_price: float
+    network: Network, bs: int, csi: LocalCsi, alone: float, correction: float, first_price: float
 ) -> list[PriceEstimate]:
+    """`alone` is the price of a watt if no user heard another, and `correction` the network's EE over this cell's."""
     own, foreign, weights = network.own[bs], network.serving != bs, network.weights
     idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
-    alone = _price_alone(network.antennas * statistics.gains[own], weights[own], idle_w, network.max_power_w[bs])
-    correction = _neighbours_over_own(network, bs, statistics.gains, alone)
+    samples, served, own_weights = len(csi.h), network.users[bs], weights[own]
+    least_rate = 0.95 * np.log1p(network.min_sinr)
 
     # The price starts low, or a weak cell would switch everyone off.
     cell_prices = CellPrices(
@@ -93,28 +96,26 @@ def _rounds(
     for done in range(_ROUNDS):
         result = refine(network, bs, csi, cell_prices, _PASSES)
         signal, received = received_power(csi, result.beams)
-        leaked = (leaked + received.mean(axis=0) * foreign) / (2 if done else 1)
-        level = leaked.sum() / network.users[bs]
-        sinr = signal / (1 + level + received[:, own])
-        rate = float(np.mean(np.log1p(sinr) @ weights[own]))
-        radiated_w = float(norm2(result.beams).sum(axis=1).mean())
+        leaked = (leaked + received.sum(axis=0) / samples * foreign) / (2 if done else 1)
+        level = float(leaked.sum()) / served
+        disturbance = 1 + level + received[:, own]
+        rates = np.log1p(signal / disturbance).sum(axis=0) / samples
+        rate, radiated_w = float(rates @ own_weights), float(norm2(result.beams.ravel())) / samples
         price = max(correction * rate / (radiated_w + idle_w), 1e-30)
 
-        typical_signal = np.exp(np.log(signal.max(axis=1) + TINY).mean())
+        typical_signal = np.exp(np.log(largest(signal) + TINY).sum() / samples)
         beta = interference_price(weights, typical_signal, 1 + level + leaked)
         # Prices are scaled so that the leakage costs as much as the same interference would cost this cell. Otherwise
         # it would grow from round to round.
-        own_cost = level * interference_price(weights[own], signal, 1 + level + received[:, own]).sum(axis=1).mean()
+        own_cost = level * interference_price(own_weights, signal, disturbance).sum() / samples
         beta *= max(own_cost / (leaked @ beta + TINY), 1)
-        beta[own] = np.maximum(result.beta.mean(axis=0) * (1 + cell_prices.interference), 1e-6 * weights[own]) / (
-            1 + level
-        )
+        uplink_power = result.beta.sum(axis=0) / samples * (1 + cell_prices.interference)
+        beta[own] = np.maximum(uplink_power, 1e-6 * own_weights) / (1 + level)
         rest_w = network.cells * (idle_w + radiated_w) - radiated_w
         rest_rate = max(price * (rest_w + radiated_w) - rate, 0) + float(leaked @ beta)
-        cell_prices = CellPrices(
-            beta, np.full(network.users[bs], level), price, price + result.mu.mean(), rest_rate, rest_w
-        )
-        min_rates_met = int((np.log1p(sinr).mean(axis=0) >= 0.95 * np.log1p(network.min_sinr)).sum())
+        lam = price + float(result.mu.sum()) / samples
+        cell_prices = CellPrices(beta, np.full(served, level), price, lam, rest_rate, rest_w)
+        min_rates_met = int(np.count_nonzero(rates >= least_rate))
         estimates.append(PriceEstimate(cell_prices, min_rates_met, rate, radiated_w + idle_w))
     return estimates
 
@@ -136,7 +137,9 @@ def _price_alone(snr: Floats, weights: Floats, idle_w: float, limit_w: float) ->
     """The best rate for each watt consumed, of users who do not hear each other, by Dinkelbach's update."""
     power_w, price = np.full(len(snr), min(idle_w, limit_w) / len(snr)), 0.0
     for _ in range(30):
-        price = max(float(weights @ np.log1p(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30)
+        before, price = price, max(float(weights @ np.log1p(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30)
+        if price <= before * (1 + 1e-12):
+            break
         power_w = np.maximum(weights / price - 1 / (snr + TINY), 0)
         power_w *= limit_w / max(power_w.sum(), limit_w)
     return price
