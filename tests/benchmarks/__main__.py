@@ -7,9 +7,16 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, memory, scale, speed, transport
+    from benchmarks import core, memory, scale, speed, targets, transport
 
-    groups = {"core": core, "speed": speed, "transport": transport, "scale": scale, "memory": memory}
+    groups = {
+        "targets": targets,
+        "core": core,
+        "speed": speed,
+        "transport": transport,
+        "scale": scale,
+        "memory": memory,
+    }
     wanted = sys.argv[1:]
     print(f"{os.cpu_count()} cores, {platform.machine()}, {versions()}\n")
     print("| Work | Measured |\n|---|---|")

@@ -47,7 +47,7 @@ def search_cost():
 
 
 @contextmanager
-def _answered(agent_class, keys, scheme):
+def answered(agent_class, keys, scheme):
     """A function that times 100 calls of an agent that has its parameters."""
     job = job_for(**keys)
     network = job.scenario.network
@@ -64,7 +64,7 @@ def _answered(agent_class, keys, scheme):
         yield lambda: [seconds(lambda csi=csi: agent.beams(csi)) for csi in channels]
 
 
-def _quantiles_ms(*callers):
+def quantiles_ms(*callers):
     """(caller, 2): the median and the 99th percentile of 5,000 calls, taken in turns."""
     times = np.array([[call() for call in callers] for _ in range(50)])
     return np.percentile(times, [50, 99], axis=(0, 2)).T * 1e3
@@ -78,8 +78,8 @@ def embedded():
         ("7 × 16 × 64", LARGE, "statistical"),
         ("7 × 16 × 64", LARGE, "refined"),
     ):
-        with _answered(Agent, keys, scheme) as calls:
-            (plain, plain_tail), (median, tail) = _quantiles_ms(lambda calls=calls: on(NUMPY, calls), calls)
+        with answered(Agent, keys, scheme) as calls:
+            (plain, plain_tail), (median, tail) = quantiles_ms(lambda calls=calls: on(NUMPY, calls), calls)
         shares = f"{median / 0.5:.2f} and {tail / 0.5:.2f} of a 0.5 ms slot"
         detail = f"median {median:.3f} ms, 99% {tail:.3f} ms: {shares}. NumPy: {plain:.3f} and {plain_tail:.3f} ms"
         yield figure(f"One embedded `{scheme}` call, {name}: NumPy over the core", plain / median, detail=detail)
@@ -94,8 +94,8 @@ def first_release():
         runs = lambda: run(PAPER, schemes=SCHEMES, in_process=True), lambda: quick_run(PAPER, SCHEMES)
         for name, then, now in zip(SCHEMES, *_in_turns(*runs, repeats=25), strict=True):
             yield figure(f"`{name}` on `paper`: slot CPU of NumPy over release 1.0.0", now / then)
-        with _answered(agent, PAPER, "refined") as old, _answered(Agent, PAPER, "refined") as new:
-            (then, _), (now, _) = _quantiles_ms(old, new)
+        with answered(agent, PAPER, "refined") as old, answered(Agent, PAPER, "refined") as new:
+            (then, _), (now, _) = quantiles_ms(old, new)
         yield figure("One embedded `refined` call, `paper`: NumPy over release 1.0.0", now / then)
 
 

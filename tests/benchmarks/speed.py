@@ -11,8 +11,8 @@ from benchmarks.timing import LARGE, figure, seconds, side_by_side
 from joulebeam.common.algebra.beams import leakage_beams
 from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
+from joulebeam.coordinator.large_system.compiled import fastest_optimiser
 from joulebeam.coordinator.large_system.muting import with_chosen_antennas
-from joulebeam.coordinator.large_system.optimiser import Optimiser
 from joulebeam.coordinator.large_system.planning import plan
 from support import reference
 from support.samples import job_for, quick_run, simulated
@@ -82,7 +82,7 @@ def optimiser():
         times.append(side_by_side(*solves, repeats=1))
     ours, slot = np.mean(times, axis=0)
     work = "The optimiser at 7 × 16 × 64, beside one `conventional` slot"
-    yield figure(work, ours / slot, detail=f"{ours * 1e3:.0f} and {slot * 1e3:.0f} ms")
+    yield figure(work, ours / slot, detail=f"{ours * 1e3:.1f} and {slot * 1e3:.0f} ms")
 
 
 def muting():
@@ -98,7 +98,7 @@ def muting():
 
 def outer_layers():
     job = job_for("paper")
-    optimisers = [Optimiser(job.scenario.network, simulated(job, 1, drop)[1], 2000) for drop in range(10)]
+    optimisers = [fastest_optimiser(job.scenario.network, simulated(job, 1, drop)[1], 2000) for drop in range(10)]
     slow, fast = (sum(seconds(getattr(o, f"by_{name}")) for o in optimisers) for name in ("bisection", "dinkelbach"))
     yield "Bisection over Dinkelbach, `paper`", f"{slow / fast:.0f}×"
 
@@ -107,13 +107,12 @@ def optimiser_pass():
     users, times = [], []
     for cells in (3, 7, 19, 37, 57):
         job = job_for(**LARGE | {"cells": cells})
-        solver = Optimiser(job.scenario.network, simulated(job, 1)[1], 2000)
-        passes = solver.passes(solver.start(1e7), 1e7)
-        times.append(side_by_side(partial(next, passes), repeats=30)[0])
+        solver = fastest_optimiser(job.scenario.network, simulated(job, 1)[1], 20)
+        times.append(side_by_side(partial(solver.inner, solver.everyone_on, 1e7, -1.0), repeats=5)[0] / 20)
         users.append(16 * cells)
     exponents = np.diff(np.log(times)) / np.diff(np.log(users))
     overall = np.log(times[-1] / times[0]) / np.log(users[-1] / users[0])
-    detail = f"{times[-1] * 1e3:.0f} ms at 912; steepest stretch {exponents.max():.2f}"
+    detail = f"{times[-1] * 1e3:.1f} ms at 912; steepest stretch {exponents.max():.2f}"
     yield figure("The optimiser's pass, exponent from 48 to 912 users", overall, "", detail)
 
 

@@ -3,6 +3,8 @@
 import compileall
 import shutil
 import subprocess
+import sys
+import tempfile
 
 from support.samples import ROOT
 
@@ -23,3 +25,12 @@ def unpacked(commit, package):
     shutil.rmtree(package / "tests")
     compileall.compile_dir(package, quiet=1)
     return True
+
+
+def installed(commit, target):
+    """Installs it in the folder `target`, which builds its compiled core. It needs the history."""
+    packed = subprocess.run(["git", "-C", ROOT, "archive", commit], stdout=subprocess.PIPE, check=True)
+    with tempfile.TemporaryDirectory() as source:
+        subprocess.run(["tar", "x"], input=packed.stdout, check=True, cwd=source)
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-deps"]
+        subprocess.run([*pip, "--target", target, source], check=True)
