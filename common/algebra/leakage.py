@@ -57,8 +57,11 @@ def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> C
     lam, solved, core = _loaded(csi, lam, error_beta), csi.own_h.copy(), core_for(1)
     matrix = np.empty((csi.antennas, csi.antennas), dtype=complex, order="F")
     entries = diagonal(matrix).real
+    # Under bursty traffic most users have no price, and add nothing to the matrix.
+    sparse = beta.ndim == 1 and 0 < 2 * np.count_nonzero(beta) < len(beta)
+    channels, beta = (csi.h[:, beta > 0], beta[beta > 0]) if sparse else (csi.h, beta)
     for slot in range(len(solved)):
-        h, weights = np.ascontiguousarray(csi.h[slot : slot + 1]), beta if beta.ndim == 1 else beta[slot]
+        h, weights = np.ascontiguousarray(channels[slot : slot + 1]), beta if beta.ndim == 1 else beta[slot]
         roots = core.by_roots(h, weights, False)[0] if core else scaled(h, np.sqrt(weights)[:, None])
         # The trailing flags say: lower triangle, in place.
         zherk(1.0, roots[0].T, 0.0, matrix, 0, 1, 1)

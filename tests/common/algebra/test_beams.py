@@ -13,9 +13,11 @@ OWN = slice(2, 4)
 
 
 @pytest.mark.parametrize("antennas", [1, 4, 16, 24])
-def test_leakage_beams_follow_the_formula(antennas):
+@pytest.mark.parametrize("unpriced", [0, 5, 7])
+def test_leakage_beams_follow_the_formula(antennas, unpriced):
     random = np.random.default_rng(0)
     csi, beta, power = gaussian(random, 3, 7, antennas), random.uniform(0, 2, 7), np.array([0.5, 3])
+    beta[:unpriced] = 0
     expected = [
         [np.sqrt(p) * direction(slot, beta, 0.3, u) for u, p in zip((2, 3), power, strict=True)] for slot in csi
     ]
