@@ -26,6 +26,8 @@ class Job:
     parameters: list[dict[str, Any]] | None = None
     """Saved parameters that `statistical` uses instead of optimising: one set, or one for each drop."""
     save_beams: bool = False
+    trace: list[list[float]] | None = None
+    """Each file's time in s, user and bytes, if the traffic is a trace. Only the air is told."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
@@ -49,10 +51,10 @@ class Job:
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]
-        return replace(self, gains=gains, parameters=None)
+        return replace(self, gains=gains, parameters=None, trace=None)
 
     def for_coordinator(self) -> "Job":
-        return replace(self, gains=None, channels=None)
+        return replace(self, gains=None, channels=None, trace=None)
 
     def blocks(self, choice: Choice | None = None) -> Iterator[range]:
         """The slots of each block of a drop. A block holds many, only for speed, unless the scheme needs them

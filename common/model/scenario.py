@@ -1,7 +1,7 @@
 """A scenario: every setting of a run. `scenario_input` builds and checks one; the rest trusts it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -10,12 +10,14 @@ from annotated_types import Ge, Gt, Le, Len, Lt
 
 from ..arrays import Bools, Floats
 from ..radio.streams import TRAINING
+from .bursts import Objective, SleepState
 from .network import Network
 
 Count = Annotated[int, Ge(0), Le(100_000)]
 Size = Annotated[int, Ge(1), Le(100_000)]
 Level = Annotated[float, Ge(-100), Le(100)]
 Weight = Annotated[float, Ge(0), Le(1e6)]
+Load = Annotated[float, Ge(0), Le(1e15)]
 Correlation = Annotated[float, Ge(0), Le(1)]
 Inefficiency = Annotated[float, Ge(1), Le(1e3)]
 Length = Annotated[float, Ge(1e-3), Le(1e7)]
@@ -112,6 +114,14 @@ class Scenario:
     backhaul_j_per_bit: Annotated[float, Ge(0), Le(1)] = 0.0
     min_rate_bps: Annotated[float, Ge(0)] = 0.0
 
+    traffic_model: str = "full_buffer"
+    traffic_columns: str | None = None
+    load_bps: Load | list[Load] | list[list[Load]] = 20e6
+    file_bytes: Annotated[int, Ge(1), Le(10**15)] = 500_000
+    sleep_states: list[dict[str, Any]] = field(default_factory=list)
+    latency_cost_w: Annotated[float, Ge(0), Le(1e12)] = 0.0
+    sounding: Literal["periodic", "on_demand"] = "periodic"
+
     drops: Annotated[int, Ge(1), Le(10**6)] = 10
     slots: Annotated[int, Ge(1), Le(10**12)] = 100
     seed: Annotated[int, Ge(0), Lt(2**32)] = 0
@@ -191,6 +201,11 @@ class Scenario:
         """(bs,): a key that is one number, or one for each BS."""
         return np.full(self.cells, getattr(self, key), dtype=float)
 
+    def per_user(self, key: str) -> Floats:
+        """(user,): a key that is one number, one for each user of a cell, or such a list for each cell."""
+        value = getattr(self, key)
+        return np.resize(np.hstack(value if isinstance(value, list) else [value], dtype=float), sum(self.users))
+
     def per_bs_w(self, key: str) -> Floats:
         return np.array([watts(level) for level in self.per_bs(key).tolist()])
 
@@ -218,15 +233,31 @@ class Scenario:
             return "covariance" if self.directional and operations <= 1e7 else "gains"
         return "covariance" if samples >= max(antennas, 8) and operations <= 3e8 else "gains"
 
+    @property
+    def bursty(self) -> bool:
+        """Users have data only at times."""
+        return self.traffic_model != "full_buffer"
+
+    @cached_property
+    def sleep(self) -> list[SleepState]:
+        return [replace(SleepState(**each), power_w=np.full(self.cells, each["power_w"])) for each in self.sleep_states]
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.sleep[0].power_w if self.sleep else np.zeros(self.cells), self.latency_cost_w)
+
+    def planning_network(self, network: Network) -> Network:
+        """The network that a choice for a whole drop is made on. With traffic it has the objective's fixed power."""
+        return self.objective.all_waiting(network) if self.bursty else network
+
     @cached_property
     def network(self) -> Network:
-        weights = self.weights if isinstance(self.weights, list) else [self.weights]
         # Links with directions of their own can be told apart on one pilot.
         parallel = self.pilot_count and self.error_aware and not self.directional
         return Network(
             users=self.users,
             antennas=self.antennas,
-            weights=np.resize(np.hstack(weights, dtype=float), sum(self.users)),
+            weights=self.per_user("weights"),
             max_power_w=self.per_bs_w("max_power_dbm"),
             inefficiency=self.per_bs("amplifier_inefficiency"),
             circuit_power_w=self.per_bs_w("circuit_power_dbm"),

@@ -15,10 +15,12 @@ from ..errors import InputError, check_format, unknown
 from ..files.formats.text import read_text
 from ..files.formats.toml import parse_toml
 from ..files.tables.positions import read_sites, read_users
+from ..files.tables.trace import trace_columns
 from ..notices import notice, some
 from ..radio.geometry import whole_rings
 from ..radio.placement import best_placed
 from .scenario import MACRO_AND_MICRO, MAX_SNR, PER_BS_KEYS, Scenario
+from .traffic_input import MODELS, check_traffic, sleep_tables
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 """A TOML file, a built-in name, the keys themselves, or None for the defaults."""
@@ -77,6 +79,8 @@ def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None 
         for key in _FILE_KEYS:
             if isinstance(values.get(key), str):
                 values[key] = str(Path(source).parent / values[key])
+        if isinstance(trace := values.get("traffic_model"), str) and trace not in MODELS:
+            values["traffic_model"] = str(Path(source).parent / trace)
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"overrides must be a dict of scenario keys, not {type(overrides).__name__}")
     return values | _known(overrides or {})
@@ -110,6 +114,8 @@ def _named_value(key: str, text: str) -> Any:
         return None if text == "none" else text
     kind = _KEYS[key].type
     words: dict[str, Any] = {"none": None}
+    if key == "traffic_model":
+        words = {each: each for each in MODELS}
     if kind is bool:
         words |= {"true": True, "false": False}
     if get_origin(kind) is Literal:
@@ -199,7 +205,15 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     if isinstance(path := values.get("site_positions"), str):
         names, values["site_positions"], origin = read_sites(Path(path), columns.pop("site_columns"))
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
-    values = {key: _typed(key, value) for key, value in values.items()}
+    if values.get("traffic_columns") is not None:
+        values["traffic_columns"] = trace_columns(values["traffic_columns"]).text()
+    values = {
+        key: sleep_tables(value) if key == "sleep_states" else _typed(key, value) for key, value in values.items()
+    }
+    if (trace := values.get("traffic_model", MODELS[0])) not in MODELS:
+        if not Path(trace).exists():
+            raise InputError(f"traffic_model = '{trace}' is neither a file nor one of {', '.join(MODELS)}")
+        values["traffic_model"] = os.path.abspath(trace)
     if (cell_type := MACRO_AND_MICRO.get(values.get("propagation", ""))) is not None:
         values.setdefault("cell_radius_m", cell_type.site_distance_m / math.sqrt(3))
         values.setdefault("min_distance_m", float(cell_type.min_distance_m))
@@ -221,6 +235,7 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     _check_layout(scenario)
     _check_sizes(scenario)
     _check_physics(scenario)
+    check_traffic(scenario)
     return scenario
 
 
@@ -254,7 +269,7 @@ def _check_sizes(scenario: Scenario) -> None:
         value = getattr(scenario, key)
         if isinstance(value, list) and len(value) != scenario.cells:
             raise InputError(f"{key} has {len(value)} values: give one, or one for each of the {scenario.cells} cells")
-    users, weights = scenario.users, scenario.weights
+    users = scenario.users
     if not sum(users):
         raise InputError("users_per_cell: at least one cell needs a user")
     if sum(users) * scenario.cells > _MAX_LINKS:
@@ -262,14 +277,15 @@ def _check_sizes(scenario: Scenario) -> None:
             f"cells and users_per_cell give {sum(users) * scenario.cells:.1e} links, which need "
             f"{sum(users) ** 2 * 8 / 1e9:,.0f} GB of memory or more; the limit is {_MAX_LINKS:.0e} links"
         )
-    if isinstance(weights, list):
-        nested = bool(weights) and isinstance(weights[0], list)
-        if (tuple(np.size(row) for row in weights) if nested else (len(weights),) * scenario.cells) != users:
-            raise InputError(
-                f"weights does not fit users_per_cell = {scenario.users_per_cell}: the scenario has {some(weights)}. "
-                "Give one for each user of a cell, such a list for each cell, or --set weights=1"
-            )
-    if not np.hstack(weights if isinstance(weights, list) else [weights]).any():
+    for key, single in (("weights", "1"), ("load_bps", "20e6")):
+        if isinstance(value := getattr(scenario, key), list):
+            nested = bool(value) and isinstance(value[0], list)
+            if (tuple(np.size(row) for row in value) if nested else (len(value),) * scenario.cells) != users:
+                raise InputError(
+                    f"{key} does not fit users_per_cell = {scenario.users_per_cell}: the scenario has {some(value)}. "
+                    f"Give one for each user of a cell, such a list for each cell, or --set {key}={single}"
+                )
+    if not scenario.per_user("weights").any():
         raise InputError("weights: at least one must be above 0")
     if scenario.user_positions is not None and len(scenario.user_positions) != sum(users):
         raise InputError(f"user_positions has {len(scenario.user_positions)} users, and users_per_cell {sum(users)}")
@@ -294,10 +310,17 @@ def _check_physics(scenario: Scenario) -> None:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """The scenario as a file that loads back to the same. Our values are spelt alike in JSON and TOML."""
+    """The scenario as a file that loads back to the same. But for tables, values are spelt alike in JSON and TOML."""
     values = {"format": FORMAT} | {key: value for key, value in asdict(scenario).items() if value is not None}
     dump = partial(json.dumps, ensure_ascii=False)
-    lines = [f"{key} = {dump(value)}\n" for key, value in values.items() if key != "options"]
+
+    def spelt(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            tables = (", ".join(f"{name} = {dump(each)}" for name, each in table.items()) for table in value)
+            return f"[{', '.join(f'{{{table}}}' for table in tables)}]"
+        return dump(value)
+
+    lines = [f"{key} = {spelt(value)}\n" for key, value in values.items() if key != "options"]
     if scenario.options:
         lines.append("\n[options]\n")
         lines += [

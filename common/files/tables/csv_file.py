@@ -23,6 +23,7 @@ _SEPARATORS = ",;\t| "
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 _UNITS = {each: each for each in ("db", "dbm", "dbw", "w", "mw", "linear", "m", "km", "ft", "°", "rad")}
 _UNITS |= {"lin": "linear", "deg": "°", "degree": "°", "degrees": "°", "°n": "°", "°e": "°"}
+_UNITS |= {each: each for each in ("s", "ms", "us", "μs", "bytes", "kb", "mb", "bit", "bits")}
 _UNITS |= dict.fromkeys(("metre", "metres", "meter", "meters"), "m")
 
 

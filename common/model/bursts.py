@@ -1,0 +1,52 @@
+"""Bursty traffic: the sleep states of a base station, and the objective that every built-in scheme then has.
+
+A bit costs (ζP + the power that sleep would have saved)/rate. So carrying given traffic on the least energy is the
+paper's problem, on the users who wait and the BSs that serve them, with the fixed power less that of the lightest
+sleep. `latency_cost_w` for each waiting user adds to that fixed power, and a user's weight rises as it waits.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .network import Network
+
+REFRESH_MS = 50.0
+"""While users wait, the coordinator solves again this often, since their weights have moved."""
+_DOUBLING_MS, _MOST_URGENT = 100.0, 20.0
+_LEAST_SHARE = 1e-3
+"""Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class SleepState:
+    power_w: Floats
+    """(bs,)"""
+    after_ms: float = 0.0
+    wake_ms: float = 0.0
+    transition_j: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    lightest_sleep_w: Floats
+    """(bs,), and zero if there is no sleep state."""
+    latency_cost_w: float
+
+    @staticmethod
+    def weights(weights: Floats, waited_ms: Any) -> Floats:
+        """Without this rise weak users would starve, and without its end a long backlog would starve new users."""
+        raised: Floats = weights * np.minimum(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
+        return raised
+
+    def busy_w(self, network: Network) -> Floats:
+        """(bs,): what each draws for being busy, before it radiates anything."""
+        busy: Floats = np.maximum(network.idle_power_w - self.lightest_sleep_w, _LEAST_SHARE * network.idle_power_w)
+        return busy
+
+    def all_waiting(self, network: Network) -> Network:
+        """The network whose EE is this objective while every user waits."""
+        static_w = np.maximum(network.static_power_w - self.lightest_sleep_w, 0)
+        return replace(network, static_power_w=static_w + self.latency_cost_w * np.array(network.users))
