@@ -29,6 +29,11 @@ class Traits:
         return self.full_csi or self.rounds
 
     @property
+    def in_every_slot(self) -> bool:
+        """A user's scheme with these traits is called also in slots in which none of its users waits."""
+        return self.feedback or self.rounds
+
+    @property
     def coordinated(self) -> bool:
         return self.long_term or self.per_slot
 

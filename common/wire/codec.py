@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..model.scenario import Precision
 from . import packing
-from .messages import BACKHAUL, KINDS, VERSION, Message, Offer, ProtocolError, Refusal, Reply
+from .messages import BACKHAUL, BARE_BYTES_FROM, KINDS, VERSION, Message, ProtocolError, Refusal
 
 _ARRAYS = {"Floats": packing.REAL, "Complexes": packing.COMPLEX, "Ints": packing.INDEX}
 _SCALARS: dict[str, Any] = {"int": int, "bool": bool, "str": str}
@@ -69,7 +69,7 @@ def encode(message: Message, precision: Precision = "float64") -> tuple[bytes, i
             value = float(value)
             payload += 4 if single else 8
         elif kind in _ARRAYS and value is not None:
-            if isinstance(message, Offer | Reply) and value.dtype == np.uint8:
+            if message.CODE >= BARE_BYTES_FROM and value.dtype == np.uint8:
                 items.append(value.tobytes())
                 payload += value.size
                 continue
@@ -122,7 +122,7 @@ def decode(frame: bytes | memoryview) -> tuple[Message, int]:
                 if type(value) is not _SCALARS[field_kind] or (field_kind == "int" and not 0 <= value < 2**62):
                     raise ProtocolError(f"is not a valid {field_kind}")
                 values.append(value)
-            elif name == "data" and type(value) is bytes:
+            elif field_kind == "Ints" and type(value) is bytes and items[1] >= BARE_BYTES_FROM:
                 values.append(np.frombuffer(value, np.uint8))
                 payload += len(value)
             elif optional and value is None:

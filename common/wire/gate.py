@@ -172,7 +172,7 @@ class Gate:
             self._ration(peer, peer.allowance, now)
             raise
         if peer.bs is None or self._scheme is not None:
-            per_slot = peer.bs is not None and isinstance(message, m.Csi | m.Errors | m.Measurement)
+            per_slot = peer.bs is not None and isinstance(message, m.Csi | m.Errors | m.Measurement | m.Waiting)
             self._ration(peer, peer.slot_allowance if per_slot else peer.allowance, now)
         if isinstance(message, m.Hello):
             self._join(host, peer, message)

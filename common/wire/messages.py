@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 from ..arrays import Complexes, Floats, Ints
 
 VERSION = 1
+BARE_BYTES_FROM = 29
+"""From this code on, a list of bytes travels with no type and shape. Earlier releases know no such message."""
 
 CONTROL, BACKHAUL, MEASUREMENT = "control", "backhaul", "measurement"
 
@@ -106,6 +108,15 @@ class Silence(Message):
     CODE = 9
     slot: int
     rows: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sync(Message):
+    """In a launched run with traffic: the sender has told all its events of this slot, in which so many BSs act."""
+
+    CODE = 10
+    slot: int
+    peers: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,6 +267,38 @@ class Reply(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Waiting(Message):
+    CODE, PLANE = 48, BACKHAUL
+    users: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class NewParameters(Message):
+    CODE, PLANE = 49, BACKHAUL
+    epoch: int
+    users: Ints
+    beta: Floats
+    lam: float
+    power_w: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class NewPrices(Message):
+    CODE, PLANE = 50, BACKHAUL
+    epoch: int
+    gone: Ints
+    users: Ints | None = added(None)
+    beta: Floats | None = added(None)
+    anew: bool = added(False)
+
+
+@dataclass(frozen=True, eq=False)
+class WaitingList(Message):
+    CODE, PLANE = 51, BACKHAUL
+    users: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement(Message):
     CODE, PLANE = 32, MEASUREMENT
     scheme: str
@@ -282,6 +325,29 @@ class Feedback(Message):
     interference: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Turn(Message):
+    CODE, PLANE = 35, MEASUREMENT
+    slot: int
+    queued_bits: Floats
+    awake: bool
+    peers: int
+    sounding: Ints | None
+    rate_bps: Floats | None
+    interference: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Idle(Message):
+    CODE, PLANE = 36, MEASUREMENT
+    scheme: str
+    drop: int
+    slot: int
+    active: int
+    sleep: int
+
+
+LongTermAnswer = Parameters | Prices | Antennas
 KINDS = {kind.CODE: kind for kind in Message.__subclasses__()}
 
 
@@ -293,6 +359,11 @@ def kind_of(message: Message) -> str:
 def expect_shape(name: str, array: Floats | Complexes | Ints, *shape: int) -> None:
     if array.shape != shape:
         raise ProtocolError(f"{name} has shape {array.shape}, and this network needs {shape}")
+
+
+def expect_users(name: str, array: Ints, users: int) -> None:
+    if array.ndim != 1 or array.max(initial=0) >= users:
+        raise ProtocolError(f"{name} must be a list of user numbers below {users}")
 
 
 def expect_levels(name: str, array: Floats, length: int) -> None:

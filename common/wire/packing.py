@@ -32,6 +32,11 @@ def index_code(array: Ints) -> int:
     return UINT16 if array.max(initial=0) < 2**16 else UINT32
 
 
+def user_numbers(users: Ints) -> Ints:
+    """In a byte each, where they fit."""
+    return users.astype(np.uint8) if users.max(initial=0) < 256 else users
+
+
 def pack(array: NDArray[Any], code: int) -> list[Any]:
     if code in (BLOCK8, LOG8):
         return [code, array.shape, _pack_blocks(array) if code == BLOCK8 else _pack_logarithms(array)]
