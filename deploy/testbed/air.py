@@ -3,13 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.wire import messages as m
+
+if TYPE_CHECKING:
+    from .traffic.air import DropRecord
+
+Part = m.Measurement | m.Idle
+"""What one BS does in its slots."""
 
 FIGURES = ("ee_bit_per_joule", "sum_rate_bps", "radiated_power_w", "consumed_power_w")
 """What a slot has one of."""
@@ -26,12 +32,14 @@ class Scored:
     consumed_power_w: Floats
     user_rate_bps: Floats
     user_power_w: Floats
-    active_antennas: Ints
-    """(bs,), for the whole block."""
+    active_antennas: Ints | Floats
+    """(bs,): the mean over the block."""
     degraded: str
     """Why these slots are kept out of the means, or nothing."""
     beams: Complexes | None
     """(slot, user, antenna) or (slot, subband, user, antenna), if the agents have sent them."""
+    traffic: "DropRecord | None" = None
+    """With traffic, a drop's last block has the record of the whole drop."""
 
     @property
     def sum_rate_bps(self) -> Floats:
@@ -49,8 +57,11 @@ class Air:
 
     def __init__(self, network: Network) -> None:
         self.network = network
+        self.transmitters = network.cells
+        """How many BSs have a part in the next step."""
+        self._foreign = np.arange(network.cells)[:, None, None] != network.serving
 
-    def step(self, parts: Mapping[int, m.Measurement]) -> tuple[list[Scored], Mapping[int, m.Message]]:
+    def step(self, parts: Mapping[int, Any]) -> tuple[list[Scored], Mapping[int, m.Message]]:
         """From each BS's transmission in a block of slots to their score, and to what each BS is told."""
         return [self.score(parts)], dict.fromkeys(parts, m.Ack())
 
@@ -88,6 +99,18 @@ class Air:
             beams=None if beams is None else network.bands.beams_to_public(beams),
         )
 
+    def _receive(self, parts: Mapping[int, m.Measurement]) -> tuple[Floats, Floats]:
+        """In one slot: each user's rate (user,), and its interference from other cells (subband, user)."""
+        network = self.network
+        signal = np.zeros((network.subbands, network.total_users))
+        if not parts:
+            return signal[0], signal
+        for bs, part in parts.items():
+            signal[:, network.own[bs]] = part.signal
+        received = np.array([part.interference for part in parts.values()])
+        foreign = self._foreign if len(parts) == network.cells else self._foreign[list(parts)]
+        return self._rate_bps(signal, np.add.reduce(received))[0], np.add.reduce(received * foreign)
+
     def _rate_bps(self, signal: Floats, interference: Floats) -> Floats:
         """(slot, user), from powers (row, user) in noise units."""
         return self.network.bands.slot_means(self.network.rate_bps(signal / (1 + interference)))
@@ -102,15 +125,11 @@ class FeedbackAir(Air):
     def __init__(self, network: Network, slots: int, block_slots: int) -> None:
         super().__init__(network)
         self._slots, self._block_slots = slots, block_slots
-        self._foreign = np.arange(network.cells)[:, None, None] != network.serving
         self._held: list[list[m.Measurement]] = []
 
-    def step(self, parts: Mapping[int, m.Measurement]) -> tuple[list[Scored], Mapping[int, m.Message]]:
+    def step(self, parts: Mapping[int, Any]) -> tuple[list[Scored], Mapping[int, m.Message]]:
         ordered = [parts[bs] for bs in range(self.network.cells)]
-        received = np.array([part.interference for part in ordered])
-        signal = np.concatenate([part.signal for part in ordered], axis=1)
-        rate_bps = self._rate_bps(signal, np.add.reduce(received))[0]
-        from_others = np.add.reduce(received * self._foreign)
+        rate_bps, from_others = self._receive(dict(enumerate(ordered)))
         answers = {bs: m.Feedback(rate_bps[own], from_others[:, own]) for bs, own in enumerate(self.network.own)}
         self._held.append(ordered)
         due = len(self._held) == self._block_slots or ordered[0].slot == self._slots - 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common.model.network import Network
 from .air import Scored
+from .traffic.air import DropRecord
 
 Recorder = Callable[[Scored], None]
 """Gets every block as it is scored."""
@@ -22,7 +23,8 @@ class Tally:
         self.ee = self.ee_squared = self.consumed_w = 0.0
         self.rate_bps, self.power_w = np.zeros((2, network.total_users))
         self.peak_power_w = np.zeros(network.cells)
-        self._antenna_slots = 0 * network.active
+        self._antenna_slots: Any = 0 * network.active
+        self.traffic: DropRecord | None = None
         self._network = network
 
     def add(self, block: Scored) -> None:
@@ -32,6 +34,7 @@ class Tally:
         self.ee_squared += float(ee @ ee)
         self.consumed_w += float(block.consumed_power_w.sum())
         self._antenna_slots = self._antenna_slots + len(ee) * block.active_antennas
+        self.traffic = block.traffic
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
         used_w = self._network.padded(block.user_power_w).sum(axis=2)
@@ -41,7 +44,7 @@ class Tally:
     def active_antennas(self) -> list[float]:
         """Each BS's mean over the slots, which is a whole number unless it has changed."""
         totals = self._antenna_slots.tolist()
-        return [total / self.slots if total % self.slots else total // self.slots for total in totals]
+        return [int(mean) if mean.is_integer() else mean for mean in (round(total / self.slots, 9) for total in totals)]
 
 
 class Degraded:

@@ -1,0 +1,1 @@
+"""The air under bursty traffic: arrivals, queues, sleep states and energy."""

@@ -1,0 +1,69 @@
+"""What users notice: each file's latency and user-perceived throughput (UPT), in memory that does not grow."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....common.arrays import Floats
+
+_BINS_A_DECADE = 1000
+
+
+@dataclass
+class FileRecord:
+    delivered: int = 0
+    unfinished: int = 0
+    offered_bits: float = 0.0
+    latency_s: float = 0.0
+    """The sum over the delivered files."""
+    _upt: dict[float, tuple[int, float]] = field(default_factory=dict)
+    """A narrow bin of the UPT → how many files are in it, and the sum of their UPT."""
+
+    def add(self, size_bits: float, sent_bits: float, seconds: float) -> None:
+        """An unfinished file counts in the UPT too, since leaving it out would flatter a scheme that starves users."""
+        self.offered_bits += size_bits
+        if sent_bits == size_bits:
+            self.delivered, self.latency_s = self.delivered + 1, self.latency_s + seconds
+        else:
+            self.unfinished += 1
+        upt_bps = sent_bits / seconds
+        self._count(round(_BINS_A_DECADE * math.log10(upt_bps)) if upt_bps >= 1 else -math.inf, 1, upt_bps)
+
+    def _count(self, place: float, files: int, summed_bps: float) -> None:
+        before = self._upt.get(place, (0, 0.0))
+        self._upt[place] = before[0] + files, before[1] + summed_bps
+
+    @classmethod
+    def pooled(cls, records: Iterable["FileRecord"]) -> "FileRecord":
+        whole = cls()
+        for each in records:
+            whole.delivered, whole.unfinished = whole.delivered + each.delivered, whole.unfinished + each.unfinished
+            whole.offered_bits, whole.latency_s = (
+                whole.offered_bits + each.offered_bits,
+                whole.latency_s + each.latency_s,
+            )
+            for place, counted in each._upt.items():
+                whole._count(place, *counted)
+        return whole
+
+    @property
+    def upt_bps(self) -> float | None:
+        """The mean over the files."""
+        return (
+            sum(summed for _, summed in self._upt.values()) / (self.delivered + self.unfinished) if self._upt else None
+        )
+
+    @property
+    def latency_ms(self) -> float | None:
+        return 1000 * self.latency_s / self.delivered if self.delivered else None
+
+    def upt_percentiles_bps(self, percents: Iterable[float]) -> list[float] | None:
+        """Files within a quarter of a percent of each other count as having their mean."""
+        if not self._upt:
+            return None
+        files, summed = np.array([self._upt[place] for place in sorted(self._upt)]).T
+        last: Floats = np.cumsum(files) - 1
+        ranks = np.column_stack([last - files + 1, last]).ravel()
+        return list(np.interp(np.array(list(percents)) / 100 * last[-1], ranks, np.repeat(summed / files, 2)).tolist())

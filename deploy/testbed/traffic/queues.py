@@ -1,0 +1,95 @@
+"""The users' queues. Times are in slots from the start of the drop."""
+
+import heapq
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....common.radio.fading import whole_slots
+from .arrivals import File, Files
+from .files import FileRecord
+
+_NEVER: File = (math.inf, 0.0)
+_ROUNDING = 1e-9
+_BACKLOG_FILES = 3
+
+
+class _Queue:
+    """It holds no files: it goes through the user's arrivals twice, as they come and as they are served."""
+
+    def __init__(self, files: Files) -> None:
+        self._coming, self._to_serve = files(), files()
+        self.next_file = next(self._coming, _NEVER)
+        self.files, self.waiting_from = 0, 0
+        self.head, self.sent_bits = _NEVER, 0.0
+
+    def admit(self, slot: int) -> float:
+        """Returns the bits of the file that has come."""
+        if not self.files:
+            self.waiting_from = slot
+            self.take_next()
+        self.files += 1
+        bits, self.next_file = self.next_file[1], next(self._coming, _NEVER)
+        return bits
+
+    def take_next(self) -> None:
+        self.head, self.sent_bits = next(self._to_serve), 0.0
+
+
+class Queues:
+    def __init__(self, arrivals: list[Files], slots: int, slot_s: float) -> None:
+        self.bits = np.zeros(len(arrivals))
+        """(user,): what each has waiting."""
+        self.record = FileRecord()
+        self._queues, self._slots, self._slot_s = [_Queue(files) for files in arrivals], slots, slot_s
+        self._calendar = [(slots + 1, -1)]
+        """(the first slot that can serve it, its user) of each user's next file."""
+        for user in range(len(arrivals)):
+            self._expect(user)
+
+    @property
+    def next_arrival(self) -> int:
+        return self._calendar[0][0]
+
+    def admit(self, slot: int) -> Iterator[int]:
+        """Queue the files that have arrived by the start of this slot, and give the users who begin to wait."""
+        while self.next_arrival <= slot:
+            user = heapq.heappop(self._calendar)[1]
+            self.bits[user] += self._queues[user].admit(slot)
+            self._expect(user)
+            if self._queues[user].files == 1:
+                yield user
+
+    def serve(self, user: int, slot: int, capacity_bits: float) -> float:
+        """Returns the bits that were sent. What a file leaves of the slot goes to the user's next."""
+        queue, left = self._queues[user], capacity_bits
+        while queue.files and left >= (rest := queue.head[1] - queue.sent_bits) - _ROUNDING * queue.head[1]:
+            left -= rest
+            self.record.add(queue.head[1], queue.head[1], (slot + 1 - queue.head[0]) * self._slot_s)
+            queue.files -= 1
+            if queue.files:
+                queue.take_next()
+        if queue.files and left > 0:
+            queue.sent_bits, left = queue.sent_bits + left, 0.0
+        self.bits[user] = self.bits[user] - (capacity_bits - left) if queue.files else 0.0
+        return capacity_bits - left
+
+    def close(self) -> int:
+        """Record the unfinished files, and count the users whose load was more than they could be given.
+
+        Those have waited without a break for half of the drop, and several of their files are left.
+        """
+        overloaded = sum(each.files >= _BACKLOG_FILES and each.waiting_from <= self._slots / 2 for each in self._queues)
+        for _ in self.admit(self._slots):
+            pass
+        for queue in self._queues:
+            for behind in range(queue.files):
+                if behind:
+                    queue.take_next()
+                self.record.add(queue.head[1], queue.sent_bits, (self._slots - queue.head[0]) * self._slot_s)
+        return overloaded
+
+    def _expect(self, user: int) -> None:
+        if (time := self._queues[user].next_file[0]) < self._slots * (1 - _ROUNDING**1.5):
+            heapq.heappush(self._calendar, (whole_slots(time), user))
