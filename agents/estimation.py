@@ -1,12 +1,13 @@
 """What a BS knows of its links: the channel itself, or its estimate from pilots. Schemes get nothing else."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
 
 from ..common.algebra.covariances import ZERO, Covariances
 from ..common.algebra.csi import LocalCsi
-from ..common.arrays import Complexes
+from ..common.arrays import Complexes, Ints
 from ..common.model.scenario import Scenario, watts
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import BlockFading
@@ -27,6 +28,10 @@ class Knowledge:
     def statistics(self) -> Statistics:
         return self._source.statistics()
 
+    def among(self, users: Ints) -> "Knowledge":
+        """When only these users sound."""
+        return self
+
     def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> LocalCsi:
         """What is known of this true CSI, which was read for the slots from `first` on, at this age."""
         return LocalCsi(np.ascontiguousarray(csi[..., : self._active]), self._own)
@@ -38,12 +43,22 @@ class FromPilots(Knowledge):
     def __init__(self, source: Source, active: int, scenario: Scenario, bs: int, drop: int) -> None:
         super().__init__(source, scenario.network.own[bs], active)
         self._subbands, pilots = scenario.subbands, scenario.pilot_count
-        covariances = source.covariances().on_first(active, active)
-        self._estimator = PilotEstimator(covariances, pilots, watts(scenario.pilot_power_dbm))
+        self._scenario, self._covariances = scenario, source.covariances().on_first(active, active)
         self._noise = BlockFading(
             (scenario.entropy, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas)
         )
+        self._estimate_with(self._covariances)
+
+    def _estimate_with(self, covariances: Covariances) -> None:
+        scenario = self._scenario
+        self._estimator = PilotEstimator(covariances, scenario.pilot_count, watts(scenario.pilot_power_dbm))
         self.errors = self._estimator.errors if scenario.error_aware else ZERO
+
+    def among(self, users: Ints) -> Knowledge:
+        """A user who sends no pilot contaminates none."""
+        fewer = copy.copy(self)
+        fewer._estimate_with(self._covariances[users].spread(users, self._scenario.network.total_users))
+        return fewer
 
     def statistics(self) -> Statistics:
         return replace(self._source.statistics(), errors=self.errors)

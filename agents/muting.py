@@ -14,32 +14,23 @@ from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.series import as_series
 from .price_estimation import PriceEstimator
-from .schemes.long_term import LongTerm
-from .schemes.uncoordinated import Uncoordinated
+from .schemes.long_term import AntennaRequest, LongTerm
 from .station import Station, Transmission
 
 _UNTIMED = nullcontext()
-
-
-class _AntennaRequest(LongTerm):
-    """Reports the statistics for a scheme that would send none."""
-
-    def receive(self, message: m.Message) -> list[m.Message]:
-        assert isinstance(message, m.Antennas)
-        self._take(message)
-        return []
 
 
 class MutingStation(Station):
     def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int | None = None) -> None:
         super().__init__(choice, scenario, bs, drop)
         self._whole, self._chosen = scenario.network, False
+        self._chooses = choice.code is None and not choice.traits.coordinated
         self._cut_errors = ZERO, 0, ZERO
         if choice.traits.full_csi:
-            self.reporter = _AntennaRequest(scenario, bs)
+            self.reporter = AntennaRequest(scenario, bs)
 
     def report(self, statistics: Statistics) -> list[m.Message]:
-        if isinstance(self.side, Uncoordinated):
+        if self._chooses:
             self._use(self._own_choice(statistics))
         return super().report(statistics)
 
@@ -49,7 +40,7 @@ class MutingStation(Station):
     def receive(self, message: m.Message) -> list[m.Message]:
         if (series := as_series(message, m.Beams)) is not None and series["beams"].shape[-1] != self.antennas:
             return []  # made before the number changed
-        if not (isinstance(message, m.Parameters | m.Prices | m.Antennas) and isinstance(self.reporter, LongTerm)):
+        if not (isinstance(message, m.LongTermAnswer) and isinstance(self.reporter, LongTerm)):
             return super().receive(message)
         if message.active > self._whole.antennas:
             raise m.ProtocolError(f"{message.active} active antennas are not possible in this scenario")
@@ -58,7 +49,7 @@ class MutingStation(Station):
         before = self.antennas
         self._use(message.active or self._whole.antennas)
         try:
-            return (self.reporter if isinstance(message, m.Antennas) else self.side).receive(message)
+            return super().receive(message)
         except m.ProtocolError:
             self._use(before)
             raise
@@ -77,12 +68,12 @@ class MutingStation(Station):
 
     def _own_choice(self, statistics: Statistics) -> int:
         earlier, self._chosen = self.antennas if self._chosen else None, True
-        bs = self.side.bs
-        return PriceEstimator(self._whole, bs, statistics).best_antennas(earlier) if self._whole.users[bs] else 1
+        bs, network = self.side.bs, self.side.scenario.planning_network(self._whole)
+        return PriceEstimator(network, bs, statistics).best_antennas(earlier) if self._whole.users[bs] else 1
 
     def _use(self, active: int) -> None:
         if active != self.antennas:
-            self.side.network = self._whole.muted_to(active)
+            self.side.network = (self.reporter or self.side).network = self._whole.muted_to(active)
 
     def _on_active(self, csi: LocalCsi) -> LocalCsi:
         """The errors stay one object while they stay the same, since a full-CSI scheme sends each new one."""

@@ -49,7 +49,7 @@ class Station:
         return self.side.offer(self._bands.rows(slots), aged_csi)
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        return self.side.receive(message)
+        return ((isinstance(message, m.LongTermAnswer) and self.reporter) or self.side).receive(message)
 
     def transmit(self, slots: range, csi: LocalCsi, timing: AbstractContextManager[None] = _UNTIMED) -> Transmission:
         """The scheme's beams. Wrong ones end the run. The check is no part of `timing`."""

@@ -1,7 +1,11 @@
 """The coordinator's part in a launched run: one scheme on one drop after another, with every agent."""
 
+import math
+from functools import partial
+
 from ..common.job import Account, Job
 from ..common.wire import messages as m
+from .bursty import bursty_side
 from .schemes import coordinator_side
 from .schemes.side import CoordinatorSide, Outcome, Work
 
@@ -9,12 +13,17 @@ from .schemes.side import CoordinatorSide, Outcome, Work
 class LaunchedCoordinator:
     """Agents announce each stage with `Begin`. A fast one may be a stage ahead of a slow one."""
 
+    patience_s = math.inf
+    """Work falls due only with a message."""
+
     def __init__(self, job: Job) -> None:
         self.account = Account()
         self._job, self._stations = job, range(job.scenario.cells)
         self._stage_of: dict[int, tuple[str, int]] = {}
         self._sides: dict[tuple[str, int], CoordinatorSide] = {}
         self._gone: set[int] = set()
+        self._synced: dict[int, m.Sync] = {}
+        """With traffic, the BSs that have told all their events of the slot."""
 
     @property
     def finished(self) -> bool:
@@ -31,6 +40,8 @@ class LaunchedCoordinator:
             self._begin(bs, message)
         elif bs not in self._stage_of:
             raise m.ProtocolError(f"{m.kind_of(message)} came before begin")
+        elif isinstance(message, m.Sync):
+            self._synced[bs] = message
         else:
             scheme, drop = self._stage_of[bs]
             with self.account.timing(scheme, setup=isinstance(message, m.Statistics | m.Report)):
@@ -43,11 +54,20 @@ class LaunchedCoordinator:
             raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
         if stage not in self._sides:
             saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
-            self._sides[stage] = coordinator_side(choice, job.scenario, message.drop, saved)
+            self._sides[stage] = (
+                bursty_side(choice, job.scenario, message.drop)
+                if job.scenario.bursty
+                else coordinator_side(choice, job.scenario, message.drop, saved)
+            )
         self._stage_of[bs] = stage
         self._sides = {key: side for key, side in self._sides.items() if key in self._stage_of.values()}
 
     def due(self) -> tuple[str, Work] | None:
+        if self._synced and len(self._synced) == next(iter(self._synced.values())).peers:
+            synced, self._synced = self._synced, {}
+            bs, sync = next(iter(synced.items()))
+            work = self._sides[self._stage_of[bs]].on_events(sync.slot * self._job.scenario.slot_ms)
+            return self._stage_of[bs][0], partial(_and_release, work or Outcome, synced)
         for (scheme, _), side in self._sides.items():
             if (work := side.due(self._stations)) is not None:
                 return scheme, work
@@ -62,3 +82,9 @@ class LaunchedCoordinator:
 
     def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
         raise error
+
+
+def _and_release(work: Work, synced: dict[int, m.Sync]) -> Outcome:
+    outcome = work()
+    outcome.messages += synced.items()
+    return outcome

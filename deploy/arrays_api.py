@@ -19,7 +19,7 @@ from ..common.errors import InputError
 from ..common.files.channels.opening import Channels
 from ..common.job import Job
 from ..common.model.network import Network
-from ..common.model.scenario_input import ScenarioSource
+from ..common.model.scenario_input import ScenarioSource, scenario_values
 from ..common.notices import collect_notices
 from ..common.schemes.choice import Named
 from .inputs.channel_inputs import ArrayInput
@@ -111,6 +111,8 @@ def _job_on(
             f"channels must be H (slot, bs, cell, user, antenna), with any subbands after slot, not {array.shape}"
         )
     request = Request(scenario, overrides, scheme, Channels(array, warmup=0), channels_only=scheme is None)
+    if scenario_values(scenario, overrides).get("traffic_model", "full_buffer") != "full_buffer":
+        raise InputError('solve and score have no queues: use run, or set traffic_model = "full_buffer" in overrides')
     return prepare(request, ArrayInput.find).job
 
 

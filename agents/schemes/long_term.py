@@ -62,3 +62,14 @@ class LongTerm(Reporting):
         spread = np.zeros((*values.shape[:-1], self.network.total_users))
         spread[..., self._links] = values
         return spread
+
+
+class AntennaRequest(LongTerm):
+    """Reports the statistics for a scheme that needs no answer to them, but for any number of antennas."""
+
+    def receive(self, message: m.Message) -> list[m.Message]:
+        if not isinstance(message, m.Antennas):
+            return super().receive(message)
+        if message.report == self.last_report:
+            self._take(message)
+        return []

@@ -2,7 +2,7 @@
 
 from ...common.algebra.beams import vsinr
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes
+from ...common.arrays import Complexes, Floats
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
@@ -20,6 +20,8 @@ class AgentSide:
     awaits_reply = False
     state = "ok"
     """One of `messages.STATES`, for the last beams."""
+    sleep: int | None = None
+    """The sleep state that it keeps its BS in, or None to follow the timers."""
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         self.scenario, self.network, self.bs = scenario, scenario.network, bs
@@ -32,6 +34,10 @@ class AgentSide:
         return float(self.network.max_power_w[self.bs])
 
     def report(self, statistics: Statistics) -> list[m.Message]:
+        return []
+
+    def begin_slot(self, slot: int, queued_bits: Floats) -> list[m.Message]:
+        """Only with traffic: what each own user has waiting. Returns what to tell the coordinator of that."""
         return []
 
     def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:

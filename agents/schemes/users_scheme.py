@@ -8,7 +8,7 @@ import numpy as np
 from ...common.algebra.covariances import ZERO, Covariances, Full
 from ...common.algebra.csi import LocalCsi
 from ...common.arguments import as_array
-from ...common.arrays import Complexes, widened
+from ...common.arrays import Complexes, Floats, widened
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
@@ -32,6 +32,7 @@ class UsersScheme(Reporting):
         self._told = ZERO
         self._antennas = scenario.antennas
         self._follow_antennas()
+        self._follow_sleep()
         if not self._traits.statistics:
             self.state = "ok"
 
@@ -39,6 +40,8 @@ class UsersScheme(Reporting):
         given = self._instance.call(method, argument, where)
         if self._scheme.active_antennas is not self._chosen:
             self._follow_antennas()
+        if self._scheme.sleep is not self.sleep:
+            self._follow_sleep()
         return given
 
     def _follow_antennas(self) -> None:
@@ -54,6 +57,23 @@ class UsersScheme(Reporting):
                 raise self._instance.wrong(f"has active_antennas = {active}, which needs antenna_muting = true")
             self.network = self.scenario.network.muted_to(int(active))
             self._scheme.limit_w = self.limit_w
+
+    def _follow_sleep(self) -> None:
+        """Without sleep states the name is free, as it was before there were any."""
+        states, sleep = len(self.scenario.sleep_states), self._scheme.sleep
+        if sleep is not None and (states or self.scenario.bursty) and not callable(sleep):
+            if not self.scenario.bursty:
+                raise self._instance.wrong(f"has sleep = {sleep!r}, which needs traffic: set traffic_model")
+            if not isinstance(sleep, Integral) or isinstance(sleep, bool) or not 0 <= int(sleep) < states:
+                raise self._instance.wrong(f"has sleep = {sleep!r}, which is no index into the {states} sleep_states")
+            self.sleep = int(sleep)
+        else:
+            self.sleep = None
+
+    def begin_slot(self, slot: int, queued_bits: Floats) -> list[m.Message]:
+        if not hasattr(type(self._scheme), "queued_bits"):
+            self._scheme.queued_bits = queued_bits.copy()
+        return []
 
     def _shown(self, csi: LocalCsi) -> Complexes:
         """The scheme always sees all the antennas, with zeros for the muted ones."""
@@ -134,6 +154,6 @@ class UsersScheme(Reporting):
         return beams.astype(complex)
 
     def observe(self, feedback: m.Feedback) -> None:
-        if len(feedback.rate_bps):
+        if self._traits.feedback and len(feedback.rate_bps):
             interference_w = self.network.bands.to_public(feedback.interference)[0] * self.network.noise_w
             self._call("observe", Feedback(feedback.rate_bps.copy(), interference_w))

@@ -108,7 +108,8 @@ def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
         "amplifier_inefficiency": network.inefficiency.copy(),
         "circuit_power_w": network.circuit_power_w.copy(),
         "static_power_w": network.static_power_w.copy(),
-        "scenario": keys | {"training": True},
+        "scenario": keys | {"training": True} | ({"traffic_model": "ftp3"} if scenario.bursty else {}),
+        "queued_bits": np.full(0 if bs is None else network.users[bs], 0.0 if scenario.bursty else np.inf),
         "error_covariances": np.broadcast_to(0j, (network.total_users, network.antennas, network.antennas)),
         "random": _generator((scenario.entropy, SCHEME, drop, 0 if bs is None else bs + 1)),
     }

@@ -51,6 +51,9 @@ class Scheme:
     active_antennas: int | None = None
     """With `antenna_muting`: how many of its first antennas this BS uses. Set it, or send it under this name from
     `plan`. `limit_w` then follows the active share, and `csi` is zero on the muted antennas."""
+    sleep: int | None = None
+    """With traffic: an index into `sleep_states` keeps this BS in that state from the next slot on, even while users
+    wait. None follows the timers."""
 
     bs: int | None
     """None at the coordinator."""
@@ -84,6 +87,8 @@ class Scheme:
     `training` is true in it, so `draw` gives channels that are not the scored ones."""
     error_covariances: NDArray[Any]
     """(user, antenna, antenna), at a BS: the mean of e·eᴴ, for the error e of `csi`. Zero for perfect CSI."""
+    queued_bits: Floats
+    """(own user,), at a BS: what each has waiting before the next slot. It is infinite with a full buffer."""
     random: np.random.Generator
     """Seeded by the scenario, the drop and the role, so that runs repeat."""
 

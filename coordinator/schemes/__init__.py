@@ -13,8 +13,8 @@ from .side import CoordinatorSide
 from .statistical import Saved, Statistical
 from .users_scheme import UsersScheme
 
-_LONG_TERM: dict[str, type[LongTerm]] = {"statistical": Statistical, "refined": Refined, "priced": Priced}
-_SOLVERS: dict[str, Solver] = {"conventional": conventional, "searched": searched, "wmmse": sum_rate}
+LONG_TERM: dict[str, type[LongTerm]] = {"statistical": Statistical, "refined": Refined, "priced": Priced}
+SOLVERS: dict[str, Solver] = {"conventional": conventional, "searched": searched, "wmmse": sum_rate}
 
 
 def coordinator_side(
@@ -23,13 +23,13 @@ def coordinator_side(
     """`saved` are parameters that `statistical` sends in place of optimising."""
     if choice.code is not None:
         return UsersScheme(choice, scenario, drop)
-    if choice.name in _SOLVERS:
-        return (MutedFullCsi if scenario.antenna_muting else FullCsi)(scenario, _SOLVERS[choice.name])
-    if choice.name not in _LONG_TERM:
+    if choice.name in SOLVERS:
+        return (MutedFullCsi if scenario.antenna_muting else FullCsi)(scenario, SOLVERS[choice.name])
+    if choice.name not in LONG_TERM:
         return CoordinatorSide(scenario)
     saved = saved if choice.name == "statistical" else None
-    side = _LONG_TERM[choice.name](scenario) if saved is None else Saved(scenario, saved)
+    side = LONG_TERM[choice.name](scenario) if saved is None else Saved(scenario, saved)
     if scenario.antenna_muting:
         fixed = None if saved is None else saved.get("active_antennas", scenario.network.active)
-        side.solve = AntennaChoice(side.solve, fixed)
+        side.solve = AntennaChoice(scenario, side.solve, fixed)
     return side

@@ -47,6 +47,12 @@ class SlotProblem:
     errors: list[Covariances]
 
 
+def best_beams(scenario: Scenario, solver: Solver, problem: SlotProblem) -> tuple[list[Complexes], int]:
+    """Each BS's beams (slot, own user, antenna), and how many solves stopped at their cap."""
+    solution = solver(scenario, problem.network, np.stack(problem.csi, axis=1), problem.errors)
+    return [solution.beams[:, own] for own in problem.network.own], int(solution.capped.sum())
+
+
 class FullCsi(CoordinatorSide):
     def __init__(self, scenario: Scenario, solver: Solver) -> None:
         super().__init__(scenario)
@@ -83,9 +89,7 @@ class FullCsi(CoordinatorSide):
         return Outcome(messages, capped=capped)
 
     def _best_beams(self, problem: SlotProblem) -> tuple[list[Complexes], int]:
-        """Each BS's beams (slot, own user, antenna), and how many solves stopped at their cap."""
-        solution = self._solver(self.scenario, problem.network, np.stack(problem.csi, axis=1), problem.errors)
-        return [solution.beams[:, own] for own in problem.network.own], int(solution.capped.sum())
+        return best_beams(self.scenario, self._solver, problem)
 
     def _antennas_of(self, array: Floats | Complexes | None) -> int:
         """How many antennas an array from a BS is to have."""

@@ -34,6 +34,8 @@ class Problem:
     """One epoch's network, which has only the BSs that are present. The lists run over those."""
 
     network: Network
+    users: Ints
+    """The numbers that its users have in the whole network."""
     statistics: list[Statistics]
     recipients: list[Recipient]
     epoch: int
@@ -78,7 +80,7 @@ class LongTerm(CoordinatorSide):
         statistics = [report.statistics.renumbered(places) for report in reports.values()]
         recipients = [Recipient(bs, report.number, places[report.links]) for bs, report in reports.items()]
         complete = network.cells == self.network.cells
-        return self.solve(Problem(network, statistics, recipients, epoch, complete, warm))
+        return self.solve(Problem(network, users, statistics, recipients, epoch, complete, warm))
 
     def _solve(self, problem: Problem) -> Outcome:
         answers = [(to.bs, m.Antennas(to.report, problem.epoch, problem.complete, 0)) for to in problem.recipients]

@@ -10,7 +10,7 @@ from ...common.arrays import Complexes, Floats, Ints, widened
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from ..large_system.muting import choose_antennas, muted
-from .full_csi import FullCsi, SlotProblem, Solver
+from .full_csi import FullCsi, SlotProblem, Solver, best_beams
 from .long_term import LongTerm, Problem
 from .side import Outcome, Work
 
@@ -18,8 +18,8 @@ from .side import Outcome, Work
 class AntennaChoice:
     """Chooses each BS's antennas from the statistics, lets the scheme solve on those, and adds them to its answers."""
 
-    def __init__(self, solve: Callable[[Problem], Outcome], fixed: ArrayLike | None = None) -> None:
-        self._solve, self._fixed = solve, fixed
+    def __init__(self, scenario: Scenario, solve: Callable[[Problem], Outcome], fixed: ArrayLike | None = None) -> None:
+        self._scenario, self._solve, self._fixed = scenario, solve, fixed
         self._in_use: dict[int, int] = {}
 
     def __call__(self, problem: Problem) -> Outcome:
@@ -33,11 +33,11 @@ class AntennaChoice:
 
     def _choose(self, problem: Problem, stations: list[int]) -> Ints:
         earlier = np.array([self._in_use[bs] for bs in stations]) if set(stations) <= set(self._in_use) else None
-        return choose_antennas(problem.network, problem.statistics, earlier)
+        return choose_antennas(self._scenario.planning_network(problem.network), problem.statistics, earlier)
 
 
 def _with_antennas(answer: m.Message, active: int) -> m.Message:
-    assert isinstance(answer, m.Parameters | m.Prices | m.Antennas)
+    assert isinstance(answer, m.LongTermAnswer)
     return replace(answer, active=active)
 
 
@@ -47,7 +47,7 @@ class MutedFullCsi(FullCsi):
     def __init__(self, scenario: Scenario, solver: Solver) -> None:
         super().__init__(scenario, solver)
         self._statistics = LongTerm(scenario)
-        self._statistics.solve = AntennaChoice(self._statistics.solve)
+        self._statistics.solve = AntennaChoice(scenario, self._statistics.solve)
 
     def receive(self, bs: int, message: m.Message) -> None:
         if isinstance(message, m.Statistics):
@@ -67,9 +67,13 @@ class MutedFullCsi(FullCsi):
         return self.network.antennas if array is None else min(max(array.shape[-1], 1), self.network.antennas)
 
     def _best_beams(self, problem: SlotProblem) -> tuple[list[Complexes], int]:
-        active = [each.shape[-1] for each in problem.csi]
-        network = problem.network.muted_to(np.array(active))
-        csi = [widened(each, network.antennas) for each in problem.csi]
-        errors = [each.on_first(n, network.antennas) for each, n in zip(problem.errors, active, strict=True)]
-        beams, capped = super()._best_beams(SlotProblem(network, csi, errors))
-        return [each[..., :n] for each, n in zip(beams, active, strict=True)], capped
+        return best_beams_of_muted(self.scenario, self._solver, problem)
+
+
+def best_beams_of_muted(scenario: Scenario, solver: Solver, problem: SlotProblem) -> tuple[list[Complexes], int]:
+    active = [each.shape[-1] for each in problem.csi]
+    network = problem.network.muted_to(np.array(active))
+    csi = [widened(each, network.antennas) for each in problem.csi]
+    errors = [each.on_first(n, network.antennas) for each, n in zip(problem.errors, active, strict=True)]
+    beams, capped = best_beams(scenario, solver, SlotProblem(network, csi, errors))
+    return [each[..., :n] for each, n in zip(beams, active, strict=True)], capped

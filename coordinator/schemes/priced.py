@@ -7,6 +7,8 @@ import numpy as np
 
 from ...common.algebra.beams import interference_price
 from ...common.algebra.local_search import leakage_costs, rest_of_network
+from ...common.arrays import Ints
+from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
@@ -40,29 +42,33 @@ class Priced(Refined):
         return partial(self._quote, batch, self._solved) if batch else super().due(stations)
 
     def _quote(self, batch: list[Series[m.Powers]], reports: dict[int, Report]) -> Outcome:
-        network = self._solved_network
-        signal = np.hstack([each["signal"] for each in batch])
-        received = [np.zeros_like(signal) for _ in network.own]
-        for bs, each in enumerate(received):
-            each[:, reports[bs].links] = batch[bs]["interference"]
-        within, between = network.split_interference(received)
-        disturbance = 1 + within + between
-        prices = interference_price(network.weights, signal, disturbance)
-        used_w, sinr = np.stack([each["radiated_w"] for each in batch], axis=1), signal / disturbance
-        rate_bps = network.bands.slot_means(np.vecdot(network.rate_bps(sinr), network.weights))
-        consumed_w = network.bands.slot_means(network.consumed_w(network.effective_w(used_w)))
-        power_price = network.bands.for_each_row(network.power_price(rate_bps / consumed_w))
-        rest_rate, rest_w = rest_of_network(network, sinr, leakage_costs(network, received, prices), used_w)
-        outcome = Outcome()
-        for bs, own in enumerate(network.own):
-            quotes = Series(
-                m.Quote,
-                batch[bs].rows,
-                beta=prices[:, reports[bs].links],
-                power_price=power_price * network.relative_inefficiency[bs],
-                interference=between[:, own],
-                rest_rate=rest_rate[:, bs],
-                rest_w=rest_w[:, bs],
-            )
-            outcome.messages.append((bs, quotes))
-        return outcome
+        links = [reports[bs].links for bs in range(len(batch))]
+        return Outcome(list(enumerate(quotes(self._solved_network, batch, links))))
+
+
+def quotes(network: Network, powers: list[Series[m.Powers]], links: list[Ints]) -> list[Series[m.Quote]]:
+    """Each BS's answer, from what each puts on the users that its links reach."""
+    signal = np.hstack([each["signal"] for each in powers])
+    received = [np.zeros_like(signal) for _ in network.own]
+    for bs, each in enumerate(received):
+        each[:, links[bs]] = powers[bs]["interference"]
+    within, between = network.split_interference(received)
+    disturbance = 1 + within + between
+    prices = interference_price(network.weights, signal, disturbance)
+    used_w, sinr = np.stack([each["radiated_w"] for each in powers], axis=1), signal / disturbance
+    rate_bps = network.bands.slot_means(np.vecdot(network.rate_bps(sinr), network.weights))
+    consumed_w = network.bands.slot_means(network.consumed_w(network.effective_w(used_w)))
+    power_price = network.bands.for_each_row(network.power_price(rate_bps / consumed_w))
+    rest_rate, rest_w = rest_of_network(network, sinr, leakage_costs(network, received, prices), used_w)
+    return [
+        Series(
+            m.Quote,
+            powers[bs].rows,
+            beta=prices[:, links[bs]],
+            power_price=power_price * network.relative_inefficiency[bs],
+            interference=between[:, own],
+            rest_rate=rest_rate[:, bs],
+            rest_w=rest_w[:, bs],
+        )
+        for bs, own in enumerate(network.own)
+    ]

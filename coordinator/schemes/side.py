@@ -14,6 +14,8 @@ class Outcome:
     """(bs, message)"""
     epoch: int | None = None
     """Set by work on statistics, and not by work on slots."""
+    followed: int | None = None
+    """The epoch of work on who waits."""
     prediction: float | None = None
     capped: int = 0
     cpu_seconds: float = 0.0
@@ -47,6 +49,14 @@ class CoordinatorSide:
 
     def due(self, stations: Sequence[int]) -> Work | None:
         """The work that can be done now for the network of these BSs, if there is any."""
+        return None
+
+    def has_news(self, since_ms: float) -> bool:
+        """Whether `on_events` has something to do, this long after its last call."""
+        return False
+
+    def on_events(self, now_ms: float) -> Work | None:
+        """With traffic: the work on the changes in who waits that have been received."""
         return None
 
     def ready(self, stations: Sequence[int]) -> list[int]:

@@ -20,6 +20,7 @@ from .memory import check_memory
 from .parameters_file import load_parameters
 from .plausibility import check_units
 from .request import CheckedJob, Request
+from .traffic import with_traffic
 from .unused_keys import notice_unused_keys
 
 
@@ -72,6 +73,8 @@ def prepare(
         )
         positions = channel_input.positions(scenario)
         if request.parameters is not None:
+            if scenario.bursty:
+                raise InputError("--parameters has no meaning with traffic_model, where they follow who waits")
             if "statistical" not in job.names:
                 raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
             job = replace(job, parameters=load_parameters(request.parameters, scenario))
@@ -79,6 +82,7 @@ def prepare(
                 inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
+        job = job if predict_only else with_traffic(job)
         _notice_caveats(job)
         notice_unused_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
     return CheckedJob(job, inputs, positions, notices)
@@ -129,7 +133,9 @@ def _check_all_stations(job: Job) -> None:
 def _check_delay_fits_file(job: Job) -> None:
     """Aged CSI must be older in time, and lie in the file."""
     file, back = job.channels, whole_slots(job.scenario.delay_slots)
-    if file is None or not back or not any(choice.traits.per_slot for choice in job.schemes):
+    # With traffic, a built-in scheme holds its answers back, and needs no earlier CSI.
+    aged = any(choice.traits.per_slot and (choice.code or not job.scenario.bursty) for choice in job.schemes)
+    if file is None or not back or not aged:
         return
     stride, instants = file.timing
     if instants <= back:
@@ -168,13 +174,17 @@ def _notice_caveats(job: Job) -> None:
     if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
+    if scenario.bursty and scenario.delay_slots % 1 and not stepwise:
+        notice(
+            f"with traffic, backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}"
+        )
     if scenario.antenna_muting and (
         fixed := [c.name for c in job.schemes if c.code is None and not (c.traits.statistics or c.traits.coordinated)]
     ):
         notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):
         notice(f"min_rate_bps does not apply to {some(others)}")
-    if "statistical" in schemes and (gaps := _beyond_prediction(scenario)):
+    if "statistical" in schemes and not scenario.bursty and (gaps := _beyond_prediction(scenario)):
         notice(f"the prediction of statistical does not cover {' or '.join(gaps)}: trust a run's measurement")
 
 

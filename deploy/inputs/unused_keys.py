@@ -18,8 +18,9 @@ _READERS = {
 
 def notice_unused_keys(job: Job, preset: set[str]) -> None:
     """`preset` are the keys that a built-in scenario has set, and not the user."""
+    defaults = Scenario()
     for keys, unused, why in _rules(job):
-        named = [key for key in keys if key not in preset and getattr(job.scenario, key) != getattr(Scenario, key)]
+        named = [key for key in keys if key not in preset and getattr(job.scenario, key) != getattr(defaults, key)]
         if unused and named:
             notice(f"{some(named)}: no effect, {why}")
 
@@ -41,14 +42,19 @@ def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     yield estimation, scenario.csi == "perfect", "with perfect CSI: set csi = pilots"
     if not job.schemes:
         return
+    with_traffic = "load_bps", "file_bytes", "sleep_states", "latency_cost_w", "sounding"
+    yield with_traffic, not scenario.bursty, "with a full buffer: set traffic_model"
+    yield ("load_bps", "file_bytes"), job.trace is not None, "as the trace gives the files"
+    yield ("traffic_columns",), job.trace is None, "as no trace is read"
+    yield ("outer_layer",), scenario.bursty, "with traffic, whose solves start from the last"
     own = [choice for choice in job.schemes if choice.code is not None]
     yield (
         ("seed", "training"),
-        job.channels is not None and scenario.csi == "perfect" and not own,
+        job.channels is not None and scenario.csi == "perfect" and not own and scenario.traffic_model != "ftp3",
         "as nothing is drawn",
     )
     yield ("statistics_slots", "drift_threshold_db"), True, "outside a live agent"
-    per_slot = any(choice.traits.per_slot for choice in job.schemes)
+    per_slot = any(c.traits.per_slot or (scenario.bursty and c.traits.long_term and not c.code) for c in job.schemes)
     yield ("backhaul_delay_ms",), not per_slot, "as no scheme here sends anything in each slot"
     built_in = [choice.traits for choice in job.schemes if choice.code is None]
     yield (

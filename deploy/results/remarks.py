@@ -20,7 +20,7 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
     if figures["capped_solves"]:
         notice(f"{name}: solves stopped at their cap, max_passes = {scenario.max_passes}: {figures['capped_solves']}")
     predicted, measured = figures["predicted_ee_bit_per_joule"], figures["ee_bit_per_joule"]
-    if measured == 0:
+    if measured == 0 and figures.get("offered_bps", True):
         on_file = ": check the input's axes and unit, and that the warm-up is like the rest"
         notice(f"{name} reaches no user{on_file if job.channels else ''}")
     if predicted and measured and abs(predicted / measured - 1) > FAR_FROM_PREDICTION:
@@ -29,6 +29,12 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
     if figures["users_below_floor"] and choice.traits.min_rate:
         users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
         notice(f"{name}: under {FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
+    if figures.get("overloaded_users"):
+        carried, everyone = figures["delivered_bps"] / figures["offered_bps"], scenario.drops * sum(scenario.users)
+        notice(
+            f"{name} cannot carry this load for {figures['overloaded_users']} of {everyone:,} users, whose queues keep "
+            f"growing. It delivers {carried:.0%} of all bits, and its latency is that of the delivered files"
+        )
     if figures["degraded_slots"]:
         notice(
             f"{name}: {figures['degraded_slots']} degraded slots are left out of the means; slots.csv gives the reasons"

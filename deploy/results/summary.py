@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.arrays import TINY, Floats
 from ...common.errors import InputError, check_format
 from ...common.files.formats.text import read_text
 from ...common.job import Account
@@ -19,6 +19,7 @@ from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ..environment import versions
 from ..inputs.request import CheckedJob
 from ..testbed.scoreboard import Degraded, Scoreboard, Tally
+from .traffic_figures import traffic_figures
 
 FORMAT = 1
 Summary = dict[str, Any]
@@ -37,7 +38,9 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
     scenario = checked.job.scenario
     rows = [(bs, row) for bs, account in enumerate(accounts) for row in account.traffic.rows()]
     schemes = {name: _measured(scenario, board, name) | _accounted(name, accounts, rows) for name in checked.job.names}
-    for figures in schemes.values():
+    for name, figures in schemes.items():
+        if scenario.bursty and name in board.tallies:
+            figures |= traffic_figures(list(board.tallies[name].values()), scenario.slot_ms / 1000)
         figures |= derived(figures)
         sent = per_slot(figures, "backhaul_bytes")
         figures["backhaul_bps"] = None if sent is None else 8 * sent / (scenario.slot_ms / 1000)
@@ -67,7 +70,8 @@ def _net(scenario: Scenario, figures: dict[str, Any], tallies: list[Tally]) -> d
     cpu_s = figures["setup_cpu_seconds"] + figures["slot_cpu_seconds"]
     cores = cpu_s / (figures["scored_slots"] * scenario.slot_ms / 1000)
     extra_w = scenario.cpu_power_w * cores + scenario.backhaul_j_per_bit * figures["backhaul_bps"]
-    net = [each.ee / each.slots / (1 + extra_w * each.slots / each.consumed_w) for each in tallies]
+    by_drop = zip(figures["ee_by_drop_bit_per_joule"], tallies, strict=True)
+    net = [ee * each.consumed_w / (each.consumed_w + extra_w * each.slots + TINY) for ee, each in by_drop]
     return {"net_ee_bit_per_joule": _mean(net), "busy_cores": cores, "coordination_power_w": extra_w}
 
 
@@ -137,6 +141,8 @@ def derived(figures: Mapping[str, Any]) -> dict[str, float | None]:
 def is_weighted(result: Summary) -> bool:
     """Whether the EE counts some user's bits with a weight other than 1."""
     weights = result["scenario"]["weights"]
+    if result["scenario"].get("traffic_model", "full_buffer") != "full_buffer":
+        return False
     return bool((np.hstack(weights if isinstance(weights, list) else [weights]) != 1).any())
 
 

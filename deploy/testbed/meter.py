@@ -7,6 +7,7 @@ from ...common.wire import messages as m
 from .air import Air, FeedbackAir, Scored
 from .measurements import check_measurement
 from .scoreboard import Scoreboard
+from .traffic.air import BurstyAir
 
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""
@@ -19,7 +20,7 @@ class Meter:
         self._board, self._progress = board, progress
         self._done, self._total = 0, len(job.schemes) * job.scenario.drops * job.scenario.slots
         self._job, self._airs = job, dict[tuple[str, int], Air]()
-        self._blocks: dict[tuple[str, int, int], dict[int, m.Measurement]] = {}
+        self._blocks: dict[tuple[str, int, int], dict[int, m.Message]] = {}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
         """Agents of a launched run are watched as processes, so the meter keeps no list of them."""
@@ -28,16 +29,18 @@ class Meter:
         """See `joined`."""
 
     def received(self, bs: int, message: m.Message) -> None:
-        self.take(bs, check_measurement(self._board.network, bs, message))
+        control = self._job.scenario.bursty and isinstance(message, m.Begin | m.Idle)
+        self.take(bs, message if control else check_measurement(self._board.network, bs, message))
 
     def take(self, bs: int, part: m.Message) -> None:
         """From an agent in this process, which has checked its beams."""
-        assert isinstance(part, m.Measurement)
-        key = part.scheme, part.drop, part.slot
+        assert isinstance(part, m.Measurement | m.Idle | m.Begin)
+        air, key = self._air(part.scheme, part.drop), (part.scheme, part.drop, getattr(part, "slot", -1))
         parts = self._blocks.setdefault(key, {})
         parts[bs] = part
-        if len(parts) == self._board.network.cells:
-            scores, answers = self._air(part.scheme, part.drop).step(self._blocks.pop(key))
+        if len(parts) == air.transmitters:
+            del self._blocks[key]
+            scores, answers = air.start() if isinstance(air, BurstyAir) and key[2] < 0 else air.step(parts)
             for each, answer in answers.items():
                 self.reply(each, answer)
             for score in scores:
@@ -45,10 +48,13 @@ class Meter:
 
     def _air(self, scheme: str, drop: int) -> Air:
         if (scheme, drop) not in self._airs:
-            scenario, traits = self._job.scenario, self._job.choice(scheme).traits
-            network = scenario.network
-            air = FeedbackAir(network, scenario.slots, scenario.block_slots) if traits.feedback else Air(network)
-            self._airs[scheme, drop] = air
+            scenario, choice = self._job.scenario, self._job.choice(scheme)
+            if scenario.bursty:
+                self._airs[scheme, drop] = BurstyAir(self._job, choice, drop)
+            elif choice.traits.feedback:
+                self._airs[scheme, drop] = FeedbackAir(scenario.network, scenario.slots, scenario.block_slots)
+            else:
+                self._airs[scheme, drop] = Air(scenario.network)
         return self._airs[scheme, drop]
 
     def _record(self, score: Scored) -> None:

@@ -60,7 +60,7 @@ def write_users_files():
     Path("users.csv").write_text("x_m,y_m\n100,50\n700,-90\n-200,0\n")
 
 
-@pytest.mark.parametrize("name", ["channels", "studies", "deployment", "own-scheme", "power"])
+@pytest.mark.parametrize("name", ["channels", "studies", "deployment", "own-scheme", "power", "traffic"])
 def test_the_commands_run(here, name):
     write_users_files()
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
@@ -101,6 +101,7 @@ def test_the_schemes_on_the_page_are_the_files_that_the_tests_run():
         for name in ("rzf", "rebuilt", "scheduled", "proportional_fair")
     ]
     assert blocks(page("own-scheme"), "python") == files
+    assert blocks(page("traffic"), "python") == [(ROOT / "docs/examples/batching.py").read_text()]
     assert not [name for name in Scheme.__annotations__ if f"`{name}`" not in page("own-scheme")]
 
 
