@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..common.algebra.covariances import Covariances, Full, White, semidefinite
-from ..common.arguments import number_array, whole_number
-from ..common.arrays import Complexes, Floats
+from ..common.arguments import as_array, number_array, whole_number
+from ..common.arrays import Bools, Complexes, Floats
 from ..common.errors import InputError
 from ..common.model.scenario import MAX_SNR
 
@@ -34,6 +34,13 @@ def checked_levels(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Float
     if levels.dtype.kind == "c" or not ((levels >= 0) & np.isfinite(levels)).all():
         raise InputError(f"{name} must hold finite real numbers, none below 0")
     return levels.astype(float)
+
+
+def checked_flags(name: str, given: ArrayLike, users: int) -> Bools:
+    flags = np.array(given, dtype=object) if isinstance(given, list | tuple) else as_array(given)
+    if flags.shape != (users,) or not all(isinstance(each, bool | np.bool_) for each in flags):
+        raise InputError(f"{name} must be {users} booleans, one for each of this BS's own users")
+    return flags.astype(bool)
 
 
 def checked_errors(given: NDArray[Any], users: int, antennas: int, noise_w: float) -> Covariances:

@@ -18,7 +18,7 @@ from ..common.schemes.choice import Named, choose, one_live
 from ..common.wire.address import Address
 from ..common.wire.keys import bs_role, read_key
 from ..common.wire.messages import Feedback
-from .callers_input import checked_bs, checked_errors, checked_levels, noise_units
+from .callers_input import checked_bs, checked_errors, checked_flags, checked_levels, noise_units
 from .live import AgentStatus, LiveStation
 
 _PATIENT_SLOTS = 10
@@ -58,6 +58,7 @@ class Agent:
         slot: int | None = None,
         wait_s: float = 0.0,
         error_covariances: ArrayLike | None = None,
+        waiting: ArrayLike | None = None,
     ) -> Complexes:
         """One slot's beams (own user, antenna) in √W, from its CSI (user, antenna), as in `build_beams`.
 
@@ -68,6 +69,8 @@ class Agent:
 
         `error_covariances` says that csi is an estimate, with the error e: the mean of e·eᴴ as (user, antenna,
         antenna), or of |e|² per antenna as (user,). Pass them in every call that they hold for.
+
+        `waiting` says which own users have data, as booleans (own user,). The others get no beam. None means all.
         """
         if self._closed:
             raise RunError("this agent is closed")
@@ -83,12 +86,13 @@ class Agent:
         self._unobserved += self._choice.traits.feedback
         if self._unobserved == _PATIENT_SLOTS:
             notice(f"'{self._choice.name}' has had no feedback for {_PATIENT_SLOTS} slots: call `observe` after each")
+        has_data = None if waiting is None else checked_flags("waiting", waiting, self._own.stop - self._own.start)
         known = LocalCsi(block, self._own, self._errors(error_covariances))
-        beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s)).beams)
+        beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s), has_data).beams)
         return beams.reshape(*channels.shape[:-2], *beams.shape[-2:])
 
     def observe(self, rate_bps: ArrayLike, interference_w: ArrayLike) -> None:
-        """Tell the scheme what this BS's users have reported of the last slot. A scheme with no `observe` ignores it.
+        """Tell the scheme what this BS's users have reported of the last slot.
 
         Both are (own user,): the rate, and the interference from other cells. With subbands, the interference has
         a first axis for them, and is the power in each.

@@ -3,9 +3,11 @@
 import threading
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ..common.algebra.csi import LocalCsi
 from ..common.algebra.leakage import load_lapack
+from ..common.arrays import Bools
 from ..common.errors import RunError
 from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics
@@ -16,6 +18,7 @@ from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, Key
 from ..common.wire.link import hello
+from .bursty.live import Queues
 from .connection import Connection
 from .muting import open_station
 from .schemes.full_csi import FullCsi
@@ -54,6 +57,8 @@ class LiveStation:
         self._tracker = Tracker(scenario, bs) if self._station.reporter else None
         self._latest: Statistics | None = None
         self._reported: Statistics | None = None
+        self._queues: Queues | None = None
+        self._open_queues = partial(Queues, self._station, choice, scenario)
         self._failure: RunError | None = None
         self._state, self._active = side.state, scenario.antennas
         self._patience_s, self._again_at = _ANSWER_S, 0.0
@@ -62,14 +67,14 @@ class LiveStation:
             coordinator,
             COORDINATOR,
             key,
-            lambda: replace(self.hello, epoch=self._reporter.epoch),
+            lambda: replace(self.hello, epoch=self._epoch),
             self._on_message,
             scenario.wire_precision,
             backlog=2 * scenario.block_rows,
         )
 
-    def transmit(self, slot: int, csi: LocalCsi, wait_s: float) -> Transmission:
-        """A full-CSI scheme waits up to `wait_s` for this slot's beams."""
+    def transmit(self, slot: int, csi: LocalCsi, wait_s: float, waiting: Bools | None = None) -> Transmission:
+        """A full-CSI scheme waits up to `wait_s` for this slot's beams. `waiting` says which own users have data."""
         station, connection, slots = self._station, self._connection, range(slot, slot + 1)
         with self._changed:
             if self._failure is not None:
@@ -79,30 +84,37 @@ class LiveStation:
                 self._latest = latest
                 if self._is_news(self._tracker, latest):
                     connection.send(self._report())
+            if waiting is not None and self._queues is None:
+                self._queues = self._open_queues()
+            if self._queues is not None:
+                connection.send(self._queues.begin_slot(waiting))
             if self._traits.per_slot:
-                connection.send(station.offer(slots, csi))
+                connection.send(station.offer(slots, csi if self._queues is None else self._queues.to_offer(csi)))
                 if wait_s > 0 and connection.connected:
                     self._changed.wait_for(lambda: not station.side.awaits_reply, wait_s)
             self._active = station.antennas
-            sent = station.transmit(slots, csi)
+            sent = (self._queues or station).transmit(slots, csi)
+            if self._queues is not None and not self._traits.full_csi:
+                sent.state = self._reporter.state
             if sent.state == "ok" and self._traits.coordinated and not connection.connected:
                 sent.state = "coordinator away"
             self._state = sent.state
         return sent
 
     def observe(self, feedback: m.Feedback) -> None:
-        if self._traits.feedback:
-            with self._changed:
-                self._station.side.observe(feedback)
+        with self._changed:
+            self._station.side.observe(feedback)
 
     @property
     def status(self) -> AgentStatus:
         connection = self._connection
         degraded = None if self._state == "ok" else self._state
         backhaul = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
-        return AgentStatus(
-            connection.connected, self._reporter.epoch, degraded, connection.refusal, backhaul, self._active
-        )
+        return AgentStatus(connection.connected, self._epoch, degraded, connection.refusal, backhaul, self._active)
+
+    @property
+    def _epoch(self) -> int:
+        return max(self._reporter.epoch, self._station.side.epoch)
 
     def close(self) -> None:
         self._connection.close()

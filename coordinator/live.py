@@ -1,6 +1,7 @@
 """The coordinator as a long-running service: one scheme, for whichever agents are there."""
 
 import logging
+import math
 import time
 from typing import Any
 
@@ -9,12 +10,14 @@ from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
 from .attendance import Attendance
-from .schemes import coordinator_side
+from .bursty import service_side
 from .schemes.side import Outcome, Work
 
 log = logging.getLogger("joulebeam")
 
 _REVIEW_S = 0.25
+_LEAST_GAP_MS = 10.0
+"""Between two solves for the waiting users. The changes that come meanwhile are taken together."""
 _GATHER_S = RETRY_S + 0.25
 """After a start or a partition, agents return within one attempt of each other: wait that long for all."""
 
@@ -22,12 +25,13 @@ _GATHER_S = RETRY_S + 0.25
 class LiveCoordinator:
     def __init__(self, scenario: Scenario, choice: Choice) -> None:
         self._scheme, self._cells = choice.name, scenario.cells
-        self._side = coordinator_side(choice, scenario)
+        self._side = service_side(choice, scenario)
         self._members: set[int] = set()
         self._ready: list[int] = []
-        self._gather_until = self._review_at = 0.0
+        self._gather_until = self._review_at = self._followed_at = 0.0
         self._attendance, self._bands = Attendance(scenario), scenario.network.bands
         self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
+        self._status["waiting_solves"] = 0
 
     def joined(self, bs: int, hello: m.Hello) -> None:
         self._members.add(bs)
@@ -56,13 +60,22 @@ class LiveCoordinator:
         self._ready = ready
         if len(ready) + len(self._attendance.left_out) < self._cells and now < self._gather_until:
             return None
-        work = self._side.due(ready)
+        work, since_ms = self._side.due(ready), 1000 * (now - self._followed_at)
+        if work is None and since_ms >= _LEAST_GAP_MS and self._side.has_news(since_ms):
+            work, self._followed_at = self._side.on_events(1000 * now), now
         return None if work is None else (self._scheme, work)
+
+    @property
+    def patience_s(self) -> float:
+        """Work can fall due after this long with no message."""
+        return _LEAST_GAP_MS / 1000 if self._side.has_news(math.inf) else math.inf
 
     def done(self, scheme: str, outcome: Outcome) -> None:
         if outcome.capped and not self._status["capped_solves"]:
             log.warning("a solve stopped at its cap: raise max_passes (the status counts any further ones)")
         self._status["capped_solves"] += outcome.capped
+        if outcome.followed is not None:
+            self._status |= {"epoch": outcome.followed, "waiting_solves": self._status["waiting_solves"] + 1}
         if outcome.epoch is not None:
             self._status |= {"epoch": outcome.epoch, "predicted_ee_bit_per_joule": outcome.prediction}
             stations = [bs for bs, _ in outcome.messages]

@@ -13,6 +13,8 @@ _TURN_S = 0.1
 
 
 class Planner(Host, Protocol):
+    @property
+    def patience_s(self) -> float: ...
     def due(self) -> tuple[str, Work] | None: ...
     def done(self, scheme: str, outcome: Outcome) -> None: ...
     def failed(self, error: Exception) -> list[tuple[int, Message]]:
@@ -35,7 +37,7 @@ def serve(gate: Gate, planner: Planner, finished: Callable[[], bool]) -> None:
     threading.Thread(target=solve, name="joulebeam-solver", daemon=True).start()
     busy_with = None
     while not finished():
-        gate.turn(planner, _TURN_S)
+        gate.turn(planner, min(_TURN_S, planner.patience_s))
         if busy_with is not None and not results.empty():
             result = results.get()
             for bs, message in planner.failed(result) if isinstance(result, Exception) else result.messages:

@@ -42,6 +42,11 @@ def run_live_agent(
     bs, own_key = checked_bs(bs, scenario.cells), read_key(key, bs_role(bs))
     if job.channels is not None and not 0 <= bs - job.channels.first_bs < job.channels.size("bs"):
         raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
+    if scenario.bursty:
+        raise InputError(
+            "a live agent has no queues, so traffic_model has no meaning for it: use `run` or `deploy`, "
+            "or embed an `Agent` and pass it `waiting`"
+        )
     if choice.traits.feedback:
         raise InputError(
             f"'{choice.name}' has `observe`, and a live agent gets no feedback from the meter: use `run` or `deploy`, "
