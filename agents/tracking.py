@@ -190,7 +190,7 @@ class Tracker:
             estimator, self._estimator = self._estimator, Estimator(covariances=self._per_link)
             self._samples, self._first = 0.0, False
             yield None
-            statistics = estimator.statistics().with_errors(errors)
+            statistics = estimator.statistics().with_errors(errors) if errors else estimator.statistics()
             yield None
             if self._comparison is not None:
                 # The caller is likely to compare these with the same report as it did the last ones.
