@@ -1,10 +1,7 @@
 """Every build of the compiled core against the NumPy code, which is its specification."""
 
 import shutil
-import signal
-import sys
 import sysconfig
-import time
 from dataclasses import dataclass, replace
 from unittest.mock import patch
 
@@ -23,9 +20,9 @@ from joulebeam.common.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import ascend
 from joulebeam.coordinator.full_csi.batch import Padded
 from joulebeam.coordinator.full_csi.objectives import Efficiency, PricedRate
-from support.cores import on, running_on
+from support.cores import interrupted, on, running_on
 from support.reference import gaussian
-from support.samples import ROOT, job_for, simulated
+from support.samples import job_for, simulated
 
 BUILDS = available()[:-1]
 each_build = pytest.mark.parametrize("build", BUILDS)
@@ -228,20 +225,14 @@ job = job_for(cells=7, antennas=16, users_per_cell=8)
 batch = Padded(job.scenario.network, simulated(job, 1)[0], (), -1.0)
 rows = np.zeros(30_000, dtype=int)
 start = np.broadcast_to(batch.start(batch.network.max_power_w), (len(rows), 7, 8, 16))
-print("climbing", flush=True)
+print("solving", flush=True)
 ascend(batch, start, PricedRate(0.0 * rows), 10**9, rows)
 """
 
 
 @pytest.mark.skipif(not BUILDS, reason="the core is not built")
 def test_ctrl_c_ends_a_long_solve(start):
-    with running_on(BUILDS[0]):
-        process = start("-c", _MINUTES_OF_PASSES, program=(sys.executable,), cwd=ROOT / "tests")
-    process.says("climbing")
-    time.sleep(0.2)
-    process.send_signal(signal.SIGINT)
-    process.wait(10)
-    process.says(r"(?s)_ascend_compiled.*KeyboardInterrupt")
+    interrupted(start, _MINUTES_OF_PASSES).says(r"(?s)_ascend_compiled.*KeyboardInterrupt")
 
 
 @each_build

@@ -1,8 +1,5 @@
 """The optimiser in every build of the core against the NumPy one, which is its specification."""
 
-import signal
-import sys
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +12,8 @@ from joulebeam.common.algebra.covariances import ZERO, White
 from joulebeam.common.model.statistics import Statistics
 from joulebeam.coordinator.large_system.compiled import CompiledOptimiser, fastest_optimiser
 from joulebeam.coordinator.large_system.optimiser import Variables
-from support.cores import on, running_on
-from support.samples import ROOT, job_for, simulated
+from support.cores import interrupted, on
+from support.samples import job_for, simulated
 
 BUILDS = available()[:-1]
 each_build = pytest.mark.parametrize("build", BUILDS)
@@ -148,10 +145,4 @@ optimiser.resume(start, -1.0)
 
 @pytest.mark.skipif(not BUILDS, reason="the core is not built")
 def test_ctrl_c_ends_a_long_solve(start):
-    with running_on(BUILDS[0]):
-        process = start("-c", _MINUTES_OF_PASSES, program=(sys.executable,), cwd=ROOT / "tests")
-    process.says("solving")
-    time.sleep(0.2)
-    process.send_signal(signal.SIGINT)
-    process.wait(10)
-    process.says(r"(?s)_optimised.*KeyboardInterrupt")
+    interrupted(start, _MINUTES_OF_PASSES).says(r"(?s)_optimised.*KeyboardInterrupt")
