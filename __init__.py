@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .agents import Agent, AgentStatus, build_beams
     from .common import Channels, Gains, InputError, Parameters, RunError, Scheme
     from .coordinator import optimize
-    from .deploy import check, draw, load, report, run, score, solve, sweep
+    from .deploy import TrainingData, check, draw, load, report, run, score, solve, sweep, training_data
 
     __version__: str
 
@@ -18,7 +18,7 @@ _HOMES = {
     "common": ("Channels", "Gains", "InputError", "Parameters", "RunError", "Scheme"),
     "agents": ("Agent", "AgentStatus", "build_beams"),
     "coordinator": ("optimize",),
-    "deploy": ("check", "draw", "load", "report", "run", "score", "solve", "sweep"),
+    "deploy": ("TrainingData", "check", "draw", "load", "report", "run", "score", "solve", "sweep", "training_data"),
 }
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Parameters",
     "RunError",
     "Scheme",
+    "TrainingData",
     "build_beams",
     "check",
     "draw",
@@ -40,6 +41,7 @@ __all__ = [
     "score",
     "solve",
     "sweep",
+    "training_data",
 ]
 
 

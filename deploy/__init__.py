@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import check, report, run, sweep
     from .arrays_api import draw, score, solve
+    from .learning.data import TrainingData, training_data
     from .results.loaded import load
 
-__all__ = ["check", "draw", "load", "report", "run", "score", "solve", "sweep"]
+__all__ = ["TrainingData", "check", "draw", "load", "report", "run", "score", "solve", "sweep", "training_data"]
 
 _HOMES = {
     ".api": ("run", "sweep", "check", "report"),
     ".arrays_api": ("draw", "solve", "score"),
+    ".learning.data": ("TrainingData", "training_data"),
     ".results.loaded": ("load",),
 }
 

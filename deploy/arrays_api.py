@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..agents.beam_checks import power_fault
-from ..agents.radio import Radio
-from ..agents.station import Transmission
-from ..common.arguments import number_array
-from ..common.arrays import Complexes
+from ..common.algebra.beams import signal_and_interference
+from ..common.arguments import as_array, number_array
+from ..common.arrays import Complexes, abs2
 from ..common.errors import InputError
 from ..common.files.channels.opening import Channels
 from ..common.job import Job
@@ -22,12 +21,12 @@ from ..common.model.network import Network
 from ..common.model.scenario_input import ScenarioSource, scenario_values
 from ..common.notices import collect_notices
 from ..common.schemes.choice import Named
+from ..common.tensors import library_of, like
 from .inputs.channel_inputs import ArrayInput
 from .inputs.export import native_blocks, native_shape, simulated_job
 from .inputs.memory import check_array
 from .inputs.prepare import prepare
 from .inputs.request import Request
-from .results.slots import slot_arrays
 from .testbed.air import Air
 from .testbed.run import beams_of
 
@@ -69,27 +68,58 @@ def score(
     scenario: ScenarioSource = None,
     *,
     overrides: Mapping[str, Any] | None = None,
-) -> dict[str, NDArray[Any]]:
+) -> dict[str, Any]:
     """What the meter would make of beams (slot, bs, user, antenna) on H (slot, bs, cell, user, antenna).
 
     Returns `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
     `user_rate_bps` and `user_power_w` as (slot, cell, user). Beams that no BS could send are refused.
     With `antenna_muting`, a BS's antennas count as active up to the last that it uses in any slot.
+
+    If the beams or H are a PyTorch tensor with a gradient, the figures are float64 tensors that keep it.
+
+    >>> from joulebeam import draw, score, solve
+    >>> H = draw("paper", overrides={"slots": 5})
+    >>> score(H, solve(H, "paper", "mrt"), "paper")["user_rate_bps"].shape
+    (5, 3, 3)
     """
     with collect_notices(quiet=True):
         job = _job_on(channels, scenario, overrides, None)
-    network = job.scenario.network
-    sent = _beams_of_each_bs(network, job.scenario.slots, beams)
-    active = [_active(job, bs, each) for bs, each in enumerate(sent)]
-    radios, blocks = [Radio(job, bs, 0) for bs in range(network.cells)], []
-    for slots in job.blocks():
-        rows = network.bands.rows(slots)
-        parts = {
-            bs: radio.measurement("", slots, Transmission(sent[bs][rows], active=active[bs]))
-            for bs, radio in enumerate(radios)
-        }
-        blocks.append(Air(network).score(parts))
-    return slot_arrays(network, blocks)
+    network, air = job.scenario.network, Air(job.scenario.network)
+    checked = _beams_of_each_bs(network, job.scenario.slots, beams)
+    active = np.array([_active(job, bs, each) for bs, each in enumerate(checked)])
+    library, h, sent = _in_one_library(channels, beams)
+    h, sent = network.bands.from_public(h), network.bands.beams_from_public(sent)
+    signals, powers_w = [], []
+    interference: Any = 0
+    for bs, (own, users) in enumerate(zip(network.own, network.users, strict=True)):
+        links, own_beams = h[:, bs][:, network.places].conj() / network.noise_w**0.5, sent[:, bs, :users]
+        signal, leaked = signal_and_interference(links, own_beams, own, library)
+        signals.append(signal)
+        powers_w.append(abs2(own_beams).sum(-1))
+        interference = interference + leaked
+    rate_bps = air.rate_bps(library.hstack(signals), interference, library)
+    power_w = network.bands.slot_means(library.hstack(powers_w))
+    ee, consumed_w = air.efficiency(rate_bps, power_w, active)
+    index, present = network.padded(np.arange(network.total_users)), like(rate_bps, network.places)
+    return {
+        "ee_bit_per_joule": ee,
+        "sum_rate_bps": rate_bps.sum(-1),
+        "radiated_power_w": power_w.sum(-1),
+        "consumed_power_w": consumed_w,
+        "user_rate_bps": rate_bps[:, index] * present,
+        "user_power_w": power_w[:, index] * present,
+    }
+
+
+def _in_one_library(channels: Any, beams: Any) -> tuple[Any, Any, Any]:
+    """Both in double precision: as PyTorch's tensors if either has a gradient to keep, and else as NumPy's arrays."""
+    traced = next((each for each in (beams, channels) if library_of(each) is not np and each.requires_grad), None)
+    library = library_of(traced)
+    model = np.empty(0, complex) if traced is None else traced.new_empty(0, dtype=library.complex128)
+    h, sent = (
+        like(model, each if library_of(each) is library is not np else as_array(each)) for each in (channels, beams)
+    )
+    return library, h, sent
 
 
 def _active(job: Job, bs: int, beams: Complexes) -> int:

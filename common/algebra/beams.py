@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, abs2, diagonal, norm2, scaled
+from ..arrays import Complexes, Floats, abs2, norm2, scaled
 from .compiled import core_for
 from .csi import LocalCsi
 from .leakage import leakage_solve
@@ -77,10 +77,16 @@ def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:
     small = beams.shape[1] * csi.h.shape[1] * csi.h.shape[2] <= _MOST_PLAIN_PRODUCTS and not csi.errors
     if small and (core := core_for(1)):
         return tuple(core.received_power(csi.h, beams, csi.own.start or 0))
-    received = abs2(csi.h @ beams.conj().mT)
-    wanted = diagonal(received[:, csi.own])
-    signal, wanted[...] = wanted.copy(), 0
-    return signal, np.einsum("suk->su", received) + csi.errors.power(beams)
+    signal, interference = signal_and_interference(csi.h, beams, csi.own)
+    return signal, interference + csi.errors.power(beams)
+
+
+def signal_and_interference(h: Complexes, beams: Complexes, own: slice, library: Any = np) -> tuple[Floats, Floats]:
+    """`received_power` on true channels h (slot, user, antenna), as arrays or as tensors of this library."""
+    received = abs2(h @ beams.conj().mT)
+    wanted = library.einsum("skk->sk", received[:, own])  # a view
+    signal, wanted[...] = 1 * wanted, 0
+    return signal, library.einsum("suk->su", received)
 
 
 def interference_price(weights: Floats, signal: Floats, disturbance: Floats) -> Floats:

@@ -150,8 +150,9 @@ class Network:
             self, antennas=int(active.max()), active=active, max_power_w=self.max_power_w * (active / self.active)
         )
 
-    def rate_bps(self, sinr: Floats) -> Floats:
-        return self.bandwidth_hz / math.log(2) * np.log1p(sinr)
+    def rate_bps(self, sinr: Floats, library: Any = np) -> Floats:
+        rate: Floats = self.bandwidth_hz / math.log(2) * library.log1p(sinr)
+        return rate
 
     def efficiency(self, sinr: Floats, effective_w: Any, more_bps: Any = 0.0) -> Any:
         """EE in bit/J, from sinr (..., user) and the whole network's effective power (...)."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
+from ...common.tensors import like
 from ...common.wire import messages as m
 
 if TYPE_CHECKING:
@@ -84,13 +85,13 @@ class Air:
                 beams[:, own] = part.beams
             if part.state:
                 faults.append(f"bs {bs}: {m.STATES[part.state]}")
-        rate_bps, user_power_w = self._rate_bps(signal, interference), network.bands.slot_means(power_w)
-        consumed_w = network.muted_to(active).consumed_w(network.effective_w(network.by_bs(user_power_w)))
+        rate_bps, user_power_w = self.rate_bps(signal, interference), network.bands.slot_means(power_w)
+        ee, consumed_w = self.efficiency(rate_bps, user_power_w, active)
         return Scored(
             scheme=head.scheme,
             drop=head.drop,
             slots=range(head.slot, head.slot + len(rate_bps)),
-            ee_bit_per_joule=np.vecdot(rate_bps, network.weights) / consumed_w,
+            ee_bit_per_joule=ee,
             consumed_power_w=consumed_w,
             user_rate_bps=rate_bps,
             user_power_w=user_power_w,
@@ -109,11 +110,18 @@ class Air:
             signal[:, network.own[bs]] = part.signal
         received = np.array([part.interference for part in parts.values()])
         foreign = self._foreign if len(parts) == network.cells else self._foreign[list(parts)]
-        return self._rate_bps(signal, np.add.reduce(received))[0], np.add.reduce(received * foreign)
+        return self.rate_bps(signal, np.add.reduce(received))[0], np.add.reduce(received * foreign)
 
-    def _rate_bps(self, signal: Floats, interference: Floats) -> Floats:
-        """(slot, user), from powers (row, user) in noise units."""
-        return self.network.bands.slot_means(self.network.rate_bps(signal / (1 + interference)))
+    def rate_bps(self, signal: Floats, interference: Floats, library: Any = np) -> Floats:
+        """(slot, user), from powers (row, user) in noise units, which are arrays or tensors of this library."""
+        return self.network.bands.slot_means(self.network.rate_bps(signal / (1 + interference), library))
+
+    def efficiency(self, rate_bps: Floats, user_power_w: Floats, active: Ints) -> tuple[Floats, Floats]:
+        """The EE and the consumed power (slot,), from arrays or tensors (slot, user) and each BS's active antennas."""
+        network = self.network
+        effective_w = user_power_w @ like(user_power_w, network.relative_inefficiency[network.serving])
+        consumed_w = network.muted_to(active).consumed_w(effective_w)
+        return rate_bps @ like(rate_bps, network.weights) / consumed_w, consumed_w
 
 
 class FeedbackAir(Air):

@@ -1,0 +1,1 @@
+"""For learned schemes: training data, and environments for reinforcement learning."""
