@@ -125,12 +125,13 @@ def sweep(
     return Results(done, folder)
 
 
-def check(scheme: Named, *, overrides: Mapping[str, Any] | None = None) -> Conformance:
+def check(scheme: Named, scenario: ScenarioSource = None, *, overrides: Mapping[str, Any] | None = None) -> Conformance:
     """Try a scheme on awkward networks, as `joulebeam check` does. The result is true if the scheme conforms.
 
     scheme: a class, "file.py:Class" or a name. overrides: scenario keys, and options of the scheme.
+    scenario: for a scheme that is made for one size of network. Every trial then keeps this scenario's sizes.
     """
-    return Conformance(list(check_scheme(Request(overrides=overrides, schemes=scheme))))
+    return Conformance(check_scheme(Request(scenario, overrides, scheme)))
 
 
 def report(

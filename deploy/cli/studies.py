@@ -169,12 +169,12 @@ def channels(
     print(f"{out}: H has the shape {export_channels(request, drop, out, overwrite)}")
 
 
-@o.takes_request("settings")
+@o.takes_request("scenario", "settings")
 def check(
     scheme: Annotated[str, Argument(metavar="SCHEME", help="file.py:Class, package.module:Class or a scheme's name.")],
     request: Request,
 ) -> None:
-    """Try a scheme on awkward networks, and for repeatability and leaks."""
+    """Try a scheme on awkward networks, and for repeatability and leaks. With a scenario, only at its sizes."""
     faults = 0
     with output_diverted() as results:
         for finding in check_scheme(replace(request, schemes=scheme)):

@@ -1,8 +1,10 @@
 """`joulebeam check`: tries a scheme on networks and in ways that bring out the usual mistakes."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from ...common.arrays import Complexes
 from ...common.errors import InputError, RunError, SchemeError
 from ...common.files.channels.opening import Channels
+from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices
 from ..arrays_api import draw
@@ -30,6 +33,8 @@ _NETWORKS: dict[str, dict[str, Any]] = {
     "uneven cells and limits": _SHORT | {"users_per_cell": [3, 1, 2], "max_power_dbm": [20, 46, 33]},
     "a cell with no user": _SHORT | {"users_per_cell": [2, 0, 1]},
 }
+_SMALL: dict[str, Any] = {"cells": 2, "users_per_cell": 2, "antennas": 3}
+_ONE_CELL: dict[str, Any] = {"cells": 1, "users_per_cell": 2, "antennas": 8, "cell_radius_m": 200}
 _WARMUP, _SCORED = 8, 4
 _SAME = 1e-9
 """Beams count as the same if they differ by less than this share of the largest."""
@@ -41,6 +46,8 @@ class Finding:
     fault: str | None
     binding: bool = True
     """False for what is likely a mistake, and is allowed."""
+    cause: Hashable = field(default=None, repr=False, compare=False)
+    """Equal for two faults that have one cause."""
 
     @property
     def verdict(self) -> str:
@@ -49,45 +56,42 @@ class Finding:
         return "FAIL" if self.binding else "note"
 
 
-def check_scheme(request: Request) -> Iterator[Finding]:
-    """`request` names one scheme, and perhaps options and keys. A name that leads to no scheme raises InputError."""
-    fixed = {key for keys in _NETWORKS.values() for key in keys}
+def check_scheme(request: Request) -> list[Finding]:
+    """`request` names one scheme, and perhaps options and keys. A name that leads to no scheme raises InputError.
+
+    If it names a scenario, every trial keeps that scenario's sizes.
+    """
+    fixed = set(_SHORT).union(*(_NETWORKS.values() if request.scenario is None else ()))
     if taken := [key for key in scenario_values(request.overrides) if key in fixed]:
-        raise InputError(f"--set {taken[0]}: check chooses that key itself")
+        cure = "" if taken[0] in _SHORT else ", unless you name a scenario"
+        raise InputError(f"--set {taken[0]}: check chooses that key itself{cure}")
     with collect_notices():
         try:
-            chosen = prepare(request).job.schemes
+            job = prepare(request).job
         except SchemeError as error:
-            chosen, fault = (), str(error)
-    if not chosen:
-        yield Finding("it loads, and has the methods that it needs", fault)
-        return
-    if len(chosen) > 1:
+            return [Finding("it loads, and has the methods that it needs", str(error))]
+    if len(job.schemes) > 1:
         raise InputError("check takes one scheme")
-    trials: dict[str, Callable[[], object]] = {
-        name: partial(_beams, replace(request, scenario=keys)) for name, keys in _NETWORKS.items()
-    }
-    if chosen[0].traits.feedback:
-        trials["feedback on two subbands"] = partial(_beams, replace(request, scenario=_SHORT | {"subbands": 2}))
-    trials |= {name: partial(_beams, _on(request, channels)) for name, channels in _degenerate().items()}
-    findings = []
-    for name, trial in trials.items():
-        findings.append(_tried(name, trial))
-        yield findings[-1]
-    # These compare runs, so they would only repeat the fault of a scheme that cannot run.
-    if findings[0].fault is None:
-        plain = replace(request, scenario=_PLAIN)
-        yield _tried("the same result twice", partial(_repeats, plain))
-        if chosen[0].code is None or chosen[0].code.portable:
-            yield _tried("the same result in one process and in many", partial(_keeps_apart, plain))
-        else:
-            reason = "not tried, since other processes cannot import this class: move it to a file of its own"
-            yield Finding("the same result in one process and in many", reason, binding=False)
-        yield _tried("no use of later slots", partial(_is_causal, request))
-        if chosen[0].traits.per_slot:
-            finding = _tried("nothing crosses the backhaul before its delay", partial(_keeps_the_delay, request))
-            yield replace(finding, binding=bool(scenario_values(request.overrides).get("backhaul_delay_ms")))
-        yield replace(_tried("beams that reach their users", partial(_is_aimed, request)), binding=False)
+    findings = _each_cause_once(_Trials(request, job).findings())
+    for place, finding in enumerate(findings if request.scenario is None else ()):
+        if finding.trial in _NETWORKS and re.search("shape|size|dimension", finding.fault or ""):
+            advice = "If the scheme is made for one size of network, name a scenario of that size after it."
+            findings[place] = replace(finding, fault=f"{finding.fault}\n{advice}")
+            break
+    return findings
+
+
+def _each_cause_once(findings: Iterable[Finding]) -> list[Finding]:
+    """The first trial that a cause fails stands for the others, and names them."""
+    groups: dict[Hashable, list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault(finding.cause or finding.trial, []).append(finding)
+    return [
+        replace(first, fault=f"{first.fault}\nThe same cause fails: {'; '.join(each.trial for each in others)}.")
+        if others
+        else first
+        for first, *others in groups.values()
+    ]
 
 
 def _tried(name: str, trial: Callable[[], object]) -> Finding:
@@ -95,34 +99,116 @@ def _tried(name: str, trial: Callable[[], object]) -> Finding:
         with collect_notices(quiet=True):
             trial()
     except RunError as error:
-        return Finding(name, str(error))
+        return Finding(name, str(error), cause=_cause_of(error))
     return Finding(name, None)
+
+
+def _cause_of(error: RunError) -> Hashable:
+    """The kind and the place of an exception in the scheme, or else our own message without its numbers."""
+    if (raised := error.__cause__) is None:
+        return re.sub(r"\([\d, ]*\)|\d[\d.,e+-]*", "", str(error))
+    return type(raised), *((frame.f_code.co_filename, line) for frame, line in walk_tb(raised.__traceback__))
 
 
 def _beams(request: Request, driver: Driver = run_in_process) -> Complexes:
     return beams_of(prepare(request).job, driver)
 
 
-def _channels(seed: int = 0) -> Complexes:
-    return draw({"cells": 2, "users_per_cell": 2, "antennas": 3, "slots": _WARMUP + _SCORED, "seed": seed})
-
-
-def _on(request: Request, channels: Complexes) -> Request:
-    return replace(request, channels=Channels(channels, warmup=_WARMUP))
-
-
-def _degenerate() -> dict[str, Complexes]:
-    """What ray tracers give."""
-    channels = _channels()
-    return {
-        "cross links that are zero": channels * np.eye(2)[:, :, None, None],
-        "a blocked user, whose channels are zero": channels * np.array([1, 0])[:, None],
-        "users with the same channel": np.repeat(channels[:, :, :, :1], 2, axis=3),
-    }
-
-
 def _differ(first: Complexes, second: Complexes) -> bool:
     return bool(np.abs(first - second).max() > _SAME * np.abs(first).max())
+
+
+class _Trials:
+    def __init__(self, request: Request, job: Job) -> None:
+        self._request, self._choice, self._sized = request, job.schemes[0], request.scenario is not None
+        self._delayed = bool(job.scenario.backhaul_delay_ms)
+        self._networks, self._drawn = _NETWORKS, _SMALL
+        if self._sized:
+            scenario = job.scenario
+            keys = scenario_values(request.scenario, request.overrides) | {"users_per_cell": list(scenario.users)}
+            if scenario.bursty:  # A file for each user in every other slot, or these short drops would have none.
+                keys |= {"traffic_model": "ftp3", "load_bps": min(4000 * scenario.file_bytes / scenario.slot_ms, 1e15)}
+            keys = {key: value for key, value in keys.items() if key not in _SHORT}
+            self._request, self._drawn = replace(request, scenario=keys, overrides=None), keys
+            self._networks = {
+                "the scenario's network": keys | {"drops": 2, "slots": 6},
+                "one slot": keys | {"drops": 1, "slots": 1},
+            }
+
+    def findings(self) -> Iterator[Finding]:
+        request, traits, code = self._request, self._choice.traits, self._choice.code
+        runs = {name: replace(request, scenario=keys) for name, keys in self._networks.items()}
+        if traits.feedback and not self._sized:
+            runs["feedback on two subbands"] = replace(request, scenario=_SHORT | {"subbands": 2})
+        runs |= {name: self._on(channels) for name, channels in self._degenerate().items()}
+        findings = [_tried(name, partial(_beams, each)) for name, each in runs.items()]
+        yield from findings
+        if findings[0].fault is not None:
+            return  # The rest compare runs, which this scheme cannot finish.
+        plain = runs[findings[0].trial]
+        yield _tried("the same result twice", partial(_repeats, plain))
+        if code is None or code.portable:
+            yield _tried("the same result in one process and in many", partial(_keeps_apart, plain))
+        else:
+            reason = "not tried, since other processes cannot import this class: move it to a file of its own"
+            yield Finding("the same result in one process and in many", reason, binding=False)
+        yield _tried("no use of later slots", self._is_causal)
+        if traits.per_slot and self._channels().shape[-3] > 1:
+            finding = _tried("nothing crosses the backhaul before its delay", self._keeps_the_delay)
+            yield replace(finding, binding=self._delayed)
+        yield replace(_tried("beams that reach their users", self._is_aimed), binding=False)
+
+    def _channels(self, seed: int = 0) -> Complexes:
+        """(slot, [subband,] bs, cell, user, antenna)"""
+        with collect_notices(quiet=True):
+            return draw(self._drawn | {"slots": _WARMUP + _SCORED, "seed": seed})
+
+    def _on(self, channels: Complexes) -> Request:
+        return replace(self._request, channels=Channels(channels, warmup=_WARMUP))
+
+    def _degenerate(self) -> dict[str, Complexes]:
+        """What ray tracers give."""
+        channels = self._channels()
+        present = np.abs(channels).reshape(-1, *channels.shape[-3:]).sum(axis=(0, -1))[..., None] > 0
+        unblocked = present.cumsum().reshape(present.shape) < max(present.sum(), 2)
+        return {
+            "cross links that are zero": channels * np.eye(len(present))[:, :, None, None],
+            "a blocked user, whose channels are zero": channels * unblocked,
+            "users with the same channel": channels[..., :1, :] * present,
+        }
+
+    def _is_causal(self) -> None:
+        channels = self._channels()
+        changed = np.concatenate([channels[:-1], self._channels(seed=1)[-1:]])
+        if _differ(*(_beams(self._on(each))[:-1] for each in (channels, changed))):
+            raise RunError(
+                "a change to the last slot changed the beams of earlier ones: slots come in blocks only for speed, "
+                "so never sum, average or normalise over the first axis"
+            )
+
+    def _keeps_the_delay(self) -> None:
+        """BS 0 reaches no user of another cell, so only the backhaul can tell the others that its channel changed."""
+        delay = scenario_values(self._request.overrides) | {"backhaul_delay_ms": _SCORED, "slot_ms": 1}
+        channels = self._channels()
+        channels[..., 0, 1:, :, :] = 0
+        changed = channels.copy()
+        changed[_WARMUP:, ..., 0, 0, :, :] = self._channels(seed=1)[_WARMUP:, ..., 0, 0, :, :]
+        if _differ(*(_beams(replace(self._on(each), overrides=delay))[..., 1:, :, :] for each in (channels, changed))):
+            raise RunError(
+                "with backhaul_delay_ms, one BS's beams followed another's channel before the delay had passed: the "
+                "testbed ages only the csi of `offer`, so age for yourself what you keep from `beams` and send later"
+            )
+
+    def _is_aimed(self) -> None:
+        channels = draw((self._drawn if self._sized else _ONE_CELL) | {"slots": 40})
+        beams, own = _beams(self._on(channels)), np.einsum("...jjkn->...jkn", channels[_WARMUP:])
+        heard, if_conjugated = (np.sum(np.abs(np.sum(own * x, axis=-1)) ** 2) for x in (beams, beams.conj()))
+        if not heard:
+            raise RunError("no user receives anything")
+        if if_conjugated > 2 * heard:
+            raise RunError(
+                "the conjugate beams would be heard far better: y = Σ csi[n]·x[n], so a matched beam is csi.conj()"
+            )
 
 
 def _repeats(request: Request) -> None:
@@ -138,42 +224,4 @@ def _keeps_apart(request: Request) -> None:
         raise RunError(
             "the beams differ when each BS is its own process: if they repeat otherwise, something passes between "
             "the roles through a global or a class attribute, and must be sent in `report` or `offer` instead"
-        )
-
-
-def _is_causal(request: Request) -> None:
-    channels = _channels()
-    changed = np.concatenate([channels[:-1], _channels(seed=1)[-1:]])
-    if _differ(*(_beams(_on(request, each))[:-1] for each in (channels, changed))):
-        raise RunError(
-            "a change to the last slot changed the beams of earlier ones: slots come in blocks only for speed, "
-            "so never sum, average or normalise over the first axis"
-        )
-
-
-def _keeps_the_delay(request: Request) -> None:
-    """BS 0 reaches no user of cell 1, so only the backhaul can tell BS 1 that its channel has changed."""
-    delayed = replace(
-        request, overrides=scenario_values(request.overrides) | {"backhaul_delay_ms": _SCORED, "slot_ms": 1}
-    )
-    channels = _channels() * np.array([[1, 0], [1, 1]])[:, :, None, None]
-    changed = channels.copy()
-    changed[_WARMUP:, 0, 0] = _channels(seed=1)[_WARMUP:, 0, 0]
-    if _differ(*(_beams(_on(delayed, each))[:, 1] for each in (channels, changed))):
-        raise RunError(
-            "with backhaul_delay_ms, one BS's beams followed another's channel before the delay had passed: "
-            "the testbed ages only the csi of `offer`, so age for yourself what you keep from `beams` and send later"
-        )
-
-
-def _is_aimed(request: Request) -> None:
-    channels = draw({"cells": 1, "users_per_cell": 2, "antennas": 8, "slots": 40, "cell_radius_m": 200})
-    beams = _beams(_on(request, channels))[:, 0]
-    own = channels[_WARMUP:, 0, 0].reshape(beams.shape)
-    heard, if_conjugated = (np.sum(np.abs(np.sum(own * x, axis=-1)) ** 2) for x in (beams, beams.conj()))
-    if not heard:
-        raise RunError("no user receives anything")
-    if if_conjugated > 2 * heard:
-        raise RunError(
-            "the conjugate beams would be heard far better: y = Σ csi[n]·x[n], so a matched beam is csi.conj()"
         )

@@ -1,7 +1,9 @@
 import subprocess
+from pathlib import Path
 
 import pytest
 
+from joulebeam import InputError, check
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.studies.conformance import check_scheme
@@ -38,13 +40,13 @@ def beams(self, csi): return super().beams(csi) / len(self.heard)
         (LEAK, ["in many"]),
         ("def beams(self, csi): return super().beams(csi) * np.cos(np.abs(csi).sum() * 1e9)", ["later slots"]),
         ("def beams(self, csi): return super().beams(csi) * (10**1.6 / self.limit_w) ** 0.5", ["uneven"]),
-        ("def beams(self, csi): return np.squeeze(super().beams(csi))", ["one slot", "one cell", "uneven", "no user"]),
+        ("def beams(self, csi): return np.squeeze(super().beams(csi))", ["one slot"]),
         ("def beams(self, csi): return np.where(csi[:, self.own] == 0, np.nan, super().beams(csi))", ["blocked"]),
         ("def beams(self, csi): return super().beams(csi).conj()", ["reach their users"]),
         ("def beams(self, csi): return super().beams(csi) * 0", ["reach their users"]),
         (
-            "def observe(self, feedback): np.ones(3)[: len(feedback.rate_bps)] @ feedback.interference_w",
-            ["more users", "two subbands"],
+            "def observe(self, feedback): feedback.rate_bps @ feedback.interference_w",
+            ["two subbands"],
         ),
         (
             "def observe(self, feedback): type(self).last = feedback.rate_bps.sum()\nlast = 0\n" + SHARED_RATE,
@@ -58,6 +60,56 @@ def test_each_mistake_fails_its_own_trial(here, body, trials):
     found = list(failed(write_scheme(body)))
     assert len(found) == len(trials), found
     assert all(words in trial for words, trial in zip(trials, found, strict=True))
+
+
+FIXED = """
+def beams(self, csi):
+    return super().beams(csi) * np.cos(np.abs(csi).reshape(len(csi), -1) @ np.ones(6 * 5))[:, None, None]
+"""
+ITS_SIZE = {"cells": 2, "antennas": 5}
+
+
+def test_one_cause_is_reported_once(here):
+    result = check(write_scheme(FIXED))
+    (failure,) = [each for each in result.findings if each.fault]
+    assert (failure.trial, str(result).count("Traceback")) == ("the paper's network", 1)
+    assert "The same cause fails: one slot; one cell" in failure.fault
+    assert "name a scenario" in failure.fault
+
+
+def test_two_causes_are_both_reported(here):
+    body = "def beams(self, csi):\n    1 / (len(csi) - 1)\n    1 / (self.antennas - 8)\n    return super().beams(csi)"
+    assert list(failed(write_scheme(body))) == ["one slot", "more antennas than users"]
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"users_per_cell": [4, 2], "subbands": 2, "csi": "pilots", "traffic_model": "ftp3"}], ids=len
+)
+def test_a_scheme_of_fixed_size_conforms_on_its_scenario(here, keys):
+    findings = check(write_scheme(FIXED), ITS_SIZE | keys).findings
+    assert [each.verdict for each in findings] == ["ok"] * 9, findings
+
+
+@pytest.mark.parametrize(
+    ("body", "trial"),
+    [
+        ("def beams(self, csi): return super().beams(csi) * np.cos(np.abs(csi).sum() * 1e9)", "later slots"),
+        ("def beams(self, csi): return np.where(csi[:, self.own] == 0, np.nan, super().beams(csi))", "blocked"),
+        ("def beams(self, csi): return super().beams(csi).conj()", "reach their users"),
+    ],
+)
+def test_mistakes_are_found_on_a_named_scenario_too(here, body, trial):
+    Path("net.toml").write_text("cells = 2")
+    done = subprocess.run(
+        [JOULEBEAM, "check", write_scheme(body), "net.toml", "--set", "antennas=5"], capture_output=True, text=True
+    )
+    (found,) = [line for line in done.stdout.splitlines() if line.startswith(("FAIL", "note"))]
+    assert trial in found
+
+
+def test_sizes_can_be_set_only_beside_a_scenario():
+    with pytest.raises(InputError, match="unless you name a scenario"):
+        check(RZF, overrides={"antennas": 5})
 
 
 SMUGGLER = """
