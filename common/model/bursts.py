@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .network import Network
 
 REFRESH_MS = 50.0
@@ -45,6 +45,10 @@ class Objective:
         """(bs,): what each draws for being busy, before it radiates anything."""
         busy: Floats = np.maximum(network.idle_power_w - self.lightest_sleep_w, _LEAST_SHARE * network.idle_power_w)
         return busy
+
+    def fixed_w(self, network: Network, users: Ints) -> float:
+        """All that counts against these waiting users' rates but the amplifiers."""
+        return float(self.busy_w(network)[np.unique(network.serving[users])].sum()) + self.latency_cost_w * len(users)
 
     def all_waiting(self, network: Network) -> Network:
         """The network whose EE is this objective while every user waits."""

@@ -83,6 +83,8 @@ class Network:
 
     def only(self, stations: Sequence[int]) -> "tuple[Network, Ints]":
         """The network of these BSs alone, and the numbers that its users have in this one."""
+        if list(stations) == list(range(self.cells)):
+            return self, np.arange(self.total_users)
         kept = np.flatnonzero(np.isin(self.serving, stations))
         smaller = replace(
             self,
@@ -98,6 +100,23 @@ class Network:
         users = tuple(np.bincount(self.serving[kept], minlength=self.cells).tolist())
         pilots = None if self.pilots is None else self.pilots[kept]
         return replace(self, users=users, weights=self.weights[kept], pilots=pilots)
+
+    def of_waiting(self, users: Ints, weights: Floats, fixed_w: float) -> "tuple[Network, Ints]":
+        """The network of these users and their BSs, which draw `fixed_w` in all; and the numbers of those BSs."""
+        counts = np.bincount(self.serving[users])
+        stations = counts.nonzero()[0]
+        smaller = replace(
+            self,
+            users=tuple(counts[stations].tolist()),
+            weights=np.asarray(weights, dtype=float),
+            max_power_w=self.max_power_w[stations],
+            inefficiency=self.inefficiency[stations],
+            circuit_power_w=np.zeros(len(stations)),
+            static_power_w=np.full(len(stations), fixed_w / len(stations)),
+            active=self.active[stations],
+            pilots=None if self.pilots is None else self.pilots[users],
+        )
+        return smaller, stations
 
     def split_interference(self, received: Sequence[Floats]) -> tuple[Floats, Floats]:
         """From what each BS puts on the users (slot, user): the part from their own BS, and from the others."""

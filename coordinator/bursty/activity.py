@@ -1,11 +1,8 @@
 """Who waits, as the base stations have told it."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.model.network import Network
+from ...common.arrays import Bools, Floats
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 
@@ -31,21 +28,3 @@ class Activity:
         self._since_ms = np.where(self.waiting, np.fmin(self._since_ms, now_ms), np.nan)
         self.changed = False
         return self._scenario.objective.weights(self._network.weights, now_ms - self._since_ms)
-
-
-def waiting_network(scenario: Scenario, network: Network, users: Ints, weights: Floats) -> tuple[Network, Ints]:
-    """The network of these users and their BSs, whose EE is the objective; and the numbers of those BSs."""
-    counts = np.bincount(network.serving[users], minlength=network.cells)
-    stations, objective = np.flatnonzero(counts), scenario.objective
-    smaller = replace(
-        network,
-        users=tuple(counts[stations].tolist()),
-        weights=weights,
-        max_power_w=network.max_power_w[stations],
-        inefficiency=network.inefficiency[stations],
-        circuit_power_w=np.zeros(len(stations)),
-        static_power_w=(objective.busy_w(network) + objective.latency_cost_w * counts)[stations],
-        active=network.active[stations],
-        pilots=None if network.pilots is None else network.pilots[users],
-    )
-    return smaller, stations

@@ -83,12 +83,12 @@ class FollowsWaiting(BurstySide):
         network = problem.network
         if self._planner is None:
             self._planner = WaitingPlanner(network, problem.statistics, self.scenario.max_passes)
-            self._busy_w = objective.busy_w(self._as_muted(problem))
+            self._muted = self._as_muted(problem)
             self._gains = np.array([each.to_all(network.total_users).gains for each in problem.statistics])
         places = np.flatnonzero(waiting[problem.users])
         users, busy = problem.users[places], np.unique(network.serving[places])
         stations = [problem.recipients[place].bs for place in busy.tolist()]
-        fixed_w = float(self._busy_w[stations].sum()) + objective.latency_cost_w * len(users)
+        fixed_w = objective.fixed_w(self._muted, users)
         solved = Solved(self._planner.solve(places, weights[users], fixed_w), users, weights[users], epoch)
         outcome = Outcome(followed=epoch)
         for bs in stale:

@@ -20,7 +20,6 @@ from ..schemes.muting import best_beams_of_muted
 from ..schemes.priced import quotes
 from ..schemes.reports import read_errors
 from ..schemes.side import Outcome, Work
-from .activity import waiting_network
 from .side import BurstySide
 
 
@@ -55,7 +54,10 @@ class _Listing(BurstySide):
             return super().due(stations)
         weights = self.activity.weights(self.network.bands.slot_of(batch[0].rows[0]) * self.scenario.slot_ms)
         whole = self.network if self.problem is None else self.problem.network
-        return partial(self._answer, waiting_network(self.scenario, whole, self._users, weights[self._users])[0], batch)
+        network, _ = whole.of_waiting(
+            self._users, weights[self._users], self.scenario.objective.fixed_w(whole, self._users)
+        )
+        return partial(self._answer, network, batch)
 
     def _answer(self, network: Network, batch: list[Series[Any]]) -> Outcome:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """The paper's problem on the users who have data, solved again whenever they change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -52,9 +52,7 @@ class WaitingPlanner:
             self._last, nobody = None, np.zeros(0)
             return WaitingPlan(nobody, nobody, nobody, nobody, self._prices(0.0), np.zeros(whole.cells), 0.0)
         serving = whole.serving[users]
-        counts = np.bincount(serving)
-        stations = counts.nonzero()[0]
-        network = self._network_of(stations, counts[stations], users, weights, max(fixed_w, _LEAST_FIXED_W))
+        network, stations = whole.of_waiting(users, weights, max(fixed_w, _LEAST_FIXED_W))
         optimiser = fastest_optimiser(network, self._reports_on(stations, users), self._max_passes)
         point = optimiser.by_dinkelbach(self._warm_start(optimiser, stations, users))
 
@@ -72,20 +70,6 @@ class WaitingPlanner:
 
     def _prices(self, efficiency: float) -> Floats:
         return power_price_at(self._network, efficiency) * self._network.relative_inefficiency
-
-    def _network_of(self, stations: Ints, counts: Ints, users: Ints, weights: Floats, fixed_w: float) -> Network:
-        whole = self._network
-        return replace(
-            whole,
-            users=tuple(counts.tolist()),
-            weights=np.asarray(weights, dtype=float),
-            max_power_w=whole.max_power_w[stations],
-            inefficiency=whole.inefficiency[stations],
-            circuit_power_w=np.zeros(len(stations)),
-            static_power_w=np.full(len(stations), fixed_w / len(stations)),
-            active=whole.active[stations],
-            pilots=None if whole.pilots is None else whole.pilots[users],
-        )
 
     def _reports_on(self, stations: Ints, users: Ints) -> list[Statistics]:
         """What these BSs have reported of these users, who are numbered anew."""
