@@ -82,7 +82,7 @@ def prepare(
                 inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
-        job = job if predict_only else with_traffic(job)
+        job = with_traffic(job, predict_only=predict_only)
         _notice_caveats(job)
         notice_unused_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
     return CheckedJob(job, inputs, positions, notices)

@@ -12,9 +12,11 @@ from ...common.notices import notice
 _FEW_FILES = 20
 
 
-def with_traffic(job: Job) -> Job:
+def with_traffic(job: Job, *, predict_only: bool) -> Job:
     scenario = job.scenario
-    if not scenario.bursty or not job.schemes:
+    if scenario.bursty and predict_only:
+        notice("this prediction is for full buffers, and ignores traffic_model: `run` measures with traffic")
+    if not scenario.bursty or predict_only or not job.schemes:
         return job
     seconds = scenario.slots * scenario.slot_ms / 1000
     _notice_costly_sleep(scenario)
