@@ -12,6 +12,9 @@ from ...common.schemes.table import SCHEMES
 from .intervals import drops_needed, mean_of
 from .summary import Summary
 
+EE, UPT = "ee_by_drop_bit_per_joule", "upt_by_drop_bps"
+"""The fields in which schemes are compared."""
+
 _FULL_CSI = ("searched", "conventional")
 """The references unless another is chosen, the stronger first."""
 _SAME = 1e-9
@@ -35,22 +38,24 @@ def reference_of(result: Summary) -> str | None:
     return result.get("reference") or next(iter(full_csi or names * (len(names) > 1)), None)
 
 
-def _ee_by_drop(result: Summary, name: str | None) -> Floats:
-    return np.array(result["schemes"].get(name, {}).get("ee_by_drop_bit_per_joule", ()), dtype=float)
+def _by_drop(result: Summary, name: str | None, field: str) -> Floats:
+    """A drop in which no file arrives has no UPT with any scheme, and is left out."""
+    values = result["schemes"].get(name, {}).get(field, ())
+    return np.array([value for value in values if value is not None], dtype=float)
 
 
-def shares_by_drop(result: Summary, name: str, of: str | None) -> Floats | None:
-    """None unless the other scheme was run, and has an EE in every drop."""
-    whole = _ee_by_drop(result, of)
-    return _ee_by_drop(result, name) / whole if len(whole) and whole.all() else None
+def shares_by_drop(result: Summary, name: str, of: str | None, field: str = EE) -> Floats | None:
+    """None unless the other scheme was run, and has more than zero in every drop."""
+    whole = _by_drop(result, of, field)
+    return _by_drop(result, name, field) / whole if len(whole) and whole.all() else None
 
 
-def _ranked(result: Summary) -> dict[str, Floats]:
-    """Each scheme's shares by drop, or its EE where there are none, from the best scheme down."""
+def _ranked(result: Summary, field: str = EE) -> dict[str, Floats]:
+    """Each scheme's shares by drop, or its own values where there are none, from the best scheme down."""
     scores = {}
     for name in result["schemes"]:
-        shares = shares_by_drop(result, name, reference_of(result))
-        scores[name] = _ee_by_drop(result, name) if shares is None else shares
+        shares = shares_by_drop(result, name, reference_of(result), field)
+        scores[name] = _by_drop(result, name, field) if shares is None else shares
     return dict(sorted(scores.items(), key=lambda item: -item[1].sum()))
 
 
@@ -66,11 +71,11 @@ def ranking(result: Summary) -> str:
     return next(iter(scores)) + "".join(steps)
 
 
-def ties(result: Summary) -> list[tuple[str, str, float]]:
+def ties(result: Summary, field: str = EE) -> list[tuple[str, str, float]]:
     """The pairs whose paired interval includes zero, each with about how many drops would tell it apart.
 
     Those with a user's scheme come first, and then neighbours in the ranking. Equal results need infinitely many."""
-    scores = _ranked(result)
+    scores = _ranked(result, field)
     if len(next(iter(scores.values()))) < 2:
         return []
     place = {name: index for index, name in enumerate(scores)}

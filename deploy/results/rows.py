@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from . import summary
-from .intervals import mean_of, to_columns
-from .pairing import reference_of, shares_by_drop
+from .intervals import from_columns, mean_of, ratio_of_means, to_columns
+from .pairing import UPT, reference_of, shares_by_drop
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -57,7 +57,21 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
             | {"backhaul_payload_bytes_per_slot": summary.per_slot(figures, "backhaul_payload_bytes")}
             | {"reference": reference}
             | (_share(result, name, reference) if reference else {})
+            | (_with_traffic(result, name, reference) if summary.has_traffic(result) else {})
         )
+
+
+def _with_traffic(result: dict[str, Any], name: str, reference: str | None) -> dict[str, Any]:
+    figures = result["schemes"][name]
+    drawn_w, delivered_bps = figures["consumed_power_by_drop_w"], summary.rates_by_drop(figures).sum(axis=1)
+    columns = to_columns("consumed_power", mean_of(drawn_w), "_w")
+    if any(drawn_w):
+        columns |= to_columns("ee", ratio_of_means(delivered_bps, drawn_w), EE_UNIT)
+    for stem, unit in (("upt", "_bps"), ("upt_5", "_bps"), ("latency", "_ms")):
+        columns |= to_columns(stem, from_columns(figures, stem, unit), unit)
+    if reference:
+        columns |= to_columns(f"upt_share_of_{reference}", mean_of(shares_by_drop(result, name, reference, UPT)))
+    return columns | {key: figures[key] for key in ("offered_bps", "delivered_bps", "busy_share", "unfinished_files")}
 
 
 def _on_request(result: dict[str, Any], figures: dict[str, Any]) -> dict[str, float]:

@@ -72,6 +72,8 @@ def _net(scenario: Scenario, figures: dict[str, Any], tallies: list[Tally]) -> d
     extra_w = scenario.cpu_power_w * cores + scenario.backhaul_j_per_bit * figures["backhaul_bps"]
     by_drop = zip(figures["ee_by_drop_bit_per_joule"], tallies, strict=True)
     net = [ee * each.consumed_w / (each.consumed_w + extra_w * each.slots + TINY) for ee, each in by_drop]
+    if scenario.bursty:
+        net = [figures["delivered_bps"] / (figures["consumed_power_w"] + extra_w + TINY)]
     return {"net_ee_bit_per_joule": _mean(net), "busy_cores": cores, "coordination_power_w": extra_w}
 
 
@@ -138,10 +140,15 @@ def derived(figures: Mapping[str, Any]) -> dict[str, float | None]:
     }
 
 
+def has_traffic(result: Summary) -> bool:
+    """Whether it was measured with file traffic. A prediction is for full buffers."""
+    return any("upt_bps" in figures for figures in result.get("schemes", {}).values())
+
+
 def is_weighted(result: Summary) -> bool:
     """Whether the EE counts some user's bits with a weight other than 1."""
     weights = result["scenario"]["weights"]
-    if result["scenario"].get("traffic_model", "full_buffer") != "full_buffer":
+    if has_traffic(result):
         return False
     return bool((np.hstack(weights if isinstance(weights, list) else [weights]) != 1).any())
 

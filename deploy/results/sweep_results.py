@@ -56,6 +56,10 @@ class SweepResults:
     def weighted(self) -> bool:
         return any(map(summary.is_weighted, self.results.values()))
 
+    @property
+    def has_traffic(self) -> bool:
+        return any(map(summary.has_traffic, self.results.values()))
+
     @cached_property
     def points(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
         """The swept values, with lists as text, and the result of each point that is finished."""

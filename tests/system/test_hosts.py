@@ -15,6 +15,7 @@ from support.live import RECOVERY_S
 from support.own_schemes import FAIR
 from support.processes import JOULEBEAM, cli, cli_json, wait_for
 from support.samples import ee, native_channels, quick_run
+from support.traffic import write_trace
 
 AGENTS = ("a0", "a1", "a2")
 
@@ -70,6 +71,18 @@ def test_deploy_gives_the_same_ee_and_the_bytes_that_the_links_carry(hosts, star
         capture.terminate()
         capture.wait(10)
     wait_for(lambda: idle == {host: hosts.pids(host) for host in ADDRESSES}, 10)
+
+
+def test_deploy_with_a_trace_that_only_this_host_has_gives_the_figures_of_one_process(hosts, start, here):
+    keys = {"traffic_model": write_trace([(1, 0, 9e4), (2, 4, 5e4), (9, 8, 7e4)]), "drops": 1, "slots": 40}
+    settings = [f"--set={key}={value}" for key, value in keys.items()] + ["--ssh-config", hosts.serve_ssh(start, here)]
+    summary = cli_json(
+        "deploy", hosts_file(), "paper", *settings, "--schemes=refined,conventional", prefix=hosts.on("hub")
+    )
+    alone = quick_run("paper", "refined,conventional", overrides=keys)
+    for name, figures in alone["schemes"].items():
+        assert figures["delivered_files"] >= 1
+        assert all(summary["schemes"][name][key] == figures[key] for key in ("upt_bps", "consumed_power_w"))
 
 
 def test_deploy_on_split_files_and_ctrl_c_during_start_up(hosts, start, here):

@@ -1,10 +1,13 @@
 """Numbers as text, with no digit that is noise."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from ..intervals import Estimate
 
 _MOST_DIGITS = 5
+_LONGEST_TITLE = 8
 
 
 def _decimals(size: float, digits: int) -> int:
@@ -37,6 +40,15 @@ def prefixed(value: float) -> str:
     """Such as 19.3M."""
     power = min(max(int(math.log10(float(f"{value:.3g}")) // 3), 0), 4) if value else 0
     return f"{value / 1000**power:.3g}{' kMGT'[power]}".strip()
+
+
+def mega(format: Callable[[Any], str]) -> Callable[[Any], str]:
+    return lambda value: format(value * 1e-6)
+
+
+def short_name(scheme: str | None) -> str | None:
+    """For a column's title."""
+    return f"{scheme[:4]}." if scheme and len(scheme) > _LONGEST_TITLE else scheme
 
 
 def known(estimate: Estimate, digits: int = 2, most_decimals: int = 6) -> str:

@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..intervals import Estimate, from_columns, mean_of, quantile_of, ratio_of_means
-from ..pairing import ties, ties_in_words
 from ..rows import EE_UNIT, scheme_rows, shown_reference
 from ..summary import CELL_EDGE, jain_by_drop, per_slot, rates_by_drop
-from ..sweep_results import SweepResults, describe
+from ..sweep_results import SweepResults
 from . import formats
-from .net import net_remarks
+from .notes import notes
 from .table import Column, Table
+from .traffic import traffic_columns
 
 Record = Mapping[str, Any]
-
-_LONGEST_TITLE = 8
 
 
 def results_table(results: SweepResults) -> Table:
@@ -36,16 +34,14 @@ def results_table(results: SweepResults) -> Table:
     if results.manifest["predict_only"]:
         return Table([*names, *_predicted_columns(weighted)], records)
     reference = shown_reference(records) if len({record["scheme"] for record in records}) > 1 else None
-    columns = [*_ee_columns(weighted, reference), *_RATE_AND_POWER, *_FAIRNESS, *_COSTS]
-    return Table([*names, *columns], records, _notes(results))
+    columns = [*_ee_columns(weighted, reference), *_RATE_AND_POWER, *_FAIRNESS]
+    if results.has_traffic:
+        columns = traffic_columns(reference, *_ee_columns("", reference))
+    return Table([*names, *columns, *_COSTS], records, notes(results))
 
 
 def _swept(key: str, record: Record) -> Any:
     return record["point"][key]
-
-
-def _mega(format: Callable[[Any], str]) -> Callable[[Any], str]:
-    return lambda value: format(value * 1e-6)
 
 
 def _predicted_ee(record: Record) -> Estimate | None:
@@ -57,7 +53,7 @@ def _predicted_columns(weighted: str) -> list[Column]:
         Column(
             f"predicted\n{weighted}EE",
             _predicted_ee,
-            _mega(formats.with_interval),
+            formats.mega(formats.with_interval),
             "the large-system prediction, ± 95% over drops",
             "Mbit/J",
         ),
@@ -74,17 +70,16 @@ def _predicted_columns(weighted: str) -> list[Column]:
 def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
     ee = f"{weighted}EE".replace("\n", " ")
     rates = "Σ user's weight × rate" if weighted else "sum rate"
-    short = f"{reference[:4]}." if reference and len(reference) > _LONGEST_TITLE else reference
     return [
         Column(
             f"{weighted}EE",
             lambda record: from_columns(record, "ee", EE_UNIT),
-            _mega(formats.with_interval),
+            formats.mega(formats.with_interval),
             f"{rates} ÷ power drawn, slot by slot; ± 95%",
             "Mbit/J",
         ),
         Column(
-            f"share of\n{short}",
+            f"share of\n{formats.short_name(reference)}",
             lambda record: from_columns(record, f"share_of_{reference}") if reference else None,
             formats.percent,
             f"{ee} ÷ {reference}'s, drop by drop; ± 95%",
@@ -92,7 +87,7 @@ def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
         Column(
             f"{weighted}net EE",
             _net_ee,
-            _mega(formats.known),
+            formats.mega(formats.known),
             f"{ee} with the power of CPU and backhaul counted",
             "Mbit/J",
             spare=1,
@@ -100,7 +95,7 @@ def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
         Column(
             f"predicted\n{weighted}EE",
             _predicted_ee,
-            _mega(formats.known),
+            formats.mega(formats.known),
             f"the large-system prediction of the {ee}",
             "Mbit/J",
             spare=8,
@@ -145,7 +140,7 @@ _RATE_AND_POWER = [
     Column(
         "sum\nrate",
         _if_scored(lambda record: mean_of(_sum_rates(record))),
-        _mega(formats.known),
+        formats.mega(formats.known),
         "the bits delivered to all users, with no weights",
         "Mbit/s",
         spare=2,
@@ -161,7 +156,7 @@ _RATE_AND_POWER = [
     Column(
         "rate ÷\npower",
         _if_scored(_unweighted_ee),
-        _mega(formats.known),
+        formats.mega(formats.known),
         "sum rate ÷ power drawn: all bits over all joules, unweighted",
         "Mbit/J",
         spare=2,
@@ -180,7 +175,7 @@ _FAIRNESS = [
     Column(
         "5%\nrate",
         _if_scored(lambda record: quantile_of(rates_by_drop(record), CELL_EDGE)),
-        _mega(partial(formats.known, digits=1, most_decimals=2)),
+        formats.mega(partial(formats.known, digits=1, most_decimals=2)),
         "the mean rate that 95% of the users reach: the cell edge",
         "Mbit/s",
         spare=3,
@@ -235,23 +230,3 @@ _COSTS = [
         spare=4,
     ),
 ]
-
-
-def _notes(results: SweepResults) -> list[str]:
-    """Which schemes the drops cannot tell apart, at the first point that has such a pair."""
-    first, swept = results.points[0][1], bool(results.manifest["over"])
-    notes = [] if swept else net_remarks(first)
-    if len(first["schemes"]) < 2:
-        return notes
-    if shown_reference(results.rows) is None:
-        notes.append(f"There are no shares, since {results.rows[0]['reference']} has no EE in some drop.")
-    if all(row["drops_used"] < 2 for row in results.rows):
-        return [*notes, "One drop gives no interval, so a small difference between schemes may be chance."]
-    tied = [(values, result, pairs) for values, result in results.points if (pairs := ties(result))]
-    if not tied:
-        return notes
-    values, result, pairs = tied[0]
-    words = ties_in_words(pairs, result["scenario"]["drops"], most=1 if swept else 2)
-    others = len(tied) - 1
-    more = f" There are such pairs at {others} more point{'s' * (others > 1)}." * bool(others)
-    return [f"At {describe(values)}, {words}{more}" if swept else words, *notes]

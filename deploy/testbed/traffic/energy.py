@@ -8,7 +8,7 @@ from .sleep import AWAKE, Sleeper
 
 BUSY, IDLE, WAKING, FIRST_SLEEP = range(4)
 """What a BS does in a slot. The sleep states follow from the last on."""
-_SIGNS = "#.w012345678"
+SIGNS = "#.w012345678"
 _TIMELINE_SLOTS = 500
 
 
@@ -61,7 +61,7 @@ class EnergyBook:
         self.busy_slots += int((doing == BUSY).sum())
         if self._first < _TIMELINE_SLOTS:
             for bs, row in enumerate(doing[:, : _TIMELINE_SLOTS - self._first].tolist()):
-                self.timeline[bs] += "".join(_SIGNS[each] for each in row)
+                self.timeline[bs] += "".join(SIGNS[each] for each in row)
         self._first += count
         self._transition_j[:] = 0
         return state_w.sum(axis=0) + amplifiers_w + transitions_w, antennas.mean(axis=1)

@@ -49,15 +49,15 @@ class FileRecord:
         return whole
 
     @property
-    def upt_bps(self) -> float | None:
-        """The mean over the files."""
-        return (
-            sum(summed for _, summed in self._upt.values()) / (self.delivered + self.unfinished) if self._upt else None
-        )
+    def files(self) -> int:
+        return self.delivered + self.unfinished
 
     @property
-    def latency_ms(self) -> float | None:
-        return 1000 * self.latency_s / self.delivered if self.delivered else None
+    def summed_upt_bps(self) -> float:
+        return sum(summed for _, summed in self._upt.values())
+
+    def files_up_to(self, upt_bps: float) -> int:
+        return sum(files for files, summed in self._upt.values() if summed <= files * upt_bps)
 
     def upt_percentiles_bps(self, percents: Iterable[float]) -> list[float] | None:
         """Files within a quarter of a percent of each other count as having their mean."""

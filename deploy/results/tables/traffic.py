@@ -1,0 +1,69 @@
+"""The main table's columns with traffic: the energy, and what users notice."""
+
+from dataclasses import replace
+from functools import partial
+
+from ..intervals import from_columns
+from . import formats
+from .table import Column
+
+
+def traffic_columns(reference: str | None, ee: Column, share: Column, *on_request: Column) -> list[Column]:
+    """The last arguments are the EE's columns of a full buffer."""
+    of = formats.short_name(reference)
+    return [
+        Column(
+            "power\ndrawn",
+            partial(from_columns, stem="consumed_power", unit="_w"),
+            formats.with_interval,
+            "by all base stations, awake or asleep; ± 95%",
+            "W",
+        ),
+        replace(ee, explanation="all delivered bits ÷ all joules; ± 95%", spare=4),
+        replace(share, title=f"EE share\nof {of}", explanation=f"bits per joule ÷ {reference}'s, drop by drop; ± 95%"),
+        *on_request,
+        Column(
+            "UPT",
+            partial(from_columns, stem="upt", unit="_bps"),
+            formats.mega(formats.with_interval),
+            "user-perceived throughput: file size ÷ latency; ± 95%",
+            "Mbit/s",
+        ),
+        Column(
+            f"UPT share\nof {of}",
+            partial(from_columns, stem=f"upt_share_of_{reference}") if reference else lambda record: None,
+            formats.percent,
+            f"UPT ÷ {reference}'s, drop by drop; ± 95%",
+            spare=2,
+        ),
+        Column(
+            "5%\nUPT",
+            partial(from_columns, stem="upt_5", unit="_bps"),
+            formats.mega(partial(formats.known, most_decimals=1)),
+            "the UPT that 95% of the files reach",
+            "Mbit/s",
+            spare=3,
+        ),
+        Column(
+            "latency",
+            partial(from_columns, stem="latency", unit="_ms"),
+            formats.known,
+            "from a file's arrival to its delivery",
+            "ms",
+            spare=1,
+        ),
+        Column(
+            "busy",
+            lambda record: record.get("busy_share"),
+            "{:.0%}".format,
+            "the share of the time in which a base station sends",
+            spare=5,
+        ),
+        Column(
+            "files\nleft",
+            lambda record: record.get("unfinished_files"),
+            "{:,}".format,
+            "unfinished at the end of their drop",
+            spare=6,
+        ),
+    ]
