@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator, NullLocator
 
 from ..intervals import Estimate, from_columns
 from ..rows import EE_UNIT, Rows, grouped
@@ -76,7 +76,7 @@ def _draw(axes: Axes, x: Any, rows: Rows, measure: Measure, label: str, look: di
     axes.plot(x, y, label=plain(label), zorder=3 + (look["markerfacecolor"] == "none"), **look)
 
 
-def _titled(axes: Axes, title: str) -> None:
+def titled(axes: Axes, title: str) -> None:
     """In lines that fit the narrowest panel."""
     lines = (plain(line) for whole in title.splitlines() for line in textwrap.wrap(whole, 30, max_lines=2))
     axes.set_title("\n".join(lines), fontsize=FONT_PT)
@@ -86,7 +86,7 @@ def against(key: str, panels: Mapping[str, Rows], measure: Measure, looks: Looks
     """A measure against a scenario key, with 95% intervals."""
     figure, all_axes = new_figure(axis_label(key), measure.label, len(panels))
     for axes, (title, rows) in zip(all_axes, panels.items(), strict=True):
-        _titled(axes, title)
+        titled(axes, title)
         _lines(axes, key, rows, measure, looks)
     all_axes[0].set_ylim(*measure.limits([row for rows in panels.values() for row in rows]))
     return with_legend(figure)
@@ -100,12 +100,21 @@ def _lines(axes: Axes, key: str, rows: Rows, measure: Measure, looks: Looks) -> 
         x = [row[key] if numeric else values.index(row[key]) for row in own]
         _draw(axes, x, own, measure, scheme, looks[scheme] | ({} if numeric else {"linestyle": "none"}))
     if not numeric:
-        axes.set_xticks(range(len(values)), [plain(value, 20) for value in values], rotation=20, ha="right")
+        labels = [plain(value, 20) for value in values]
+        if len(set(labels)) < len(labels):
+            labels = [f"{place}: {label}" for place, label in enumerate(labels, 1)]
+        axes.set_xticks(range(len(values)), labels, rotation=20, ha="right")
         axes.set_xlim(-0.5, len(values) - 0.5)
         return
-    if min(values) > 0 and max(values) >= 100 * min(values):
-        axes.set(xscale="log", xlim=(min(values) / 1.8, max(values) * 1.8))
+    least = min(filter(None, values), default=0)
+    if least > 0 and max(values) >= 100 * least:
+        axes.set(xscale="log", xlim=(least / 1.8, max(values) * 1.8))
+        if 0 in values:
+            axes.set_xscale("symlog", linthresh=least)
+            axes.set_xlim(left=-0.2 * least)
         return
+    if max(values) >= 1e5:
+        axes.xaxis.set_major_formatter(EngFormatter())
     if all(isinstance(value, int) for value in values):
         steps = np.diff(sorted(values))
         spaced = not len(steps) or steps.min() >= steps.sum() / 14
@@ -145,7 +154,7 @@ def against_bytes(panels: Mapping[str, Rows], measure: Measure, looks: Looks) ->
                 )
             if row.get("label"):
                 axes.annotate(row["label"], (wire, y), (-9, -3), textcoords="offset points", ha="right", size=FONT_PT)
-        _titled(axes, title)
+        titled(axes, title)
         axes.set_xscale("symlog", linthresh=linear_to, linscale=0.6)
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlim=(-0.6 * linear_to, 2.5 * max([*sizes, 1])), ylim=measure.limits(rows))

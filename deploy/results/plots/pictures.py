@@ -1,19 +1,22 @@
 """Which plots a run or a sweep has, for its report, its folder and Python alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from ....common.schemes.table import SCHEMES
 from ..rows import Rows, grouped, scheme_rows, shown_reference
-from ..summary import is_weighted
+from ..summary import has_traffic, is_weighted
 from ..sweep_results import SweepResults
-from . import comparisons, single_run
+from . import comparisons, single_run, traffic
 from .labels import key_label, setting_label
 from .style import FONT_PT, styles
 
 _MOST_PANELS = 12
+_TRADE = "UPT is the user-perceived throughput. Down and to the right is better."
 
 
 @dataclass(frozen=True)
@@ -34,20 +37,22 @@ def run_pictures(result: dict[str, Any]) -> list[Picture]:
         return pictures
     spread, weighted = _bars(rows), is_weighted(result)
     looks, ee, name = styles(grouped(rows, "scheme")), comparisons.ee(weighted), _ee_name(weighted)
-    figure = comparisons.by_scheme(rows, ee, looks)
-    pictures.append(Picture("ee", f"{name} by scheme", f"The mean over scored slots.{spread}", figure))
+    if has_traffic(result):
+        pictures += _traffic_pictures(result, rows, looks)
+    method = "All delivered bits over all joules." if has_traffic(result) else "The mean over scored slots."
+    pictures.append(Picture("ee", f"{name} by scheme", method + spread, comparisons.by_scheme(rows, ee, looks)))
     compared = ee
     if (of := shown_reference(rows)) is not None and len(rows) > 1:
         compared = comparisons.share_of(of, weighted)
         shown, left_out = _close_up(rows, compared)
         figure = comparisons.by_scheme(shown, compared, looks)
         pictures.append(Picture("share", f"Share of {of}", f"Taken drop by drop.{spread}{left_out}", figure))
-    rates, volumes = single_run.rate_distribution(result), single_run.bytes_by_kind(result)
+    if not has_traffic(result):
+        rates = single_run.rate_distribution(result)
+        pictures.append(Picture("rates", "User rates", "Each user's mean rate, over all drops.", rates))
+    volumes = single_run.bytes_by_kind(result)
     ways = "Up is from the agents. Payload is the numbers alone." if volumes else "No backhaul was counted."
-    pictures += [
-        Picture("rates", "User rates", "Each user's mean rate, over all drops.", rates),
-        Picture("bytes", "Bytes by message kind", ways, volumes),
-    ]
+    pictures.append(Picture("bytes", "Bytes by message kind", ways, volumes))
     if rows[0]["backhaul_bytes_per_slot"] is not None:
         close = comparisons.close_to_best(rows, compared)
         panels = {"All schemes": rows, "The best": close} if 1 < len(close) < len(rows) else {"": rows}
@@ -58,21 +63,50 @@ def run_pictures(result: dict[str, Any]) -> list[Picture]:
     return pictures
 
 
+def _traffic_pictures(result: dict[str, Any], rows: Rows, looks: comparisons.Looks) -> list[Picture]:
+    distribution = traffic.upt_distribution(result)
+    files = "Over all drops, unfinished files included." if distribution else "No file arrived."
+    states = "Busy is a sending base station's fixed power, and its amplifiers come on top."
+    return [
+        Picture(
+            "power_vs_upt", "Power against UPT", _TRADE + _bars(rows), traffic.power_against_upt({"": rows}, looks)
+        ),
+        Picture("upt", "User-perceived throughput", files, distribution),
+        Picture("states", "Where the joules go", states, traffic.power_by_state(result)),
+        Picture(
+            "timeline",
+            "Each base station's state",
+            "The start of the first drop. The sleep states count from the lightest.",
+            traffic.timeline(result, list(result["schemes"])[:_MOST_PANELS]),
+        ),
+    ]
+
+
 def sweep_pictures(sweep: SweepResults) -> list[Picture]:
-    """The EE and the paired share against each swept key, with a panel for each setting of the other keys."""
+    """Each measure against each swept key, with a panel for each setting of the other keys."""
     keys, rows = list(sweep.manifest["over"]), sweep.rows
     looks, spread = styles(grouped(rows, "scheme")), _bars(rows)
 
-    def against(key: str, shown: Rows, measure: comparisons.Measure) -> Figure:
+    def in_panels(key: str, shown: Rows, draw: Callable[[dict[str, Rows]], Figure]) -> Figure:
         labelled = [{**row, "panel": setting_label({k: row[k] for k in keys if k != key})} for row in shown]
         groups = grouped(labelled, "panel")
-        figure = comparisons.against(key, dict(list(groups.items())[:_MOST_PANELS]), measure, looks)
+        figure = draw(dict(list(groups.items())[:_MOST_PANELS]))
         if len(groups) > _MOST_PANELS:
             figure.suptitle(f"The first {_MOST_PANELS} of {len(groups)} settings", fontsize=FONT_PT)
         return figure
 
+    def against(key: str, shown: Rows, measure: comparisons.Measure) -> Figure:
+        return in_panels(key, shown, lambda panels: comparisons.against(key, panels, measure, looks))
+
     pictures, of = [], shown_reference(rows)
     for key in keys:
+        if sweep.has_traffic:
+            for name, measure in (("Power", traffic.POWER), ("UPT", traffic.UPT)):
+                title = f"{name} against the {key_label(key)}"
+                pictures.append(Picture(f"{name.lower()}_vs_{key}", title, spread.strip(), against(key, rows, measure)))
+            figure = in_panels(key, rows, partial(traffic.power_against_upt, looks=looks, key=key))
+            title = f"Power against UPT as the {key_label(key)} varies"
+            pictures.append(Picture(f"power_vs_upt_over_{key}", title, _TRADE + spread, figure))
         figure = against(key, rows, comparisons.ee(sweep.weighted, sweep.manifest["predict_only"]))
         title = f"{_ee_name(sweep.weighted)} against the {key_label(key)}"
         pictures.append(Picture(f"ee_vs_{key}", title, spread.strip(), figure))

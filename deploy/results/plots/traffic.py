@@ -1,0 +1,100 @@
+"""The plots of results with traffic."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from ...testbed.traffic.energy import SIGNS
+from ..rows import Rows, grouped
+from ..summary import Summary
+from .comparisons import Looks, Measure, titled
+from .style import FONT_PT, new_figure, plain, styles, with_legend
+
+POWER = Measure("consumed_power", "_w", 1, "Power drawn (W)", from_zero=True)
+UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
+
+_AWAKE_COLOURS = {"busy": "#CC6677", "idle": "#DDCC77", "waking": "#117733"}
+_OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000"}
+
+
+def _state_colours(result: Summary) -> dict[str, str | tuple[float, ...]]:
+    """In the order of the timeline's signs. Deeper sleep is a paler blue."""
+    count = len(result["scenario"]["sleep_states"])
+    shades = np.linspace((0.2, 0.4, 0.7), (0.87, 0.93, 0.98), count)
+    return {**_AWAKE_COLOURS, **{f"sleep {index}": tuple(shade) for index, shade in enumerate(shades)}}
+
+
+def power_against_upt(panels: Mapping[str, Rows], looks: Looks, key: str | None = None) -> Figure:
+    """A line for each scheme along a swept key, whose first and last values stand at the first scheme's line.
+
+    The axes fit the markers and not their bars, which hold what all schemes share: the chance of the drops."""
+    figure, all_axes = new_figure(UPT.label, POWER.label, len(panels), share_y=False)
+    for axes, (title, rows) in zip(all_axes, panels.items(), strict=True):
+        titled(axes, title)
+        lines = grouped([row for row in rows if row.get("upt_bps") is not None], "scheme")
+        for scheme, own in lines.items():
+            look = looks[scheme] if key else {**looks[scheme], "linestyle": "none"}
+            axes.plot(UPT.of(own)[0], POWER.of(own)[0], label=plain(scheme), **look)
+        axes.margins(0.15)
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        for scheme, own in lines.items():
+            (x, x_halves), (y, y_halves) = UPT.of(own), POWER.of(own)
+            axes.errorbar(x, y, y_halves, x_halves, "none", ecolor=looks[scheme]["color"], elinewidth=0.5, alpha=0.25)
+        if key and lines:
+            first = next(iter(lines.values()))
+            for row in (first[0], first[-1]):
+                text = f"{row[key]:g}" if isinstance(row[key], float) else plain(row[key], 12)
+                place = row["upt_bps"] * UPT.scale, row["consumed_power_w"]
+                axes.annotate(text, place, (-2, 6), textcoords="offset points", ha="right", size=FONT_PT - 1)
+    return with_legend(figure)
+
+
+def upt_distribution(result: Summary) -> Figure | None:
+    figure, (axes,) = new_figure("A file's UPT (Mbit/s)", "Share of files at or below")
+    for scheme, look in styles(result["schemes"]).items():
+        if (percentiles := result["schemes"][scheme]["upt_percentiles_bps"]) is None:
+            return None
+        shares = np.linspace(0, 1, len(percentiles))
+        axes.plot(np.array(percentiles) / 1e6, shares, label=plain(scheme), markevery=0.2, **look)
+    axes.set(xlim=(0, None), ylim=(0, 1.02))
+    return with_legend(figure)
+
+
+def power_by_state(result: Summary) -> Figure:
+    schemes = result["schemes"]
+    figure, (axes,) = new_figure(POWER.label, "")
+    figure.set_figheight(0.7 + 0.2 * len(schemes))
+    left, colours = np.zeros(len(schemes)), _state_colours(result) | _OTHER_COLOURS
+    for state in next(iter(schemes.values()))["power_by_state_w"]:
+        watts = np.array([figures["power_by_state_w"][state] for figures in schemes.values()])
+        if watts.any():
+            axes.barh(range(len(schemes)), watts, 0.7, left, color=colours[state], label=state)
+            left += watts
+    axes.set_yticks(range(len(schemes)), [plain(scheme, 20) for scheme in schemes])
+    axes.set_ylim(len(schemes) - 0.4, -0.6)
+    return with_legend(figure)
+
+
+def timeline(result: Summary, schemes: list[str]) -> Figure:
+    colours = _state_colours(result)
+    signs, palette = SIGNS[: len(colours)], ListedColormap(list(colours.values()))
+    figure, all_axes = new_figure("Time (ms)", "Base station", len(schemes))
+    seen: set[int] = set()
+    for axes, scheme in zip(all_axes, schemes, strict=True):
+        states = np.array([[signs.index(sign) for sign in row] for row in result["schemes"][scheme]["timeline"]])
+        extent = 0, states.shape[1] * result["scenario"]["slot_ms"], len(states) - 0.5, -0.5
+        axes.imshow(
+            states, palette, vmin=-0.5, vmax=len(signs) - 0.5, extent=extent, aspect="auto", interpolation="none"
+        )
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.grid(False)
+        titled(axes, scheme)
+        seen.update(np.unique(states))
+    for index, (state, colour) in enumerate(colours.items()):
+        if index in seen:
+            all_axes[-1].add_patch(Rectangle((0, 0), 0, 0, color=colour, linewidth=0, label=state))
+    return with_legend(figure)
