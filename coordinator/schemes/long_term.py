@@ -77,9 +77,9 @@ class LongTerm(CoordinatorSide):
         network, users = self.network.only(list(reports))
         places = np.full(self.network.total_users, -1)
         places[users] = np.arange(len(users))
-        statistics = [report.statistics.renumbered(places) for report in reports.values()]
-        recipients = [Recipient(bs, report.number, places[report.links]) for bs, report in reports.items()]
         complete = network.cells == self.network.cells
+        statistics = [each.statistics if complete else each.statistics.renumbered(places) for each in reports.values()]
+        recipients = [Recipient(bs, report.number, places[report.links]) for bs, report in reports.items()]
         return self.solve(Problem(network, users, statistics, recipients, epoch, complete, warm))
 
     def _solve(self, problem: Problem) -> Outcome:

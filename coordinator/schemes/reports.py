@@ -25,11 +25,7 @@ class Report:
 
 def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
     users, antennas = network.total_users, network.antennas
-    links = np.arange(users) if message.links is None else message.links
-    if links.ndim != 1 or (np.diff(links) <= 0).any() or (links >= users).any():
-        raise m.ProtocolError(f"links must be rising user numbers below {users}")
-    if (network.serving[links] == bs).sum() != network.users[bs]:
-        raise m.ProtocolError("links must include all the own users")
+    links = np.arange(users) if message.links is None else _checked_links(network, bs, message.links)
     covariances = None
     spectrum: Floats = np.ones(antennas)
     if message.covariances is not None:
@@ -51,6 +47,14 @@ def read_report(network: Network, bs: int, message: m.Statistics) -> Report:
     gains = np.where(gains < 1e-60, 0.0, gains)
     errors = read_errors(message.errors, len(links), antennas)
     return Report(message.report, Statistics(gains, spectrum, covariances, errors, links))
+
+
+def _checked_links(network: Network, bs: int, links: Ints) -> Ints:
+    if links.ndim != 1 or (np.diff(links) <= 0).any() or (links >= network.total_users).any():
+        raise m.ProtocolError(f"links must be rising user numbers below {network.total_users}")
+    if (network.serving[links] == bs).sum() != network.users[bs]:
+        raise m.ProtocolError("links must include all the own users")
+    return links
 
 
 def read_errors(packed: Floats | None, links: int, antennas: int) -> Covariances:
