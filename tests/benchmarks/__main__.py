@@ -7,12 +7,13 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, memory, scale, speed, targets, transport
+    from benchmarks import core, memory, scale, speed, targets, traffic, transport
 
     groups = {
         "targets": targets,
         "core": core,
         "speed": speed,
+        "traffic": traffic,
         "transport": transport,
         "scale": scale,
         "memory": memory,
