@@ -7,6 +7,7 @@ from support.samples import ROOT
 
 RZF, REBUILT, SCHEDULED = (f"{ROOT}/docs/examples/{name.lower()}.py:{name}" for name in ("Rzf", "Rebuilt", "Scheduled"))
 FAIR = f"{ROOT}/docs/examples/proportional_fair.py:ProportionalFair"
+LEARNED = f"{ROOT}/docs/examples/learned.py:Learned"
 SMALL = {"drops": 2, "slots": 6}
 SMALL_FLAGS = ("--set", "drops=2", "--set", "slots=6")
 

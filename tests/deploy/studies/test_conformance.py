@@ -7,7 +7,7 @@ from joulebeam import InputError, check
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.studies.conformance import check_scheme
-from support.own_schemes import FAIR, REBUILT, RZF, SCHEDULED, write_scheme
+from support.own_schemes import FAIR, LEARNED, REBUILT, RZF, SCHEDULED, write_scheme
 from support.processes import JOULEBEAM, cli
 
 
@@ -15,7 +15,9 @@ def failed(scheme):
     return {each.trial: each.fault for each in check_scheme(Request(schemes=scheme)) if each.fault}
 
 
-@pytest.mark.parametrize("scheme", [RZF, REBUILT, SCHEDULED, FAIR, *SCHEMES], ids=lambda name: name.rpartition(":")[2])
+@pytest.mark.parametrize(
+    "scheme", [RZF, REBUILT, SCHEDULED, FAIR, LEARNED, *SCHEMES], ids=lambda name: name.rpartition(":")[2]
+)
 def test_the_examples_and_the_built_in_schemes_conform(scheme):
     assert failed(scheme) == {}
 
