@@ -67,6 +67,6 @@ $(VENV)/.has-core: $(BUILT_FROM) | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.has-tools: $(BUILT_FROM) | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,test]'
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,rl,test]'
 	@$(TELL_CORE)
 	@touch $@ $(VENV)/.has-core

@@ -8,17 +8,43 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .agents import Agent, AgentStatus, build_beams
-    from .common import Channels, Gains, InputError, Parameters, RunError, Scheme
+    from .common import Channels, Gains, InputError, Parameters, Policy, RunError, Scheme
     from .coordinator import optimize
-    from .deploy import TrainingData, check, draw, load, report, run, score, solve, sweep, training_data
+    from .deploy import (
+        TrainingData,
+        check,
+        draw,
+        gym_env,
+        load,
+        parallel_env,
+        report,
+        run,
+        score,
+        solve,
+        sweep,
+        training_data,
+    )
 
     __version__: str
 
 _HOMES = {
-    "common": ("Channels", "Gains", "InputError", "Parameters", "RunError", "Scheme"),
+    "common": ("Channels", "Gains", "InputError", "Parameters", "Policy", "RunError", "Scheme"),
     "agents": ("Agent", "AgentStatus", "build_beams"),
     "coordinator": ("optimize",),
-    "deploy": ("TrainingData", "check", "draw", "load", "report", "run", "score", "solve", "sweep", "training_data"),
+    "deploy": (
+        "TrainingData",
+        "check",
+        "draw",
+        "gym_env",
+        "load",
+        "parallel_env",
+        "report",
+        "run",
+        "score",
+        "solve",
+        "sweep",
+        "training_data",
+    ),
 }
 
 __all__ = [
@@ -28,14 +54,17 @@ __all__ = [
     "Gains",
     "InputError",
     "Parameters",
+    "Policy",
     "RunError",
     "Scheme",
     "TrainingData",
     "build_beams",
     "check",
     "draw",
+    "gym_env",
     "load",
     "optimize",
+    "parallel_env",
     "report",
     "run",
     "score",

@@ -1,5 +1,7 @@
 """One agent's part in a launched run: every scheme on every drop, as a `script`."""
 
+from collections.abc import Sequence
+
 from ..common.job import Account, Job
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
@@ -7,6 +9,7 @@ from ..common.wire.keys import COORDINATOR, METER
 from .bursty import serve_waiting_users, skip_full_buffer_plan
 from .bursty.launched import take_turns
 from .bursty.radio import BurstyRadio
+from .control import ControlledStation
 from .muting import open_station
 from .radio import Radio
 from .script import Script, Step, exchange
@@ -19,12 +22,14 @@ _BLOCKS_IN_FLIGHT = 4
 class LaunchedAgent:
     def __init__(self, job: Job, bs: int) -> None:
         self.account = Account()
+        self.station: Station | None = None
+        """With traffic, the one that is at work."""
         self._job, self._bs = job, bs
         self._unanswered = 0
 
-    def script(self) -> Script:
+    def script(self, drops: Sequence[int] | None = None) -> Script:
         job = self._job
-        for drop in range(job.scenario.drops):
+        for drop in range(job.scenario.drops) if drops is None else drops:
             yield from self._with_traffic(drop) if job.scenario.bursty else self._with_full_buffers(drop)
         yield from self._catch_up()
 
@@ -75,8 +80,10 @@ class LaunchedAgent:
     def _with_traffic(self, drop: int) -> Script:
         job, radio = self._job, BurstyRadio(self._job, self._bs, drop)
         for choice in job.schemes:
-            station = open_station(choice, job.scenario, self._bs, drop)
-            serve_waiting_users(station, choice, job.scenario)
-            skip_full_buffer_plan(station, choice, job.scenario)
+            scenario = choice.scenario_for_beams(job.scenario)
+            opener = open_station if choice.control is None else ControlledStation
+            station = self.station = opener(choice, scenario, self._bs, drop)
+            serve_waiting_users(station, choice.beamformer, scenario)
+            skip_full_buffer_plan(station, choice.beamformer, scenario)
             yield from self._report(choice, drop, station, radio)
             yield from take_turns(job, choice, drop, station, radio, self.account.timing(choice.name, setup=False))

@@ -5,5 +5,6 @@ from .files.channels.opening import Channels
 from .files.gains.gain_table import Gains
 from .model.parameters import Parameters
 from .schemes.interface import Scheme
+from .schemes.policy import Policy
 
-__all__ = ["Channels", "Gains", "InputError", "Parameters", "RunError", "Scheme"]
+__all__ = ["Channels", "Gains", "InputError", "Parameters", "Policy", "RunError", "Scheme"]

@@ -7,14 +7,29 @@ if TYPE_CHECKING:
     from .api import check, report, run, sweep
     from .arrays_api import draw, score, solve
     from .learning.data import TrainingData, training_data
+    from .learning.environments import gym_env, parallel_env
     from .results.loaded import load
 
-__all__ = ["TrainingData", "check", "draw", "load", "report", "run", "score", "solve", "sweep", "training_data"]
+__all__ = [
+    "TrainingData",
+    "check",
+    "draw",
+    "gym_env",
+    "load",
+    "parallel_env",
+    "report",
+    "run",
+    "score",
+    "solve",
+    "sweep",
+    "training_data",
+]
 
 _HOMES = {
     ".api": ("run", "sweep", "check", "report"),
     ".arrays_api": ("draw", "solve", "score"),
     ".learning.data": ("TrainingData", "training_data"),
+    ".learning.environments": ("parallel_env", "gym_env"),
     ".results.loaded": ("load",),
 }
 

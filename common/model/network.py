@@ -169,6 +169,10 @@ class Network:
             self, antennas=int(active.max()), active=active, max_power_w=self.max_power_w * (active / self.active)
         )
 
+    def with_power_priced(self, factors: Floats | float) -> "Network":
+        """As a scheme sees it, if each BS's radiated watts are to cost that many times what they do."""
+        return replace(self, inefficiency=self.inefficiency * factors)
+
     def rate_bps(self, sinr: Floats, library: Any = np) -> Floats:
         rate: Floats = self.bandwidth_hz / math.log(2) * library.log1p(sinr)
         return rate

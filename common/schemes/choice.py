@@ -4,15 +4,17 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import isfunction, signature
 from typing import Any
 
 from ..errors import InputError, SchemeError, unknown
+from ..model.scenario import Scenario
 from ..notices import notice, some
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
 from .options import options_for
+from .policy import Control, Policy
 from .table import DEFAULT_SCHEMES, SCHEMES, Traits
 
 Named = str | type[Scheme]
@@ -30,10 +32,22 @@ class Choice:
     traits: Traits
     code: Code | None = None
     """None for a built-in scheme."""
+    control: Control | None = None
+    """For a `Policy`, or for an environment, which has no code. The traits are then those of its `beamformer`."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Choice":
-        return cls(data["name"], Traits(**data["traits"]), data["code"] and Code(**data["code"]))
+        code, control = data["code"] and Code(**data["code"]), data["control"] and Control(**data["control"])
+        return cls(data["name"], Traits(**data["traits"]), code, control)
+
+    @property
+    def beamformer(self) -> "Choice":
+        """The scheme that makes the beams: itself, or the built-in one that it controls."""
+        return self if self.control is None else Choice(self.control.scheme, self.traits)
+
+    def scenario_for_beams(self, scenario: Scenario) -> Scenario:
+        """Where a policy chooses the antennas, its beamformer must not choose them too."""
+        return scenario if self.control is None else replace(scenario, antenna_muting=False)
 
     def slot_by_slot(self, delay_slots: float) -> bool:
         """Feedback comes after each slot. And to a user's scheme that sends aged CSI, later slots would be fresh."""
@@ -69,6 +83,8 @@ def choose(names: Named | Iterable[Named] | None, options: Mapping[str, Any]) ->
 def one_live(chosen: Sequence[Choice]) -> Choice:
     if len(chosen) > 1:
         raise InputError("a service runs one scheme: name only that")
+    if chosen[0].control is not None:
+        raise InputError(f"'{chosen[0].name}' cannot run as a service, since it is a Policy: use `run` or `deploy`")
     if chosen[0].traits.rounds:
         raise InputError(f"'{chosen[0].name}' cannot run as a service, since it has rounds: use `run` or `deploy`")
     return chosen[0]
@@ -111,6 +127,8 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         raise SchemeError(f"{code}: its name {kind.name!r} must be up to 40 letters, digits, spaces or _ + . -")
     if kind.name.lower() in SCHEMES:
         raise SchemeError(f"{code}: '{kind.name}' is a built-in scheme: set another `name` in the class")
+    if issubclass(kind, Policy):
+        return _policy(kind, code, options)
     rounds = options_for(kind, options).get("rounds", kind.rounds)
     if type(rounds) is not int or not 0 <= rounds <= 10**4:
         raise SchemeError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to 10000")
@@ -132,6 +150,17 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         feedback=defines("observe") and not _is_a_helper(kind, code),
     )
     return Choice(kind.name, traits, code)
+
+
+def _policy(kind: type[Policy], code: Code, options: Mapping[str, Any]) -> Choice:
+    if kind.act is Policy.act:
+        raise SchemeError(f"{code} has no method `act`")
+    methods = [name for name, value in vars(Scheme).items() if isfunction(value)]
+    if unused := [name for name in methods if getattr(kind, name) is not getattr(Scheme, name)]:
+        raise SchemeError(f"{code} has {some(unused)}, but of a Policy only `act` is called: derive it from Scheme")
+    chosen = options_for(kind, options)
+    control = Control.checked(chosen.get("scheme", kind.scheme), chosen.get("period_slots", kind.period_slots))
+    return Choice(kind.name, SCHEMES[control.scheme], code, control)
 
 
 def _is_a_helper(kind: type[Scheme], code: Code) -> bool:

@@ -19,6 +19,7 @@ from .code.loaded_files import Report
 from .code.places import hidden_by_libraries, is_file, locate, module_and_homes, module_path
 from .code.project import Project
 from .interface import Scheme
+from .policy import Policy
 
 ENTRY_POINTS = "joulebeam.schemes"
 
@@ -196,4 +197,4 @@ def _class_in(module: object, code: Code) -> type[Scheme]:
 
 
 def is_scheme(value: object) -> TypeGuard[type[Scheme]]:
-    return isinstance(value, type) and issubclass(value, Scheme) and value is not Scheme
+    return isinstance(value, type) and issubclass(value, Scheme) and value not in (Scheme, Policy)

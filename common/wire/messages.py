@@ -299,6 +299,13 @@ class WaitingList(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Setting(Message):
+    CODE, PLANE = 56, BACKHAUL
+    active: int
+    price_factor: float
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement(Message):
     CODE, PLANE = 32, MEASUREMENT
     scheme: str

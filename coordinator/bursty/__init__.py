@@ -13,6 +13,7 @@ _FOLLOWING: dict[str, type[FollowsWaiting]] = {"statistical": Statistical, "refi
 
 def bursty_side(choice: Choice, scenario: Scenario, drop: int) -> CoordinatorSide:
     """For a launched run with traffic, which needs no plan for full buffers."""
+    choice, scenario = choice.beamformer, choice.scenario_for_beams(scenario)
     if choice.code is not None:
         return coordinator_side(choice, scenario, drop)
     if choice.name in _FOLLOWING:

@@ -1,6 +1,6 @@
 """`statistical` and `refined` with traffic: the paper's optimiser on the waiting users, and answers only on events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
+from ..large_system.muting import muted
 from ..large_system.waiting import WaitingPlan, WaitingPlanner
 from ..schemes.long_term import LongTerm, Problem
 from ..schemes.side import Outcome, Work
@@ -43,11 +44,14 @@ class FollowsWaiting(BurstySide):
         """The BSs that have forgotten what they were told, by falling idle or by leaving."""
         self._planner: WaitingPlanner | None = None
         self.activity.waiting[:] = True
+        self._settings: dict[int, m.Setting] | None = None
+        """What policies have chosen for their BSs. A service takes none."""
 
     def follow_all(self) -> "FollowsWaiting":
         """For a launched run, in which nobody waits until a BS says so."""
         self._followers.update(range(self.network.cells))
         self.activity.waiting[:] = False
+        self._settings = {}
         return self
 
     def note(self, problem: Problem) -> None:
@@ -55,6 +59,9 @@ class FollowsWaiting(BurstySide):
         self._planner = None
 
     def receive(self, bs: int, message: m.Message) -> None:
+        if isinstance(message, m.Setting) and self._settings is not None:
+            self._settings[bs], self._planner = message, None
+            return
         super().receive(bs, message)
         if isinstance(message, m.Waiting):
             if bs not in self._followers or not message.users.any():
@@ -82,8 +89,9 @@ class FollowsWaiting(BurstySide):
         problem, objective = self.problem, self.scenario.objective
         network = problem.network
         if self._planner is None:
-            self._planner = WaitingPlanner(network, problem.statistics, self.scenario.max_passes)
-            self._muted = self._as_muted(problem)
+            as_set = self._as_set(problem)
+            self._planner = WaitingPlanner(as_set.network, as_set.statistics, self.scenario.max_passes)
+            self._muted = self._as_muted(as_set)
             self._gains = np.array([each.to_all(network.total_users).gains for each in problem.statistics])
         places = np.flatnonzero(waiting[problem.users])
         users, busy = problem.users[places], np.unique(network.serving[places])
@@ -100,6 +108,15 @@ class FollowsWaiting(BurstySide):
                 if (answer := self._answer(bs, place, solved, own, cost > _LEAST_COST * solved.weights)) is not None:
                     outcome.messages.append((bs, answer))
         return outcome
+
+    def _as_set(self, problem: Problem) -> Problem:
+        """With the antennas and the prices of power that the BSs have told."""
+        if not self._settings:
+            return problem
+        told = [self._settings.get(to.bs, m.Setting(self.network.antennas, 1.0)) for to in problem.recipients]
+        network, statistics = muted(problem.network, problem.statistics, np.array([each.active for each in told]))
+        network = network.with_power_priced(np.array([each.price_factor for each in told]))
+        return replace(problem, network=network, statistics=statistics)
 
     def _as_muted(self, problem: Problem) -> Network:
         """The whole network, with the antennas that the problem's BSs use."""

@@ -66,7 +66,7 @@ def prepare(
         _check_delay_fits_file(job)
         check_memory(
             scenario,
-            job.schemes,
+            beamformers := tuple(choice.beamformer for choice in job.schemes),
             processes=processes,
             predict_only=predict_only,
             links=partial(channel_input.most_links, scenario),
@@ -84,7 +84,8 @@ def prepare(
                 inputs["parameters"] = os.fspath(request.parameters)
         job = with_traffic(job, predict_only=predict_only)
         _notice_caveats(job)
-        notice_unused_keys(job, preset_keys(request.scenario) - set(scenario_values(request.overrides)))
+        presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
+        notice_unused_keys(replace(job, schemes=beamformers), presets)
     return CheckedJob(job, inputs, positions, notices)
 
 

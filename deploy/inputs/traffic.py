@@ -14,6 +14,8 @@ _FEW_FILES = 20
 
 def with_traffic(job: Job, *, predict_only: bool) -> Job:
     scenario = job.scenario
+    if not scenario.bursty and (policies := [choice.name for choice in job.schemes if choice.control]):
+        raise InputError(f"'{policies[0]}' is a Policy, which needs traffic: use `bursty`, or set traffic_model")
     if scenario.bursty and predict_only:
         notice("this prediction is for full buffers, and ignores traffic_model: `run` measures with traffic")
     if not scenario.bursty or predict_only or not job.schemes:

@@ -1,7 +1,7 @@
 """A whole run in one process: the same agents, coordinator, meter and encoder, driven by a plain loop."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 from threadpoolctl import threadpool_limits
@@ -29,18 +29,20 @@ def one_blas_thread(antennas: int) -> threadpool_limits:
 class _Seat:
     """One agent, with what would be its two sockets."""
 
-    def __init__(self, job: Job, bs: int, servers: dict[str, Callable[[int, m.Message], None]]) -> None:
+    def __init__(
+        self, job: Job, bs: int, servers: Mapping[str, Callable[[int, m.Message], None]], drops: Sequence[int] | None
+    ) -> None:
         self.agent, self.done = LaunchedAgent(job.for_agent(bs), bs), False
         self.inboxes: dict[str, deque[m.Message]] = {peer: deque() for peer in servers}
         self._bs, self._servers = bs, servers
         self._wire = Imitation(self.agent.account.traffic, job.scenario.wire_precision)
         for _ in servers:
             self._wire.join_and_leave(hello(job.scenario, bs))
-        self.go_on = partial(next, self._work(), None)
+        self.go_on = partial(next, self._work(drops), None)
         """Runs the agent until it must wait for a message."""
 
-    def _work(self) -> Iterator[None]:
-        script, reply, carry = self.agent.script(), None, self._wire.carry
+    def _work(self, drops: Sequence[int] | None) -> Iterator[None]:
+        script, reply, carry = self.agent.script(drops), None, self._wire.carry
         while True:
             try:
                 peer, scheme, messages, waits = script.send(reply)
@@ -55,27 +57,42 @@ class _Seat:
         self.done = True
 
 
-def run_in_process(job: Job, meter: Meter) -> list[Account]:
-    """Returns the agents' accounts, and then the coordinator's."""
-    coordinator = LaunchedCoordinator(job.for_coordinator())
-    seats = [_Seat(job, bs, {COORDINATOR: coordinator.received, METER: meter.take}) for bs in range(job.scenario.cells)]
-    ready = deque(seats)
+class OneProcess:
+    """All roles of a run, on these drops or on all. Whoever holds back a message of the meter's pauses them."""
 
-    def deliver(peer: str, bs: int, message: m.Message) -> None:
-        seats[bs].inboxes[peer].append(message)
-        ready.append(seats[bs])
+    def __init__(self, job: Job, meter: Meter, drops: Sequence[int] | None = None) -> None:
+        self._coordinator = LaunchedCoordinator(job.for_coordinator())
+        servers = {COORDINATOR: self._coordinator.received, METER: meter.take}
+        self._seats = [_Seat(job, bs, servers, drops) for bs in range(job.scenario.cells)]
+        self._ready, self.agents = deque(self._seats), [seat.agent for seat in self._seats]
+        meter.reply = partial(self.deliver, METER)
 
-    meter.reply = partial(deliver, METER)
-    with one_blas_thread(job.scenario.antennas):
+    def deliver(self, peer: str, bs: int, message: m.Message) -> None:
+        self._seats[bs].inboxes[peer].append(message)
+        self._ready.append(self._seats[bs])
+
+    def go_on(self) -> None:
+        """Until no role has anything to do."""
+        ready, coordinator = self._ready, self._coordinator
         while True:
             while ready:
                 ready.popleft().go_on()
             if (task := coordinator.due()) is None:
-                break
+                return
             outcome = perform(task[1])
             coordinator.done(task[0], outcome)
             for bs, message in outcome.messages:
-                deliver(COORDINATOR, bs, message)
-    if not all(seat.done for seat in seats):
-        raise RunError("the two sides of a scheme wait for each other")
-    return [*(seat.agent.account for seat in seats), coordinator.account]
+                self.deliver(COORDINATOR, bs, message)
+
+    def accounts(self) -> list[Account]:
+        """At the end: the agents', and then the coordinator's."""
+        if not all(seat.done for seat in self._seats):
+            raise RunError("the two sides of a scheme wait for each other")
+        return [*(agent.account for agent in self.agents), self._coordinator.account]
+
+
+def run_in_process(job: Job, meter: Meter) -> list[Account]:
+    roles = OneProcess(job, meter)
+    with one_blas_thread(job.scenario.antennas):
+        roles.go_on()
+    return roles.accounts()

@@ -8,6 +8,7 @@ from .air import Air, FeedbackAir, Scored
 from .measurements import check_measurement
 from .scoreboard import Scoreboard
 from .traffic.air import BurstyAir
+from .traffic.controlled_air import ControlledAir
 
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""
@@ -35,7 +36,7 @@ class Meter:
     def take(self, bs: int, part: m.Message) -> None:
         """From an agent in this process, which has checked its beams."""
         assert isinstance(part, m.Measurement | m.Idle | m.Begin)
-        air, key = self._air(part.scheme, part.drop), (part.scheme, part.drop, getattr(part, "slot", -1))
+        air, key = self.air(part.scheme, part.drop), (part.scheme, part.drop, getattr(part, "slot", -1))
         parts = self._blocks.setdefault(key, {})
         parts[bs] = part
         if len(parts) == air.transmitters:
@@ -46,11 +47,11 @@ class Meter:
             for score in scores:
                 self._record(score)
 
-    def _air(self, scheme: str, drop: int) -> Air:
+    def air(self, scheme: str, drop: int) -> Air:
         if (scheme, drop) not in self._airs:
             scenario, choice = self._job.scenario, self._job.choice(scheme)
             if scenario.bursty:
-                self._airs[scheme, drop] = BurstyAir(self._job, choice, drop)
+                self._airs[scheme, drop] = (ControlledAir if choice.control else BurstyAir)(self._job, choice, drop)
             elif choice.traits.feedback:
                 self._airs[scheme, drop] = FeedbackAir(scenario.network, scenario.slots, scenario.block_slots)
             else:

@@ -35,13 +35,13 @@ class BurstyAir(Air):
     while users wait. Every BS has one in the first slot.
     """
 
-    def __init__(self, job: Job, choice: Choice, drop: int) -> None:
+    def __init__(self, job: Job, choice: Choice, drop: int, block_slots: int | None = None) -> None:
         scenario, network = job.scenario, job.scenario.network
         super().__init__(network)
         self._scheme, self._drop, self._slots, self._slot_s = choice.name, drop, scenario.slots, scenario.slot_ms / 1000
         self._queues = Queues(arrivals(job, drop), scenario.slots, self._slot_s)
-        self._energy = EnergyBook(scenario, scenario.block_slots)
-        self._block_slots, self._keeps_beams = scenario.block_slots, job.save_beams
+        self._block_slots, self._keeps_beams = block_slots or scenario.block_slots, job.save_beams
+        self._energy = EnergyBook(scenario, self._block_slots)
         self._on_demand = scenario.sounding == "on_demand"
         self._always = choice.code is not None and choice.traits.in_every_slot
         self._refresh = whole_slots(REFRESH_MS / scenario.slot_ms)

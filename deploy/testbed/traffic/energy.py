@@ -25,6 +25,7 @@ class EnergyBook:
         self._antennas, self._sleep_w, self._transition_j = np.zeros((3, scenario.cells, block_slots))
         self._kinds = ["busy", "idle", "waking", *(f"sleep {index}" for index in range(len(self._states)))]
         self.joules = dict.fromkeys(["amplifiers", *self._kinds, "transitions"], 0.0)
+        self.joules_by_bs = np.zeros(scenario.cells)
         self.busy_slots = 0
         self.timeline = [""] * scenario.cells
         """The first slots of each BS: # busy, . awake and idle, w waking, or the index of its sleep state."""
@@ -58,6 +59,8 @@ class EnergyBook:
         by_kind = np.bincount(doing.ravel(), state_w.ravel(), len(self._kinds))
         for name, summed_w in zip(self.joules, [amplifiers_w.sum(), *by_kind, transitions_w.sum()], strict=True):
             self.joules[name] += float(summed_w) * self._slot_s
+        drawn_w = state_w.sum(axis=1) + radiated_w.sum(axis=0) * network.inefficiency
+        self.joules_by_bs += drawn_w * self._slot_s + self._transition_j.sum(axis=1)
         self.busy_slots += int((doing == BUSY).sum())
         if self._first < _TIMELINE_SLOTS:
             for bs, row in enumerate(doing[:, : _TIMELINE_SLOTS - self._first].tolist()):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....common.arrays import Floats
 from ....common.radio.fading import whole_slots
 from .arrivals import File, Files
 from .files import FileRecord
@@ -23,6 +24,8 @@ class _Queue:
         self.next_file = next(self._coming, _NEVER)
         self.files, self.waiting_from = 0, 0
         self.head, self.sent_bits = _NEVER, 0.0
+        self.left_less_came = 0.0
+        """The sum of the times at which files were delivered, less that of all the times of arrival."""
 
     def admit(self, slot: int) -> float:
         """Returns the bits of the file that has come."""
@@ -30,6 +33,7 @@ class _Queue:
             self.waiting_from = slot
             self.take_next()
         self.files += 1
+        self.left_less_came -= self.next_file[0]
         bits, self.next_file = self.next_file[1], next(self._coming, _NEVER)
         return bits
 
@@ -68,12 +72,17 @@ class Queues:
             left -= rest
             self.record.add(queue.head[1], queue.head[1], (slot + 1 - queue.head[0]) * self._slot_s)
             queue.files -= 1
+            queue.left_less_came += slot + 1
             if queue.files:
                 queue.take_next()
         if queue.files and left > 0:
             queue.sent_bits, left = queue.sent_bits + left, 0.0
         self.bits[user] = self.bits[user] - (capacity_bits - left) if queue.files else 0.0
         return capacity_bits - left
+
+    def waited_s(self, slot: int) -> Floats:
+        """(user,): the sum of the latencies of each one's files so far, at the start of this slot."""
+        return np.array([(each.left_less_came + each.files * slot) * self._slot_s for each in self._queues])
 
     def close(self) -> int:
         """Record the unfinished files, and count the users whose load was more than they could be given.

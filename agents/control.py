@@ -1,0 +1,130 @@
+"""A policy's control of a base station with traffic: a step before a built-in scheme.
+
+The scheme sees a BS with fewer antennas, with an amplifier whose watts cost more or less than they do, and with empty
+queues while it is kept asleep. A coordinator is told of each change over the backhaul.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.arguments import as_array
+from ..common.arrays import Floats
+from ..common.model.scenario import Scenario
+from ..common.model.statistics import Statistics
+from ..common.schemes.choice import Choice
+from ..common.schemes.instance import Instance
+from ..common.wire import messages as m
+from .bursty.side import BurstySide
+from .muting import MutingStation
+
+PRICE_FACTORS = (1.0, 0.25, 0.5, 2.0, 4.0)
+"""On the cost of a radiated watt. The first is neutral, as the first choice is in each part of an action."""
+_MOST_DECADES = 30.0
+
+Action = tuple[int, int, int]
+"""The sleep, the number of muted antennas, and an index into PRICE_FACTORS."""
+
+
+def action_counts(scenario: Scenario) -> Action:
+    """How many choices each part of an action has. A sleep state is taken until a file comes, or in spite of files."""
+    return 1 + 2 * len(scenario.sleep_states), scenario.antennas, len(PRICE_FACTORS)
+
+
+def observation_bounds(scenario: Scenario) -> NDArray[np.float32]:
+    """The most that each entry can be. The least is 0."""
+    decades = [_MOST_DECADES] * (4 * max(scenario.users) + 1)
+    return np.array([*decades, 1, 1, *action_counts(scenario)], dtype=np.float32)
+
+
+def checked_action(given: Any, scenario: Scenario) -> Action:
+    """Raises ValueError with what the action is, and what it should be."""
+    action, counts = as_array(given), action_counts(scenario)
+    if action.shape == (3,) and action.dtype.kind in "iu":
+        sleep, muted, price = parts = action.tolist()
+        if all(0 <= part < count for part, count in zip(parts, counts, strict=True)):
+            return sleep, muted, price
+    wanted = "the sleep (0 to {}), the muted antennas (0 to {}) and the price (0 to {})"
+    raise ValueError(f"{given!r:.80} in place of three whole numbers: {wanted.format(*(n - 1 for n in counts))}")
+
+
+class ControlledStation(MutingStation):
+    """Its actions come from a user's `Policy`. With none, an environment sets `action` before each period."""
+
+    def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int) -> None:
+        assert choice.control is not None
+        super().__init__(choice.beamformer, scenario, bs, drop)
+        self._name, self._chooses, self._tells = choice.name, False, choice.traits.coordinated
+        self._scenario, self._period = scenario, choice.control.period_slots
+        self._policy = None if choice.code is None else Instance(choice, scenario, bs, drop)
+        self.action: Action = (0, 0, 0)
+        self._setting = self.action[1:]
+        self._gains: Floats = np.zeros(scenario.users[bs])
+        self._waiting_from = np.zeros(scenario.users[bs])
+        self._slot = self._busy_slots = self._idle_from = 0
+        self._waiting = np.zeros(scenario.users[bs], dtype=bool)
+
+    def report(self, statistics: Statistics) -> list[m.Message]:
+        self._gains = statistics.gains[self.side.own]
+        return super().report(statistics)
+
+    def observation(self, turn: m.Turn) -> NDArray[np.float32]:
+        """From the own queues, the own links and the own users' reports alone. docs/learning.md lists the entries."""
+        assert isinstance(self.side, BurstySide)
+        self._follow(turn)
+        scenario, waiting = self._scenario, self._waiting
+        by_user = np.zeros((4, max(scenario.users)))
+        by_user[:, : len(waiting)] = (
+            turn.queued_bits / (8 * scenario.file_bytes),
+            waiting * (turn.slot - self._waiting_from) * scenario.slot_ms,
+            self._gains,
+            self.side.interference,
+        )
+        idle_ms = 0 if waiting.any() else (turn.slot - self._idle_from) * scenario.slot_ms
+        decades = np.minimum(np.log10(1 + np.append(by_user, idle_ms)), _MOST_DECADES)
+        return np.array([*decades, turn.awake, self._busy_slots / max(turn.slot, 1), *self.action], dtype=np.float32)
+
+    def steer(self, turn: m.Turn) -> tuple[m.Turn, list[m.Message]]:
+        """The turn as the scheme is to see it, and what the coordinator must be told."""
+        self._follow(turn)
+        deciding = turn.slot % self._period == 0 and turn.slot < self._scenario.slots
+        if deciding and self._policy is not None:
+            self._ask(self._policy, turn)
+        told = self._take_setting() if deciding else []
+        sleep, states = self.action[0], len(self._scenario.sleep_states)
+        if sleep > states:
+            self.side.sleep, turn = sleep - states - 1, replace(turn, queued_bits=0 * turn.queued_bits)
+        else:
+            self.side.sleep = sleep - 1 if sleep and not self._waiting.any() else None
+        assert isinstance(self.side, BurstySide)
+        if not (self.side.busy or turn.queued_bits.any()):  # Without a policy, an idle BS would have no such turn.
+            turn = replace(turn, rate_bps=None, interference=None)
+        return turn, told
+
+    def _ask(self, policy: Instance, turn: m.Turn) -> None:
+        policy.scheme.queued_bits = turn.queued_bits.copy()
+        given = policy.call("act", self.observation(turn), where := f" in slot {turn.slot}")
+        if policy.scheme.sleep is not None or policy.scheme.active_antennas is not None:
+            raise policy.wrong("sets `sleep` or `active_antennas`, which a policy chooses by what `act` returns")
+        try:
+            self.action = checked_action(given, self._scenario)
+        except ValueError as error:
+            raise policy.fault("act", error, where) from None
+
+    def _take_setting(self) -> list[m.Message]:
+        if self.action[1:] == self._setting:
+            return []
+        muted, price = self._setting = self.action[1:]
+        network = self._whole.muted_to(self._whole.antennas - muted)
+        self.side.network = network.with_power_priced(PRICE_FACTORS[price])
+        return [m.Setting(network.antennas, PRICE_FACTORS[price])] if self._tells else []
+
+    def _follow(self, turn: m.Turn) -> None:
+        """Keep the times of the own queues. A second call with one turn changes nothing."""
+        if self._waiting.any():
+            self._busy_slots, self._idle_from = self._busy_slots + turn.slot - self._slot, turn.slot
+        waiting = turn.queued_bits > 0
+        self._waiting_from[waiting & ~self._waiting] = turn.slot
+        self._slot, self._waiting = turn.slot, waiting

@@ -1,0 +1,150 @@
+"""What both environments step: the one-process driver on one drop, paused at the start of each period.
+
+The pause holds back the air's turns until the actions are there. Everything else is what `run` does.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from ...agents.control import ControlledStation, checked_action
+from ...common.algebra.leakage import load_lapack
+from ...common.arguments import whole_number
+from ...common.arrays import Floats, Ints
+from ...common.errors import InputError
+from ...common.job import Job
+from ...common.model.scenario_input import ScenarioSource
+from ...common.notices import notice
+from ...common.schemes.choice import Choice
+from ...common.schemes.policy import Control
+from ...common.wire import messages as m
+from ...common.wire.keys import METER
+from ..inputs.prepare import prepare
+from ..inputs.request import CheckedJob, Request
+from ..results.summary import summarise
+from ..testbed.in_process import OneProcess
+from ..testbed.meter import Meter
+from ..testbed.scoreboard import Scoreboard
+from ..testbed.traffic.controlled_air import ControlledAir
+from .data import on_training_drops
+
+_NAME = "policy"
+_FIGURES = (
+    "ee_bit_per_joule",
+    "consumed_power_w",
+    "delivered_bps",
+    "upt_bps",
+    "upt_5_bps",
+    "latency_ms",
+    "busy_share",
+    "delivered_files",
+    "unfinished_files",
+    "backhaul_bytes",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """What a step has led to. Every array has a first axis for the BSs."""
+
+    observations: NDArray[np.float32]
+    rewards: Floats
+    costs: dict[str, Floats | Ints]
+    figures: dict[str, Any] | None
+    """Those of the whole drop, once it has ended."""
+
+    def info(self, stations: int | slice) -> dict[str, Any]:
+        summed = {name: values[stations].sum().item() for name, values in self.costs.items()}
+        return summed if self.figures is None else summed | {"figures": dict(self.figures)}
+
+
+class Episodes:
+    """Each episode is the next drop."""
+
+    def __init__(
+        self, scenario: ScenarioSource, overrides: Mapping[str, Any] | None, scheme: str, period_slots: int
+    ) -> None:
+        control = Control.checked(scheme, period_slots)
+        job = prepare(Request(scenario, on_training_drops(overrides), scheme)).job
+        if not job.scenario.bursty:
+            raise InputError('an environment needs traffic: use the scenario "bursty", or set traffic_model')
+        if not job.scenario.latency_cost_w:
+            notice("latency_cost_w is 0, so the reward is highest for a BS that never sends: set it")
+        self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))
+        self.scenario, self._next_drop = job.scenario, 0
+        self._episode: _Episode | None = None
+        load_lapack(job.scenario.antennas)
+        self._blas = ThreadpoolController().select(user_api="blas")
+
+    def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> Period:
+        if seed is not None:
+            if not 0 <= whole_number("seed", seed) < 2**32:
+                raise InputError(f"seed must be from 0 to {2**32 - 1}, not {seed}")
+            self._job, self._next_drop = replace(self._job, scenario=replace(self.scenario, seed=int(seed))), 0
+        if (drop := whole_number("drop", (options or {}).get("drop", self._next_drop))) < 0:
+            raise InputError(f"drop must be at least 0, not {drop}")
+        self._episode, self._next_drop = _Episode(self._job, drop), drop + 1
+        with self._blas.limit(limits=1):
+            return self._episode.advance()
+
+    def step(self, actions: Sequence[Any]) -> Period:
+        if self._episode is None:
+            raise InputError("no episode is under way: call reset first")
+        for bs, (station, action) in enumerate(zip(self._episode.stations, actions, strict=True)):
+            try:
+                station.action = checked_action(action, self.scenario)
+            except ValueError as error:
+                raise InputError(f"the action of bs {bs} is {error}") from None
+        with self._blas.limit(limits=1):
+            period = self._episode.advance()
+        if period.figures is not None:
+            self._episode = None
+        return period
+
+
+class _Episode:
+    def __init__(self, job: Job, drop: int) -> None:
+        self._job, self._board = job, Scoreboard(job.scenario.network)
+        meter = Meter(job, self._board, None)
+        self._driver, air = OneProcess(job, meter, [drop]), meter.air(_NAME, drop)
+        assert isinstance(air, ControlledAir)
+        self._air, meter.reply = air, self._pass_or_hold
+        self._held: dict[int, m.Turn] = {}
+        self._totals: dict[str, Any] = {}
+
+    @property
+    def stations(self) -> list[ControlledStation]:
+        return [agent.station for agent in self._driver.agents if isinstance(agent.station, ControlledStation)]
+
+    def advance(self) -> Period:
+        self._release()
+        scenario, stations = self._job.scenario, self.stations
+        observations = np.array([station.observation(self._held[bs]) for bs, station in enumerate(stations)])
+        energy_j, latency_s = self._air.costs()
+        sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
+        totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
+        costs, self._totals = {name: total - self._totals.get(name, 0) for name, total in totals.items()}, totals
+        rewards = -(costs["energy_j"] + scenario.latency_cost_w * costs["latency_s"])
+        return Period(observations, rewards, costs, self._finish() if self._held[0].slot == scenario.slots else None)
+
+    def _pass_or_hold(self, bs: int, turn: m.Message) -> None:
+        assert isinstance(turn, m.Turn)
+        if turn.slot % self._air.period_slots and turn.slot < self._job.scenario.slots:
+            self._driver.deliver(METER, bs, turn)
+        else:
+            self._held[bs] = turn
+
+    def _release(self) -> None:
+        held, self._held = self._held, {}
+        for bs, turn in held.items():
+            self._driver.deliver(METER, bs, turn)
+        self._driver.go_on()
+
+    def _finish(self) -> dict[str, Any]:
+        self._release()
+        figures = summarise(CheckedJob(self._job), self._board, self._driver.accounts())["schemes"][_NAME]
+        return {name: figures[name] for name in _FIGURES}

@@ -1,0 +1,204 @@
+import doctest
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+import joulebeam
+from joulebeam import InputError, Policy, RunError, check, gym_env, parallel_env, run
+from support.samples import quick_run
+from support.traffic import write_trace
+
+STATES = [{"power_w": 5}, {"power_w": 1, "after_ms": 6, "wake_ms": 3, "transition_j": 0.02}]
+SMALL = {"traffic_model": "ftp3", "load_bps": 8e6, "file_bytes": 20_000, "sleep_states": STATES, "latency_cost_w": 20}
+SMALL |= {"users_per_cell": [2, 3, 1], "cell_radius_m": 200, "slots": 63, "drops": 2}
+FITFUL = """
+import zlib
+
+from joulebeam import Policy
+
+class Fitful(Policy):
+    period_slots = 5
+
+    def act(self, observation):
+        number = zlib.crc32(observation.tobytes())
+        return number % 5, number // 5 % 4, number // 20 % 5
+"""
+"""It takes every action at times, and another if any bit of its observation differs."""
+
+
+def play(env, act, **reset):
+    """The observations, the rewards and the infos of an episode, each as a list over steps of dicts by agent."""
+    observations, infos = env.reset(**reset)
+    steps = [(observations, dict.fromkeys(env.agents, 0.0), infos)]
+    while env.agents:
+        observations, rewards, _, _, infos = env.step({agent: act(observations[agent]) for agent in env.agents})
+        steps.append((observations, rewards, infos))
+    return list(zip(*steps, strict=True))
+
+
+def total(infos, name):
+    return sum(info[name] for step in infos for info in step.values())
+
+
+def figures_of(action, keys=SMALL, **options):
+    return play(parallel_env(keys, **options), lambda _: action)[2][-1]["bs_0"]["figures"]
+
+
+@pytest.mark.parametrize("scheme", ["uncoordinated", "refined"])
+def test_pettingzoo_accepts_it(scheme):
+    parallel_api_test(parallel_env(SMALL, scheme=scheme), num_cycles=20)
+    parallel_seed_test(lambda: parallel_env(SMALL, scheme=scheme))
+
+
+def test_gymnasium_accepts_it():
+    check_env(gym_env(SMALL), skip_render_check=True)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "keys", "in_process"),
+    [
+        ("uncoordinated", {"csi": "pilots", "subbands": 2, "sounding": "on_demand"}, True),
+        ("statistical", {"antenna_muting": True, "backhaul_delay_ms": 2}, True),
+        ("refined", {}, False),
+    ],
+)
+def test_a_policy_gets_the_same_figures_as_a_scheme(here, scheme, keys, in_process):
+    Path("fitful.py").write_text(FITFUL)
+    exec(FITFUL, names := {})
+    overrides = keys | {"drops": 1, "training": False}
+    env = parallel_env(SMALL, overrides=overrides, scheme=scheme, period_slots=5)
+    observations, _, infos = play(env, names["Fitful"]().act)
+    summary = run(
+        SMALL, overrides=overrides | {"fitful.scheme": scheme}, schemes="fitful.py:Fitful", in_process=in_process
+    )
+    figures = infos[-1]["bs_0"]["figures"]
+    assert figures == {name: summary["schemes"]["fitful"][name] for name in figures}
+    assert figures["delivered_files"] > 5
+    assert all(env.observation_space(agent).contains(each) for step in observations for agent, each in step.items())
+    assert total(infos, "energy_j") == pytest.approx(figures["consumed_power_w"] * 0.063)
+    assert total(infos, "backhaul_bytes") == figures["backhaul_bytes"]
+    kinds = {row["kind"] for row in summary["schemes"]["fitful"]["backhaul_traffic"]}
+    assert not kinds if scheme == "uncoordinated" else "setting" in kinds
+
+
+@pytest.mark.parametrize("scheme", ["uncoordinated", "refined"])
+def test_the_action_of_zeros_leaves_the_scheme_as_it_is(scheme):
+    plain = quick_run(SMALL | {"training": True, "drops": 1}, scheme)["schemes"][scheme]
+    for name in ("consumed_power_w", "delivered_bps", "latency_ms"):
+        assert figures_of([0, 0, 0], scheme=scheme)[name] == pytest.approx(plain[name], rel=0.02)
+
+
+@pytest.mark.parametrize("scheme", ["uncoordinated", "statistical", "refined"])
+def test_a_higher_price_of_power_saves_energy_and_costs_time(scheme):
+    cheap, dear = (figures_of([0, 0, price], SMALL | {"load_bps": 30e6}, scheme=scheme) for price in (1, 4))
+    assert dear["consumed_power_w"] < cheap["consumed_power_w"]
+    assert dear["upt_bps"] < cheap["upt_bps"]
+
+
+@pytest.mark.parametrize(
+    ("action", "joules", "latency_ms"),
+    [
+        ([1, 0, 0], 19 * 5e-3 + 14e-3, 1.5),  # The file is sent in slot 5.
+        ([1, 3, 0], 19 * 5e-3 + 11e-3, 1.5),
+        ([2, 0, 0], 19 * 1e-3 + 14e-3 + 0.02, 4.5),  # Waking takes three slots.
+        ([4, 0, 0], 20 * 1e-3, 15.5),  # It never wakes.
+    ],
+)
+def test_the_reward_is_the_joules_and_the_latency_worked_out_by_hand(here, action, joules, latency_ms):
+    keys = {"cells": 1, "users_per_cell": 1, "user_positions": [[40, 0]], "max_power_dbm": 10, "slots": 20}
+    keys |= {"traffic_model": write_trace([(4.5, 0, 10)]), "sleep_states": STATES, "latency_cost_w": 20}
+    _, rewards, infos = play(parallel_env(keys), lambda _: action)
+    assert total(infos, "energy_j") == pytest.approx(joules, abs=3e-5)  # The amplifier draws up to 20 mW.
+    assert total(infos, "latency_s") == pytest.approx(latency_ms / 1000)
+    assert sum(step["bs_0"] for step in rewards) == pytest.approx(-joules - 0.02 * latency_ms, abs=3e-5)
+
+
+def test_a_bs_observes_nothing_of_another_cells_queues_or_actions(here):
+    def seen_by_first(foreign_bytes, foreign_action):
+        trace = write_trace([(1, 0, 300_000), (2, 3, foreign_bytes)])
+        env = parallel_env({"traffic_model": trace, "sleep_states": STATES, "latency_cost_w": 20})
+        env.reset()
+        return env.step({"bs_0": [0, 0, 0], "bs_1": foreign_action, "bs_2": [0, 0, 0]})[0]["bs_0"]
+
+    quiet = seen_by_first(10**4, [3, 0, 0])
+    np.testing.assert_array_equal(quiet, seen_by_first(10**7, [4, 2, 1]))
+    assert (seen_by_first(10**7, [0, 0, 0])[9:12] > quiet[9:12]).all()  # Its users report the interference.
+
+
+def test_episodes_follow_the_seed_and_keep_off_the_scored_drops():
+    env = gym_env(SMALL)
+    first, second, again = env.reset(seed=7)[0], env.reset()[0], env.reset(seed=7)[0]
+    np.testing.assert_array_equal(first, again)
+    np.testing.assert_array_equal(second, env.reset(options={"drop": 1})[0])
+    scored = gym_env(SMALL, overrides={"training": False}).reset(seed=7)[0]
+    assert len({each.tobytes() for each in (first, second, scored, env.reset(seed=8)[0])}) == 4
+
+
+def test_the_single_agent_has_the_sums_of_the_many():
+    single, many = gym_env(SMALL), parallel_env(SMALL)
+    single.reset(), many.reset()
+    for _ in range(7):
+        observation, reward, _, truncated, _ = single.step([1, 0, 2, 0, 1, 0, 2, 3, 4])
+        rewards = many.step({"bs_0": [1, 0, 2], "bs_1": [0, 1, 0], "bs_2": [2, 3, 4]})[1]
+        np.testing.assert_array_equal(observation, many.state())
+        assert (reward, truncated) == (pytest.approx(sum(rewards.values())), not many.agents)
+    with pytest.raises(InputError, match="call reset"):
+        single.step([0] * 9)
+
+
+def stepped(env, action):
+    env.reset()
+    env.step(action)
+
+
+class Steady(Policy):
+    action = (0, 0, 0)
+
+    def act(self, observation):
+        return self.action
+
+
+class WithBeams(Steady):
+    def beams(self, csi):
+        return csi
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: parallel_env("paper"), "needs traffic"),
+        (lambda: gym_env(SMALL, scheme="zf"), "one of uncoordinated"),
+        (lambda: gym_env(SMALL, period_slots=0), "period_slots"),
+        (lambda: gym_env(SMALL).reset(seed=-1), "seed must be"),
+        (lambda: stepped(gym_env(SMALL), [0, 0, 0]), r"shape \(9,\)"),
+        (lambda: stepped(gym_env(SMALL), [0] * 7 + [4, 0]), r"bs 2 .* muted antennas \(0 to 3\)"),
+        (lambda: stepped(parallel_env(SMALL), {"bs_0": [0, 0, 0]}), "none for bs_1"),
+        (lambda: quick_run("paper", Steady), "needs traffic"),
+        (lambda: quick_run(SMALL, WithBeams), "only `act` is called"),
+        (lambda: quick_run(SMALL | {"options": {"steady.action": [0.5, 0, 0]}}, Steady), "three whole numbers"),
+    ],
+)
+def test_mistakes_are_named(call, words):
+    with pytest.raises((InputError, RunError), match=words):
+        call()
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pettingzoo", None)
+    with pytest.raises(InputError, match=r"\[rl\]"):
+        parallel_env()
+
+
+def test_a_policy_conforms(here):
+    Path("steady.py").write_text(FITFUL.replace("observation.tobytes()", "bytes(self.bs)"))
+    assert check("steady.py:Fitful", SMALL)
+
+
+@pytest.mark.parametrize("name", ["training_data", "TrainingData", "score", "Policy", "parallel_env", "gym_env"])
+def test_the_docstrings_example_runs(name):
+    (example,) = [each for each in doctest.DocTestFinder().find(getattr(joulebeam, name), globs={}) if each.examples]
+    assert doctest.DocTestRunner().run(example).failed == 0
