@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from joulebeam import Channels, draw, solve
+from joulebeam.agents.schemes.uncoordinated import Uncoordinated
+from joulebeam.deploy.results.intervals import mean_of
 from support.own_schemes import RZF
 from support.samples import BEST_KNOWN, DATA, ee, needs_data, quick_run
 
@@ -15,6 +17,16 @@ def test_it_has_95_percent_of_conventional_in_the_papers_scenario_for_no_bytes()
 def test_where_cells_are_dense_it_beats_a_bs_that_ignores_its_neighbours_and_coordination_beats_it():
     reached = ee(quick_run("dense", [RZF, "uncoordinated", "refined"], overrides={"drops": 4, "rzf.backoff_db": 20}))
     assert 1.15 * reached["rzf"] < reached["uncoordinated"] < 0.97 * reached["refined"]
+
+
+def test_prices_that_follow_the_slot_beat_those_that_are_fixed_for_the_drop(monkeypatch):
+    def by_drop():
+        summary = quick_run("dense", "uncoordinated", overrides={"drops": 12, "slots": 20})
+        return np.array(summary["schemes"]["uncoordinated"]["ee_by_drop_bit_per_joule"])
+
+    following = by_drop()
+    monkeypatch.setattr(Uncoordinated, "_for_this_slot", lambda self, prices, leaked: prices)
+    assert mean_of(following / by_drop()).side_of(1.01) == 1
 
 
 def test_alone_in_the_network_it_is_as_good_as_full_csi():
