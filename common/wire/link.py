@@ -76,7 +76,7 @@ class Link:
         """The scheme on whose account backhaul messages are counted."""
         self.failure: str | None = None
         """Why the server has refused the last handshake, if it did."""
-        self._address = address
+        self._address, self._greeted = address, False
         self._traffic, self._precision, self._secure = traffic, precision, key is not None
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
         self.socket = context.socket(zmq.DEALER)
@@ -121,17 +121,19 @@ class Link:
         return message
 
     def check_handshakes(self, *, explain: bool = True) -> None:
+        events = []
         while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
+            events.append(recv_monitor_message(self._monitor)["event"])
+        # A bare hang-up may be from before the server was there, so it counts only once the server has greeted.
+        was_there = self._greeted
+        for event in events:
             if not event & _HANDSHAKE_FAILURES:
                 self.failure = None
                 self._traffic.count_handshake(self._secure)
-            elif (
-                explain
-                and self.failure is None
-                and (event == zmq.EVENT_HANDSHAKE_FAILED_AUTH or _greets(self._address))
-            ):
-                self.failure = _explain(event, self._secure)
+            elif explain and self.failure is None:
+                self._greeted = event == zmq.EVENT_HANDSHAKE_FAILED_AUTH or _greets(self._address)
+                if self._greeted and (was_there or event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL):
+                    self.failure = _explain(event, self._secure)
 
     def close(self) -> None:
         self.check_handshakes(explain=False)
