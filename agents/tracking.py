@@ -132,7 +132,7 @@ class Tracker:
         self._bs, self._subbands = bs, scenario.subbands
         self._least_ratio = 10 ** (-scenario.drift_threshold_db / 10)
         self._window = scenario.statistics_slots * scenario.subbands
-        self._per_link = scenario.statistics_from(self._window) == "covariance"
+        self._per_link = scenario.statistics_from(self._window, live=True) == "covariance"
         self._enough = min(
             max(_ENOUGH_SAMPLES, 2 * scenario.antennas * self._per_link), (scenario.statistics_slots - 1) / 2
         )

@@ -218,12 +218,13 @@ class Scenario:
         kept[self.network.own[bs]] = True
         return kept
 
-    def statistics_from(self, samples: int | None) -> Literal["gains", "covariance"]:
+    def statistics_from(self, samples: int | None, *, live: bool = False) -> Literal["gains", "covariance"]:
         """What agents report, when they estimate from this many slots, or know the model (None).
 
         Covariances win where links have directions of their own, given enough slots to estimate them, and a
         network small enough that the optimiser's pass (U²N³ + U³N² operations) stays near a tenth of a second.
-        On simulated links they win by less, and only in small networks.
+        On simulated links they win by less, and only in small networks. A `live` network waits for its solve, so
+        it must be as small.
         """
         if self.statistics != "auto":
             return self.statistics
@@ -231,7 +232,7 @@ class Scenario:
         operations = (users * antennas) ** 2 * (users + antennas)
         if samples is None:
             return "covariance" if self.directional and operations <= 1e7 else "gains"
-        return "covariance" if samples >= max(antennas, 8) and operations <= 3e8 else "gains"
+        return "covariance" if samples >= max(antennas, 8) and operations <= (1e7 if live else 3e8) else "gains"
 
     @property
     def bursty(self) -> bool:
