@@ -20,12 +20,15 @@ from ..common.wire.link import Link
 
 log = logging.getLogger("joulebeam")
 
+_LOOK_MS = 100
+"""A change of the agent's state is told this soon, and not only with the next ping that is due."""
+
 
 class Connection:
     """All the network's work is done by a thread of its own, so `send` never waits.
 
-    `introduce` makes the hello. `on_message` gets the welcome, refusals and all that the scheme is
-    sent, in that thread, and returns what to send in turn.
+    `introduce` makes the hello, and `ping` each ping. `on_message` gets the welcome, refusals and all that the
+    scheme is sent. They are called in that thread, so none of them may wait for anything.
     """
 
     def __init__(
@@ -34,7 +37,8 @@ class Connection:
         role: str,
         key: Key | None,
         introduce: Callable[[], m.Hello],
-        on_message: Callable[[m.Message], list[m.Message]],
+        ping: Callable[[], m.Ping],
+        on_message: Callable[[m.Message], None],
         precision: Precision = "float64",
         backlog: int = QUEUE_MESSAGES,
     ) -> None:
@@ -43,19 +47,26 @@ class Connection:
         """Why the server would not have us, since it last did."""
         self.traffic = ByteCounts()
         self._address, self._role, self._key, self._precision = address, role, key, precision
-        self._introduce, self._on_message = introduce, on_message
+        self._introduce, self._ping, self._on_message = introduce, ping, on_message
         self._outbox: deque[m.Message] = deque(maxlen=backlog)
         self._closing, self._last_warning = threading.Event(), ""
         self._wake_from, self._wake_to = os.pipe()
         os.set_blocking(self._wake_to, False)
         self._thread = threading.Thread(target=self._run, name=f"joulebeam-{role}", daemon=True)
+
+    def open(self) -> None:
         self._thread.start()
 
     def send(self, messages: list[m.Message]) -> None:
         """Queue messages. They are dropped while the server is away, as they would be stale on its return."""
-        if messages and self.connected:
+        if messages and self.connected and not self._closing.is_set():
             self._outbox.extend(messages)
             self._wake()
+
+    def refuse(self, error: m.ProtocolError) -> None:
+        """A message from the server was of no use."""
+        self._warn(f"sent a message that is refused: {error}")
+        self._on_message(m.Refusal(str(error)))
 
     def close(self) -> None:
         if not self._closing.is_set():
@@ -123,28 +134,32 @@ class Connection:
         log.info("joined the %s at %s", self._role, self._address)
         self._outbox.clear()
         self.connected, self.refusal, self._last_warning = True, None, ""
-        self._outbox.extend(self._on_message(m.Welcome()))
+        self._on_message(m.Welcome())
         poller = zmq.Poller()
         poller.register(link.socket, zmq.POLLIN)
         poller.register(self._wake_from, zmq.POLLIN)
         # Silence is counted in pings, so that time in which this thread could not run does not count.
-        unanswered, ping_at = 0, time.monotonic() + PING_S
+        unanswered, ping_at, look_at, told = 0, time.monotonic() + PING_S, 0.0, 0
         while unanswered * PING_S < AWAY_S:
             closing = self._closing.is_set()
             while self._outbox:
                 link.send(self._outbox.popleft())
             if closing:
                 return self._leave(link)
-            ready = dict(poller.poll(max(int((ping_at - time.monotonic()) * 1000), 0) + 1))
+            ready = dict(poller.poll(min(max(int((ping_at - time.monotonic()) * 1000), 0) + 1, _LOOK_MS)))
             if self._wake_from in ready:
                 os.read(self._wake_from, 4096)
             if link.socket in ready:
                 unanswered = 0
                 if not self._take(link):
                     return None
-            if time.monotonic() >= ping_at:
-                link.send(m.Ping())
-                unanswered, ping_at = unanswered + 1, time.monotonic() + PING_S
+            if (now := time.monotonic()) >= min(ping_at, look_at):
+                ping, look_at = self._ping(), now + _LOOK_MS / 1000
+                if now >= ping_at or ping.state != told:
+                    link.send(ping)
+                    told = ping.state
+                if now >= ping_at:
+                    unanswered, ping_at = unanswered + 1, now + PING_S
         return self._warn(f"has been silent for {AWAY_S:g} s; going on without it")
 
     def _take(self, link: Link) -> bool:
@@ -158,10 +173,9 @@ class Connection:
                 self._warn(f"refused a message: {message.reason}")
                 self._on_message(message)
             elif message is not None and not isinstance(message, m.Pong | m.Welcome):
-                self._outbox.extend(self._on_message(message))
+                self._on_message(message)
         except m.ProtocolError as error:
-            self._warn(f"sent a message that is refused: {error}")
-            self._on_message(m.Refusal(str(error)))
+            self.refuse(error)
         return True
 
     @staticmethod

@@ -1,19 +1,22 @@
 """A base station that runs by the clock. It waits for nobody, and makes beams whatever the network does."""
 
+import queue
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 from ..common.algebra.csi import LocalCsi
 from ..common.algebra.leakage import load_lapack
 from ..common.arrays import Bools
-from ..common.errors import RunError
 from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics
 from ..common.radio.fading import whole_slots
 from ..common.schemes.choice import Choice
 from ..common.schemes.identity import files_for_hello
+from ..common.steps import Solves, Steps
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, Key
@@ -26,7 +29,7 @@ from .station import Transmission
 from .tracking import Tracker
 
 _ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0
-"""A report with no answer is made anew after this long, or sooner if it was refused or its solve failed."""
+"""A report with no answer is sent again after this long. One that was refused, or whose solve failed, is made anew."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,17 @@ class AgentStatus:
     backhaul_bytes: int
     active_antennas: int = 0
     """How many of the first antennas the last beams used. The others may be switched off."""
+    stuck: str | None = None
+    """Which of the scheme's methods has not returned for 5 s or more, and for how long, or None."""
 
 
 class LiveStation:
-    """A `Station` that learns its statistics from its CSI, and reaches the coordinator in the background."""
+    """A `Station` that learns its statistics from its CSI, and reaches the coordinator in the background.
+
+    Three threads meet here: the caller's, the connection's, and one for each report. A lock guards the station. A
+    report lets go of it for its slow part, and the connection never waits for it: a message that finds the lock
+    taken is handled by the thread that holds it.
+    """
 
     def __init__(self, choice: Choice, scenario: Scenario, bs: int, coordinator: Address, key: Key | None) -> None:
         load_lapack(scenario.antennas)
@@ -55,97 +65,173 @@ class LiveStation:
             side.patience_rows = len(scenario.network.bands.rows(range(whole_slots(scenario.delay_slots))))
         self._reporter = self._station.reporter or side
         self._tracker = Tracker(scenario, bs) if self._station.reporter else None
-        self._latest: Statistics | None = None
         self._reported: Statistics | None = None
+        self._sent: list[m.Message] = []
+        """The last report."""
         self._queues: Queues | None = None
         self._open_queues = partial(Queues, self._station, choice, scenario)
-        self._failure: RunError | None = None
+        self._failure: Exception | None = None
         self._state, self._active = side.state, scenario.antennas
-        self._patience_s, self._again_at = _ANSWER_S, 0.0
-        self._changed = threading.Condition()
-        self._connection = Connection(
+        self._patience_s, self._again_at, self._refused = _ANSWER_S, 0.0, False
+        self._lock, self._reporter.aside = threading.Lock(), self._unlocked
+        self._inbox: queue.SimpleQueue[m.Message] = queue.SimpleQueue()
+        self.steps, self.reports = Steps(), Solves()
+        self.epoch_at: float | None = None
+        """When the epoch in use came, on the monotonic clock."""
+        self.connection = Connection(
             coordinator,
             COORDINATOR,
             key,
             lambda: replace(self.hello, epoch=self._epoch),
+            self.ping,
             self._on_message,
             scenario.wire_precision,
             backlog=2 * scenario.block_rows,
         )
+        self.connection.open()
 
     def transmit(self, slot: int, csi: LocalCsi, wait_s: float, waiting: Bools | None = None) -> Transmission:
         """A full-CSI scheme waits up to `wait_s` for this slot's beams. `waiting` says which own users have data."""
-        station, connection, slots = self._station, self._connection, range(slot, slot + 1)
-        with self._changed:
-            if self._failure is not None:
-                failure, self._failure = self._failure, None
-                raise failure
-            if self._tracker is not None and (latest := self._tracker.add(csi.h, csi.errors)) is not None:
-                self._latest = latest
-                if self._is_news(self._tracker, latest):
-                    connection.send(self._report())
-            if waiting is not None and self._queues is None:
-                self._queues = self._open_queues()
-            if self._queues is not None:
-                connection.send(self._queues.begin_slot(waiting))
-            if self._traits.per_slot:
-                connection.send(station.offer(slots, csi if self._queues is None else self._queues.to_offer(csi)))
-                if wait_s > 0 and connection.connected:
-                    self._changed.wait_for(lambda: not station.side.awaits_reply, wait_s)
-            self._active = station.antennas
-            sent = (self._queues or station).transmit(slots, csi)
-            if self._queues is not None and not self._traits.full_csi:
-                sent.state = self._reporter.state
-            if sent.state == "ok" and self._traits.coordinated and not connection.connected:
-                sent.state = "coordinator away"
-            self._state = sent.state
+        try:
+            with self._lock:
+                return self._transmit(range(slot, slot + 1), csi, wait_s, waiting)
+        finally:
+            self.steps.pop("beams", None)
+            self._read_inbox()
+
+    def _transmit(self, slots: range, csi: LocalCsi, wait_s: float, waiting: Bools | None) -> Transmission:
+        station, connection = self._station, self.connection
+        if self._failure is not None:
+            failure, self._failure = self._failure, None
+            raise failure
+        if self._tracker is not None and (latest := self._tracker.add(csi.h, csi.errors)) is not None:
+            self._consider(self._tracker, latest)
+        if waiting is not None and self._queues is None:
+            self._queues = self._open_queues()
+        if self._queues is not None:
+            connection.send(self._queues.begin_slot(waiting))
+        if self._traits.per_slot:
+            connection.send(station.offer(slots, csi if self._queues is None else self._queues.to_offer(csi)))
+            if wait_s > 0 and connection.connected:
+                self._await_reply(time.monotonic() + wait_s)
+        self._active = station.antennas
+        self.steps["beams"] = "beams", time.monotonic()
+        sent = (self._queues or station).transmit(slots, csi)
+        if self._queues is not None and not self._traits.full_csi:
+            sent.state = self._reporter.state
+        if sent.state == "ok" and self._traits.coordinated and not connection.connected:
+            sent.state = "coordinator away"
+        self._state = sent.state
         return sent
 
     def observe(self, feedback: m.Feedback) -> None:
-        with self._changed:
-            self._station.side.observe(feedback)
+        self.steps["observe"] = "observe", time.monotonic()
+        try:
+            with self._lock:
+                self._station.side.observe(feedback)
+        finally:
+            self.steps.pop("observe", None)
+            self._read_inbox()
 
     @property
     def status(self) -> AgentStatus:
-        connection = self._connection
-        degraded = None if self._state == "ok" else self._state
-        backhaul = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
-        return AgentStatus(connection.connected, self._epoch, degraded, connection.refusal, backhaul, self._active)
+        connection, step = self.connection, self.steps.longest()
+        degraded, stuck = None if self._state == "ok" else self._state, None if step is None else str(step)
+        sent = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
+        return AgentStatus(connection.connected, self._epoch, degraded, connection.refusal, sent, self._active, stuck)
+
+    def ping(self) -> m.Ping:
+        """It tells a server how this agent is."""
+        returned = self._state == "coordinator away" and self.connection.connected
+        name, seconds = self.steps.longest() or ("", 0)
+        return m.Ping(0 if returned else m.STATES.index(self._state), name, int(seconds))
 
     @property
     def _epoch(self) -> int:
         return max(self._reporter.epoch, self._station.side.epoch)
 
     def close(self) -> None:
-        self._connection.close()
+        self.connection.close()
 
-    def _is_news(self, tracker: Tracker, latest: Statistics) -> bool:
+    def _consider(self, tracker: Tracker, latest: Statistics) -> None:
+        """Report these statistics, if they are news."""
+        if "report" in self.steps:
+            return
         if self._reported is None:
-            return True
-        if not self._reporter.unanswered:
+            self._begin_report(latest)
+        elif not self._reporter.unanswered:
             self._patience_s = _ANSWER_S
-            return tracker.drifted(self._reported, latest)
-        if time.monotonic() < self._again_at:
-            return False
-        self._patience_s *= 2  # a new report voids the answer to the last, which a long solve may still bring
-        return True
+            if tracker.drifted(self._reported, latest):
+                self._begin_report(latest)
+        elif time.monotonic() >= self._again_at:
+            self._patience_s *= 2
+            if self._refused:
+                self._begin_report(latest)
+            else:
+                self._send_report()  # under the same number, so that the answer of a long solve still counts
 
-    def _report(self) -> list[m.Message]:
-        self._again_at = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S)
-        self._reported = self._latest
-        return [] if self._latest is None else self._station.report(self._latest)
+    def _begin_report(self, statistics: Statistics) -> None:
+        self._reported, self.steps["report"] = statistics, ("report", time.monotonic())
+        threading.Thread(target=self._report, args=(statistics,), name="joulebeam-report", daemon=True).start()
 
-    def _on_message(self, message: m.Message) -> list[m.Message]:
-        with self._changed:
-            self._changed.notify_all()
+    def _report(self, statistics: Statistics) -> None:
+        with self._lock:
             try:
-                if isinstance(message, m.Refusal):
-                    self._again_at = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S)
-                    return []
-                if not isinstance(message, m.Welcome):
-                    return self._station.receive(message)
+                self._sent = self._station.report(statistics)
+            except Exception as error:
+                self._failure, self._reported = error, None  # the caller's thread is to see it
+                self.reports.failures += 1
+            else:
+                self.reports.add(time.monotonic() - self.steps["report"][1])
+                self._send_report()
+            del self.steps["report"]
+        self._read_inbox()
+
+    def _send_report(self) -> None:
+        self._again_at, self._refused = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S), False
+        self._reporter.unanswered = bool(self._sent)
+        self.connection.send(self._sent)
+
+    @contextmanager
+    def _unlocked(self) -> Iterator[None]:
+        self._lock.release()
+        try:
+            self._read_inbox()
+            yield
+        finally:
+            self._lock.acquire()
+
+    def _on_message(self, message: m.Message) -> None:
+        self._inbox.put(message)
+        self._read_inbox()
+
+    def _read_inbox(self) -> None:
+        """Every thread calls this when it has let go of the lock, so no message is left waiting."""
+        while not self._inbox.empty() and self._lock.acquire(blocking=False):
+            try:
+                with suppress(queue.Empty):
+                    self._handle(self._inbox.get_nowait())
+            finally:
+                self._lock.release()
+
+    def _await_reply(self, deadline: float) -> None:
+        with suppress(queue.Empty):
+            while self._station.side.awaits_reply:
+                self._handle(self._inbox.get(timeout=max(deadline - time.monotonic(), 0)))
+
+    def _handle(self, message: m.Message) -> None:
+        epoch = self._epoch
+        try:
+            if isinstance(message, m.Refusal):
+                self._again_at, self._refused = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S), True
+            elif isinstance(message, m.Welcome):
                 self._station.side.rejoined()
-                return self._report()
-            except RunError as error:
-                self._failure = error  # a user's scheme has failed, which the caller's thread is to see
-                return []
+                self._send_report()
+            else:
+                self.connection.send(self._station.receive(message))
+        except m.ProtocolError as error:
+            self.connection.refuse(error)
+        except Exception as error:
+            self._failure = error
+        if self._epoch != epoch:
+            self.epoch_at = time.monotonic()

@@ -31,7 +31,9 @@ class MutingStation(Station):
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         if self._chooses:
-            self._use(self._own_choice(statistics))
+            with (self.reporter or self.side).aside():
+                active = self._own_choice(statistics)
+            self._use(active)
         return super().report(statistics)
 
     def offer(self, slots: range, aged_csi: LocalCsi) -> list[m.Message]:

@@ -21,6 +21,7 @@ from .errors import InputError, RunError
 from .job import Account
 from .schemes.choice import Choice
 from .schemes.identity import reports
+from .steps import USERS_CALLS
 from .streams import divert_output, flush
 from .wire import limits
 
@@ -69,7 +70,7 @@ def _watch_launcher(pipe: int, orders: queue.SimpleQueue[bytes]) -> NoReturn:
         silent_s = 0.0
         if unread is None or not (unread or data.strip()):
             with suppress(OSError):
-                say()
+                say(stuck=USERS_CALLS.longest())
         else:
             unread += data if unread else data.lstrip()
             if b"\n" in data and b"\n" in unread:

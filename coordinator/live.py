@@ -6,12 +6,16 @@ import time
 from typing import Any
 
 from ..common.model.scenario import Scenario
+from ..common.notices import some
 from ..common.schemes.choice import Choice
+from ..common.steps import Solves, Steps
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
 from .attendance import Attendance
 from .bursty import service_side
+from .citations import Citations
 from .schemes.side import Outcome, Work
+from .schemes.users_scheme import UsersScheme
 
 log = logging.getLogger("joulebeam")
 
@@ -31,7 +35,18 @@ class LiveCoordinator:
         self._gather_until = self._review_at = self._followed_at = 0.0
         self._attendance, self._bands = Attendance(scenario), scenario.network.bands
         self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
-        self._status["waiting_solves"] = 0
+        self._status |= {"waiting_solves": 0, "no_epoch": None}
+        self._citations = Citations()
+        self._needs_epoch, self._usual_kind = (
+            choice.traits.long_term,
+            "slot" if choice.traits.per_slot else "statistics",
+        )
+        self._kind, self._step_name = self._usual_kind, "a solve" if choice.code is None else "plan"
+        self._epoch_at: float | None = None
+        self._last_failed = False
+        self.steps = Steps()
+        self.solves = {kind: Solves() for kind in ("statistics", "waiting", "slot")}
+        """By what they work on."""
 
     def joined(self, bs: int, hello: m.Hello) -> None:
         self._members.add(bs)
@@ -43,10 +58,13 @@ class LiveCoordinator:
         self._members.discard(bs)
         self._attendance.left(bs)
         self._side.forget(bs)
+        self._citations.forget(bs)
 
     def received(self, bs: int, message: m.Message) -> None:
         self._side.receive(bs, message)
-        if isinstance(message, m.Csi) and message.last:
+        if isinstance(message, m.Statistics | m.Report):
+            self._citations.reported(bs, message)
+        elif isinstance(message, m.Csi) and message.last:
             self._attendance.heard(bs, self._bands.slot_of(message.slot), message.missed, time.monotonic())
 
     def due(self) -> tuple[str, Work] | None:
@@ -61,9 +79,21 @@ class LiveCoordinator:
         if len(ready) + len(self._attendance.left_out) < self._cells and now < self._gather_until:
             return None
         work, since_ms = self._side.due(ready), 1000 * (now - self._followed_at)
+        self._kind = self._usual_kind
+        if isinstance(self._side, UsersScheme):
+            self._say_whom_plan_awaits(self._side.unheard if ready else [])
         if work is None and since_ms >= _LEAST_GAP_MS and self._side.has_news(since_ms):
-            work, self._followed_at = self._side.on_events(1000 * now), now
-        return None if work is None else (self._scheme, work)
+            work, self._followed_at, self._kind = self._side.on_events(1000 * now), now, "waiting"
+        if work is None:
+            return None
+        self.steps["solve"] = self._step_name, now
+        return self._scheme, work
+
+    def _say_whom_plan_awaits(self, unheard: list[int]) -> None:
+        why = f"`plan` needs a report from every BS, and has had none from bs {some(unheard)}" if unheard else None
+        if why and why != self._status["no_epoch"]:
+            log.warning("there is no epoch yet: %s", why)
+        self._status["no_epoch"] = why
 
     @property
     def patience_s(self) -> float:
@@ -71,6 +101,12 @@ class LiveCoordinator:
         return _LEAST_GAP_MS / 1000 if self._side.has_news(math.inf) else math.inf
 
     def done(self, scheme: str, outcome: Outcome) -> None:
+        now, self._last_failed = time.monotonic(), False
+        seconds = now - self.steps.pop("solve")[1]
+        self.solves[self._kind if outcome.epoch is None else "statistics"].add(seconds)
+        outcome.messages = [(bs, self._citations.renewed(bs, answer)) for bs, answer in outcome.messages]
+        if outcome.epoch is not None or outcome.followed is not None:
+            self._epoch_at = now
         if outcome.capped and not self._status["capped_solves"]:
             log.warning("a solve stopped at its cap: raise max_passes (the status counts any further ones)")
         self._status["capped_solves"] += outcome.capped
@@ -79,12 +115,26 @@ class LiveCoordinator:
         if outcome.epoch is not None:
             self._status |= {"epoch": outcome.epoch, "predicted_ee_bit_per_joule": outcome.prediction}
             stations = [bs for bs, _ in outcome.messages]
-            log.info("epoch %d for the BSs %s, solved in %.2f s", outcome.epoch, stations, outcome.cpu_seconds)
+            times = f"{seconds:.2f} s, with {outcome.cpu_seconds:.2f} s of CPU"
+            log.info("epoch %d for the BSs %s, solved in %s", outcome.epoch, stations, times)
 
     def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
+        del self.steps["solve"]
+        self.solves[self._kind].failures += 1
+        self._last_failed = True
         log.error("a solve failed, and the agents keep their parameters: %s: %s", type(error).__name__, error)
         return [(bs, m.Refusal("the solve has failed: see the coordinator's log")) for bs in self._ready]
 
     def describe(self) -> dict[str, Any]:
         left_out = [{"bs": bs, "reason": why} for bs, why in sorted(self._attendance.left_out.items())]
-        return {"role": "coordinator", "left_out": left_out} | self._status
+        status = {"role": "coordinator", "left_out": left_out} | self._status
+        if self._last_failed:
+            status["no_epoch"] = "the last solve has failed: see the coordinator's log"
+        elif self._needs_epoch and self._epoch_at is None and not status["no_epoch"]:
+            status["no_epoch"] = "the first solve is under way" if self.steps else "the agents have not all reported"
+        stuck = self.steps.longest()
+        return status | {
+            "epoch_age_s": None if self._epoch_at is None else round(time.monotonic() - self._epoch_at, 3),
+            "failed_solves": sum(each.failures for each in self.solves.values()),
+            "stuck": None if stuck is None else stuck._asdict(),
+        }

@@ -16,7 +16,9 @@ class Planner(Host, Protocol):
     @property
     def patience_s(self) -> float: ...
     def due(self) -> tuple[str, Work] | None: ...
-    def done(self, scheme: str, outcome: Outcome) -> None: ...
+    def done(self, scheme: str, outcome: Outcome) -> None:
+        """It may still change the outcome's messages."""
+
     def failed(self, error: Exception) -> list[tuple[int, Message]]:
         """What to tell the agents."""
 
@@ -40,10 +42,10 @@ def serve(gate: Gate, planner: Planner, finished: Callable[[], bool]) -> None:
         gate.turn(planner, min(_TURN_S, planner.patience_s))
         if busy_with is not None and not results.empty():
             result = results.get()
-            for bs, message in planner.failed(result) if isinstance(result, Exception) else result.messages:
-                gate.send(bs, message)
             if not isinstance(result, Exception):
                 planner.done(busy_with, result)
+            for bs, message in planner.failed(result) if isinstance(result, Exception) else result.messages:
+                gate.send(bs, message)
             busy_with = None
         if busy_with is None and (task := planner.due()) is not None:
             busy_with = task[0]

@@ -1,5 +1,8 @@
 """What a base station may ask of its scheme: messages in, messages and beams out, with no socket and no clock."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+
 from ...common.algebra.beams import vsinr
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes, Floats
@@ -22,6 +25,8 @@ class AgentSide:
     """One of `messages.STATES`, for the last beams."""
     sleep: int | None = None
     """The sleep state that it keeps its BS in, or None to follow the timers."""
+    aside: Callable[[], AbstractContextManager[None]] = nullcontext
+    """For the slow part of `report`, which must change nothing. A live agent goes on with its slots meanwhile."""
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         self.scenario, self.network, self.bs = scenario, scenario.network, bs

@@ -25,8 +25,9 @@ class Uncoordinated(AgentSide):
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         if self.network.users[self.bs]:
-            estimator = PriceEstimator(self.scenario.network, self.bs, statistics)
-            self._cell_prices = estimator.estimate(self.network.antennas).cell_prices
+            with self.aside():
+                estimate = PriceEstimator(self.scenario.network, self.bs, statistics).estimate(self.network.antennas)
+            self._cell_prices = estimate.cell_prices
         self.state = "ok"
         return []
 

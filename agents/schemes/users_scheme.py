@@ -1,5 +1,6 @@
 """A user's own scheme. It speaks the public convention and plain dicts; this translates for it."""
 
+from contextlib import nullcontext
 from numbers import Integral
 from typing import Any
 
@@ -96,7 +97,12 @@ class UsersScheme(Reporting):
         noise_w = self.network.noise_w
         self._show_errors(statistics.errors, self._antennas)
         covariances = None if statistics.covariances is None else statistics.covariances.conj() * noise_w
-        given = self._call("report", LinkStatistics(statistics.gains * noise_w, covariances))
+        shown = LinkStatistics(statistics.gains * noise_w, covariances)
+        if self.aside is nullcontext:
+            given = self._call("report", shown)
+        else:
+            given = self._instance.call_aside("report", shown, self.aside())
+            self._follow_antennas()
         if not self._traits.long_term:
             self.state = "ok"
             return []

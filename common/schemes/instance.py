@@ -2,7 +2,9 @@
 
 import copy
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import asdict, is_dataclass
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,11 @@ from ..errors import RunError, users_code
 from ..model.network import Network
 from ..model.scenario import CHANNEL_KEYS, Scenario
 from ..radio.streams import SCHEME
+from ..steps import USERS_CALLS
 from ..wire.limits import max_message_bytes
 from ..wire.values import Values, as_values, pack_slots, pack_values
 from .choice import Choice
+from .interface import Scheme
 from .loading import load, project_of
 from .options import options_for
 
@@ -36,17 +40,43 @@ class Instance:
         with users_code(f"{self._who} failed in `__init__`", RunError), self._project:
             self.scheme = kind.__new__(kind)
             vars(self.scheme).update(facts | options)
-            kind.__init__(self.scheme)
+            USERS_CALLS[self] = "__init__", monotonic()
+            try:
+                kind.__init__(self.scheme)
+            finally:
+                del USERS_CALLS[self]
             if is_dataclass(kind):  # whose `__init__` has put the defaults back
                 vars(self.scheme).update(options)
 
     def call(self, method: str, argument: Any, where: str = "") -> Any:
+        USERS_CALLS[self] = method, monotonic()
         try:
             with self._project:
                 return getattr(self.scheme, method)(argument)
         except (Exception, SystemExit):
             with users_code(f"{self._who} failed in `{method}`{where}", RunError):  # too slow to enter in every call
                 raise
+        finally:
+            USERS_CALLS.pop(self, None)
+
+    def call_aside(self, method: str, argument: Any, aside: AbstractContextManager[None]) -> Any:
+        """Other threads go on calling the scheme inside `aside`, and must not see half of what this method assigns.
+
+        So it works on a twin with the same attributes, and its assignments are taken over together at the end.
+        """
+        twin, attributes = copy.copy(self), vars(self.scheme)
+        before, kind = attributes.copy(), type(self.scheme)
+        if kind.__basicsize__ == Scheme.__basicsize__ and not hasattr(kind, "__del__"):  # its dict is all that it has
+            twin.scheme = object.__new__(kind)
+            vars(twin.scheme).update(before)
+        with aside:
+            given = twin.call(method, argument)
+        after = vars(twin.scheme)
+        attributes |= {name: value for name, value in after.items() if name not in before or before[name] is not value}
+        for name in before.keys() - after.keys():
+            attributes.pop(name, None)
+        object.__setattr__(twin.scheme, "__dict__", attributes)  # for any closure that has kept the twin
+        return given
 
     def wrong(self, problem: str) -> RunError:
         return RunError(f"{self._who} {problem}")

@@ -16,6 +16,8 @@ import numpy as np
 import zmq
 
 from ..model.scenario import Scenario
+from ..notices import printable
+from ..steps import Step, StuckLog
 from . import limits
 from . import messages as m
 from .address import Address
@@ -51,6 +53,8 @@ class _Peer:
     connection: int | None
     bs: int | None = None
     token: str = ""
+    degraded: str | None = None
+    stuck: Step | None = None
     throttled_until: float = 0.0
     slot_allowance: limits.Allowance = field(default_factory=lambda: limits.Allowance(limits.SLOT_MESSAGES_PER_S))
     allowance: limits.Allowance = field(default_factory=lambda: limits.Allowance(limits.OTHER_MESSAGES_PER_S))
@@ -76,7 +80,8 @@ class Gate:
     ) -> None:
         self._scenario, self._scheme, self._code, self._same_files = scenario, scheme, code, same_files
         self._max_bytes = limits.max_message_bytes(scenario)
-        self._listener = Listener(address, key, self._max_bytes, insecure=insecure)
+        dead_s = None if scheme is None else limits.DEAD_S
+        self._listener = Listener(address, key, self._max_bytes, insecure=insecure, dead_s=dead_s)
         self.address = self._listener.address
         self.wake = self._listener.wake
         self.close = self._listener.close
@@ -84,6 +89,7 @@ class Gate:
         """The host's part of the answer to a status query."""
         self.traffic = [ByteCounts() for _ in range(scenario.cells)]
         self._members: dict[int, _Peer] = {}
+        self._stuck_logs: dict[int, StuckLog] = {}
         self._peers: dict[bytes, _Peer] = {}
         self._strangers: OrderedDict[bytes, _Peer] = OrderedDict()
         self._refused = 0
@@ -179,17 +185,24 @@ class Gate:
         self._count(peer, message, UP, len(frame), payload)
         if isinstance(message, m.Query):
             self._listener.expect_close(peer.connection)
-            self._send(peer, m.Status(json.dumps(self._status(now))))
+            self._send(peer, m.Status(json.dumps(self.status())))
         elif peer.bs is None:
             self._refuse(peer, f"{m.kind_of(message)} came before an accepted hello", rejoin=True)
         elif isinstance(message, m.Ping):
             self._send(peer, m.Pong())
+            self._note_condition(peer.bs, message)
         elif isinstance(message, m.Bye):
             self._listener.expect_close(peer.connection)
             self._send(peer, message)
             self._remove(host, peer, "has left", self._news_level)
         elif not isinstance(message, m.Hello):
             host.received(peer.bs, message)
+
+    def _note_condition(self, bs: int, ping: m.Ping) -> None:
+        peer = self._members[bs]
+        peer.degraded = None if not ping.state else m.STATES[ping.state] if ping.state < len(m.STATES) else "unknown"
+        peer.stuck = Step(printable(ping.stuck_in[:40], kept=""), ping.stuck_s) if ping.stuck_in else None
+        self._stuck_logs[bs].see(peer.stuck)
 
     def _ration(self, peer: _Peer, allowance: limits.Allowance, now: float) -> None:
         if not allowance.take(now):
@@ -209,6 +222,7 @@ class Gate:
         self._strangers.pop(peer.identity, None)
         peer.bs, peer.token = hello.bs, hello.token
         self._members[hello.bs] = self._peers[peer.identity] = peer
+        self._stuck_logs[hello.bs] = StuckLog(f"bs {hello.bs}")
         self.traffic[hello.bs].count_handshake(self._listener.secure)
         log.log(self._news_level, "bs %d has joined from %s", hello.bs, peer.origin)
         self._send(peer, m.Welcome())
@@ -273,15 +287,18 @@ class Gate:
         if self._log_allowance.take(time.monotonic()):
             log.log(level, "%s", text)
 
-    def _status(self, now: float) -> dict[str, Any]:
+    def status(self) -> dict[str, Any]:
+        """The answer to a query. Any thread may ask."""
         agents = [
             {
                 "bs": bs,
-                "connected": bs in self._members,
-                "address": self._members[bs].origin if bs in self._members else None,
+                "connected": (peer := self._members.get(bs)) is not None,
+                "address": peer and peer.origin,
+                "degraded": peer and peer.degraded,
+                "stuck": peer.stuck._asdict() if peer and peer.stuck else None,
                 "bytes": traffic.bytes_by_plane(),
             }
             for bs, traffic in enumerate(self.traffic)
         ]
-        common = {"format": 1, "scheme": self._scheme, "uptime_s": round(now - self._started, 1)}
+        common = {"format": 1, "scheme": self._scheme, "uptime_s": round(time.monotonic() - self._started, 1)}
         return common | self.describe() | {"refused_messages": self._refused, "agents": agents}

@@ -43,7 +43,9 @@ def write_keys(folder: Path, cells: int) -> list[Path]:
     """Write ROLE.key for every role, readable by the owner alone. Keys that exist are never replaced."""
     if folder.is_dir() and (found := sorted(folder.glob("*.key"))):
         raise InputError(f"{found[0]} exists already: choose an empty folder, so that no key is lost")
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not folder.is_dir():
+        folder.mkdir(parents=True)
+        folder.chmod(0o755)  # services that run as other users read their scenario beside the keys
     paths = []
     for role, key in generate_keys(cells).items():
         paths.append(folder / f"{role}.key")

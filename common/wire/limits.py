@@ -16,6 +16,9 @@ PATIENCE_S = 60.0
 BEAT_S = 2.0
 """How often a launcher gives its children a sign of life, which they return."""
 
+DEAD_S = 20
+"""A service closes a connection whose host has not answered TCP for this long, as after a loss of power."""
+
 QUEUE_MESSAGES = 2048
 """ZeroMQ's high-water mark. A block of slots, with one message for each subband, fits at least twice."""
 SLOT_MESSAGES_PER_S = 20_000

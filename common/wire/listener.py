@@ -19,7 +19,11 @@ _EVENTS_PER_TURN = 64
 
 
 class Listener:
-    def __init__(self, address: Address, key: Key | None, max_bytes: int, *, insecure: bool = False) -> None:
+    """With `dead_s`, a connection is closed when its host has not answered for that many seconds."""
+
+    def __init__(
+        self, address: Address, key: Key | None, max_bytes: int, *, insecure: bool = False, dead_s: int | None = None
+    ) -> None:
         self.secure = key is not None
         self.hard_limit = HARD_SIZE_FACTOR * max_bytes
         self._roles = {z85.decode(public): role for role, public in key.peers.items()} if key else {}
@@ -32,6 +36,11 @@ class Listener:
         self.socket.hwm = QUEUE_MESSAGES
         self.socket.maxmsgsize = self.hard_limit
         self.socket.backlog = 1024
+        if dead_s is not None:
+            # TCP's own probes, since ZeroMQ's heartbeats would be bytes that nobody counts.
+            self.socket.tcp_keepalive, self.socket.tcp_keepalive_cnt = 1, 3
+            self.socket.tcp_keepalive_idle = self.socket.tcp_keepalive_intvl = max(dead_s // 4, 1)
+            self.socket.tcp_maxrt = 1000 * dead_s  # no probe is sent while data wait to be acknowledged
         self._authenticator = self._context.socket(zmq.REP)
         if key is not None:
             self._authenticator.bind("inproc://zeromq.zap.01")
@@ -58,7 +67,7 @@ class Listener:
         try:
             numeric = [address] if address.host == "*" else address.resolve()
         except OSError as error:
-            # A name or an address may exist a moment later, as at boot, so these are not the user's mistakes.
+            # A name, an address or a port may be there a moment later, as at boot, so these are not final.
             raise RunError(f"cannot listen on {address}: {error.strerror}") from None
         if not (self.secure or insecure or all(each.is_loopback for each in numeric)):
             raise InputError(
@@ -72,7 +81,7 @@ class Listener:
                 self.socket.bind(f"tcp://{Address(each.host, port)}")
             except zmq.ZMQError as error:
                 if error.errno == errno.EADDRINUSE:
-                    raise InputError(f"port {port} on {each.host} is in use: end its owner or choose another") from None
+                    raise RunError(f"port {port} on {each.host} is in use: end its owner or choose another") from None
                 if not bound and each is numeric[-1]:
                     kind = InputError if error.errno == errno.EACCES else RunError
                     raise kind(f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None

@@ -71,6 +71,9 @@ class Welcome(Message):
 @dataclass(frozen=True, eq=False)
 class Ping(Message):
     CODE = 3
+    state: int = added(0)
+    stuck_in: str = added("")
+    stuck_s: int = added(0)
 
 
 @dataclass(frozen=True, eq=False)

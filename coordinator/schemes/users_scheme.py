@@ -46,6 +46,11 @@ class UsersScheme(CoordinatorSide):
     def ready(self, stations: Sequence[int]) -> list[int]:
         return [bs for bs in stations if bs in self._present]
 
+    @property
+    def unheard(self) -> list[int]:
+        """The BSs that have never reported, for which `plan` waits."""
+        return [bs for bs in range(self.network.cells) if bs not in self._reports]
+
     def due(self, stations: Sequence[int]) -> Work | None:
         speaking = [bs for bs in stations if bs not in self._silent]
         if (batch := self._offers.take(speaking)) or (self._silent and not speaking):

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import textwrap
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ from ...common.errors import InputError, RunError
 from ...common.notices import printable
 from ...common.streams import divert_output
 from ..environment import core, release
+from ..hosts.watching.systemd import journal_prefix
 from . import services, studies
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -61,7 +63,8 @@ def run_app() -> None:
     try:
         app(prog_name="joulebeam")
     except (InputError, RunError, OSError, MemoryError) as error:
-        print(f"error: {printable(str(error)) or 'out of memory'}", file=sys.stderr)
+        text = f"error: {printable(str(error)) or 'out of memory'}"
+        print(textwrap.indent(text, journal_prefix(logging.ERROR)), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         divert_output()  # A user's scheme may still print as the process exits.

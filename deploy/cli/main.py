@@ -2,17 +2,15 @@
 
 import gc
 import os
-import signal
 import sys
 
 from ..environment import ONE_THREAD
+from .signals import exit_on_signals
 
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, lambda caught, _: sys.exit(128 + caught))
+    exit_on_signals()
     try:
         # Imported here, so that BLAS sees the limit and an early Ctrl-C is caught.
         gc.disable()

@@ -1,15 +1,17 @@
 """The commands for several hosts: deployment, keys, and the long-running services."""
 
 import logging
-import signal
-import threading
-from contextlib import closing
+import math
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from ...common.errors import InputError
 from ...common.job import Job
@@ -26,9 +28,13 @@ from ...coordinator.server import serve
 from ..hosts.hosts_file import read_hosts
 from ..hosts.live_agent import run_live_agent
 from ..hosts.live_meter import run_meter
+from ..hosts.recording import Destination
 from ..hosts.split import split_channels
 from ..hosts.ssh import SshPlacement
 from ..hosts.status import query_status
+from ..hosts.watching import readings
+from ..hosts.watching.health import problems
+from ..hosts.watching.supervisor import Supervisor
 from ..inputs.memory import check_coordinator_memory
 from ..inputs.prepare import build_job, prepare
 from ..inputs.request import CheckedJob, Request
@@ -37,7 +43,8 @@ from ..results.tables.table import Table
 from ..testbed.launcher import run_in_processes
 from ..testbed.run import execute
 from . import options as o
-from .terminal import log_as_service, progress_bar, show_summary, show_table
+from .signals import handle_only_once, stop_on_signals
+from .terminal import progress_bar, show_summary, show_table
 
 log = logging.getLogger("joulebeam")
 
@@ -46,24 +53,40 @@ SchemeName = Annotated[str, Option(metavar="NAME", help="Any scheme with no roun
 KeyFile = Annotated[Path | None, Option(metavar="FILE", help="This role's file from keygen.")]
 Insecure = Annotated[bool, Option("--insecure", help="Listen beyond loopback with no key.")]
 Slots = Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many slots. [default: never]")]
+Metrics = Annotated[str | None, Option(metavar="HOST:PORT", help="Serve Prometheus metrics there, at /metrics.")]
+
+_SWITCH_S = 0.0002
+"""How soon a thread gets the interpreter from a busy one. A slot needs it back many times, and Python takes 5 ms."""
 
 
-def _as_service() -> threading.Event:
-    """Log with times, and return an event that SIGTERM, SIGHUP and Ctrl-C set."""
-    log_as_service()
-    stop = threading.Event()
-    hang_up = [] if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN else [signal.SIGHUP]  # as under nohup
-    for number in (signal.SIGTERM, signal.SIGINT, *hang_up):
-        # From another thread, since the signal may come while this one holds the event's lock.
-        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    return stop
+def _as_service(who: str) -> Supervisor:
+    sys.setswitchinterval(_SWITCH_S)
+    return Supervisor(who, stop_on_signals())
 
 
-def _live_job(request: Request, scheme: str) -> Job:
-    with output_diverted():
-        job, _ = build_job(replace(request, schemes=scheme))
-    one_live(job.schemes)
+def _live_job(request: Request, scheme: str, *, calls_scheme: bool = True) -> Job:
+    try:
+        with output_diverted():
+            job, _ = build_job(replace(request, schemes=scheme))
+    except PermissionError as error:
+        raise InputError(f"cannot read {error.filename}: let this user into the file and its folders") from None
+    if one_live(job.schemes).code is not None and calls_scheme:
+        handle_only_once()
     return job
+
+
+def _metrics(
+    listen: str | None, read: Callable[..., Iterable[readings.Reading]]
+) -> Callable[..., AbstractContextManager[None]]:
+    """Checks the flag now. The result serves the readings of the service's parts, once those are there."""
+    if listen is None:
+        return lambda *_: nullcontext()
+    address = Address.parse(listen)
+    if find_spec("prometheus_client") is None:
+        raise InputError("--metrics needs prometheus-client: install Joulebeam with the extra [metrics]")
+    from ..hosts.watching.metrics import serving
+
+    return lambda *parts: serving(address, partial(read, *parts))
 
 
 def _gate(job: Job, role: str, listen: str, key: Path | None, insecure: bool) -> Gate:
@@ -79,17 +102,20 @@ def coordinator(
     scheme: SchemeName = "statistical",
     key: KeyFile = None,
     insecure: Insecure = False,
+    metrics: Metrics = None,
 ) -> None:
     """Run the coordinator as a service."""
-    stop = _as_service()
+    supervisor, watched = _as_service("the coordinator"), _metrics(metrics, readings.of_coordinator)
     job = _live_job(request, scheme)
     check_coordinator_memory(job.scenario, job.schemes)
     live = LiveCoordinator(job.scenario, job.schemes[0])
     with closing(_gate(job, COORDINATOR, listen, key, insecure)) as gate:
-        gate.describe = live.describe
+        gate.describe, supervisor.steps = live.describe, live.steps
         serves = f"the scheme {job.names[0]} for {job.scenario.cells} cells"
-        log.info("the coordinator listens on %s, with %s", gate.address, serves)
-        serve(gate, live, stop.is_set)
+        with watched(gate, live):
+            log.info("the coordinator listens on %s, with %s", gate.address, serves)
+            supervisor.ready()
+            serve(gate, live, supervisor.stopping)
     log.info("stopped")
 
 
@@ -102,10 +128,11 @@ def agent(
     scheme: SchemeName = "statistical",
     key: KeyFile = None,
     slots: Slots = None,
+    metrics: Metrics = None,
 ) -> None:
     """Run one base station's agent as a service."""
-    stop = _as_service()
-    run_live_agent(_live_job(request, scheme), bs, coordinator, meter, key, slots, stop)
+    supervisor, watched = _as_service(f"bs {bs}"), _metrics(metrics, readings.of_agent)
+    run_live_agent(_live_job(request, scheme), bs, coordinator, meter, key, slots, supervisor, watched)
 
 
 @o.takes_request("scenario", "settings")
@@ -118,21 +145,32 @@ def meter(
     insecure: Insecure = False,
     slots: Slots = None,
     overwrite: o.Overwrite = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the recording in --out, or start one.")] = False,
+    keep_mb: Annotated[
+        float | None, Option(metavar="MB", help="Drop the oldest rows beyond this size. The totals still count them.")
+    ] = None,
+    metrics: Metrics = None,
     as_json: o.Json = False,
 ) -> None:
     """Score agents that run as services, until it is stopped."""
-    stop = _as_service()
+    if resume and overwrite:
+        raise InputError("--resume keeps the recording, and --overwrite deletes it: pass only one")
+    if keep_mb is not None and not keep_mb > 0:
+        raise InputError(f"--keep-mb must be above 0, not {keep_mb:g}")
+    supervisor, watched = _as_service("the meter"), _metrics(metrics, readings.of_meter)
     with collect_notices() as notices:
-        job = _live_job(request, scheme)
-    gate = _gate(job, METER, listen, key, insecure)
-    checked = CheckedJob(job, {"live": True}, None, notices)
-    run_meter(checked, gate, out, overwrite, slots, stop, partial(show_summary, as_json=as_json))
+        job = _live_job(request, scheme, calls_scheme=False)
+    checked, show = CheckedJob(job, {"live": True}, None, notices), partial(show_summary, as_json=as_json)
+    to = Destination(out, overwrite, resume, 1e6 * (keep_mb or math.inf))
+    with closing(_gate(job, METER, listen, key, insecure)) as gate:
+        run_meter(checked, gate, to, slots, supervisor, partial(watched, gate), show)
 
 
 def status(
     address: Annotated[str, Argument(metavar="[HOST:PORT]", help="The coordinator.")] = "127.0.0.1:5555",
     key: Annotated[Path | None, Option(metavar="FILE", help="operator.key from keygen.")] = None,
     meter: Annotated[bool, Option("--meter", help="The address is a meter's.")] = False,
+    check: Annotated[bool, Option("--check", help="Exit with 1 and the reasons, unless all is healthy.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Show who is connected, the epoch and the bytes so far."""
@@ -140,14 +178,21 @@ def status(
     if secret and secret.role in (COORDINATOR, METER):
         raise InputError(f"{key} is a server's key: use operator.key")
     answer = query_status(Address.parse(address), secret, meter=meter)
+    found = problems(answer)
     if as_json:
-        print(to_json(answer), end="")
-        return
+        print(to_json(answer | {"problems": found}), end="")
+    else:
+        if not check:
+            _show_status(answer)
+        print(printable("\n".join(found)) or "healthy")
+    if check and found:
+        raise Exit(1)
+
+
+def _show_status(answer: dict[str, Any]) -> None:
     for name, value in answer.items():
-        if name not in ("format", "agents", "left_out") and value is not None:
+        if name not in ("format", "agents", "left_out", "stuck", "no_epoch") and value is not None:
             print(printable(f"{name}: {value:,.0f}" if isinstance(value, float) else f"{name}: {value}"))
-    for each in answer.get("left_out", ()):
-        print(printable(f"bs {each['bs']} is left out: {each['reason']}"))
     planes = ("backhaul", "control", "measurement")
     rows = [
         [

@@ -1,6 +1,5 @@
 """Tables, progress and logs in the terminal. Results go to standard output, and all else to standard error."""
 
-import logging
 import shutil
 import sys
 import time
@@ -10,7 +9,6 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
-from ...common.notices import printable
 from ..results.summary import Summary, to_json
 from ..results.sweep_results import SweepResults
 from ..results.tables.details import minimum_rate_table, traffic_table
@@ -62,15 +60,3 @@ def progress_bar(unit: str) -> Iterator[Progress]:
             last = time.monotonic()
 
     yield line
-
-
-class _LogLine(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record).replace("\n", " "))
-
-
-def log_as_service() -> None:
-    handler, logger = logging.StreamHandler(), logging.getLogger("joulebeam")
-    handler.setFormatter(_LogLine("%(asctime)s %(levelname)s %(message)s"))
-    logger.handlers = [handler]
-    logger.setLevel(logging.INFO)

@@ -1,11 +1,11 @@
 """`joulebeam agent`: a live station, fed with simulated or recorded channels at the pace of the clock."""
 
 import logging
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -16,16 +16,24 @@ from ...agents.radio import Radio
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.wire.address import Address
+from ...common.wire.byte_counts import ByteCounts
 from ...common.wire.keys import METER, bs_role, read_key
 from ...common.wire.limits import LOST_S, RETRY_S
+from .watching.supervisor import Supervisor
 
 log = logging.getLogger("joulebeam")
 
 _REPORT_S = 60
 _MOST_LAG_S = 1.5
-"""An agent that is further from its clock skips to the present. The meter takes it for wrong soon after."""
+"""An agent that is further from its clock skips to the present. The meter would soon stop waiting for it."""
 _GIVE_UP_S = LOST_S + RETRY_S
 """Long enough for a crashed agent with the same BS to be counted as lost."""
+
+
+@dataclass
+class SlotCounts:
+    total: int = 0
+    degraded: Counter[str] = field(default_factory=Counter)
 
 
 def run_live_agent(
@@ -35,7 +43,8 @@ def run_live_agent(
     meter: str | None,
     key: Path | None,
     slots: int | None,
-    stop: threading.Event,
+    supervisor: Supervisor,
+    metrics: Callable[[LiveStation, SlotCounts, list[ByteCounts]], AbstractContextManager[None]],
 ) -> None:
     """Slots are numbered by the time of day, so agents agree on them whenever each was started."""
     scenario, (choice,) = job.scenario, job.schemes
@@ -54,38 +63,39 @@ def run_live_agent(
         )
     with ExitStack() as stack:
         station = stack.enter_context(closing(LiveStation(choice, scenario, bs, Address.parse(coordinator), own_key)))
-        air = None
+        air, traffic, supervisor.steps = None, [station.connection.traffic], station.steps
         if meter is not None:
-            air = Connection(Address.parse(meter), METER, own_key, lambda: station.hello, lambda _: [])
-            stack.enter_context(closing(air))
+            air = Connection(Address.parse(meter), METER, own_key, lambda: station.hello, station.ping, lambda _: None)
+            air.open()
+            traffic.append(stack.enter_context(closing(air)).traffic)
         # A file is replayed over and over, but for any slots that the pilots' covariances were estimated from.
         skipped = job.warmup if scenario.pilot_count else 0
         radio, watch = Radio(replace(job, warmup=skipped), bs, 0, block_slots=1), _Watch()
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot") - skipped
-        for slot in islice(_slots_by_the_clock(period_s, stop), slots):
+        stack.enter_context(metrics(station, watch.slots, traffic))
+        supervisor.ready()
+        for slot in islice(_slots_by_the_clock(period_s, supervisor), slots):
             place = range(first := slot % recorded if recorded else slot, first + 1)
             wait_s = min((slot + 0.9) * period_s - time.time(), period_s)
             sent = station.transmit(slot, radio.known(place, scenario.antennas), wait_s)
             if air is not None:
                 air.send([replace(radio.measurement(choice.name, place, sent), slot=slot)])
             watch.see(slot, station.status)
-        log.info("stopped after %d slots", watch.slots)
+        log.info("stopped after %d slots", watch.slots.total)
 
 
-def _slots_by_the_clock(period_s: float, stop: threading.Event) -> Iterator[int]:
+def _slots_by_the_clock(period_s: float, supervisor: Supervisor) -> Iterator[int]:
     slot, warn_at = int(time.time() / period_s) + 1, 0.0
-    while not stop.is_set():
+    while not supervisor.stopping():
         early_s = slot * period_s - time.time()
         if abs(early_s) > _MOST_LAG_S + period_s:
             if time.monotonic() > warn_at:
-                cause = (
-                    "the clock has stepped back" if early_s > 0 else "the clock has stepped, or slot_ms is too short"
-                )
+                cause = "the clock has stepped back" if early_s > 0 else "the clock has stepped, or slots take too long"
                 log.warning("%.0f s off the clock, so the slot numbers jump: %s", abs(early_s), cause)
                 warn_at = time.monotonic() + 10
             slot = int(time.time() / period_s) + 1
         elif early_s > 0:
-            stop.wait(min(early_s, _MOST_LAG_S))
+            supervisor.stop.wait(min(early_s, _MOST_LAG_S))
         else:
             yield slot
             slot += 1
@@ -95,20 +105,22 @@ class _Watch:
     """Logs the agent's changes of state, and ends one that the coordinator has never admitted and keeps refusing."""
 
     def __init__(self) -> None:
-        self.slots = 0
+        self.slots = SlotCounts()
         self._said: object = None
         self._report_at = time.monotonic() + _REPORT_S
         self._admitted, self._unrefused_at = False, time.monotonic()
 
     def see(self, slot: int, status: AgentStatus) -> None:
-        self.slots, now = self.slots + 1, time.monotonic()
+        self.slots.total, now = self.slots.total + 1, time.monotonic()
+        if status.degraded:
+            self.slots.degraded[status.degraded] += 1
         if (status.epoch, status.degraded) != self._said:
             self._said = status.epoch, status.degraded
             level = logging.WARNING if status.degraded else logging.INFO
             condition = f"degraded ({status.degraded})" if status.degraded else "healthy"
             log.log(level, "slot %d: epoch %d, %s", slot, status.epoch, condition)
         if now > self._report_at:
-            log.info("%d slots so far, and %d backhaul bytes", self.slots, status.backhaul_bytes)
+            log.info("%d slots so far, and %d backhaul bytes", self.slots.total, status.backhaul_bytes)
             self._report_at = now + _REPORT_S
         self._admitted |= status.connected
         if self._admitted or not status.refusal:

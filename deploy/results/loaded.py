@@ -82,6 +82,8 @@ class Results:
         if self._folder is not None and (path := self._folder / "slots.csv").exists():
             with naming_read_errors(path), path.open(newline="", encoding="utf-8") as file:
                 header, *rows = csv.reader(file)
+                if (earlier := path.with_suffix(".earlier.csv")).exists():  # of a meter with --keep-mb
+                    rows[:0] = csv.reader(earlier.read_text(encoding="utf-8").splitlines()[1:])
                 return {
                     name: np.array([row[index] for row in rows], dtype=_COLUMN_TYPES.get(name, str))
                     for index, name in enumerate(header)

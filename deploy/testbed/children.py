@@ -13,6 +13,7 @@ from typing import Any
 from ...common.child import AT_WORK
 from ...common.errors import InputError, RunError
 from ...common.notices import printable
+from ...common.steps import Step, StuckLog
 from ...common.wire import limits
 from ..environment import ONE_THREAD
 
@@ -24,6 +25,7 @@ class Child:
     def __init__(self, name: str, command: list[str]) -> None:
         self.name = name
         self.answers: dict[str, Any] = {}
+        self._stuck_log = StuckLog(name)
         self._unread, self._printed = b"", b""
         self._at_work, self._last_words = False, ""
         try:
@@ -69,7 +71,8 @@ class Child:
             self._unsent += b"\n"
         self._write()
         if self._silent_beats * limits.BEAT_S > limits.PATIENCE_S:
-            raise RunError(f"{self.name} has been silent for {limits.PATIENCE_S:g} s: check the link to its host")
+            causes = "check the link to its host, and whether its scheme hangs in compiled code"
+            raise RunError(f"{self.name} has been silent for {limits.PATIENCE_S:g} s: {causes}")
 
     def finished(self) -> bool:
         """Take in its answers. Raises an error, with its name and its reason, if it has died or fallen silent."""
@@ -80,6 +83,9 @@ class Child:
         for line in lines:
             with suppress(ValueError, TypeError):  # a login script on another host may print anything
                 self.answers |= json.loads(line)
+        if "stuck" in self.answers:
+            stuck = self.answers.pop("stuck")
+            self._stuck_log.see(stuck and Step(*stuck))
         self._show_printed(ended=status is not None)
         if status is None or (status == 0 and self.answers):
             return status == 0

@@ -27,7 +27,8 @@ from .scoreboard import Recorder, Scoreboard
 
 Driver = Callable[[Job, Meter], list[Account]]
 
-RESULT_FILES = ("summary.json", "slots.csv", "gaps.csv", "scenario.toml", "beams.npz", "report.html")
+_ROWS = ("slots.csv", "gaps.csv", "slots.earlier.csv", "gaps.earlier.csv")
+RESULT_FILES = ("summary.json", *_ROWS, "scenario.toml", "beams.npz", "report.html")
 
 
 @contextmanager

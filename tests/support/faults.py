@@ -1,9 +1,10 @@
-"""Faults for services on loopback: a clock that can be stepped, a forwarder that can be cut, and stray traffic."""
+"""Faults for services on loopback: a clock that can be stepped, a forwarder that can be cut, a scheme that can be held
+up, and stray traffic."""
 
 import socket
 import sys
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.codec import encode
 from joulebeam.common.wire.link import hello
+from support.own_schemes import write_scheme
 
 _WITH_CLOCK = """
 import sys, time, pathlib
@@ -35,6 +37,44 @@ class Clock:
     def set(self, offset_s):
         self._path.with_suffix(".new").write_text(str(offset_s))
         self._path.with_suffix(".new").replace(self._path)
+
+
+_HELD = """
+def hold(self, method):
+    import os, time
+    for _ in range(12_000):
+        if not os.path.exists(f"{os.path.dirname(__file__)}/held-{method}-{self.bs}"):
+            return
+        time.sleep(0.01)
+def report(self, statistics):
+    self.half_done = True
+    self.hold("report")
+    self.half_done = False
+    return {"gain": statistics.gains[self.own].mean()}
+def plan(self, reports):
+    self.hold("plan")
+    return [{"share": 0.1} for _ in reports]
+def beams(self, csi):
+    assert not self.half_done
+    self.hold("beams")
+    return super().beams(csi) * self.planned["share"]
+"""
+
+
+class HeldScheme:
+    """A user's scheme with a long-term exchange, whose methods do not return while they are `held`."""
+
+    def __init__(self, folder):
+        self._folder = Path(folder).absolute() / "held"
+        self.name = write_scheme(_HELD, self._folder / "mine.py")
+
+    @contextmanager
+    def held(self, method, bs=None):
+        (flag := self._folder / f"held-{method}-{bs}").touch()
+        try:
+            yield
+        finally:
+            flag.unlink()
 
 
 class Forwarder:

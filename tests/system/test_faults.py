@@ -220,4 +220,4 @@ def test_a_launched_role_and_its_launcher_each_end_the_others_silence(monkeypatc
 
 
 def test_a_short_soak(here):
-    assert soak(here, 0, longest_fault_s=3)["degraded"] > 0
+    assert soak(here, 0, longest_fault_s=2, own_scheme=True)["degraded"] > 0

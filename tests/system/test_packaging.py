@@ -95,5 +95,5 @@ def test_a_rebuild_that_fails_removes_the_old_core_and_make_says_so(source):
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")
 def test_the_systemd_units_verify():
     units = list(Path(ROOT, "deploy/hosts").glob("*.service"))
-    assert len(units) == 2
+    assert len(units) == 3
     assert "joulebeam" not in sh("systemd-analyze", "verify", *units)

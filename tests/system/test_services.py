@@ -136,7 +136,7 @@ def test_an_agent_may_start_first_over_ipv6_or_a_name(start, listen, connect):
     if "cannot listen" in probe.says("listens on|cannot listen")[0]:
         pytest.skip("this machine has no IPv6 loopback")
     port = probe.address.rpartition(":")[2]
-    assert f"port {port} on" in cli("coordinator", "--listen", f"{listen}:{port}", status=2).stderr
+    assert f"port {port} on" in cli("coordinator", "--listen", f"{listen}:{port}", status=1).stderr
     probe.terminate()
     assert probe.wait(10) == 0
     with working(f"{connect}:{port}", [0], {"cells": 1}) as (worker,):

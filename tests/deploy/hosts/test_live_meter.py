@@ -72,3 +72,40 @@ def test_an_agent_that_joins_in_a_closed_slot_is_not_called_late():
     bench.meter.received(2, m.Measurement("s", 0, 10**6 + bench.tick, 0, *ONES, None))
     status = bench.run(10, [0, 0, 0])
     assert (status["scored_slots"], status["dropped_measurements"]) == (10, 0)
+
+
+def deliver(bench, bs, ticks):
+    for tick in ticks:
+        bench.meter.received(bs, m.Measurement("s", 0, 10**6 + tick, 0, *ONES, None))
+        bench.meter.close_slots()
+
+
+@pytest.mark.parametrize("late", [[2], [1, 2], [0, 1, 2]])
+def test_a_backlog_is_late_and_no_fault_of_a_clock(late, caplog):
+    bench = Bench()
+    bench.run(20, [0, 0, 0])
+    bench.run(80, [None if bs in late else 0 for bs in range(3)])
+    for bs in late:
+        deliver(bench, bs, range(21, 101))
+    before = bench.meter.describe()["scored_slots"]
+    assert bench.run(20, [0, 0, 0])["scored_slots"] == before + 20
+    assert "clock" not in caplog.text
+    assert (bench.meter.out_of_step.total(), bench.meter.clock_steps) == (0, 0)
+
+
+def test_an_agent_whose_every_slot_takes_seconds_is_not_out_of_step(caplog):
+    bench = Bench()
+    for _ in range(5):
+        bench.run(40, [0, 0, None])
+        deliver(bench, 2, [bench.tick - 40])
+    assert (bench.meter.dropped[2], bench.meter.out_of_step[2], "clock" in caplog.text) == (5, 0, False)
+
+
+@pytest.mark.parametrize("silent_ticks", [0, 100], ids=["the numbers go back", "they only fall behind"])
+def test_a_clock_that_is_behind_is_still_named(silent_ticks, caplog):
+    bench = Bench()
+    bench.run(20, [0, 0, 0])
+    bench.run(silent_ticks, [0, 0, None])
+    assert [each["bs"] for each in bench.run(20, [0, 0, -70])["left_out"]] == [2]
+    assert "bs 2 is 7 s behind the other agents" in caplog.text
+    assert not bench.run(2, [0, 0, 0])["left_out"]
