@@ -8,7 +8,7 @@ BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
 TELL_CORE = test -f common/algebra/_core_generic.abi3.so || \
 	echo "warning: the core was not compiled, so NumPy runs in its place: $(BIN)/pip install -v -e . shows why" >&2
 
-.PHONY: run test test-lowest test-numpy test-sanitized soak lint bench clean
+.PHONY: run test test-lowest test-numpy test-sanitized test-systemd soak lint bench clean
 
 run: $(VENV)/.has-core
 	@$(BIN)/joulebeam run paper
@@ -40,6 +40,10 @@ test-sanitized:
 		LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
 		.venv/bin/pytest --capture=sys tests/common/algebra tests/coordinator/full_csi tests/coordinator/large_system
 
+# The units under a real systemd, in a Debian root of its own. It needs root, debootstrap and Debian's packages.
+test-systemd: $(VENV)/.has-tools
+	$(BIN)/pytest tests/systemd/units.py
+
 soak: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m support.soak 600
 
@@ -67,6 +71,6 @@ $(VENV)/.has-core: $(BUILT_FROM) | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.has-tools: $(BUILT_FROM) | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,rl,test]'
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,metrics,rl,test]'
 	@$(TELL_CORE)
 	@touch $@ $(VENV)/.has-core
