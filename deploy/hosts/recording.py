@@ -100,7 +100,7 @@ class Recording:
             _lock(lock, to.folder)
             with undamaged(to.folder):
                 self._take_over()
-                sizes: dict[str, int] = dict(self.saved or {}).get("recording", {}).get("bytes", {})
+                sizes: dict[str, int] = self.saved.get("recording", {}).get("bytes", {}) if self.saved else {}
             self._slots = _Journal(to.folder / "slots.csv", COLUMNS, sizes.get("slots.csv"))
             stack.callback(self._slots.close)
             self._gaps = _Journal(to.folder / "gaps.csv", ("first", "last"), sizes.get("gaps.csv"))

@@ -33,7 +33,8 @@ def earlier_summary(folder: Path, job: Job) -> summary.Summary:
     if state.get("code", signature(job)) != signature(job):
         raise InputError(f"{folder} is a recording of another copy of '{job.names[0]}', or of other options: {cure}")
     for key, value in json.loads(json.dumps(asdict(job.scenario))).items():
-        if saved["scenario"].get(key, value) != value:
+        # Release 1.0.0 saved what "auto" had come to.
+        if value != "auto" and saved["scenario"].get(key, value) != value:
             raise InputError(f"{folder} was recorded with {key} = {saved['scenario'][key]}, not {value}: {cure}")
     return saved
 

@@ -38,6 +38,7 @@ def feeding(meter, folder="out"):
             for slot in slots:
                 powers = np.random.default_rng(slot).uniform(0.1, 3, (3, 1, 3))
                 link.send(m.Measurement("statistical", 0, FIRST_SLOT + slot, int(slot % 7 == 0), *powers, None))
+            wait_for(Path(folder, "summary.json").exists)  # release 1.0.0 saves only at its end
             wait_for(lambda: (saved := figures(folder))["scored_slots"] + saved["degraded_slots"] == slots[-1] + 1)
 
         yield feed
