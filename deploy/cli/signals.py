@@ -21,16 +21,20 @@ def _ending_signals() -> list[signal.Signals]:
 def exit_on_signals() -> None:
     """For a command that ends by unwinding."""
 
+    first_at: float | None = None
+
     def unwind(number: int, _: object) -> None:
-        for each in _ending_signals():
-            signal.signal(each, signal.SIG_DFL)
-        if number == signal.SIGINT:
-            raise KeyboardInterrupt
-        sys.exit(128 + number)
+        nonlocal first_at
+        if first_at is None:
+            first_at = time.monotonic()
+            raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+        if time.monotonic() > first_at + _ECHO_S:
+            os._exit(128 + number)
 
     for number in _ending_signals():
         signal.signal(number, unwind)
-    handle_only_once()
+    if any(":" in argument for argument in sys.argv):  # as in file.py:Class
+        handle_only_once()
 
 
 def stop_on_signals() -> threading.Event:
@@ -69,7 +73,8 @@ def stop_on_signals() -> threading.Event:
 def handle_only_once() -> None:
     """Let the kernel end the process when a signal comes again, for a user's C code may never let Python run.
 
-    Python has no way to ask for SA_RESETHAND, which Linux's `sysv_signal` sets.
+    Python has no way to ask for SA_RESETHAND, which Linux's `sysv_signal` sets. The kernel cannot tell an echo from
+    a second request, so this is only for a process that may run a user's scheme.
     """
     with suppress(AttributeError):
         install, installed = ctypes.CDLL(None).sysv_signal, ctypes.pythonapi.PyOS_getsig

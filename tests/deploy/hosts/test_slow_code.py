@@ -149,6 +149,21 @@ def test_a_second_signal_ends_any_hang(start, here, command, hang, second):
     assert process.wait(3) in (128 + second, -second)
 
 
+def test_a_signal_that_comes_twice_at_once_is_one_request(start, here):
+    """As from `timeout`, which signals the process and then its group."""
+    meter = start("meter", *ANY_PORT, "--out", "live")
+    run = start("run", "--in-process", "--set=drops=1000", "--out", "run")
+    meter.says("listens")
+    wait_for(lambda: list(here.glob("run/.partial*/slots.csv")))
+    for process in (meter, run):
+        process.terminate()
+        time.sleep(0.002)
+        process.terminate()
+    for process in (meter, run):
+        process.wait(10)
+    assert ("\nstatistical" in meter.log, (here / "run").exists()) == (True, False)
+
+
 def test_a_launched_run_names_the_role_that_hangs_and_goes_on_if_it_returns(start, here):
     scheme = HeldScheme(here)
     with scheme.held("plan"):
