@@ -66,6 +66,7 @@ class LiveStation:
         self._reporter = self._station.reporter or side
         self._tracker = Tracker(scenario, bs) if self._station.reporter else None
         self._reported: Statistics | None = None
+        self._reporting = False
         self._sent: list[m.Message] = []
         """The last report."""
         self._queues: Queues | None = None
@@ -155,7 +156,7 @@ class LiveStation:
 
     def _consider(self, tracker: Tracker, latest: Statistics) -> None:
         """Report these statistics, if they are news."""
-        if "report" in self.steps:
+        if self._reporting:
             return
         if self._reported is None:
             self._begin_report(latest)
@@ -171,20 +172,21 @@ class LiveStation:
                 self._send_report()  # under the same number, so that the answer of a long solve still counts
 
     def _begin_report(self, statistics: Statistics) -> None:
-        self._reported, self.steps["report"] = statistics, ("report", time.monotonic())
+        self._reported, self._reporting = statistics, True
         threading.Thread(target=self._report, args=(statistics,), name="joulebeam-report", daemon=True).start()
 
     def _report(self, statistics: Statistics) -> None:
         with self._lock:
+            began = time.monotonic()
             try:
                 self._sent = self._station.report(statistics)
             except Exception as error:
                 self._failure, self._reported = error, None  # the caller's thread is to see it
                 self.reports.failures += 1
             else:
-                self.reports.add(time.monotonic() - self.steps["report"][1])
+                self.reports.add(time.monotonic() - began)
                 self._send_report()
-            del self.steps["report"]
+            self._reporting = False
         self._read_inbox()
 
     def _send_report(self) -> None:
@@ -194,11 +196,13 @@ class LiveStation:
 
     @contextmanager
     def _unlocked(self) -> Iterator[None]:
+        self.steps["report"] = "report", time.monotonic()
         self._lock.release()
         try:
             self._read_inbox()
             yield
         finally:
+            del self.steps["report"]  # any wait for the lock is the doing of whoever holds it
             self._lock.acquire()
 
     def _on_message(self, message: m.Message) -> None:
