@@ -42,24 +42,25 @@ class ServiceLog(logging.Handler):
         self._series[key], series.last_at, series.last = series, now, record
         if series.free:
             series.free -= 1
+            self.catch_up(now_due=True)  # or an older state would be logged after this one
             _write(record)
         else:
             series.held += 1
 
-    def catch_up(self, *, ending: bool = False) -> None:
+    def catch_up(self, *, now_due: bool = False) -> None:
         assert self.lock is not None
         with self.lock:
             now, every = self._now(), self._series.items()
             due = any(each.held and now > min(each.began + _WINDOW_S, each.last_at + _QUIET_S) for _, each in every)
             for key, series in list(every):
-                if series.held and (due or ending):
+                if series.held and (due or now_due):
                     _write(series.last, f" (the last of {series.held:,} such lines in {now - series.began:.0f} s)")
                     series.began, series.held = now, 0
                 elif now > series.last_at + _WINDOW_S:
                     del self._series[key]
 
     def close(self) -> None:
-        self.catch_up(ending=True)
+        self.catch_up(now_due=True)
         super().close()
 
 

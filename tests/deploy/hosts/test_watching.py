@@ -190,6 +190,8 @@ def test_a_flapping_state_takes_a_few_lines_which_count_it_and_end_in_the_state_
     lines = capsys.readouterr().err.splitlines()
     assert (len(lines), "slot 9999: healthy" in lines[-1]) == (14, True)
     assert sum(int(line.split("last of ")[1].split()[0].replace(",", "")) for line in lines[10:]) == 9990
+    say("slot 10000: degraded")
     for bs in range(21):
         say(f"bs {bs} has joined")
-    assert len(capsys.readouterr().err.splitlines()) == 21
+    lines = capsys.readouterr().err.splitlines()
+    assert (len(lines), "slot 10000" in lines[0]) == (22, True)
