@@ -25,6 +25,7 @@ def _run(*command, check=True):
 def build(root):
     packages = "--include=systemd,python3-venv"
     _run("unshare", "--mount", "debootstrap", "--variant=minbase", packages, "bookworm", root)
+    (root / "etc/hosts").write_text("127.0.0.1 localhost\n")
 
 
 def install(root):
@@ -47,7 +48,7 @@ def booted(root):
     mounts = (line.split() for line in Path("/proc/mounts").read_text().splitlines())
     group = Path(next(path for _, path, kind, *_ in mounts if kind == "cgroup2"), f"joulebeam-test-{os.getpid()}")
     group.mkdir()
-    join = "sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', group
+    join = "sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec setpriv --pdeathsig KILL "$@"', group
     boot = "unshare", *_NAMESPACES, "--fork", "--kill-child", "sh", Path(__file__).with_name("boot.sh"), root
     parent = subprocess.Popen([*join, *boot], stdin=subprocess.DEVNULL, start_new_session=True)
     try:
