@@ -88,7 +88,7 @@ def score(
     checked = _beams_of_each_bs(network, job.scenario.slots, beams)
     active = np.array([_active(job, bs, each) for bs, each in enumerate(checked)])
     library, h, sent = _in_one_library(channels, beams)
-    h, sent = network.bands.from_public(h), network.bands.beams_from_public(sent)
+    h, sent = h.reshape(-1, *h.shape[-4:])[..., : max(network.users), :], network.bands.beams_from_public(sent)
     signals, powers_w = [], []
     interference: Any = 0
     for bs, (own, users) in enumerate(zip(network.own, network.users, strict=True)):

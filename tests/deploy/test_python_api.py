@@ -45,6 +45,13 @@ def test_score_agrees_with_the_plain_formula():
     np.testing.assert_allclose(score(H, beams.tolist(), {"weights": [1, 5]})["ee_bit_per_joule"], expected)
 
 
+def test_score_takes_one_subband_on_an_axis_and_more_padding_than_is_needed():
+    keys = {"users_per_cell": [2, 1, 2], "slots": 2}
+    channels, beams = draw(keys), solve(draw(keys), keys, "mrt")
+    wider = np.pad(channels, [(0, 0), (0, 0), (0, 0), (0, 1), (0, 0)])
+    np.testing.assert_equal(score(wider[:, None], beams, keys), score(channels, beams, keys))
+
+
 def test_overrides_reach_all_three():
     keys = {"slots": 3, "antennas": 2, "rzf.backoff_db": 20}
     channels = draw("paper", overrides=keys)
