@@ -1,5 +1,6 @@
 """Users' schemes, as files in the working folder."""
 
+import re
 import textwrap
 from pathlib import Path
 
@@ -29,6 +30,10 @@ def write_scheme(body="pass", path="mine.py"):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text(_HEAD + textwrap.indent(textwrap.dedent(body), "    ") + "\n")
     return f"{path}:Mine"
+
+
+def learning_examples():
+    return re.findall(r"```python\n(.*?)```", (ROOT / "docs/learning.md").read_text(), re.DOTALL)
 
 
 def write_files(files):

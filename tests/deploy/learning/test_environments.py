@@ -1,5 +1,7 @@
 import doctest
+import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,8 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import joulebeam
 from joulebeam import InputError, Policy, RunError, check, gym_env, parallel_env, run
-from support.samples import quick_run
+from support.own_schemes import learning_examples
+from support.samples import ROOT, quick_run
 from support.traffic import write_trace
 
 STATES = [{"power_w": 5}, {"power_w": 1, "after_ms": 6, "wake_ms": 3, "transition_j": 0.02}]
@@ -191,6 +194,31 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     with pytest.raises(InputError, match=r"\[rl\]"):
         parallel_env()
+
+
+def test_the_pages_policy_gets_the_figures_of_its_loop():
+    exec("\n".join(learning_examples()[2:]), names := {})
+    figures, schemes = names["infos"]["bs_0"]["figures"], names["summary"]["schemes"]
+    assert figures["latency_ms"] == schemes["lightsleeper"]["latency_ms"] != schemes["refined"]["latency_ms"]
+
+
+def saver_and_timers(options):
+    keys = {"cells": 3, "wrap_around": False, "drops": 1, "slots": 300} | options
+    return quick_run("bursty", [f"{ROOT}/docs/examples/saver.py:Saver", "uncoordinated"], overrides=keys)["schemes"]
+
+
+def test_the_trained_policy_carries_the_traffic_on_about_the_energy_of_the_timers():
+    saver, timers = saver_and_timers({}).values()
+    assert saver["consumed_power_w"] != timers["consumed_power_w"]
+    for name in ("delivered_bps", "consumed_power_w"):
+        assert saver[name] == pytest.approx(timers[name], rel=0.15)
+
+
+@pytest.mark.skipif(not find_spec("stable_baselines3"), reason="needs Stable-Baselines3")
+def test_the_script_trains_a_policy_that_runs(tmp_path):
+    out = tmp_path / "short.npz"
+    subprocess.run([sys.executable, ROOT / "docs/examples/train_saver.py", "--steps=1", f"--out={out}"], check=True)
+    assert saver_and_timers({"saver.model_file": str(out)})["saver"]["delivered_files"] > 0
 
 
 def test_a_policy_conforms(here):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from joulebeam import InputError, draw, score, solve
-from support.own_schemes import LEARNED
+from support.own_schemes import LEARNED, learning_examples
 from support.samples import ROOT, ee, quick_run
 
 torch = pytest.importorskip("torch")
@@ -50,6 +50,11 @@ def test_tensors_over_the_limit_are_refused(case):
     keys, channels, beams = case
     with pytest.raises(InputError, match="over the limit"):
         score(channels, 3 * torch.tensor(beams, requires_grad=True), keys)
+
+
+def test_the_pages_example_has_a_gradient():
+    exec("\n".join(learning_examples()[:2]), names := {})
+    assert names["beams"].grad.abs().min() > 0
 
 
 def test_the_script_makes_weights_that_improve_with_training(tmp_path):
