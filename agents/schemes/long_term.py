@@ -15,7 +15,7 @@ class Reporting(AgentSide):
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
-        self.last_report = self._answered = 0
+        self.last_report = self._answered_report = 0
         self.state = "no parameters"
 
     def _next_report(self) -> int:
@@ -23,7 +23,7 @@ class Reporting(AgentSide):
         return self.last_report
 
     def _take(self, answer: m.Parameters | m.Prices | m.Plan | m.Antennas) -> None:
-        self._answered, self.unanswered, self.epoch = answer.report, False, answer.epoch
+        self._answered_report, self.unanswered, self.epoch = answer.report, False, answer.epoch
         self.state = "ok" if answer.complete else "incomplete network"
 
 

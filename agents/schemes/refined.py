@@ -17,7 +17,7 @@ class Refined(LongTerm):
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        return self._refine(csi, self._cell_prices).beams if self._answered else self.safe_beams(csi)
+        return self._refine(csi, self._cell_prices).beams if self._answered_report else self.safe_beams(csi)
 
     def _refine(self, csi: LocalCsi, cell_prices: CellPrices, *, resume: bool = False) -> Refinement:
         return refine(self.network, self.bs, csi, cell_prices, self.scenario.local_passes, resume=resume)

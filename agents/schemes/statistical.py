@@ -18,6 +18,7 @@ class Statistical(LongTerm):
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if not self._answered:
+        if not self._answered_report:
             return self.safe_beams(csi)
-        return algebra.leakage_beams(csi, *self._parameters)
+        beta, lam, power_w = self._parameters
+        return algebra.leakage_beams(csi, beta, lam, power_w)

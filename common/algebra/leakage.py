@@ -40,21 +40,21 @@ def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
 
 def _with_numpy(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
     """The specification of the other two."""
-    matrix = csi.errors.added_to(leakage_matrix(csi.h, beta), error_beta)
+    matrix = leakage_matrix(csi.h, beta)
+    matrix = csi.errors.added_to(matrix, error_beta)  # With perfect CSI this adds nothing.
     return solve_loaded(matrix, lam, csi.own_h.mT).mT
 
 
 def _with_core(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
-    lam = _loaded(csi, lam, error_beta)
-    solved: Complexes = core_for(csi.antennas).leakage_solve(csi.h, csi.own_h, beta, lam, csi.errors.full, error_beta)[
-        0
-    ]
+    lam = _lam_with_white_errors(csi, lam, error_beta)
+    solve = core_for(csi.antennas).leakage_solve
+    solved: Complexes = solve(csi.h, csi.own_h, beta, lam, csi.errors.full, error_beta)[0]
     return solved
 
 
 def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
     zherk, zposv = load_lapack(csi.antennas)
-    lam, solved, core = _loaded(csi, lam, error_beta), csi.own_h.copy(), core_for(1)
+    lam, solved, core = _lam_with_white_errors(csi, lam, error_beta), csi.own_h.copy(), core_for(1)
     matrix = np.empty((csi.antennas, csi.antennas), dtype=complex, order="F")
     entries = diagonal(matrix).real
     # Under bursty traffic most users have no price, and add nothing to the matrix.
@@ -70,7 +70,7 @@ def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> C
     return solved
 
 
-def _loaded(csi: LocalCsi, lam: Any, error_beta: Floats) -> Any:
+def _lam_with_white_errors(csi: LocalCsi, lam: Any, error_beta: Floats) -> Any:
     """Errors that are multiples of I only add to λ."""
     return lam if csi.errors.white is None else lam + error_beta @ csi.errors.white
 

@@ -42,7 +42,9 @@ class CompiledOptimiser(MinimumRateOptimiser):
 
 
 def fastest_optimiser(network: Network, statistics: Sequence[Statistics], max_passes: int) -> MinimumRateOptimiser:
-    """The core's, unless it is not built or every link has a covariance of its own."""
+    """The core's, unless it is not built or every link has a covariance of its own.
+
+    With no minimum rate, a `MinimumRateOptimiser` does just what the paper's `Optimiser` does."""
     if (core := core_for(1)) and any(each.covariances is None for each in statistics):
         return CompiledOptimiser(core, network, statistics, max_passes)
     return MinimumRateOptimiser(network, statistics, max_passes)

@@ -3,6 +3,8 @@
 Its Algorithm 1, the outer layer, searches for the EE η: `by_bisection`, or faster `by_dinkelbach`. Its Algorithm 2, the
 inner layer, maximises the rate less the cost of power at a fixed η: `passes`, and `inner`, which says when they end.
 Both see the channels only through the deterministic equivalents G(β, λ).
+
+This file is the specification. Where the core is built, `compiled.py` runs the same passes in C++.
 """
 
 from collections.abc import Iterator, Sequence
@@ -63,6 +65,7 @@ class Optimiser:
         self.network, self._max_passes = network, max_passes
         self._links = LinkTable(network, statistics)
         self._relative_inefficiency = network.relative_inefficiency[network.serving]
+        """(user,): ζ of its BS over the largest ζ, which is 1 where the amplifiers are alike."""
 
     def by_bisection(self) -> Iterate:
         """Algorithm 1, with each inner solve started afresh."""
@@ -132,9 +135,11 @@ class Optimiser:
             gains, direct = self._gains(beta, point.lam)
             # √p_k = w_k s_k u_k √G[k,k] / (Σ_u G[k,u] β_u + ηζ ln 2 + μ_j)
             numerators = (network.weights / point.disturbance) ** 2 * signal * direct
-            poles = gains @ beta + direct * beta + price * self._relative_inefficiency
-            mu = limit_multiplier(network.padded(numerators), network.padded(poles), network.max_power_w)
-            power_w = self._constrained(numerators / (poles + mu[network.serving]) ** 2, point.power_w, gains, direct)
+            cost_per_watt = gains @ beta + direct * beta + price * self._relative_inefficiency
+            mu = limit_multiplier(network.padded(numerators), network.padded(cost_per_watt), network.max_power_w)
+            power_w = self._constrained(
+                numerators / (cost_per_watt + mu[network.serving]) ** 2, point.power_w, gains, direct
+            )
             disturbance = power_w @ gains + 1
             worth = self._worth_of_a_watt(power_w, gains, direct, disturbance)
             lam = np.maximum(worth, price * network.relative_inefficiency)
@@ -159,7 +164,7 @@ class Optimiser:
         return self._constraints_met(point), self.efficiency(point)
 
     def start(self, efficiency: float) -> Variables:
-        """Algorithm 2's start: β = w in raw units, and the full power shared equally."""
+        """Algorithm 2's start: equal shares of the full power, and β = w, which is wσ² for channels divided by σ."""
         network = self.network
         lam = power_price_at(network, efficiency) * network.relative_inefficiency
         return Variables(network.weights * network.noise_w, lam, _equal_shares(network))

@@ -24,7 +24,7 @@ class Recipient:
     links: Ints
     """For each link that it reported, the user's place in the problem, or −1 if that user's BS is absent."""
 
-    def pick(self, values: Floats) -> Floats:
+    def on_its_links(self, values: Floats) -> Floats:
         """From one value for each user of the problem to one for each reported link."""
         return np.where(self.links < 0, 0.0, values[self.links])
 
@@ -52,7 +52,7 @@ class LongTerm(CoordinatorSide):
         self._reports: dict[int, Report] = {}
         self._solved: dict[int, Report] = {}
         self.solve: Callable[[Problem], Outcome] = self._solve
-        """A step that comes before the scheme may take this place, and call it in turn."""
+        """With muting, `AntennaChoice` wraps this, so that the antennas are chosen first."""
 
     def receive(self, bs: int, message: m.Message) -> None:
         if not isinstance(message, m.Statistics):

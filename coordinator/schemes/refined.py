@@ -37,7 +37,7 @@ class Refined(LongTerm):
                 to.report,
                 problem.epoch,
                 problem.complete,
-                to.pick(cell_prices.beta),
+                to.on_its_links(cell_prices.beta),
                 cell_prices.lam,
                 cell_prices.power_price,
                 cell_prices.interference,

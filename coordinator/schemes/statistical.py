@@ -20,7 +20,7 @@ class Statistical(LongTerm):
         outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
         for to, lam, own in zip(problem.recipients, point.lam, problem.network.own, strict=True):
             answer = m.Parameters(
-                to.report, problem.epoch, problem.complete, to.pick(point.beta), lam, point.power_w[own]
+                to.report, problem.epoch, problem.complete, to.on_its_links(point.beta), lam, point.power_w[own]
             )
             outcome.messages.append((to.bs, answer))
         return outcome
