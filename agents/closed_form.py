@@ -15,13 +15,22 @@ from .callers_input import checked_bs, checked_errors, noise_units
 def build_beams(
     csi: ArrayLike, parameters: Parameters, bs: int, *, error_covariances: ArrayLike | None = None
 ) -> Complexes:
-    """The paper's beams for one base station, from its local CSI alone.
+    """The paper's closed-form beams for one base station, from its local CSI alone.
 
-    csi: (user, antenna) or (slot, user, antenna), over all users of the network, cell by cell. It is
-    in linear amplitude with path loss, where y = Σ csi[n]·x[n]. Returns x in √W, with this BS's
-    users in place of all.
+    Args:
+        csi: (user, antenna) or (slot, user, antenna), over all users of the network, cell by cell. It is in linear
+            amplitude with path loss: a user receives Σ csi[n]·x[n] from the beam x.
+        parameters: What `optimize` has returned.
+        bs: The number of this base station, from 0.
+        error_covariances: If `csi` is an estimate, as with pilots, those of its error, as for `Agent.beams`.
 
-    If csi is an estimate, as with pilots, pass its `error_covariances` as for `Agent.beams`.
+    Returns:
+        The beams in √W, with the axes of `csi`, and this BS's own users in place of all.
+
+    >>> from joulebeam import build_beams, optimize
+    >>> parameters = optimize([[1e-11, 1e-14], [1e-14, 1e-11]], {"antennas": 2})
+    >>> build_beams([[3e-6, 3e-6j], [1e-7, 0]], parameters, bs=0).shape
+    (1, 2)
     """
     if not isinstance(parameters, Parameters):
         raise InputError("parameters must be what joulebeam.coordinator.optimize returns")

@@ -25,11 +25,22 @@ _PATIENT_SLOTS = 10
 
 
 class Agent:
-    """One base station's agent. It connects in the background, and makes beams whatever the network does.
+    """One base station's agent, for your own slot loop.
 
-    coordinator: HOST:PORT. scenario: a TOML file, a built-in name or a dict, the same as the
-    coordinator's. scheme: any that has no rounds, by name or as a class. key:
-    this BS's file from `joulebeam keygen`. Call `beams` from one thread.
+    It connects in the background, and makes beams whatever the network does. Call `beams` from one thread.
+
+    Args:
+        coordinator: The HOST:PORT of `joulebeam coordinator`.
+        bs: The number of this base station, from 0.
+        scenario: A TOML file, a built-in name or a dict, the same as the coordinator's.
+        scheme: Any that has no rounds, by name or as a class.
+        key: This BS's file from `joulebeam keygen`.
+
+    >>> from joulebeam import Agent, draw
+    >>> csi = draw("paper")[0, 0].reshape(9, 4)  # from BS 0 to all users, in one slot
+    >>> with Agent("127.0.0.1:5555", bs=0, scenario="paper", scheme="refined") as agent:
+    ...     agent.beams(csi).shape
+    (3, 4)
     """
 
     def __init__(
@@ -60,17 +71,16 @@ class Agent:
         error_covariances: ArrayLike | None = None,
         waiting: ArrayLike | None = None,
     ) -> Complexes:
-        """One slot's beams (own user, antenna) in √W, from its CSI (user, antenna), as in `build_beams`.
+        """One slot's beams (own user, antenna) in √W.
 
-        With subbands, both have a first axis for those, and each subband has its share of the power limit.
-
-        `slot` and `wait_s` matter only to a full-CSI scheme: all agents must number a slot alike (the
-        default counts the calls), and the call waits up to `wait_s` for the coordinator's beams.
-
-        `error_covariances` says that csi is an estimate, with the error e: the mean of e·eᴴ as (user, antenna,
-        antenna), or of |e|² per antenna as (user,). Pass them in every call that they hold for.
-
-        `waiting` says which own users have data, as booleans (own user,). The others get no beam. None means all.
+        Args:
+            csi: (user, antenna), as for `build_beams`. With subbands, it and the beams have a first axis for those,
+                and each subband has its share of the power limit.
+            slot: For a full-CSI scheme, a number that all agents give this slot alike. The default counts the calls.
+            wait_s: For a full-CSI scheme, how long to wait for the coordinator's beams.
+            error_covariances: If `csi` is an estimate with the error e: the mean of e·eᴴ as (user, antenna, antenna),
+                or the variance per antenna as (user,). Pass them in every call that they hold for.
+            waiting: Which own users have data, as booleans (own user,). The others get no beam. None means all.
         """
         if self._closed:
             raise RunError("this agent is closed")
@@ -105,6 +115,7 @@ class Agent:
 
     @property
     def status(self) -> AgentStatus:
+        """The state of the connection and of the last beams."""
         return self._station.status
 
     def close(self) -> None:

@@ -34,7 +34,16 @@ _ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0
 
 @dataclass(frozen=True)
 class AgentStatus:
+    """What `Agent.status` tells. Here no coordinator runs, so the agent has no parameters.
+
+    >>> from joulebeam import Agent
+    >>> with Agent("127.0.0.1:5555", bs=0, scenario="paper") as agent:
+    ...     agent.status.connected, agent.status.epoch
+    (False, 0)
+    """
+
     connected: bool
+    """Whether the coordinator has accepted this agent, and still answers."""
     epoch: int
     """The number of the parameters in use. It is 0 before the first, and in a full-CSI scheme."""
     degraded: str | None
@@ -42,6 +51,7 @@ class AgentStatus:
     refusal: str | None
     """Why the coordinator will not have this agent, or None."""
     backhaul_bytes: int
+    """On the wire so far, in both directions."""
     active_antennas: int = 0
     """How many of the first antennas the last beams used. The others may be switched off."""
     stuck: str | None = None

@@ -12,7 +12,15 @@ _OUR_FRAMES = ("joulebeam.", "importlib", "_frozen_importlib")
 
 
 class InputError(ValueError):
-    """A scenario, a file or an argument is wrong. The command line exits with 2."""
+    """A scenario, a file or an argument is wrong. The message names the cause, and a command exits with 2.
+
+    >>> from joulebeam import InputError, draw
+    >>> try:
+    ...     draw({"antennas": 0})
+    ... except InputError as error:
+    ...     "antennas" in str(error)
+    True
+    """
 
 
 class SchemeError(InputError):
@@ -20,7 +28,18 @@ class SchemeError(InputError):
 
 
 class RunError(RuntimeError):
-    """The input was fine and the run failed. The command line exits with 1."""
+    """The input was fine and the run failed, as when a scheme raises. A command exits with 1.
+
+    >>> from joulebeam import RunError, Scheme, run
+    >>> class Broken(Scheme):
+    ...     def beams(self, csi):
+    ...         return 1 / 0
+    >>> try:
+    ...     run("paper", schemes=[Broken], in_process=True)
+    ... except RunError as error:
+    ...     "ZeroDivisionError" in str(error)
+    True
+    """
 
 
 @contextmanager

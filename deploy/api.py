@@ -44,13 +44,33 @@ def run(
     per_slot: bool = False,
     reference: str | None = None,
 ) -> dict[str, Any]:
-    """Run a scenario, as `joulebeam run` does, and return what it writes to summary.json.
+    """Run schemes on a scenario, as `joulebeam run` does.
 
-    scenario: a TOML file, a built-in name or a dict. overrides: keys that replace the scenario's.
-    channels: a file, or H (slot, bs, cell, user, antenna). gains: a file, or linear gains as `optimize` takes them.
-    per_slot: add each slot's figures to the dict, as lists under `slots` of each scheme.
-    reference: the name of the scheme that shares are of. A notebook shows the dict as the table.
-    Raises InputError for bad input, and RunError if the run fails.
+    Args:
+        scenario: A TOML file, a built-in name or a dict of keys. None gives the defaults.
+        overrides: Keys, and options of your schemes, that replace those of the scenario.
+        schemes: Built-in names, "file.py:Class", or classes. The default is every built-in one but `searched`.
+        channels: A file, a `Channels`, or an array H (slot, bs, cell, user, antenna) as `draw` returns it.
+        gains: A file, a `Gains`, or linear path gains as `optimize` takes them. Fading is drawn on them.
+        parameters: A saved file or a `Parameters`, which `statistical` then uses in place of optimising.
+        in_process: Run all roles in this process. The results and the byte counts are the same.
+        out: A folder to save the results in.
+        save_beams: Save every slot's beams there too.
+        overwrite: Replace earlier results in that folder.
+        per_slot: Add each slot's figures to the result, as lists under `slots` of each scheme.
+        reference: The name of the scheme that shares are of.
+
+    Returns:
+        What summary.json holds, as a dict whose keys end in their units. A notebook shows it as the table.
+
+    Raises:
+        InputError: The input is wrong.
+        RunError: The run has failed.
+
+    >>> from joulebeam import run
+    >>> summary = run("paper", overrides={"drops": 2}, schemes=["statistical"], in_process=True)
+    >>> len(summary["schemes"]["statistical"]["ee_by_drop_bit_per_joule"])
+    2
     """
     check_path("out", out)
     if save_beams and out is None:
@@ -97,11 +117,26 @@ def sweep(
     overwrite: bool = False,
     reference: str | None = None,
 ) -> Results:
-    """Run a grid of scenarios, as `joulebeam sweep` does. `over` maps each key or option to its values.
+    """Run a scenario at each point of a grid, as `joulebeam sweep` does.
 
-    With `out` the points are saved, and the same call resumes, unless `overwrite` starts it afresh. With `jobs`
-    above 1, a script must make this call under `if __name__ == "__main__":`. scheduler: a Dask scheduler's address.
-    The rest is as in `run`.
+    The arguments that are not listed here are those of `run`.
+
+    Args:
+        over: Each scenario key or option to vary, with its values. The grid has all their combinations.
+        predict: Make only the large-system prediction at each point, and simulate nothing.
+        out: A folder in which each point is saved as it finishes. The same call then resumes.
+        overwrite: Start afresh in that folder.
+        jobs: The number of worker processes. With more than one, a script must make this call under
+            `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, whose workers then run the points.
+
+    Returns:
+        `Results`, as `load` does.
+
+    >>> from joulebeam import sweep
+    >>> results = sweep("paper", {"antennas": [4, 8]}, overrides={"drops": 2}, schemes=["zf"])
+    >>> [(row["antennas"], row["scheme"]) for row in results.rows]
+    [(4, 'zf'), (8, 'zf')]
     """
     check_path("out", out)
     if whole_number("jobs", jobs) < 1:
@@ -126,10 +161,23 @@ def sweep(
 
 
 def check(scheme: Named, scenario: ScenarioSource = None, *, overrides: Mapping[str, Any] | None = None) -> Conformance:
-    """Try a scheme on awkward networks, as `joulebeam check` does. The result is true if the scheme conforms.
+    """Try a scheme on awkward networks, as `joulebeam check` does.
 
-    scheme: a class, "file.py:Class" or a name. overrides: scenario keys, and options of the scheme.
-    scenario: for a scheme that is made for one size of network. Every trial then keeps this scenario's sizes.
+    Args:
+        scheme: A class, "file.py:Class" or a name.
+        scenario: For a scheme that is made for one size of network. Every trial then keeps this scenario's sizes.
+        overrides: Keys, and options of your schemes, that replace those of the scenario.
+
+    Returns:
+        An object that is true if the scheme conforms, and prints as the command does. Each of its `findings` has a
+        `trial`, a `verdict` ("ok", "note" or "FAIL") and a `fault`.
+
+    >>> from joulebeam import Scheme, check
+    >>> class TooLoud(Scheme):
+    ...     def beams(self, csi):
+    ...         return 0 * csi[:, self.own] + 1000
+    >>> bool(check(TooLoud))
+    False
     """
     return Conformance(check_scheme(Request(scenario, overrides, scheme)))
 
@@ -137,10 +185,20 @@ def check(scheme: Named, scenario: ScenarioSource = None, *, overrides: Mapping[
 def report(
     results: PathLike | Mapping[str, Any] | Results, *, reference: str | None = None, out: PathLike | None = None
 ) -> Path:
-    """Write one HTML page, as `joulebeam report` does, and return its path.
+    """Write one HTML page with the table and the plots, as `joulebeam report` does.
 
-    results: the folder of a run, a sweep or a reproduction, or what `run`, `sweep` or `load` has returned.
-    out: the page's file. By default it is report.html in the results' folder.
+    Args:
+        results: The folder of a run, a sweep or a reproduction, or what `run`, `sweep` or `load` has returned.
+        reference: The name of the scheme that shares are of.
+        out: The page's file. By default it is report.html in the results' folder.
+
+    Returns:
+        The page's path.
+
+    >>> from joulebeam import report, run
+    >>> summary = run("paper", overrides={"drops": 2}, schemes=["zf"], in_process=True)
+    >>> report(summary, out="zf.html").name
+    'zf.html'
     """
     from .results.report import write_report
 

@@ -32,9 +32,20 @@ from .testbed.run import beams_of
 
 
 def draw(scenario: ScenarioSource = None, drop: int = 0, *, overrides: Mapping[str, Any] | None = None) -> Complexes:
-    """The channels that a run draws in this drop, as H (slot, bs, cell, user, antenna).
+    """The channels that a run draws in one drop, which is one random placement of the users.
 
-    H is in linear amplitude with path loss, where y = Σ H[n]·x[n]. Smaller cells are padded with zeros.
+    Args:
+        scenario: A TOML file, a built-in name or a dict of keys. None gives the defaults.
+        drop: The number of the drop, from 0.
+        overrides: Keys, and options of your schemes, that replace those of the scenario.
+
+    Returns:
+        H (slot, bs, cell, user, antenna), in linear amplitude with path loss: a user receives Σ H[n]·x[n] from the
+        beam x. Any subbands come after `slot`, and smaller cells are padded with zeros.
+
+    >>> from joulebeam import draw
+    >>> draw("paper", overrides={"slots": 5}).shape
+    (5, 3, 3, 3, 4)
     """
     job = simulated_job(Request(scenario, overrides), drop)
     check_array(native_shape(job.scenario))
@@ -51,10 +62,21 @@ def solve(
     *,
     overrides: Mapping[str, Any] | None = None,
 ) -> Complexes:
-    """One scheme's beams (slot, bs, user, antenna) in √W, for every slot of H (slot, bs, cell, user, antenna).
+    """One scheme's beams for every slot of given channels.
 
-    The sizes come from H, and the powers, weights and options from the scenario. A scheme that works from
-    statistics estimates them from all of H.
+    Args:
+        channels: H (slot, bs, cell, user, antenna), as `draw` returns it. It gives the network's sizes, and any
+            statistics are estimated from all of it.
+        scenario: It gives the powers, the weights and the options.
+        scheme: A built-in name, "file.py:Class" or a class.
+        overrides: Keys, and options of your schemes, that replace those of the scenario.
+
+    Returns:
+        The beams (slot, bs, own user, antenna), in √W.
+
+    >>> from joulebeam import draw, solve
+    >>> solve(draw("paper", overrides={"slots": 5}), "paper", "conventional").shape
+    (5, 3, 3, 4)
     """
     job = _job_on(channels, scenario, overrides, scheme or "")
     if len(job.schemes) > 1:
@@ -69,13 +91,21 @@ def score(
     *,
     overrides: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """What the meter would make of beams (slot, bs, user, antenna) on H (slot, bs, cell, user, antenna).
+    """The rates, the powers and the energy efficiency of given beams on given channels, as a run would score them.
 
-    Returns `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
-    `user_rate_bps` and `user_power_w` as (slot, cell, user). Beams that no BS could send are refused.
-    With `antenna_muting`, a BS's antennas count as active up to the last that it uses in any slot.
+    Beams that no BS could send are refused. With `antenna_muting`, a BS's antennas count as active up to the last
+    that it uses in any slot.
 
-    If the beams or H are a PyTorch tensor with a gradient, the figures are float64 tensors that keep it.
+    Args:
+        channels: H (slot, bs, cell, user, antenna), as `draw` returns it.
+        beams: (slot, bs, own user, antenna), in √W.
+        scenario: It gives the noise, the weights and the power model.
+        overrides: Keys, and options of your schemes, that replace those of the scenario.
+
+    Returns:
+        A dict with `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
+        `user_rate_bps` and `user_power_w` as (slot, cell, user). If the beams or H are a PyTorch tensor with a
+        gradient, these are float64 tensors that keep it.
 
     >>> from joulebeam import draw, score, solve
     >>> H = draw("paper", overrides={"slots": 5})

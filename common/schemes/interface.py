@@ -33,21 +33,31 @@ class Feedback:
 
 
 class Scheme:
-    """A beamforming scheme. Every BS has its own instance, and so has the coordinator, for one drop.
+    """The base class of your own schemes. Each base station (BS) has an instance for one drop, as has the coordinator.
 
     Only `beams` is required. `report` and `plan` are one exchange for each set of statistics, and `offer` and
     `reply` one for each of the `rounds` in every slot. Their dicts hold numbers or arrays, which cross the
     backhaul in their own type and are counted.
 
     `csi` is (slot, user, antenna), over all users of the network, cell by cell. It is in linear amplitude with
-    path loss, where y = Σ csi[n]·x[n].
+    path loss: a user receives Σ csi[n]·x[n] from the beam x.
 
     Any other class attribute that is a number, a string or a list is an option: `--set NAME.OPTION=VALUE`.
+
+    >>> import numpy as np
+    >>> from joulebeam import Scheme, run
+    >>> class Matched(Scheme):
+    ...     def beams(self, csi):
+    ...         own = csi[:, self.own].conj()
+    ...         return own / np.linalg.norm(own, axis=2, keepdims=True)  # 1 W for each user
+    >>> round(run("paper", schemes=[Matched], in_process=True)["schemes"]["matched"]["radiated_power_w"])
+    9
     """
 
     name: ClassVar[str]
     """What its results go under. By default it is the class's name in lower case."""
     rounds: int = 0
+    """How many times `offer` and `reply` are exchanged in each slot."""
     active_antennas: int | None = None
     """With `antenna_muting`: how many of its first antennas this BS uses. Set it, or send it under this name from
     `plan`. `limit_w` then follows the active share, and `csi` is zero on the muted antennas."""
@@ -62,22 +72,27 @@ class Scheme:
     limit_w: float
     """The most that this BS may radiate; the lowest of the limits at the coordinator."""
     noise_w: float
+    """The noise power over the whole band."""
     cells: int
+    """The number of BSs."""
     antennas: int
+    """The number of antennas at each BS."""
     subbands: int
     """Each comes as a slot of its own, with the whole band's limit and noise. The BS then shares its power out."""
     users_per_cell: tuple[int, ...]
+    """(bs,)"""
     cell_users: tuple[slice, ...]
     """Every BS's `own`."""
     serving: Ints
     """(user,): the BS of each user."""
     weights: Floats
-    """(user,)"""
+    """(user,): the weight of each rate in the energy efficiency."""
     limits_w: Floats
-    """(bs,)"""
+    """(bs,): the most that each may radiate."""
     bandwidth_hz: float
+    """What any pilots leave for data."""
     amplifier_inefficiency: Floats
-    """(bs,)"""
+    """(bs,): the watts drawn for each watt that is radiated."""
     circuit_power_w: Floats
     """(bs,), for each antenna."""
     static_power_w: Floats

@@ -36,12 +36,21 @@ def _statistics_of(scenario: Scenario, bs: int, path_gains: Floats) -> Statistic
 
 
 def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
-    """Optimise β, λ and p from path gains, with no channel realisation.
+    """The paper's optimiser: β, λ and p from path gains alone, with no channel realisation.
 
-    gains: linear mean power gain per antenna, as (bs, cell, user) or as (bs, user) with the users cell
-    by cell. scenario: a TOML file, a built-in name or a dict; it gives the antennas, their correlation,
-    the weights, the power model and any pilots, and `users_per_cell` where cells differ. Gains say nothing
-    of each link's direction, so `angular_spread_deg` and `rician_k_db` are not modelled.
+    Args:
+        gains: The linear mean power gain per antenna, as (bs, cell, user), or as (bs, user) with the users cell by
+            cell. Gains say nothing of a link's direction, so `angular_spread_deg` and `rician_k_db` are not modelled.
+        scenario: A TOML file, a built-in name or a dict. It gives the antennas, their correlation, the weights, the
+            power model and any pilots, and `users_per_cell` where cells differ.
+
+    Returns:
+        `Parameters`, for `build_beams` or `run`.
+
+    >>> from joulebeam import optimize
+    >>> parameters = optimize([[1e-11, 1e-14], [1e-14, 1e-11]], {"antennas": 8})
+    >>> parameters.users_per_cell, parameters.power_w.shape
+    ((1, 1), (2,))
     """
     values = scenario_values(scenario)
     table, users = gain_array(gains, values.get("users_per_cell"))

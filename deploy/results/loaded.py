@@ -45,9 +45,10 @@ def undamaged(where: object) -> Iterator[None]:
 class Results:
     """A run or a sweep, as `load` and `sweep` return it. It prints as its table.
 
-    rows: a dict for each point and scheme, with the columns of a sweep's results.csv.
-    summaries: each point's whole summary. A run has one.
-    notices: the warnings.
+    Attributes:
+        rows: A dict for each point and scheme, with the columns of a sweep's results.csv.
+        summaries: Each point's whole summary. A run has one.
+        notices: The warnings.
     """
 
     def __init__(self, points: SweepResults, folder: Path | None = None) -> None:
@@ -116,7 +117,19 @@ class Results:
 
 
 def load(results: PathLike | Mapping[str, Any]) -> Results:
-    """Open the folder of a run or a sweep, or the dict that `run` has returned. No scheme's code is loaded."""
+    """Open results. No scheme's code is loaded.
+
+    Args:
+        results: The folder of a run or a sweep, or the dict that `run` has returned.
+
+    Returns:
+        `Results`, which print as the table, and have rows, arrays and figures.
+
+    >>> from joulebeam import load, run
+    >>> results = load(run("paper", overrides={"drops": 2}, schemes=["zf", "mrt"], in_process=True))
+    >>> [row["scheme"] for row in results.rows], len(results.users)
+    (['zf', 'mrt'], 36)
+    """
     if isinstance(results, Mapping):
         with undamaged("this dict"):
             return Results(SweepResults.of_one(dict(results)))

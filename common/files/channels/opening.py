@@ -29,11 +29,25 @@ SPLIT_MARKER, SPLIT_FORMAT = "joulebeam_split", 2
 
 @dataclass(frozen=True)
 class Channels:
-    """A channel file, and how to read it. Each field is a flag of `joulebeam run`.
+    """A channel file, and how to read it, for `channels=`. A field that is None comes from the preset.
 
-    `files` is one path, a list with one file for each BS, or a pattern with `{bs}` and perhaps
-    `{user}` where the numbers stand. From Python it may be the array itself. A field that is None
-    comes from the preset.
+    Args:
+        files: One path, a list with one for each BS, a pattern with `{bs}` and perhaps `{user}` where the numbers
+            stand, or the array itself.
+        warmup: How many of the first slots give the statistics, and are not scored.
+        preset: The layout of a known tool, such as "sionna-rt".
+        axes: What each axis runs over, such as "slot,bs,cell,user,antenna".
+        variable: The array's name in the file.
+        hermitian: The file holds h with y = hᴴx, and not H with y = Σ H[n]·x[n].
+        scale_db: This is added to every link's gain.
+        noise_normalised: The file is divided by the noise's standard deviation, for powers in W.
+        attach: "order" takes the users cell by cell, and "strongest" gives each to its strongest BS.
+        subbands: A preset's subcarriers are the subbands of one slot.
+
+    >>> from joulebeam import Channels, draw, run
+    >>> channels = Channels(draw("paper", overrides={"slots": 30}), warmup=20)
+    >>> run("paper", channels=channels, schemes=["zf"], in_process=True)["schemes"]["zf"]["scored_slots"]
+    10
     """
 
     files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | NDArray[Any]

@@ -18,10 +18,24 @@ _MAX_LINKS = 10**7
 
 @dataclass(frozen=True)
 class Gains:
-    """A file of path gains, and how to read it. Each field is a flag of `joulebeam run`.
+    """A file of path gains, and how to read it, for `gains=`.
 
-    `quantity` says what the values are, such as "pathloss_db" or "rx_power_w". `missing` is the value that marks a
-    link that was not heard. The scenario key `gain_columns` says which column of a table is what.
+    The scenario key `gain_columns` says which column of a table is what.
+
+    Args:
+        file: A CSV table, or a matrix in a .mat, .npy, .npz or HDF5 file.
+        axes: Those of a matrix: "bs,user", "user,bs" or "bs,cell,user".
+        variable: The matrix's name in the file.
+        tx_power_dbm: What each BS sent, if the values are received powers.
+        quantity: What the values are, such as "pathloss_db" or "rx_power_w".
+        missing: The value that marks a link that was not heard.
+
+    >>> import numpy as np
+    >>> from joulebeam import Gains, run
+    >>> np.save("losses.npy", [[100.0, 105, 130], [135, 125, 110]])
+    >>> gains = Gains("losses.npy", axes="bs,user", quantity="pathloss_db")
+    >>> run(gains=gains, schemes=["zf"], in_process=True)["scenario"]["users_per_cell"]
+    [2, 1]
     """
 
     file: str | os.PathLike[str]
