@@ -8,10 +8,10 @@ BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
 TELL_CORE = test -f common/algebra/_core_generic.abi3.so || \
 	echo "warning: the core was not compiled, so NumPy runs in its place: $(BIN)/pip install -v -e . shows why" >&2
 
-.PHONY: run test test-lowest test-numpy test-sanitized test-systemd soak lint bench clean
+.PHONY: run test test-lowest test-numpy test-sanitized test-systemd soak lint docs bench clean
 
 run: $(VENV)/.has-core
-	@$(BIN)/joulebeam run paper
+	@$(BIN)/joulebeam run paper --set drops=300 --schemes statistical,refined,conventional,uncoordinated,zf
 
 # The tests start many processes, so the bytecode is made first.
 # Tests of a promised deadline run last, on idle cores.
@@ -55,6 +55,15 @@ lint: $(VENV)/.has-tools
 	cd build/typing && $(abspath $(BIN))/mypy --strict --config-file ../../pyproject.toml \
 		-m joulebeam -p joulebeam.common -p joulebeam.agents -p joulebeam.coordinator -p joulebeam.deploy
 
+# Any warning fails it, such as one of a broken link.
+docs: $(VENV)/.has-tools docs/tutorial.ipynb
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going --conf-dir docs --doctree-dir build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+	@echo "Open build/site/index.html"
+
+docs/tutorial.ipynb: docs/tutorial.md | $(VENV)/.has-tools
+	$(BIN)/jupytext --quiet --update --to ipynb $<
+
 bench: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m benchmarks $(ONLY)
 
@@ -71,6 +80,6 @@ $(VENV)/.has-core: $(BUILT_FROM) | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.has-tools: $(BUILT_FROM) | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,lint,metrics,rl,test]'
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[cluster,docs,lint,metrics,rl,test]'
 	@$(TELL_CORE)
 	@touch $@ $(VENV)/.has-core

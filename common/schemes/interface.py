@@ -16,7 +16,7 @@ class LinkStatistics:
     """What one BS knows of its links in the long term."""
 
     gains: Floats
-    """(user,): the mean of |csi|² over slots and antennas."""
+    """(user,): the mean power of `csi` over slots and antennas."""
     covariances: Complexes | None
     """(user, antenna, antenna): the mean of csi·csiᴴ, where the scenario's `statistics` is "covariance"."""
 

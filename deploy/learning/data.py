@@ -35,7 +35,7 @@ class TrainingData:
     estimates: Complexes
     """What a scheme gets in their place: the estimates from pilots, or with perfect CSI the same array."""
     gains: Floats
-    """(sample, bs, cell, user): the true mean of |H|² per antenna in the sample's drop."""
+    """(sample, bs, cell, user): the true mean power gain per antenna in the sample's drop."""
     error_gains: Floats
     """(sample, bs, cell, user): the same mean for the error of the estimates, as a scheme is told it. It is zero with
     perfect CSI, or with `error_aware = false`."""
