@@ -13,6 +13,7 @@ from .summary import FLOOR_MET
 
 FAR_FROM_PREDICTION = 0.1
 _DROPS_TRIED = 3
+_MANY_LEFT = 1 / 3
 
 
 def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
@@ -35,6 +36,10 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
             f"{name} cannot carry this load for {figures['overloaded_users']} of {everyone:,} users, whose queues keep "
             f"growing. It delivers {carried:.0%} of all bits, and its latency is that of the delivered files"
         )
+    elif (left := figures.get("unfinished_files", 0)) > _MANY_LEFT * (
+        files := left + figures.get("delivered_files", 0)
+    ):
+        notice(f"{name} has left {left} of {files} files unfinished, which its latency leaves out: raise slots")
     if figures["degraded_slots"]:
         notice(
             f"{name}: {figures['degraded_slots']} degraded slots are left out of the means; slots.csv gives the reasons"

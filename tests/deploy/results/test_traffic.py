@@ -78,5 +78,11 @@ def test_drops_in_which_no_file_arrives_still_give_a_table_and_a_report(here, lo
     assert "Each base station" in report("out").read_text()
 
 
+def test_a_drop_that_is_short_against_its_files_is_named(summary):
+    short = quick_run(KEYS | {"load_bps": 400e6, "file_bytes": 2_000_000, "slots": 20}, "mrt")
+    assert any("files unfinished" in text for text in short["notices"])
+    assert not summary["notices"]
+
+
 def test_a_prediction_says_that_it_ignores_the_traffic():
     assert "is for full buffers" in cli("optimize", "bursty", "--set", "drops=1").stderr
