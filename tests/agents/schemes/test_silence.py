@@ -47,7 +47,7 @@ def test_none_stands_for_a_whole_block(here):
 def test_check_passes_it_and_finds_a_reply_that_expects_every_offer(here):
     assert not [each for each in check_scheme(Request(schemes=write_scheme(ON_EVENTS))) if each.fault]
     careless = write_scheme(ON_EVENTS.replace("[offers[0],", "[{'share': offers[0]['share']},"))
-    assert "NoneType" in next(check_scheme(Request(schemes=careless))).fault
+    assert "NoneType" in check_scheme(Request(schemes=careless))[0].fault
 
 
 TWO_LAYOUTS = """
