@@ -13,6 +13,6 @@ class Batching(Scheme):
 
     def observe(self, feedback):
         if not self.queued_bits.any():
-            self.sleep = 1
+            self.sleep = 1  # light sleep
         elif self.queued_bits.sum() >= self.wake_at_bits:
             self.sleep = None
