@@ -32,19 +32,20 @@ def measure(scheme, **keys):
     return joulebeam.load(out).summaries[0]["schemes"][scheme]
 
 
-def mean(values, form):
+def mean(values, form, unit=""):
     """With Student's 95% interval."""
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
-    return f"{np.mean(values):{form}} ± {half:{form.lstrip('+')}}"
+    return f"{np.mean(values):{form}}{unit} ± {half:{form.lstrip('+')}}"
 
 
 def change(new, old):
     """Of the power and of the UPT in percent, drop by drop."""
-    return " / ".join(mean(100 * (np.divide(new[field], old[field]) - 1), "+.1f") for field in (POWER, UPT))
+    power, upt = (mean(100 * (np.divide(new[field], old[field]) - 1), "+.1f", "%") for field in (POWER, UPT))
+    return f"power {power}<br>UPT {upt}"
 
 
 def level(figures):
-    return f"{mean(figures[POWER], '.0f')} W / {mean(np.divide(figures[UPT], 1e6), '.0f')} Mbit/s"
+    return f"{mean(figures[POWER], '.0f')} W<br>{mean(np.divide(figures[UPT], 1e6), '.0f')} Mbit/s"
 
 
 def table(titles, rows):
