@@ -62,6 +62,17 @@ def test_exported_channels_and_claims_open():
     assert ee(now) == pytest.approx(ee(stored), rel=1e-6)
 
 
+def test_a_run_with_traffic_opens_and_repeats():
+    if not Path("traffic").exists():
+        pytest.skip("this release has no traffic")
+    assert "UPT" in write_report(Path("traffic")).read_text()
+    stored = load("traffic").summaries[0]["schemes"]["statistical"]
+    now = quick_run("traffic/scenario.toml", ["statistical"])["schemes"]["statistical"]
+    assert set(stored) <= set(now)
+    for key in ("offered_bps", "upt_bps", "consumed_power_w"):
+        assert now[key] == pytest.approx(stored[key], rel=1e-4)
+
+
 def test_keys_and_hosts_open():
     """The key was made for this test, and guards nothing."""
     Path("bs0.key").chmod(0o600)
