@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.ticker import EngFormatter
+
 _UNITS = {
     "dbm": "dBm",
     "db": "dB",
@@ -60,4 +62,10 @@ def ee_label(weighted: bool, predicted: bool = False) -> str:
 def setting_label(values: Mapping[str, Any]) -> str:
     """Such as "cell radius: 100 m", with a line for each key."""
     parts = ((*_words_and_unit(key), value) for key, value in values.items())
-    return "\n".join(f"{words}: {value}{f' {unit}' if unit else ''}" for words, unit, value in parts)
+    return "\n".join(f"{words}: {_with_unit(value, unit)}" for words, unit, value in parts)
+
+
+def _with_unit(value: Any, unit: str | None) -> str:
+    if unit and isinstance(value, int | float) and value >= 1e5:
+        return EngFormatter(unit)(value)
+    return f"{value} {unit}" if unit else str(value)

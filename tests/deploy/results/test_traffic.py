@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from joulebeam import load, report, sweep
+from joulebeam.deploy.results.plots.labels import setting_label
 from joulebeam.deploy.results.traffic_figures import _low_upt, _mean_over_files
 from joulebeam.deploy.testbed.traffic.files import FileRecord
 from support.processes import cli
@@ -82,6 +83,10 @@ def test_a_drop_that_is_short_against_its_files_is_named(summary):
     short = quick_run(KEYS | {"load_bps": 400e6, "file_bytes": 2_000_000, "slots": 20}, "mrt")
     assert any("files unfinished" in text for text in short["notices"])
     assert not summary["notices"]
+
+
+def test_a_panel_names_its_load_in_mbit_per_second():
+    assert setting_label({"load_bps": 2.5e6, "slots": 200_000}) == "load per user: 2.5 Mbit/s\nslots: 200000"
 
 
 def test_a_prediction_says_that_it_ignores_the_traffic():
