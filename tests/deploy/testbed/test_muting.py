@@ -154,7 +154,9 @@ def test_live_agents_follow_the_choice(start, scheme):
     flags = [f"--set={key}={str(value).lower()}" for key, value in scenario.items()]
     address = start("coordinator", "--scheme", scheme, *flags, "--listen", "127.0.0.1:0").address
     with working(address, scenario=scenario, scheme=scheme) as workers:
-        wait_for(lambda: all(worker.healthy for worker in workers))
+        # Full CSI needs no statistics, so it is healthy on all antennas until the choice has come.
+        wait_for(lambda: all(worker.healthy and worker.status.epoch for worker in workers))
+        wait_for(lambda: sum(worker.status.active_antennas for worker in workers) < 12)
         assert 3 <= sum(worker.status.active_antennas for worker in workers) < 12
 
 
