@@ -3,7 +3,7 @@
 The coordinator chooses the number with its answer to the statistics. A scheme with no backhaul chooses for itself.
 """
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 
 from ..common.algebra.covariances import ZERO
 from ..common.algebra.csi import LocalCsi
@@ -15,9 +15,7 @@ from ..common.wire import messages as m
 from ..common.wire.series import as_series
 from .price_estimation import PriceEstimator
 from .schemes.long_term import AntennaRequest, LongTerm
-from .station import Station, Transmission
-
-_UNTIMED = nullcontext()
+from .station import UNTIMED, Station, Transmission
 
 
 class MutingStation(Station):
@@ -56,7 +54,7 @@ class MutingStation(Station):
             self._use(before)
             raise
 
-    def transmit(self, slots: range, csi: LocalCsi, timing: AbstractContextManager[None] = _UNTIMED) -> Transmission:
+    def transmit(self, slots: range, csi: LocalCsi, timing: AbstractContextManager[None] = UNTIMED) -> Transmission:
         active = self.antennas  # a user's scheme may change it in this call, for the next
         sent = super().transmit(slots, self._on_active(csi), timing)
         if (loud := sent.beams[..., active:].any(axis=(1, 2))).any():

@@ -13,7 +13,7 @@ from ..common.wire import messages as m
 from .beam_checks import power_fault
 from .schemes import agent_side
 
-_UNTIMED = nullcontext()
+UNTIMED = nullcontext()
 
 
 @dataclass(slots=True)
@@ -51,7 +51,7 @@ class Station:
     def receive(self, message: m.Message) -> list[m.Message]:
         return ((isinstance(message, m.LongTermAnswer) and self.reporter) or self.side).receive(message)
 
-    def transmit(self, slots: range, csi: LocalCsi, timing: AbstractContextManager[None] = _UNTIMED) -> Transmission:
+    def transmit(self, slots: range, csi: LocalCsi, timing: AbstractContextManager[None] = UNTIMED) -> Transmission:
         """The scheme's beams. Wrong ones end the run. The check is no part of `timing`."""
         limit_w = self.side.limit_w
         try:
