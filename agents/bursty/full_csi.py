@@ -1,5 +1,7 @@
 """The full-CSI schemes with traffic: a busy BS sends its CSI of the waiting users, and of no others."""
 
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from ...common.algebra.beams import within_limit
@@ -12,13 +14,26 @@ from ...common.wire.series import Arriving, Series, as_series
 from .local import LocalSearch
 from .side import Delay
 
+Answer = TypeVar("Answer")
 
-class Listed(LocalSearch):
+
+class Listed(LocalSearch, Generic[Answer]):
     """For a scheme that sends something of every waiting user in every slot. The coordinator lists them."""
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
         self.listed: Ints = np.zeros(0, dtype=int)
+        self._answers: Delay[tuple[Answer, Bools]] = Delay(scenario)
+        """Each with the own users who waited when it was made."""
+
+    def waiting_changed(self) -> None:
+        if not self.busy:
+            self._answers.clear()
+
+    def _take_answer(self) -> tuple[Answer, Bools] | None:
+        """The newest that has arrived, if it is for every own user who now waits."""
+        arrived = self._answers.arrived(self.slot)
+        return arrived[-1] if arrived and arrived[-1][1][self.waiting].all() else None
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if not isinstance(message, m.WaitingList):
@@ -28,16 +43,10 @@ class Listed(LocalSearch):
         return []
 
 
-class FullCsi(Listed):
+class FullCsi(Listed[Complexes]):
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
-        self._answers: Delay[tuple[Complexes, Bools]] = Delay(scenario)
-        """The beams, and which own users they are for."""
         self._errors_sent: tuple[Covariances, bytes] = ZERO, b""
-
-    def waiting_changed(self) -> None:
-        if not self.busy:
-            self._answers.clear()
 
     def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
         self._beams: Arriving[m.Beams] = Arriving(rows)
@@ -62,7 +71,6 @@ class FullCsi(Listed):
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        for beams, served in self._answers.arrived(self.slot)[-1:]:
-            if served[self.waiting].all():
-                return within_limit(self.for_all_own_users(beams, served), self.limit_w)
-        return self.beams_alone(csi)
+        if (answer := self._take_answer()) is None:
+            return self.beams_alone(csi)
+        return within_limit(self.for_all_own_users(*answer), self.limit_w)

@@ -5,24 +5,13 @@ import numpy as np
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices
-from ...common.arrays import Bools, Complexes, norm2
-from ...common.model.scenario import Scenario
+from ...common.arrays import Complexes, norm2
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .full_csi import Listed
-from .side import Delay
 
 
-class Priced(Listed):
-    def __init__(self, scenario: Scenario, bs: int) -> None:
-        super().__init__(scenario, bs)
-        self._answers: Delay[tuple[CellPrices, Bools]] = Delay(scenario)
-        """The last round's prices, and which own users waited then."""
-
-    def waiting_changed(self) -> None:
-        if not self.busy:
-            self._answers.clear()
-
+class Priced(Listed[CellPrices]):
     def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
         self._rows, self._csi, self._rounds_left = rows, aged_csi, self.scenario.rounds
         beta = np.zeros(self.network.total_users)
@@ -54,7 +43,7 @@ class Priced(Listed):
         return self._next_round(CellPrices(beta, interference, price, price + self._latest.mu, *rest), resume=True)
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        for cell_prices, served in self._answers.arrived(self.slot)[-1:]:
-            if served[self.waiting].all():
-                return self.search(csi, cell_prices, resume=True).beams
-        return self.beams_alone(csi)
+        if (answer := self._take_answer()) is None:
+            return self.beams_alone(csi)
+        cell_prices, _ = answer
+        return self.search(csi, cell_prices, resume=True).beams
