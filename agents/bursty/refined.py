@@ -4,23 +4,11 @@ import numpy as np
 
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
-from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
-from .local import LocalSearch
-from .side import Delay
+from .informed import Informed
 
 
-class Refined(LocalSearch):
-    def __init__(self, scenario: Scenario, bs: int) -> None:
-        super().__init__(scenario, bs)
-        self._beta = np.zeros(self.network.total_users)
-        self._news: Delay[m.NewPrices] = Delay(scenario, least_slots=1)
-
-    def waiting_changed(self) -> None:
-        if not self.busy:  # An idle BS is told nothing, so what it knows would go stale.
-            self._beta[:] = 0
-            self._news.clear()
-
+class Refined(Informed[m.NewPrices]):
     def receive(self, message: m.Message) -> list[m.Message]:
         if not isinstance(message, m.NewPrices):
             return super().receive(message)
@@ -28,9 +16,7 @@ class Refined(LocalSearch):
         if message.users is not None:
             m.expect_users("users", message.users, len(self._beta))
             m.expect_levels("beta", np.asarray(message.beta), len(message.users))
-        if self.busy:
-            self._news.add(self.slot, message)
-        self.epoch = message.epoch
+        self._hold_for_the_delay(message)
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:

@@ -4,26 +4,23 @@ import numpy as np
 
 from ...common.algebra.beams import leakage_beams
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes, Floats
+from ...common.arrays import Complexes
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
-from .local import LocalSearch
-from .side import Delay
+from .informed import Informed
 
 
-class Statistical(LocalSearch):
+class Statistical(Informed[m.NewParameters]):
     def __init__(self, scenario: Scenario, bs: int) -> None:
         super().__init__(scenario, bs)
-        self._beta: Floats = np.zeros(self.network.total_users)
         self._lam, self._power_w = 1.0, self.weights
         self._planned_for = b""
         """The own users who waited when the parameters in use were made."""
-        self._news: Delay[m.NewParameters] = Delay(scenario, least_slots=1)
 
     def waiting_changed(self) -> None:
-        if not self.busy:  # An idle BS is told nothing, so what it knows would go stale.
-            self._beta[:], self._planned_for = 0, b""
-            self._news.clear()
+        super().waiting_changed()
+        if not self.busy:
+            self._planned_for = b""
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if not isinstance(message, m.NewParameters):
@@ -33,9 +30,7 @@ class Statistical(LocalSearch):
         m.expect_levels("power_w", message.power_w, int((self.network.serving[message.users] == self.bs).sum()))
         if not message.lam > 0:
             raise m.ProtocolError("lam must be above 0")
-        if self.busy:
-            self._news.add(self.slot, message)
-        self.epoch = message.epoch
+        self._hold_for_the_delay(message)
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
@@ -46,7 +41,7 @@ class Statistical(LocalSearch):
             # Until the answer comes, β = w and p = w/λ for the own users: the optimum if every SINR is high.
             guess = self.cell_prices(csi, beta)
             beta, lam, power_w = guess.beta, guess.lam, self.weights / guess.lam
-        return leakage_beams(csi, beta, lam, power_w * self.limit_w / max(power_w.sum(), self.limit_w))
+        return leakage_beams(csi, beta, lam, self.powers_within_limit(power_w))
 
     def _take(self, news: m.NewParameters) -> None:
         self._beta[:], self._power_w[:], self._lam = 0, 0, news.lam

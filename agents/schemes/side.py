@@ -62,6 +62,11 @@ class AgentSide:
     def observe(self, feedback: m.Feedback) -> None:
         """What the own users got in the last slot."""
 
+    def powers_within_limit(self, power_w: Floats) -> Floats:
+        """(own user,), scaled down alike if their sum is over the limit."""
+        within: Floats = power_w * self.limit_w / max(power_w.sum(), self.limit_w)
+        return within
+
     def safe_beams(self, csi: LocalCsi) -> Complexes:
         """For when the coordinator has said nothing: they leak little, at a power that harms little."""
         return vsinr(csi, min(self.limit_w, _SAFE_POWER_W))

@@ -13,7 +13,7 @@ class Statistical(LongTerm):
             return super().receive(message)
         if self._accept(message, message.power_w):
             # Rounding on the wire must not take the BS past its limit.
-            power_w = message.power_w * self.limit_w / max(message.power_w.sum(), self.limit_w)
+            power_w = self.powers_within_limit(message.power_w)
             self._parameters = self._spread(message.beta), message.lam, power_w
         return []
 
