@@ -12,11 +12,8 @@ from support.features import FEATURES, WARMUP, keys_of, recorded
 from support.own_schemes import FAIR, REBUILT, SCHEDULED
 from support.reference import NOISE_W
 from support.samples import quick_run
-from support.traffic import write_trace
+from support.traffic import TRAFFIC, write_trace
 
-TRAFFIC = {"traffic_model": "ftp3", "load_bps": 12e6, "file_bytes": 40_000, "latency_cost_w": 20, "slots": 60}
-TRAFFIC |= {"sleep_states": [{"power_w": 2}, {"power_w": 1, "after_ms": 4, "wake_ms": 2, "transition_j": 0.01}]}
-TRAFFIC |= {"search_effort": 0}
 EVERY = [*SCHEMES, REBUILT, SCHEDULED, FAIR]
 OTHERS = [name for name in FEATURES if name not in ("floors", "own")]
 

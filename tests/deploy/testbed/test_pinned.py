@@ -1,0 +1,17 @@
+"""Every scheme's figures and bytes against those that release 1.2.0 gave, with full buffers and with traffic."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from support.pinned import CASES, measured
+
+PINNED = json.loads((Path(__file__).parent / "pinned.json").read_text())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_scheme_gives_its_pinned_figures_and_bytes(case):
+    for name, (ee, power_w, sent) in measured(case).items():
+        assert [ee, power_w] == pytest.approx(PINNED[case][name][:2], rel=1e-4), name
+        assert sent == PINNED[case][name][2], name
