@@ -9,11 +9,11 @@ from ..common.wire.keys import COORDINATOR, METER
 from .bursty import serve_waiting_users, skip_full_buffer_plan
 from .bursty.launched import take_turns
 from .bursty.radio import BurstyRadio
-from .control import ControlledStation
-from .muting import open_station
-from .radio import Radio
+from .radio.links import Radio
 from .script import Script, Step, exchange
 from .station import Station
+from .steps.muting import open_station
+from .steps.policy import ControlledStation
 
 _BLOCKS_IN_FLIGHT = 4
 """How far an agent may run ahead of the slowest, which bounds the meter's memory."""

@@ -6,9 +6,9 @@ from ...common.job import Job
 from ...common.schemes.choice import Choice
 from ...common.wire import messages as m
 from ...common.wire.keys import COORDINATOR, METER
-from ..control import ControlledStation
 from ..script import Script, Step, Timing, exchange
 from ..station import Station
+from ..steps.policy import ControlledStation
 from .radio import BurstyRadio
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Ints
 from ...common.job import Job
-from ..estimation import Knowledge
-from ..radio import Radio
+from ..radio.estimation import Knowledge
+from ..radio.links import Radio
 
 _BLOCK_SLOTS = 6
 """Few enough that little is drawn past the end of a busy spell."""

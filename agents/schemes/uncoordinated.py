@@ -10,7 +10,7 @@ from ...common.algebra.local_search import CellPrices, refine
 from ...common.arrays import TINY, Complexes, Floats
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
-from ..price_estimation import PriceEstimator
+from .own_estimate import PriceEstimator
 from .side import AgentSide
 
 _FIRST_PASSES = 2

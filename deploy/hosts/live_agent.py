@@ -10,9 +10,9 @@ from itertools import islice
 from pathlib import Path
 
 from ...agents.callers_input import checked_bs
-from ...agents.connection import Connection
-from ...agents.live import AgentStatus, LiveStation
-from ...agents.radio import Radio
+from ...agents.live.connection import Connection
+from ...agents.live.station import AgentStatus, LiveStation
+from ...agents.radio.links import Radio
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.wire.address import Address

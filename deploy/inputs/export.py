@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...agents.sources import open_source
+from ...agents.radio.sources import open_source
 from ...common.arguments import whole_number
 from ...common.arrays import Complexes
 from ...common.errors import InputError

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.estimation import knowledge_of
-from ...agents.sources import open_source
+from ...agents.radio.estimation import knowledge_of
+from ...agents.radio.sources import open_source
 from ...common.arrays import Floats
 from ...common.job import Job
 from ...common.model.statistics import Statistics

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.estimation import knowledge_of
-from ...agents.sources import open_source
+from ...agents.radio.estimation import knowledge_of
+from ...agents.radio.sources import open_source
 from ...common.arguments import whole_number
 from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.scenario_input import ScenarioSource, scenario_values

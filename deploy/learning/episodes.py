@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from ...agents.control import ControlledStation, checked_action
+from ...agents.steps.policy import ControlledStation, checked_action
 from ...common.algebra.leakage import load_lapack
 from ...common.arguments import whole_number
 from ...common.arrays import Floats, Ints

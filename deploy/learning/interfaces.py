@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from pettingzoo import ParallelEnv
 
-from ...agents.control import action_counts, observation_bounds
+from ...agents.steps.policy import action_counts, observation_bounds
 from ...common.arguments import number_array
 from ...common.errors import InputError
 from ...common.notices import some

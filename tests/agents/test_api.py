@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from joulebeam.agents import Agent, build_beams
-from joulebeam.agents.tracking import Estimator, Tracker
+from joulebeam.agents.live.tracking import Tracker
+from joulebeam.agents.radio.running_means import Estimator
 from joulebeam.common import InputError
 from joulebeam.common.model.scenario import Scenario
 from joulebeam.coordinator import optimize

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from joulebeam.agents.tracking import Estimator, Tracker
+from joulebeam.agents.live.tracking import Tracker
+from joulebeam.agents.radio.running_means import Estimator
 from support.samples import job_for, simulated
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from joulebeam.agents.sources import open_source
+from joulebeam.agents.radio.sources import open_source
 from joulebeam.deploy import run
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ....agents.live import LiveStation
+from ....agents.live.station import LiveStation
 from ....common.steps import Solves, Steps
 from ....common.wire import messages as m
 from ....common.wire.byte_counts import DOWN, UP, ByteCounts

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from joulebeam.agents.estimation import knowledge_of
-from joulebeam.agents.sources import open_source
+from joulebeam.agents.radio.estimation import knowledge_of
+from joulebeam.agents.radio.sources import open_source
 from joulebeam.common.algebra.covariances import Full, White
 from joulebeam.common.radio.pilots import PilotEstimator
 from support.samples import DATA, job_for, needs_data

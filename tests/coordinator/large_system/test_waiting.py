@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from joulebeam.agents.estimation import knowledge_of
-from joulebeam.agents.sources import open_source
+from joulebeam.agents.radio.estimation import knowledge_of
+from joulebeam.agents.radio.sources import open_source
 from joulebeam.coordinator.large_system.compiled import fastest_optimiser
 from joulebeam.coordinator.large_system.from_gains import as_reported
 from joulebeam.coordinator.large_system.gain_models import without_directions

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from joulebeam import Agent, RunError
-from joulebeam.agents.price_estimation import PriceEstimator
-from joulebeam.agents.tracking import Tracker
+from joulebeam.agents.live.tracking import Tracker
+from joulebeam.agents.schemes.own_estimate import PriceEstimator
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.address import Address

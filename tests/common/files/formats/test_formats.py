@@ -116,7 +116,7 @@ def test_what_is_not_damage_is_not_called_so(here, monkeypatch):
 def test_only_hdf5_needs_a_library(write):
     write.v5("f.mat", {"H": H})
     code = (
-        "import sys, pathlib, joulebeam.agents.sources, joulebeam.common.files.formats.array_files as f;"
+        "import sys, pathlib, joulebeam.agents.radio.sources, joulebeam.common.files.formats.array_files as f;"
         "f.file_variables(pathlib.Path('f.mat'))['H'].whole(); print({'h5py', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

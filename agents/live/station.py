@@ -8,24 +8,24 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..common.algebra.csi import LocalCsi
-from ..common.algebra.leakage import load_lapack
-from ..common.arrays import Bools
-from ..common.model.scenario import Scenario
-from ..common.model.statistics import Statistics
-from ..common.radio.fading import whole_slots
-from ..common.schemes.choice import Choice
-from ..common.schemes.identity import files_for_hello
-from ..common.steps import Solves, Steps
-from ..common.wire import messages as m
-from ..common.wire.address import Address
-from ..common.wire.keys import COORDINATOR, Key
-from ..common.wire.link import hello
-from .bursty.live import Queues
+from ...common.algebra.csi import LocalCsi
+from ...common.algebra.leakage import load_lapack
+from ...common.arrays import Bools
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics
+from ...common.radio.fading import whole_slots
+from ...common.schemes.choice import Choice
+from ...common.schemes.identity import files_for_hello
+from ...common.steps import Solves, Steps
+from ...common.wire import messages as m
+from ...common.wire.address import Address
+from ...common.wire.keys import COORDINATOR, Key
+from ...common.wire.link import hello
+from ..bursty.live import Queues
+from ..schemes.full_csi import FullCsi
+from ..station import Transmission
+from ..steps.muting import open_station
 from .connection import Connection
-from .muting import open_station
-from .schemes.full_csi import FullCsi
-from .station import Transmission
 from .tracking import Tracker
 
 _ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.algebra.covariances import ZERO, Covariances
-from ..common.algebra.csi import LocalCsi
-from ..common.arrays import Complexes, Ints
-from ..common.model.scenario import Scenario, watts
-from ..common.model.statistics import Statistics
-from ..common.radio.fading import BlockFading
-from ..common.radio.pilots import PilotEstimator
-from ..common.radio.streams import PILOT_NOISE
+from ...common.algebra.covariances import ZERO, Covariances
+from ...common.algebra.csi import LocalCsi
+from ...common.arrays import Complexes, Ints
+from ...common.model.scenario import Scenario, watts
+from ...common.model.statistics import Statistics
+from ...common.radio.fading import BlockFading
+from ...common.radio.pilots import PilotEstimator
+from ...common.radio.streams import PILOT_NOISE
 from .sources import Source
 
 

@@ -9,14 +9,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..common.algebra.antenna_search import best_count
-from ..common.algebra.beams import interference_price, received_power
-from ..common.algebra.csi import LocalCsi
-from ..common.algebra.local_search import CellPrices, refine
-from ..common.arrays import TINY, Floats, largest, norm2
-from ..common.model.network import Network
-from ..common.model.statistics import Statistics
-from ..common.radio.monte_carlo import coloured, white_samples
+from ...common.algebra.antenna_search import best_count
+from ...common.algebra.beams import interference_price, received_power
+from ...common.algebra.csi import LocalCsi
+from ...common.algebra.local_search import CellPrices, refine
+from ...common.arrays import TINY, Floats, largest, norm2
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
+from ...common.radio.monte_carlo import coloured, white_samples
 
 _SAMPLES, _SAMPLED_VALUES = 48, 2**18
 _ROUNDS, _PASSES = 8, 2

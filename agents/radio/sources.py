@@ -4,17 +4,17 @@ from typing import Protocol
 
 import numpy as np
 
-from ..common.algebra.covariances import Covariances, Full, White
-from ..common.arrays import Complexes, Ints
-from ..common.files.channels.reader import ChannelReader
-from ..common.job import Job
-from ..common.model.shrinkage import shrunk_covariances
-from ..common.model.statistics import Statistics
-from ..common.radio.fading import whole_slots
-from ..common.radio.placement import place_users
-from ..common.radio.propagation import Links, links
-from ..common.radio.scattering import FadingLinks
-from .tracking import Estimator
+from ...common.algebra.covariances import Covariances, Full, White
+from ...common.arrays import Complexes, Ints
+from ...common.files.channels.reader import ChannelReader
+from ...common.job import Job
+from ...common.model.shrinkage import shrunk_covariances
+from ...common.model.statistics import Statistics
+from ...common.radio.fading import whole_slots
+from ...common.radio.placement import place_users
+from ...common.radio.propagation import Links, links
+from ...common.radio.scattering import FadingLinks
+from .running_means import Estimator
 
 
 class Source(Protocol):

@@ -4,15 +4,15 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..common.algebra.beams import received_power
-from ..common.algebra.csi import LocalCsi
-from ..common.arrays import Complexes, norm2
-from ..common.job import Job
-from ..common.model.statistics import Statistics
-from ..common.wire import messages as m
+from ...common.algebra.beams import received_power
+from ...common.algebra.csi import LocalCsi
+from ...common.arrays import Complexes, norm2
+from ...common.job import Job
+from ...common.model.statistics import Statistics
+from ...common.wire import messages as m
+from ..station import Transmission
 from .estimation import knowledge_of
 from .sources import open_source
-from .station import Transmission
 
 
 class Radio:

@@ -7,19 +7,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..common.algebra.covariances import ZERO, Covariances
-from ..common.algebra.csi import LocalCsi
-from ..common.arguments import check_path, number_array, whole_number
-from ..common.arrays import Complexes
-from ..common.errors import InputError, RunError
-from ..common.model.scenario_input import ScenarioSource, load_scenario
-from ..common.notices import notice
-from ..common.schemes.choice import Named, choose, one_live
-from ..common.wire.address import Address
-from ..common.wire.keys import bs_role, read_key
-from ..common.wire.messages import Feedback
-from .callers_input import checked_bs, checked_errors, checked_flags, checked_levels, noise_units
-from .live import AgentStatus, LiveStation
+from ...common.algebra.covariances import ZERO, Covariances
+from ...common.algebra.csi import LocalCsi
+from ...common.arguments import check_path, number_array, whole_number
+from ...common.arrays import Complexes
+from ...common.errors import InputError, RunError
+from ...common.model.scenario_input import ScenarioSource, load_scenario
+from ...common.notices import notice
+from ...common.schemes.choice import Named, choose, one_live
+from ...common.wire.address import Address
+from ...common.wire.keys import bs_role, read_key
+from ...common.wire.messages import Feedback
+from ..callers_input import checked_bs, checked_errors, checked_flags, checked_levels, noise_units
+from .station import AgentStatus, LiveStation
 
 _PATIENT_SLOTS = 10
 

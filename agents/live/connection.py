@@ -10,13 +10,13 @@ from contextlib import suppress
 
 import zmq
 
-from ..common.model.scenario import Precision
-from ..common.wire import messages as m
-from ..common.wire.address import Address
-from ..common.wire.byte_counts import ByteCounts
-from ..common.wire.keys import Key
-from ..common.wire.limits import AWAY_S, PING_S, QUEUE_MESSAGES, RETRY_S
-from ..common.wire.link import Link
+from ...common.model.scenario import Precision
+from ...common.wire import messages as m
+from ...common.wire.address import Address
+from ...common.wire.byte_counts import ByteCounts
+from ...common.wire.keys import Key
+from ...common.wire.limits import AWAY_S, PING_S, QUEUE_MESSAGES, RETRY_S
+from ...common.wire.link import Link
 
 log = logging.getLogger("joulebeam")
 

@@ -5,17 +5,17 @@ The coordinator chooses the number with its answer to the statistics. A scheme w
 
 from contextlib import AbstractContextManager
 
-from ..common.algebra.covariances import ZERO
-from ..common.algebra.csi import LocalCsi
-from ..common.arrays import Complexes, widened
-from ..common.model.scenario import Scenario
-from ..common.model.statistics import Statistics
-from ..common.schemes.choice import Choice
-from ..common.wire import messages as m
-from ..common.wire.series import as_series
-from .price_estimation import PriceEstimator
-from .schemes.long_term import AntennaRequest, LongTerm
-from .station import UNTIMED, Station, Transmission
+from ...common.algebra.covariances import ZERO
+from ...common.algebra.csi import LocalCsi
+from ...common.arrays import Complexes, widened
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics
+from ...common.schemes.choice import Choice
+from ...common.wire import messages as m
+from ...common.wire.series import as_series
+from ..schemes.long_term import AntennaRequest, LongTerm
+from ..schemes.own_estimate import PriceEstimator
+from ..station import UNTIMED, Station, Transmission
 
 
 class MutingStation(Station):

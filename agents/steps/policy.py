@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.arguments import as_array
-from ..common.arrays import Floats
-from ..common.model.scenario import Scenario
-from ..common.model.statistics import Statistics
-from ..common.schemes.choice import Choice
-from ..common.schemes.instance import Instance
-from ..common.wire import messages as m
-from .bursty.side import BurstySide
+from ...common.arguments import as_array
+from ...common.arrays import Floats
+from ...common.model.scenario import Scenario
+from ...common.model.statistics import Statistics
+from ...common.schemes.choice import Choice
+from ...common.schemes.instance import Instance
+from ...common.wire import messages as m
+from ..bursty.side import BurstySide
 from .muting import MutingStation
 
 PRICE_FACTORS = (1.0, 0.25, 0.5, 2.0, 4.0)
