@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from .algebra.compiled import core_name
+from .drop import Drop
 from .files.channels.reader import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
@@ -48,6 +49,10 @@ class Job:
         if name not in self.names:
             raise ProtocolError(f"this run has no scheme {name[:40]!r}")
         return self.schemes[self.names.index(name)]
+
+    def drop(self, number: int) -> Drop:
+        """The one place where a drop's network is made. The agents, the coordinator and the meter all ask here."""
+        return Drop(self.scenario, number)
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]

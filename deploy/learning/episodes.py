@@ -29,7 +29,7 @@ from ..results.summary import summarise
 from ..testbed.in_process import OneProcess
 from ..testbed.meter import Meter
 from ..testbed.scoreboard import Scoreboard
-from ..testbed.traffic.controlled_air import ControlledAir
+from ..testbed.turn_air import TurnAir
 from .data import on_training_drops
 
 _NAME = "policy"
@@ -111,7 +111,9 @@ class _Episode:
         self._job, self._board = job, Scoreboard(job.scenario.network)
         meter = Meter(job, self._board, None)
         self._driver, air = OneProcess(job, meter, [drop]), meter.air(_NAME, drop)
-        assert isinstance(air, ControlledAir)
+        assert isinstance(air, TurnAir)
+        assert job.schemes[0].control is not None
+        self._period = job.schemes[0].control.period_slots
         self._air, meter.reply = air, self._pass_or_hold
         self._held: dict[int, m.Turn] = {}
         self._totals: dict[str, Any] = {}
@@ -133,7 +135,7 @@ class _Episode:
 
     def _pass_or_hold(self, bs: int, turn: m.Message) -> None:
         assert isinstance(turn, m.Turn)
-        if turn.slot % self._air.period_slots and turn.slot < self._job.scenario.slots:
+        if turn.slot % self._period and turn.slot < self._job.scenario.slots:
             self._driver.deliver(METER, bs, turn)
         else:
             self._held[bs] = turn

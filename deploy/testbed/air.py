@@ -1,9 +1,8 @@
 """The air between the base stations and their users: from what each radiates to SINR, rate and EE."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.tensors import like
 from ...common.wire import messages as m
-
-if TYPE_CHECKING:
-    from .traffic.air import DropRecord
+from .traffic.files import DropRecord
 
 Part = m.Measurement | m.Idle
 """What one BS does in its slots."""
+Answers = Mapping[int, m.Message]
+"""What the air tells each BS."""
 
 FIGURES = ("ee_bit_per_joule", "sum_rate_bps", "radiated_power_w", "consumed_power_w")
 """What a slot has one of."""
@@ -39,7 +38,7 @@ class Scored:
     """Why these slots are kept out of the means, or nothing."""
     beams: Complexes | None
     """(slot, user, antenna) or (slot, subband, user, antenna), if the agents have sent them."""
-    traffic: "DropRecord | None" = None
+    traffic: DropRecord | None = None
     """With traffic, a drop's last block has the record of the whole drop."""
 
     @property
@@ -54,17 +53,16 @@ class Scored:
 
 
 class Air:
-    """The meters and the one-process driver all step this, so they give the same figures."""
+    """Every meter scores with this, so all give the same figures.
+
+    A run steps one of its two kinds: `BlockAir` with full buffers, and `TurnAir` with traffic.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.transmitters = network.cells
         """How many BSs have a part in the next step."""
         self._foreign = np.arange(network.cells)[:, None, None] != network.serving
-
-    def step(self, parts: Mapping[int, Any]) -> tuple[list[Scored], Mapping[int, m.Message]]:
-        """From each BS's transmission in a block of slots to their score, and to what each BS is told."""
-        return [self.score(parts)], dict.fromkeys(parts, m.Ack())
 
     def score(self, parts: Mapping[int, m.Measurement]) -> Scored:
         """A BS that is missing counts as silent."""
@@ -122,35 +120,3 @@ class Air:
         effective_w = user_power_w @ like(user_power_w, network.relative_inefficiency[network.serving])
         consumed_w = network.muted_to(active).consumed_w(effective_w)
         return rate_bps @ like(rate_bps, network.weights) / consumed_w, consumed_w
-
-
-class FeedbackAir(Air):
-    """One drop of a scheme that takes one slot at a time, and hears what its own users got in each.
-
-    Scores come in blocks all the same, since a slot's own would cost more than the slot.
-    """
-
-    def __init__(self, network: Network, slots: int, block_slots: int) -> None:
-        super().__init__(network)
-        self._slots, self._block_slots = slots, block_slots
-        self._held: list[list[m.Measurement]] = []
-
-    def step(self, parts: Mapping[int, Any]) -> tuple[list[Scored], Mapping[int, m.Message]]:
-        ordered = [parts[bs] for bs in range(self.network.cells)]
-        rate_bps, from_others = self._receive(dict(enumerate(ordered)))
-        answers = {bs: m.Feedback(rate_bps[own], from_others[:, own]) for bs, own in enumerate(self.network.own)}
-        self._held.append(ordered)
-        due = len(self._held) == self._block_slots or ordered[0].slot == self._slots - 1
-        return self._score_held() if due else [], answers
-
-    def _score_held(self) -> list[Scored]:
-        held, self._held = self._held, []
-        alike = groupby(held, lambda slot: [(part.active, part.state) for part in slot])
-        return [self.score(dict(enumerate(map(_joined, zip(*slots, strict=True))))) for _, slots in alike]
-
-
-def _joined(slots: Sequence[m.Measurement]) -> m.Measurement:
-    """One BS's measurements of consecutive slots, as one."""
-    arrays = [name for name, value in vars(slots[0]).items() if isinstance(value, np.ndarray)]
-    joined: dict[str, Any] = {name: np.concatenate([getattr(slot, name) for slot in slots]) for name in arrays}
-    return replace(slots[0], **joined)

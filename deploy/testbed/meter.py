@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from ...common.job import Job
 from ...common.wire import messages as m
-from .air import Air, FeedbackAir, Scored
+from .air import Scored
+from .block_air import BlockAir
 from .measurements import check_measurement
 from .scoreboard import Scoreboard
-from .traffic.air import BurstyAir
-from .traffic.controlled_air import ControlledAir
+from .turn_air import TurnAir
 
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""
@@ -20,7 +20,7 @@ class Meter:
         """Set by the driver."""
         self._board, self._progress = board, progress
         self._done, self._total = 0, len(job.schemes) * job.scenario.drops * job.scenario.slots
-        self._job, self._airs = job, dict[tuple[str, int], Air]()
+        self._job, self._airs = job, dict[tuple[str, int], BlockAir | TurnAir]()
         self._blocks: dict[tuple[str, int, int], dict[int, m.Message]] = {}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
@@ -41,22 +41,18 @@ class Meter:
         parts[bs] = part
         if len(parts) == air.transmitters:
             del self._blocks[key]
-            scores, answers = air.start() if isinstance(air, BurstyAir) and key[2] < 0 else air.step(parts)
+            scores, answers = air.step(parts)
             for each, answer in answers.items():
                 self.reply(each, answer)
             for score in scores:
                 self._record(score)
 
-    def air(self, scheme: str, drop: int) -> Air:
-        if (scheme, drop) not in self._airs:
-            scenario, choice = self._job.scenario, self._job.choice(scheme)
-            if scenario.bursty:
-                self._airs[scheme, drop] = (ControlledAir if choice.control else BurstyAir)(self._job, choice, drop)
-            elif choice.traits.feedback:
-                self._airs[scheme, drop] = FeedbackAir(scenario.network, scenario.slots, scenario.block_slots)
-            else:
-                self._airs[scheme, drop] = Air(scenario.network)
-        return self._airs[scheme, drop]
+    def air(self, scheme: str, number: int) -> BlockAir | TurnAir:
+        if (scheme, number) not in self._airs:
+            job, choice, drop = self._job, self._job.choice(scheme), self._job.drop(number)
+            air = TurnAir(job, choice, drop) if job.scenario.bursty else BlockAir(drop, feedback=choice.traits.feedback)
+            self._airs[scheme, number] = air
+        return self._airs[scheme, number]
 
     def _record(self, score: Scored) -> None:
         if score.slots.stop == self._job.scenario.slots:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.model.network import Network
 from .air import Scored
-from .traffic.air import DropRecord
+from .traffic.files import DropRecord
 
 Recorder = Callable[[Scored], None]
 """Gets every block as it is scored."""

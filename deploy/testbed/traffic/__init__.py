@@ -1,1 +1,1 @@
-"""The air under bursty traffic: arrivals, queues, sleep states and energy."""
+"""What the air keeps track of under traffic: arrivals, queues, sleep states and energy."""

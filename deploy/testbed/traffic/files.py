@@ -67,3 +67,13 @@ class FileRecord:
         last: Floats = np.cumsum(files) - 1
         ranks = np.column_stack([last - files + 1, last]).ravel()
         return list(np.interp(np.array(list(percents)) / 100 * last[-1], ranks, np.repeat(summed / files, 2)).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class DropRecord:
+    files: FileRecord
+    joules: dict[str, float]
+    """By the state that they belong to."""
+    busy_share: float
+    overloaded_users: int
+    timeline: list[str]

@@ -1,46 +1,41 @@
 """The air of one scheme in one drop with traffic. It gives a turn only to the BSs that have something to do."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ....common.arrays import TINY, Floats
-from ....common.job import Job
-from ....common.model.bursts import REFRESH_MS
-from ....common.radio.fading import whole_slots
-from ....common.schemes.choice import Choice
-from ....common.wire import messages as m
-from ..air import Air, Part, Scored
-from .arrivals import arrivals
-from .energy import EnergyBook
-from .files import FileRecord
-from .queues import Queues
+from ...common.arrays import TINY, Floats
+from ...common.drop import Drop
+from ...common.job import Job
+from ...common.model.bursts import REFRESH_MS
+from ...common.radio.fading import whole_slots
+from ...common.schemes.choice import Choice
+from ...common.wire import messages as m
+from .air import Air, Answers, Scored
+from .traffic.arrivals import arrivals
+from .traffic.energy import EnergyBook
+from .traffic.files import DropRecord
+from .traffic.queues import Queues
 
 
-@dataclass(frozen=True, eq=False)
-class DropRecord:
-    files: FileRecord
-    joules: dict[str, float]
-    """By the state that they belong to."""
-    busy_share: float
-    overloaded_users: int
-    timeline: list[str]
-
-
-class BurstyAir(Air):
+class TurnAir(Air):
     """A BS has a turn while it can send to a waiting user, and in the slot after, to learn that its queues are empty.
 
     A user's scheme that takes feedback or has rounds has one in every slot, and so has one that holds its BS asleep
-    while users wait. Every BS has one in the first slot.
+    while users wait. Every BS has one in the first slot, and under a policy at the start of each period.
     """
 
-    def __init__(self, job: Job, choice: Choice, drop: int, block_slots: int | None = None) -> None:
-        scenario, network = job.scenario, job.scenario.network
+    def __init__(self, job: Job, choice: Choice, drop: Drop) -> None:
+        scenario, network = drop.scenario, drop.scenario.network
         super().__init__(network)
-        self._scheme, self._drop, self._slots, self._slot_s = choice.name, drop, scenario.slots, scenario.slot_ms / 1000
-        self._queues = Queues(arrivals(job, drop), scenario.slots, self._slot_s)
-        self._block_slots, self._keeps_beams = block_slots or scenario.block_slots, job.save_beams
+        self._scheme, self._drop = choice.name, drop.number
+        self._slots, self._slot_s = scenario.slots, scenario.slot_ms / 1000
+        self._queues = Queues(arrivals(job, drop.number), scenario.slots, self._slot_s)
+        self._period = scenario.slots if choice.control is None else choice.control.period_slots
+        # A policy's blocks are its periods, so that the costs are up to date whenever one starts.
+        self._block_slots = scenario.block_slots if choice.control is None else min(self._period, scenario.slots)
+        self._keeps_beams = job.save_beams
         self._energy = EnergyBook(scenario, self._block_slots)
         self._on_demand = scenario.sounding == "on_demand"
         self._always = choice.code is not None and choice.traits.in_every_slot
@@ -48,15 +43,19 @@ class BurstyAir(Air):
         self._slot, self._first = 0, 0
         self._waiting: set[int] = set()
         """The BSs that have a waiting user."""
-        self._news = set(range(network.cells))
+        self._news: set[int] = set()
         """The BSs whose waiting users have changed since their last turn."""
         self._scores: list[Scored] = []
         self._open_block()
 
-    def start(self) -> tuple[list[Scored], Mapping[int, m.Message]]:
-        return self._next_turns(None)
+    def costs(self) -> tuple[Floats, Floats]:
+        """Each (bs,), since the drop began: the joules drawn, and the seconds that the own users' files have waited."""
+        return self._energy.joules_by_bs.copy(), self.network.by_bs(self._queues.waited_s(self._slot))
 
-    def step(self, parts: Mapping[int, Part]) -> tuple[list[Scored], Mapping[int, m.Message]]:
+    def step(self, parts: Mapping[int, Any]) -> tuple[list[Scored], Answers]:
+        """From what each BS has done in its turn to the slots that can now be scored, and to the next turns."""
+        if isinstance(parts.get(0), m.Begin):
+            return self._next_turns(None)
         sent = {}
         for bs, part in sorted(parts.items()):
             self._energy.advance(bs, self._slot)
@@ -88,7 +87,7 @@ class BurstyAir(Air):
             self._waiting.discard(bs)
             self._energy.sleepers[bs].waiting = False
 
-    def _next_turns(self, heard: tuple[Floats, Floats] | None) -> tuple[list[Scored], Mapping[int, m.Message]]:
+    def _next_turns(self, heard: tuple[Floats, Floats] | None) -> tuple[list[Scored], Answers]:
         """Let slots pass until some BS has a turn. At the end all have one, which says only that."""
         while self._slot < self._slots and not (stations := self._stations_with_a_turn()):
             self._move_to(self._slot + 1 if self._waiting else self._queues.next_arrival)
@@ -108,22 +107,25 @@ class BurstyAir(Air):
         return scores, turns
 
     def _stations_with_a_turn(self) -> list[int]:
-        energy = self._energy
+        energy, everyone = self._energy, self._always
+        if self._slot % self._period == 0:
+            self._news.update(range(self.network.cells))  # Any of them may have something to tell the coordinator.
+            everyone = True
         for user in self._queues.admit(self._slot):
             energy.advance(bs := int(self.network.serving[user]), self._slot)
             energy.sleepers[bs].waiting = True
             self._waiting.add(bs)
             self._news.add(bs)
         stations = []
-        for bs in range(self.network.cells) if self._always else sorted(self._waiting | self._news):
+        for bs in range(self.network.cells) if everyone else sorted(self._waiting | self._news):
             energy.advance(bs, self._slot)
             sleeper = energy.sleepers[bs]
-            if self._always or not sleeper.waiting or sleeper.could_send or sleeper.held is not None:
+            if everyone or not sleeper.waiting or sleeper.could_send or sleeper.held is not None:
                 stations.append(bs)
         return stations
 
     def _move_to(self, slot: int) -> None:
-        self._slot = min(slot, self._slots)
+        self._slot = min(slot, self._slots, (self._slot // self._period + 1) * self._period)
         while self._first < self._slots and self._slot >= self._first + len(self._bits):
             self._scores.append(self._closed_block())
             self._open_block()
