@@ -5,7 +5,6 @@ from functools import partial
 
 from ..common.job import Account, Job
 from ..common.wire import messages as m
-from .bursty import bursty_side
 from .schemes import coordinator_side
 from .schemes.side import CoordinatorSide, Outcome, Work
 
@@ -54,11 +53,7 @@ class LaunchedCoordinator:
             raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
         if stage not in self._sides:
             saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
-            self._sides[stage] = (
-                bursty_side(choice, job.scenario, message.drop)
-                if job.scenario.bursty
-                else coordinator_side(choice, job.scenario, message.drop, saved)
-            )
+            self._sides[stage] = coordinator_side(choice, job.drop(message.drop), saved)
         self._stage_of[bs] = stage
         self._sides = {key: side for key, side in self._sides.items() if key in self._stage_of.values()}
 

@@ -5,6 +5,7 @@ import math
 import time
 from typing import Any
 
+from ..common.drop import Drop
 from ..common.model.scenario import Scenario
 from ..common.notices import some
 from ..common.schemes.choice import Choice
@@ -12,8 +13,8 @@ from ..common.steps import Solves, Steps
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
 from .attendance import Attendance
-from .bursty import service_side
 from .citations import Citations
+from .schemes import coordinator_side
 from .schemes.side import Outcome, Work
 from .schemes.users_scheme import UsersScheme
 
@@ -29,7 +30,7 @@ _GATHER_S = RETRY_S + 0.25
 class LiveCoordinator:
     def __init__(self, scenario: Scenario, choice: Choice) -> None:
         self._scheme, self._cells = choice.name, scenario.cells
-        self._side = service_side(choice, scenario)
+        self._side = coordinator_side(choice, Drop(scenario, live=True))
         self._members: set[int] = set()
         self._ready: list[int] = []
         self._gather_until = self._review_at = self._followed_at = 0.0

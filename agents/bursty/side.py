@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Bools, Complexes, Floats
+from ...common.model.bursts import urgency
 from ...common.model.scenario import Scenario
 from ...common.radio.fading import whole_slots
 from ...common.wire import messages as m
@@ -52,7 +53,7 @@ class BurstySide(AgentSide):
     def weights(self) -> Floats:
         """(own user,), and zero for one who does not wait."""
         waited_ms = (self.slot - self._since) * self.scenario.slot_ms
-        return self.scenario.objective.weights(self.network.weights[self.own], waited_ms) * self.waiting
+        return self.network.weights[self.own] * urgency(waited_ms) * self.waiting
 
     def for_all_own_users(self, beams: Complexes, served: Bools) -> Complexes:
         """From the beams of the served users. Only those who still wait keep theirs."""

@@ -20,6 +20,13 @@ _LEAST_SHARE = 1e-3
 """Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
 
 
+def urgency(waited_ms: Any) -> Floats:
+    """The factor on a waiting user's weight. Without its rise weak users would starve, and without its end a long
+    backlog would starve new users."""
+    factor: Floats = np.minimum(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
+    return factor
+
+
 @dataclass(frozen=True, eq=False)
 class SleepState:
     power_w: Floats
@@ -34,12 +41,6 @@ class Objective:
     lightest_sleep_w: Floats
     """(bs,), and zero if there is no sleep state."""
     latency_cost_w: float
-
-    @staticmethod
-    def weights(weights: Floats, waited_ms: Any) -> Floats:
-        """Without this rise weak users would starve, and without its end a long backlog would starve new users."""
-        raised: Floats = weights * np.minimum(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
-        return raised
 
     def busy_w(self, network: Network) -> Floats:
         """(bs,): what each draws for being busy, before it radiates anything."""

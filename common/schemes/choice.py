@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from inspect import isfunction, signature
 from typing import Any
 
+from ..drop import Drop
 from ..errors import InputError, SchemeError, unknown
 from ..model.scenario import Scenario
 from ..notices import notice, some
@@ -48,6 +49,10 @@ class Choice:
     def scenario_for_beams(self, scenario: Scenario) -> Scenario:
         """Where a policy chooses the antennas, its beamformer must not choose them too."""
         return scenario if self.control is None else replace(scenario, antenna_muting=False)
+
+    def drop_for_beams(self, drop: Drop) -> Drop:
+        """Where a policy chooses the antennas, its beamformer must not choose them too."""
+        return drop if self.control is None else replace(drop, scenario=replace(drop.scenario, antenna_muting=False))
 
     def slot_by_slot(self, delay_slots: float) -> bool:
         """Feedback comes after each slot. And to a user's scheme that sends aged CSI, later slots would be fresh."""

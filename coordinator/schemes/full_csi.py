@@ -1,13 +1,13 @@
 """`conventional`, `searched` and `wmmse`: every slot's CSI in, and its beams out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ...common.algebra.covariances import ZERO, Covariances
-from ...common.arrays import Complexes, Floats
+from ...common.arrays import Complexes, Floats, widened
+from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
@@ -16,8 +16,9 @@ from ..full_csi import wmmse
 from ..full_csi.batch import Solution
 from ..full_csi.search import search
 from .batches import Batches
+from .built_in import BuiltIn
 from .reports import read_errors
-from .side import CoordinatorSide, Outcome, Work
+from .side import Outcome, Work
 
 Solver = Callable[[Scenario, Network, Complexes, list[Covariances]], Solution]
 """The beams for CSI (slot, bs, user, antenna), which has these errors at each BS."""
@@ -37,60 +38,78 @@ def sum_rate(scenario: Scenario, network: Network, csi: Complexes, errors: list[
     return wmmse.maximise_sum_rate(network, csi, scenario.max_passes, errors, scenario.tolerance)
 
 
-@dataclass(frozen=True, eq=False)
-class SlotProblem:
-    """A block of slots in the network of the BSs that are present. The lists run over those."""
-
-    network: Network
-    csi: list[Complexes]
-    """(slot, user, antenna)"""
-    errors: list[Covariances]
+SOLVERS: dict[str, Solver] = {"conventional": conventional, "searched": searched, "wmmse": sum_rate}
 
 
-def best_beams(scenario: Scenario, solver: Solver, problem: SlotProblem) -> tuple[list[Complexes], int]:
-    """Each BS's beams (slot, own user, antenna), and how many solves stopped at their cap."""
-    solution = solver(scenario, problem.network, np.stack(problem.csi, axis=1), problem.errors)
-    return [solution.beams[:, own] for own in problem.network.own], int(solution.capped.sum())
+class FullCsi(BuiltIn):
+    """A BS sends its CSI of the users who wait, unless it is idle. With muting, that CSI shows its active antennas."""
 
-
-class FullCsi(CoordinatorSide):
-    def __init__(self, scenario: Scenario, solver: Solver) -> None:
-        super().__init__(scenario)
+    def __init__(self, drop: Drop, solver: Solver) -> None:
+        super().__init__(drop)
         self._solver = solver
-        self._slots: Batches[m.Csi] = Batches(scenario)
+        self._slots: Batches[m.Csi] = Batches(drop.scenario)
         self._errors: dict[int, Covariances] = {}
 
     def receive(self, bs: int, message: m.Message) -> None:
+        users, listed = self.network.total_users, self.activity.listed
         if (series := as_series(message, m.Csi)) is not None:
-            m.expect_shape("csi", series["csi"][0], self.network.total_users, self._antennas_of(series["csi"]))
+            m.expect_shape("csi", series["csi"][0], len(listed), self._antennas_of(series["csi"]))
             self._slots.add(bs, series)
         elif isinstance(message, m.Errors):
-            self._errors[bs] = read_errors(message.errors, self.network.total_users, self._antennas_of(message.errors))
+            links = listed if message.errors is not None and len(message.errors) < users else np.arange(users)
+            errors = read_errors(message.errors, len(links), self._antennas_of(message.errors))
+            self._errors[bs] = errors.spread(links, users)
         else:
             super().receive(bs, message)
 
     def forget(self, bs: int) -> None:
+        super().forget(bs)
         self._slots.forget(bs)
         self._errors.pop(bs, None)
 
+    def on_events(self, now_ms: float) -> Work | None:
+        return partial(Outcome, self.activity.lists())
+
     def due(self, stations: Sequence[int]) -> Work | None:
-        batch = self._slots.take(stations) if any(self.network.users[bs] for bs in stations) else []
-        errors = [self._errors.get(bs, ZERO) for bs in stations]
-        return partial(self._answer, batch, list(stations), errors) if batch else None
+        if self.scenario.antenna_muting and (work := super().due(stations)) is not None:
+            return work
+        busy = self.activity.sending(list(stations))
+        if not any(self.network.users[bs] for bs in busy) or not (batch := self._slots.take(busy)):
+            return None
+        rows, csi = batch[0].rows, [each["csi"] for each in batch]
+        if self.activity.has_queues.any():
+            users = self.activity.listed
+            network = self._waiting_network(users, rows[0])
+        else:
+            network, users = self.network.only(busy)
+            csi = [each[:, users] for each in csi]
+        errors = [self._errors.get(bs, ZERO)[users] for bs in busy]
+        return partial(self._answer, network, busy, rows, csi, errors, complete=len(stations) == self.network.cells)
 
-    def _answer(self, batch: list[Series[m.Csi]], stations: list[int], errors: list[Covariances]) -> Outcome:
-        network, users = self.network.only(stations)
-        csi = [each["csi"][:, users] for each in batch]
-        beams, capped = self._best_beams(SlotProblem(network, csi, [each[users] for each in errors]))
-        rows, complete = batch[0].rows, len(stations) == self.network.cells
-        messages: list[tuple[int, m.Message]] = [
-            (bs, Series(m.Beams, rows, complete=complete, beams=own)) for bs, own in zip(stations, beams, strict=True)
-        ]
-        return Outcome(messages, capped=capped)
-
-    def _best_beams(self, problem: SlotProblem) -> tuple[list[Complexes], int]:
-        return best_beams(self.scenario, self._solver, problem)
+    def _answer(
+        self,
+        network: Network,
+        stations: list[int],
+        rows: Sequence[int],
+        csi: list[Complexes],
+        errors: list[Covariances],
+        *,
+        complete: bool,
+    ) -> Outcome:
+        """The lists run over the BSs of the network, whose numbers are `stations`."""
+        active = [each.shape[-1] for each in csi]
+        if self.scenario.antenna_muting:
+            network = network.muted_to(np.array(active))
+            csi = [widened(each, network.antennas) for each in csi]
+            errors = [each.on_first(n, network.antennas) for each, n in zip(errors, active, strict=True)]
+        solution = self._solver(self.scenario, network, np.stack(csi, axis=1), errors)
+        outcome = Outcome(capped=int(solution.capped.sum()))
+        for bs, own, n in zip(stations, network.own, active, strict=True):
+            outcome.messages.append((bs, Series(m.Beams, rows, complete=complete, beams=solution.beams[:, own, :n])))
+        return outcome
 
     def _antennas_of(self, array: Floats | Complexes | None) -> int:
         """How many antennas an array from a BS is to have."""
-        return self.network.antennas
+        if array is None or not self.scenario.antenna_muting:
+            return self.network.antennas
+        return min(max(int(array.shape[-1]), 1), self.network.antennas)

@@ -8,42 +8,43 @@ import numpy as np
 from ...common.algebra.beams import interference_price
 from ...common.algebra.local_search import leakage_costs, rest_of_network
 from ...common.arrays import Ints
+from ...common.drop import Drop
 from ...common.model.network import Network
-from ...common.model.scenario import Scenario
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
 from .batches import Batches
-from .long_term import Problem
 from .refined import Refined
-from .reports import Report
 from .side import Outcome, Work
 
 
 class Priced(Refined):
     """Adds up what each BS's beams put on each user, and quotes the prices that follow."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._slots: Batches[m.Powers] = Batches(scenario)
-
-    def _solve(self, problem: Problem) -> Outcome:
-        self._solved_network = problem.network
-        return super()._solve(problem)
+    def __init__(self, drop: Drop) -> None:
+        super().__init__(drop)
+        self._slots: Batches[m.Powers] = Batches(drop.scenario)
 
     def receive(self, bs: int, message: m.Message) -> None:
-        if (powers := as_series(message, m.Powers)) is None or bs not in self._reports:
+        if (powers := as_series(message, m.Powers)) is None:
             return super().receive(bs, message)
-        m.expect_levels("signal", powers["signal"][0], self.network.users[bs])
-        m.expect_levels("interference", powers["interference"][0], len(self._reports[bs].links))
+        m.expect_levels("signal", powers["signal"][0], int(self.activity.waiting[self.network.own[bs]].sum()))
+        m.expect_levels("interference", powers["interference"][0], len(self._links(bs)))
         self._slots.add(bs, powers)
 
-    def due(self, stations: Sequence[int]) -> Work | None:
-        batch = self._slots.take(stations)
-        return partial(self._quote, batch, self._solved) if batch else super().due(stations)
+    def on_events(self, now_ms: float) -> Work | None:
+        return partial(Outcome, self.activity.lists())
 
-    def _quote(self, batch: list[Series[m.Powers]], reports: dict[int, Report]) -> Outcome:
-        links = [reports[bs].links for bs in range(len(batch))]
-        return Outcome(list(enumerate(quotes(self._solved_network, batch, links))))
+    def due(self, stations: Sequence[int]) -> Work | None:
+        busy = self.activity.sending(list(stations))
+        if not (batch := self._slots.take(busy)):
+            return super().due(stations)
+        network = self._waiting_network(self.activity.listed, batch[0].rows[0]) if self.scenario.bursty else self.in_use
+        links = [self._links(bs) for bs in busy]
+        return lambda: Outcome(list(zip(busy, quotes(network, batch, links), strict=True)))
+
+    def _links(self, bs: int) -> Ints:
+        """The places, among the waiting users, of those whom this BS has reported."""
+        return np.arange(len(self.activity.listed)) if self.scenario.bursty else self._reports[bs].links
 
 
 def quotes(network: Network, powers: list[Series[m.Powers]], links: list[Ints]) -> list[Series[m.Quote]]:

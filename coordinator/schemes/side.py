@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ...common.model.scenario import Scenario
+from ...common.drop import Drop
 from ...common.wire import messages as m
 
 
@@ -38,8 +38,8 @@ class CoordinatorSide:
     This class itself serves a scheme that sends nothing.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.network, self.epoch = scenario, scenario.network, 0
+    def __init__(self, drop: Drop) -> None:
+        self.drop, self.scenario, self.network, self.epoch = drop, drop.scenario, drop.scenario.network, 0
 
     def receive(self, bs: int, message: m.Message) -> None:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")

@@ -4,41 +4,61 @@ from typing import Any
 
 import numpy as np
 
-from ...common.model.scenario import Scenario
+from ...common.arrays import Floats, Ints
+from ...common.drop import Drop
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
+from ...common.wire.packing import user_numbers
 from ..large_system.optimiser import Iterate, Optimiser
 from ..large_system.planning import plan
-from .long_term import LongTerm, Problem
+from .built_in import Problem
+from .long_term import LongTerm, Solved, moved
 from .side import Outcome
+
+_STEP = 1.5
+"""A BS's numbers are sent again when one has moved by this factor."""
 
 
 class Statistical(LongTerm):
-    _point: Iterate | None = None
+    """With `saved` parameters from a file, it sends those, and only predicts their EE."""
 
-    def _solve(self, problem: Problem) -> Outcome:
+    def __init__(self, drop: Drop, saved: dict[str, Any] | None = None) -> None:
+        super().__init__(drop)
+        self._saved = saved
+        self._point: Iterate | None = None
+        self._told: dict[int, tuple[Ints, Floats]] = {}
+
+    def _plan(self, problem: Problem) -> Outcome:
         point, prediction = self._optimise(problem)
         outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
         for to, lam, own in zip(problem.recipients, point.lam, problem.network.own, strict=True):
-            answer = m.Parameters(
-                to.report, problem.epoch, problem.complete, to.on_its_links(point.beta), lam, point.power_w[own]
+            numbers = to.on_its_links(point.beta), lam, point.power_w[own]
+            outcome.messages.append(
+                (to.bs, m.Parameters(to.report, problem.epoch, problem.complete, *numbers, to.active))
             )
-            outcome.messages.append((to.bs, answer))
         return outcome
 
     def _optimise(self, problem: Problem) -> tuple[Iterate, float]:
+        if self._saved is not None:
+            optimiser = Optimiser(problem.network, problem.statistics, 1)
+            point = optimiser.at(*(np.array(self._saved[key]) for key in ("beta", "lambda", "power_w")))
+            return point, optimiser.efficiency(point)
         earlier, self._point = self._point if problem.warm else None, None  # a solve that fails leaves no start
         self._point, prediction = plan(self.scenario, problem.network, problem.statistics, earlier)
         return self._point, prediction
 
+    def _choose_antennas(self, network: Network, statistics: list[Statistics], stations: list[int]) -> Ints:
+        if self._saved is None:
+            return super()._choose_antennas(network, statistics, stations)
+        return np.array(self._saved.get("active_antennas", network.active))
 
-class Saved(Statistical):
-    """Sends parameters from a file, and only predicts their EE."""
-
-    def __init__(self, scenario: Scenario, parameters: dict[str, Any]) -> None:
-        super().__init__(scenario)
-        self._parameters = parameters
-
-    def _optimise(self, problem: Problem) -> tuple[Iterate, float]:
-        optimiser = Optimiser(problem.network, problem.statistics, 1)
-        point = optimiser.at(*(np.array(self._parameters[key]) for key in ("beta", "lambda", "power_w")))
-        return point, optimiser.efficiency(point)
+    def _news(self, bs: int, solved: Solved, *, anew: bool) -> m.Message | None:
+        plan, kept = solved.plan, solved.own | solved.matters
+        users, lam, power_w = solved.users[kept], float(plan.lam[solved.place]), plan.power_w[solved.own]
+        # The beams depend on β and λ only through their ratio.
+        numbers = np.concatenate([plan.beta[kept] / lam, power_w])
+        if not anew and np.array_equal(users, self._told[bs][0]) and not moved(numbers, self._told[bs][1], _STEP).any():
+            return None
+        self._told[bs] = users, numbers
+        return m.NewParameters(solved.epoch, user_numbers(users), plan.beta[kept], lam, power_w)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ...common.model.scenario import Scenario
+from ...common.drop import Drop
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.wire import messages as m
@@ -16,15 +16,15 @@ from .side import CoordinatorSide, Outcome, Work
 class UsersScheme(CoordinatorSide):
     """`plan` needs a report from every BS, so one that is lost is stood in for by its last."""
 
-    def __init__(self, choice: Choice, scenario: Scenario, drop: int) -> None:
-        super().__init__(scenario)
-        self._traits, self._instance = choice.traits, Instance(choice, scenario, None, drop)
+    def __init__(self, choice: Choice, drop: Drop) -> None:
+        super().__init__(drop)
+        self._traits, self._instance = choice.traits, Instance(choice, drop.scenario, None, drop.number)
         self._reports: dict[int, m.Report] = {}
         self._present: set[int] = set()
         self._planned_on: object = None
-        self._offers: Batches[m.Offer] = Batches(scenario)
+        self._offers: Batches[m.Offer] = Batches(drop.scenario)
         self._silent: dict[int, range] = {}
-        self._layouts = [(Layouts(), Layouts()) for _ in range(scenario.cells)]
+        self._layouts = [(Layouts(), Layouts()) for _ in range(drop.scenario.cells)]
         """Of each BS, up and down."""
         self._replies = 0
 

@@ -55,7 +55,7 @@ def test_a_web_request_does_not_end_a_run(start, here):
 
 
 def test_a_fault_in_handling_one_peer_does_not_end_a_service(start):
-    broken = "from joulebeam.coordinator.schemes import long_term\nlong_term.read_report = None\n"
+    broken = "from joulebeam.coordinator.schemes import built_in\nbuilt_in.read_report = None\n"
     main = "from joulebeam.deploy.cli.main import main\nmain()"
     coordinator = start("-c", broken + main, "coordinator", *ANY_PORT, program=(sys.executable,))
     with working(coordinator.address, [0]):

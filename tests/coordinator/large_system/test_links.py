@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from joulebeam.common.algebra.covariances import White
+from joulebeam.common.drop import Drop
 from joulebeam.common.model.statistics import Statistics
 from joulebeam.common.wire import messages as m
 from joulebeam.coordinator.large_system.muting import gain_of_each_bs, with_chosen_antennas
@@ -113,7 +114,7 @@ def test_leaving_out_links_of_no_gain_changes_no_parameter(keys):
 
 def test_links_to_the_users_of_an_absent_bs_are_dropped_and_get_no_price():
     scenario, gains = case([3, 3, 3, 3])
-    side, present, kept = Statistical(scenario), [0, 2, 3], np.r_[:3, 6:12]
+    side, present, kept = Statistical(Drop(scenario)), [0, 2, 3], np.r_[:3, 6:12]
     assert gains[present, 3:6].any()
     for bs in present:
         links = np.flatnonzero(gains[bs])

@@ -10,7 +10,7 @@ from support.samples import job_for
 
 def test_every_subband_is_quoted_the_ee_of_its_own_slot():
     """One user, three slots of two subbands. A watt is worth the slot's rate in nat over its power, times ζ."""
-    side = coordinator_side(choose("priced", {})[0], job_for(cells=1, users_per_cell=1, subbands=2).scenario)
+    side = coordinator_side(choose("priced", {})[0], job_for(cells=1, users_per_cell=1, subbands=2).drop(0))
     side.receive(0, m.Statistics(1, None, np.ones(1), None, None))
     side.due([0])()
     signal, radiated_w = np.array([1.0, 3, 50, 70, 900, 2000]), np.array([1.0, 2, 3, 4, 5, 6])
@@ -24,7 +24,7 @@ def test_every_subband_is_quoted_the_ee_of_its_own_slot():
 
 def test_each_station_is_quoted_the_ee_of_the_muted_network_times_its_own_inefficiency():
     keys = {"cells": 2, "users_per_cell": 1, "antennas": 64, "antenna_muting": True, "amplifier_inefficiency": [2, 5]}
-    side = coordinator_side(choose("priced", {})[0], job_for(**keys).scenario)
+    side = coordinator_side(choose("priced", {})[0], job_for(**keys).drop(0))
     for bs in range(2):
         side.receive(bs, m.Statistics(1, None, np.roll([10, 0.1], bs), None, None))
     active = sum(prices.active for _, prices in side.due([0, 1])().messages)

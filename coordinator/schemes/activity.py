@@ -1,0 +1,60 @@
+"""Who waits, as the base stations have told it. With full buffers everyone does."""
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.drop import Drop
+from ...common.model.bursts import urgency
+from ...common.wire import messages as m
+from ...common.wire.packing import user_numbers
+
+
+class Activity:
+    def __init__(self, drop: Drop) -> None:
+        self._network = network = drop.scenario.network
+        self.waiting: Bools = np.full(network.total_users, not drop.starts_idle)
+        self.has_queues: Bools = np.full(network.cells, drop.starts_idle)
+        """(bs,): those that say who waits. The others have full buffers."""
+        self.changed = False
+        """Since the coordinator last acted on who waits."""
+        self.listed: Ints = np.flatnonzero(self.waiting)
+        """The waiting users, as `lists` last told them."""
+        self._since_ms: Floats = np.full(network.total_users, np.nan)
+
+    def receive(self, bs: int, message: m.Waiting) -> None:
+        users = self._network.users[bs]
+        m.expect_shape("users", message.users, -(-users // 8))
+        self._set(bs, np.unpackbits(message.users.astype(np.uint8), count=users).astype(bool), has_queues=True)
+
+    def forget(self, bs: int) -> None:
+        self._set(bs, np.ones(self._network.users[bs], dtype=bool), has_queues=False)
+
+    def _set(self, bs: int, waiting: Bools, *, has_queues: bool) -> None:
+        own = self._network.own[bs]
+        self.waiting[own], self.has_queues[bs], self.changed = waiting, has_queues, True
+        self._since_ms[own][~(waiting & has_queues)] = np.nan
+
+    @property
+    def queued(self) -> Bools:
+        """(user,): those who wait at a BS with queues."""
+        queued: Bools = self.waiting & self.has_queues[self._network.serving]
+        return queued
+
+    def weights(self, now_ms: float) -> Floats:
+        """(user,). A wait counts from the first such call that finds it, and a full buffer is no wait that grows."""
+        self._since_ms[self.queued & np.isnan(self._since_ms)] = now_ms
+        return self._network.weights * urgency(np.fmax(now_ms - self._since_ms, 0))
+
+    def lists(self) -> list[tuple[int, m.Message]]:
+        """For a scheme that exchanges something in every slot: tells each busy BS of a change in who waits."""
+        if not self.changed:
+            return []
+        self.listed, self.changed = np.flatnonzero(self.waiting), False
+        busy, message = np.unique(self._network.serving[self.queued]), m.WaitingList(user_numbers(self.listed))
+        return [(bs, message) for bs in busy.tolist()]
+
+    def sending(self, stations: list[int]) -> list[int]:
+        """Those of these BSs that send something in every slot: all but the idle ones."""
+        idle = self.has_queues.copy()
+        idle[self._network.serving[self.waiting]] = False
+        return [bs for bs in stations if not idle[bs]]
