@@ -1,75 +1,96 @@
-"""One agent's part in a launched run: every scheme on every drop, as a `script`."""
+"""One agent's part in a launched run: every scheme on every drop, as a script with no socket in it.
 
-from collections.abc import Sequence
+A script yields steps. A driver sends a step's messages and, if the step waits, feeds in the next message from that
+peer. The agent process and `--in-process` drive the same script.
+"""
 
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple
+
+from ..common.drop import Drop
 from ..common.job import Account, Job
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
-from .bursty import serve_waiting_users, skip_full_buffer_plan
-from .bursty.launched import take_turns
-from .bursty.radio import BurstyRadio
 from .radio.links import Radio
-from .script import Script, Step, exchange
-from .station import Station
-from .steps.muting import open_station
-from .steps.policy import ControlledStation
+from .slots import Turn
+from .station import Station, Timing
 
 _BLOCKS_IN_FLIGHT = 4
 """How far an agent may run ahead of the slowest, which bounds the meter's memory."""
+
+
+class Step(NamedTuple):
+    peer: str
+    scheme: str
+    messages: list[m.Message]
+    waits: bool
+
+
+Script = Generator[Step, Any, None]
 
 
 class LaunchedAgent:
     def __init__(self, job: Job, bs: int) -> None:
         self.account = Account()
         self.station: Station | None = None
-        """With traffic, the one that is at work."""
+        """The one that is at work."""
         self._job, self._bs = job, bs
         self._unanswered = 0
 
     def script(self, drops: Sequence[int] | None = None) -> Script:
         job = self._job
-        for drop in range(job.scenario.drops) if drops is None else drops:
-            yield from self._with_traffic(drop) if job.scenario.bursty else self._with_full_buffers(drop)
+        for drop in map(job.drop, range(job.scenario.drops) if drops is None else drops):
+            radio = Radio(job, drop, self._bs)
+            for choice in job.schemes:
+                station = self.station = Station(choice, drop, self._bs)
+                yield from self._report(choice, drop, station, radio)
+                yield from self._slots(choice, drop, station, radio)
         yield from self._catch_up()
 
-    def _with_full_buffers(self, drop: int) -> Script:
-        radio = Radio(self._job, self._bs, drop)
-        for choice in self._job.schemes:
-            station = open_station(choice, self._job.scenario, self._bs, drop)
-            yield from self._report(choice, drop, station, radio)
-            yield from self._slots(choice, station, radio)
-
-    def _report(self, choice: Choice, drop: int, station: Station, radio: Radio) -> Script:
+    def _report(self, choice: Choice, drop: Drop, station: Station, radio: Radio) -> Script:
         """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""
         name, timing = choice.name, self.account.timing(choice.name, setup=True)
         if choice.traits.coordinated:
-            yield Step(COORDINATOR, name, [m.Begin(name, drop)], waits=False)
-        if station.reporter is None:
+            yield Step(COORDINATOR, name, [m.Begin(name, drop.number)], waits=False)
+        if not station.needs_statistics:
             return
         with timing:
             messages = station.report(radio.statistics())
-        while station.reporter.unanswered:
+        while station.side.reports.unanswered:
             answer = yield Step(COORDINATOR, name, messages, waits=True)
             with timing:
-                messages = station.receive(answer)
+                messages = station.side.receive(answer)
 
-    def _slots(self, choice: Choice, station: Station, radio: Radio) -> Script:
-        """Make the beams of each block of slots, and tell the meter what they put on the users."""
-        name, traits, timing = choice.name, choice.traits, self.account.timing(choice.name, setup=False)
-        if traits.feedback:
+    def _slots(self, choice: Choice, drop: Drop, station: Station, radio: Radio) -> Script:
+        """Make the beams of each turn, and tell the meter what they put on the users.
+
+        With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each.
+        """
+        name, side, timing = choice.name, station.side, self.account.timing(choice.name, setup=False)
+        blocks, in_step = self._job.blocks(choice), drop.starts_idle or choice.traits.feedback
+        if in_step:
             yield from self._catch_up()
-        for slots in self._job.blocks(choice):
-            if traits.per_slot:
-                aged = radio.known(slots, station.antennas, self._job.scenario.delay_slots)
-                yield from exchange(name, station, slots, aged, timing)
-            sent = station.transmit(slots, radio.known(slots, station.antennas), timing)
-            waits = traits.feedback or self._unanswered == _BLOCKS_IN_FLIGHT
+        heard: Any = (yield Step(METER, name, [m.Begin(name, drop.number)], waits=True)) if drop.starts_idle else None
+        while True:
+            if drop.starts_idle:
+                turn = Turn.told(heard, drop)
+            else:
+                turn = Turn(next(blocks, range(0)), feedback=heard if in_step else None)
+            with timing:
+                events = station.begin(turn)
+            if not (slots := turn.slots):
+                return
+            radio.sounding = turn.sounding
+            if turn.peers and side.tells_waiting:
+                yield from _events(name, station, [*events, m.Sync(slots.start, turn.peers)], timing)
+            if side.offers:
+                yield from _exchange(name, station, radio, slots, timing)
+            sent = station.transmit(radio.known(slots, station.antennas), timing) if station.needs_csi else None
+            part = station.idle() if sent is None else radio.measurement(name, slots, sent)
+            waits = in_step or self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits
-            answer = yield Step(METER, name, [radio.measurement(name, slots, sent)], waits)
-            if traits.feedback:
-                with timing:
-                    station.side.observe(answer)
+            heard = yield Step(METER, name, [part], waits)
 
     def _catch_up(self) -> Script:
         """Wait until the meter has acknowledged every block."""
@@ -77,13 +98,20 @@ class LaunchedAgent:
             yield Step(METER, "", [], waits=True)
         self._unanswered = 0
 
-    def _with_traffic(self, drop: int) -> Script:
-        job, radio = self._job, BurstyRadio(self._job, self._bs, drop)
-        for choice in job.schemes:
-            scenario = choice.scenario_for_beams(job.scenario)
-            opener = open_station if choice.control is None else ControlledStation
-            station = self.station = opener(choice, scenario, self._bs, drop)
-            serve_waiting_users(station, choice.beamformer, scenario)
-            skip_full_buffer_plan(station, choice.beamformer, scenario)
-            yield from self._report(choice, drop, station, radio)
-            yield from take_turns(job, choice, drop, station, radio, self.account.timing(choice.name, setup=False))
+
+def _events(name: str, station: Station, messages: list[m.Message], timing: Timing) -> Script:
+    """Tell the coordinator of any change, and take what it has to say once it has heard every BS with a turn."""
+    while not isinstance(answer := (yield Step(COORDINATOR, name, messages, waits=True)), m.Sync):
+        with timing:
+            messages = station.side.receive(answer)
+
+
+def _exchange(name: str, station: Station, radio: Radio, slots: range, timing: Timing) -> Script:
+    """That of a scheme that sends something in every slot."""
+    aged_csi = radio.known(slots, station.antennas, station.side.age_slots)
+    with timing:
+        messages = station.offer(aged_csi)
+    while station.side.awaits_reply:
+        reply = yield Step(COORDINATOR, name, messages, waits=True)
+        with timing:
+            messages = station.side.receive(reply)

@@ -3,16 +3,24 @@
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..common.algebra.csi import LocalCsi
-from ..common.arrays import Complexes
+from ..common.arrays import Complexes, widened
+from ..common.drop import Drop
 from ..common.errors import RunError
-from ..common.model.scenario import Scenario
 from ..common.model.statistics import Statistics
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from .beam_checks import power_fault
 from .schemes import agent_side
+from .schemes.side import Aside
+from .slots import Turn
+from .steps.muting import Muting
+from .steps.policy import PolicyStep
 
+Timing = AbstractContextManager[None]
+"""Counts the CPU time of its block on a scheme's account."""
 UNTIMED = nullcontext()
 
 
@@ -29,51 +37,81 @@ class Transmission:
 
 
 class Station:
-    """A BS's side of a scheme, and the check that every scheme's beams pass. `drop` is None for a live agent."""
+    """A BS's side of a scheme, the steps that come before it, and the check that every scheme's beams pass.
 
-    def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int | None = None) -> None:
-        self.side = agent_side(choice, scenario, bs, drop or 0)
-        self.reporter = self.side if choice.traits.statistics else None
-        """What takes the statistics of its links, if anything does."""
-        self._name, self._drop, self._bands = choice.name, drop, scenario.network.bands
-        self._shape = scenario.users[bs], scenario.antennas
+    In each turn a driver calls `begin`, then `offer` and `receive` if the side offers, and then `transmit`.
+    """
+
+    def __init__(self, choice: Choice, drop: Drop, bs: int, aside: Aside = nullcontext) -> None:
+        self.side = side = agent_side(choice, drop, bs, aside)
+        self.needs_statistics = choice.traits.statistics or choice.traits.reports(drop.scenario.antenna_muting)
+        self.policy = None if choice.control is None else PolicyStep(choice, drop, side)
+        self._muting = Muting(choice, side)
+        self._name, self._drop, self._shape = choice.name, drop, (drop.scenario.users[bs], drop.scenario.antennas)
+        self._awake, self._sleep, self._antennas_at_first = True, side.sleep, self.antennas
 
     @property
     def antennas(self) -> int:
         return self.side.network.antennas
 
     def report(self, statistics: Statistics) -> list[m.Message]:
-        return [] if self.reporter is None else self.reporter.report(statistics)
+        self._muting.choose(statistics)
+        if self.policy is not None:
+            self.policy.note(statistics)
+        return self.side.report(statistics)
 
-    def offer(self, slots: range, aged_csi: LocalCsi) -> list[m.Message]:
-        return self.side.offer(self._bands.rows(slots), aged_csi)
+    def begin(self, turn: Turn) -> list[m.Message]:
+        """Returns what the coordinator is to be told of this turn's events."""
+        side = self.side
+        turn, events = (turn, []) if self.policy is None else self.policy.steer(turn)
+        side.begin(changed=(changed := side.slots.begin(turn.slots, turn.queued_bits)))
+        if turn.feedback is not None:
+            side.observe(turn.feedback)
+        # What a user's scheme sets from here on holds from the next slot.
+        self._awake, self._sleep, self._antennas_at_first = turn.awake, side.sleep, side.network.antennas
+        return events + self.who_waits() if changed else events
 
-    def receive(self, message: m.Message) -> list[m.Message]:
-        return ((isinstance(message, m.LongTermAnswer) and self.reporter) or self.side).receive(message)
+    def who_waits(self) -> list[m.Message]:
+        slots = self.side.slots
+        return [m.Waiting(np.packbits(slots.waiting))] if self.side.tells_waiting and slots.followed else []
 
-    def transmit(self, slots: range, csi: LocalCsi, timing: AbstractContextManager[None] = UNTIMED) -> Transmission:
-        """The scheme's beams. Wrong ones end the run. The check is no part of `timing`."""
-        limit_w = self.side.limit_w
+    def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
+        return self.side.offer(self._muting.on_active(aged_csi))
+
+    @property
+    def needs_csi(self) -> bool:
+        """It does while it keeps itself asleep too, so that a user's scheme can end that sleep from `beams`."""
+        return self.side.slots.busy and (self._awake or self._sleep is not None)
+
+    def transmit(self, csi: LocalCsi, timing: Timing = UNTIMED) -> Transmission | None:
+        """The scheme's beams, unless it sleeps. Wrong ones end the run. The check is no part of `timing`."""
+        side, antennas = self.side, self._shape[1]
+        active, limit_w = side.network.antennas, side.limit_w  # a user's scheme may change them, for the next call
         try:
             with timing:
-                beams = self._beams(csi)
+                beams = side.beams(self._muting.on_active(csi))
         except RunError as error:
-            raise RunError(f"from {self._where(slots, 0)} on, {error}") from error.__cause__
+            raise RunError(f"from {self._where(0)} on, {error}") from error.__cause__
+        if self._sleep is not None:
+            return None
+        if active < antennas and beams.shape[2:] == (active,):
+            beams = widened(beams, antennas)
         if beams.shape != (shape := (len(csi.h), *self._shape)):
-            raise self._wrong(slots, 0, f"have the shape {beams.shape}, and (slot, own user, antenna) is {shape}")
+            raise self._wrong(0, f"have the shape {beams.shape}, and (slot, own user, antenna) is {shape}")
         if (fault := power_fault(beams, limit_w)) is not None:
-            raise self._wrong(slots, *fault)
-        return Transmission(beams, self.side.state)
+            raise self._wrong(*fault)
+        if active < antennas and (loud := beams[..., active:].any(axis=(1, 2))).any():
+            raise self._wrong(int(loud.argmax()), f"are not silent past the {active} active antennas")
+        return Transmission(beams, side.state, active % antennas)
 
-    def _beams(self, csi: LocalCsi) -> Complexes:
-        return self.side.beams(csi)
+    def idle(self) -> m.Idle:
+        """What the air is told in place of a transmission."""
+        sleep = 0 if self._sleep is None else self._sleep + 1
+        return m.Idle(self._name, self._drop.number, self.side.slots.first, self._antennas_at_first, sleep)
 
-    def _wrong(self, slots: range, row: int, problem: str) -> RunError:
-        return RunError(
-            f"the beams of the scheme '{self._name}' at bs {self.side.bs} in {self._where(slots, row)} {problem}"
-        )
+    def _wrong(self, row: int, problem: str) -> RunError:
+        return RunError(f"the beams of the scheme '{self._name}' at bs {self.side.bs} in {self._where(row)} {problem}")
 
-    def _where(self, slots: range, row: int) -> str:
-        return f"slot {slots.start + self._bands.slot_of(row)}" + (
-            "" if self._drop is None else f" of drop {self._drop}"
-        )
+    def _where(self, row: int) -> str:
+        slot = self.side.slots.first + self.side.network.bands.slot_of(row)
+        return f"slot {slot}" + ("" if self._drop.live else f" of drop {self._drop.number}")

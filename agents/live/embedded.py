@@ -96,7 +96,9 @@ class Agent:
         self._unobserved += self._choice.traits.feedback
         if self._unobserved == _PATIENT_SLOTS:
             notice(f"'{self._choice.name}' has had no feedback for {_PATIENT_SLOTS} slots: call `observe` after each")
-        has_data = None if waiting is None else checked_flags("waiting", waiting, self._own.stop - self._own.start)
+        has_data = (
+            None if waiting is None else 1.0 * checked_flags("waiting", waiting, self._own.stop - self._own.start)
+        )
         known = LocalCsi(block, self._own, self._errors(error_covariances))
         beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s), has_data).beams)
         return beams.reshape(*channels.shape[:-2], *beams.shape[-2:])

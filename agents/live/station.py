@@ -6,14 +6,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+
+import numpy as np
 
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.leakage import load_lapack
-from ...common.arrays import Bools
+from ...common.arrays import Floats
+from ...common.drop import Drop
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
-from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice
 from ...common.schemes.identity import files_for_hello
 from ...common.steps import Solves, Steps
@@ -21,10 +22,8 @@ from ...common.wire import messages as m
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, Key
 from ...common.wire.link import hello
-from ..bursty.live import Queues
-from ..schemes.full_csi import FullCsi
-from ..station import Transmission
-from ..steps.muting import open_station
+from ..slots import Turn
+from ..station import Station, Transmission
 from .connection import Connection
 from .tracking import Tracker
 
@@ -69,22 +68,17 @@ class LiveStation:
     def __init__(self, choice: Choice, scenario: Scenario, bs: int, coordinator: Address, key: Key | None) -> None:
         load_lapack(scenario.antennas)
         self.hello = hello(scenario, bs, choice.name, choice.signature(scenario.options), files_for_hello(choice))
-        self._traits, self._station = choice.traits, open_station(choice, scenario, bs)
-        side = self._station.side
-        if isinstance(side, FullCsi):
-            side.patience_rows = len(scenario.network.bands.rows(range(whole_slots(scenario.delay_slots))))
-        self._reporter = self._station.reporter or side
-        self._tracker = Tracker(scenario, bs) if self._station.reporter else None
+        self._traits, self._station = choice.traits, Station(choice, Drop(scenario, live=True), bs, self._unlocked)
+        self._side = self._station.side
+        self._tracker = Tracker(scenario, bs) if self._station.needs_statistics else None
         self._reported: Statistics | None = None
         self._reporting = False
         self._sent: list[m.Message] = []
         """The last report."""
-        self._queues: Queues | None = None
-        self._open_queues = partial(Queues, self._station, choice, scenario)
         self._failure: Exception | None = None
-        self._state, self._active = side.state, scenario.antennas
+        self._state, self._active = self._side.state, scenario.antennas
         self._patience_s, self._again_at, self._refused = _ANSWER_S, 0.0, False
-        self._lock, self._reporter.aside = threading.Lock(), self._unlocked
+        self._lock = threading.Lock()
         self._inbox: queue.SimpleQueue[m.Message] = queue.SimpleQueue()
         self.steps, self.reports = Steps(), Solves()
         self.epoch_at: float | None = None
@@ -93,7 +87,7 @@ class LiveStation:
             coordinator,
             COORDINATOR,
             key,
-            lambda: replace(self.hello, epoch=self._epoch),
+            lambda: replace(self.hello, epoch=self._side.epoch),
             self.ping,
             self._on_message,
             scenario.wire_precision,
@@ -101,35 +95,34 @@ class LiveStation:
         )
         self.connection.open()
 
-    def transmit(self, slot: int, csi: LocalCsi, wait_s: float, waiting: Bools | None = None) -> Transmission:
-        """A full-CSI scheme waits up to `wait_s` for this slot's beams. `waiting` says which own users have data."""
+    def transmit(self, slot: int, csi: LocalCsi, wait_s: float, queued_bits: Floats | None = None) -> Transmission:
+        """A full-CSI scheme waits up to `wait_s` for this slot's beams. `queued_bits` is None for full buffers."""
         try:
             with self._lock:
-                return self._transmit(range(slot, slot + 1), csi, wait_s, waiting)
+                return self._transmit(Turn(range(slot, slot + 1), queued_bits), csi, wait_s)
         finally:
             self.steps.pop("beams", None)
             self._read_inbox()
 
-    def _transmit(self, slots: range, csi: LocalCsi, wait_s: float, waiting: Bools | None) -> Transmission:
-        station, connection = self._station, self.connection
+    def _transmit(self, turn: Turn, csi: LocalCsi, wait_s: float) -> Transmission:
+        station, side, connection = self._station, self._side, self.connection
         if self._failure is not None:
             failure, self._failure = self._failure, None
             raise failure
         if self._tracker is not None and (latest := self._tracker.add(csi.h, csi.errors)) is not None:
             self._consider(self._tracker, latest)
-        if waiting is not None and self._queues is None:
-            self._queues = self._open_queues()
-        if self._queues is not None:
-            connection.send(self._queues.begin_slot(waiting))
-        if self._traits.per_slot:
-            connection.send(station.offer(slots, csi if self._queues is None else self._queues.to_offer(csi)))
+        side.slots.followed = connection.connected
+        connection.send(station.begin(turn))
+        if side.offers:
+            connection.send(station.offer(csi))
             if wait_s > 0 and connection.connected:
                 self._await_reply(time.monotonic() + wait_s)
         self._active = station.antennas
         self.steps["beams"] = "beams", time.monotonic()
-        sent = (self._queues or station).transmit(slots, csi)
-        if self._queues is not None and not self._traits.full_csi:
-            sent.state = self._reporter.state
+        if (sent := station.transmit(csi) if station.needs_csi else None) is None:
+            sent = Transmission(np.zeros_like(csi.own_h), "ok" if side.state == "no beams" else side.state)
+        elif turn.queued_bits is not None:
+            sent.beams = sent.beams * side.slots.waiting[:, None]
         if sent.state == "ok" and self._traits.coordinated and not connection.connected:
             sent.state = "coordinator away"
         self._state = sent.state
@@ -139,7 +132,7 @@ class LiveStation:
         self.steps["observe"] = "observe", time.monotonic()
         try:
             with self._lock:
-                self._station.side.observe(feedback)
+                self._side.observe(feedback)
         finally:
             self.steps.pop("observe", None)
             self._read_inbox()
@@ -149,17 +142,15 @@ class LiveStation:
         connection, step = self.connection, self.steps.longest()
         degraded, stuck = None if self._state == "ok" else self._state, None if step is None else str(step)
         sent = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
-        return AgentStatus(connection.connected, self._epoch, degraded, connection.refusal, sent, self._active, stuck)
+        return AgentStatus(
+            connection.connected, self._side.epoch, degraded, connection.refusal, sent, self._active, stuck
+        )
 
     def ping(self) -> m.Ping:
         """It tells a server how this agent is."""
         returned = self._state == "coordinator away" and self.connection.connected
         name, seconds = self.steps.longest() or ("", 0)
         return m.Ping(0 if returned else m.STATES.index(self._state), name, int(seconds))
-
-    @property
-    def _epoch(self) -> int:
-        return max(self._reporter.epoch, self._station.side.epoch)
 
     def close(self) -> None:
         self.connection.close()
@@ -170,7 +161,7 @@ class LiveStation:
             return
         if self._reported is None:
             self._begin_report(latest)
-        elif not self._reporter.unanswered:
+        elif not self._side.reports.unanswered:
             self._patience_s = _ANSWER_S
             if tracker.drifted(self._reported, latest):
                 self._begin_report(latest)
@@ -201,7 +192,7 @@ class LiveStation:
 
     def _send_report(self) -> None:
         self._again_at, self._refused = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S), False
-        self._reporter.unanswered = bool(self._sent)
+        self._side.reports.unanswered = bool(self._sent)
         self.connection.send(self._sent)
 
     @contextmanager
@@ -230,22 +221,23 @@ class LiveStation:
 
     def _await_reply(self, deadline: float) -> None:
         with suppress(queue.Empty):
-            while self._station.side.awaits_reply:
+            while self._side.awaits_reply:
                 self._handle(self._inbox.get(timeout=max(deadline - time.monotonic(), 0)))
 
     def _handle(self, message: m.Message) -> None:
-        epoch = self._epoch
+        epoch = self._side.epoch
         try:
             if isinstance(message, m.Refusal):
                 self._again_at, self._refused = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S), True
             elif isinstance(message, m.Welcome):
-                self._station.side.rejoined()
+                self._side.rejoined()
+                self.connection.send([] if self._side.slots.full_buffer else self._station.who_waits())
                 self._send_report()
             else:
-                self.connection.send(self._station.receive(message))
+                self.connection.send(self._side.receive(message))
         except m.ProtocolError as error:
             self.connection.refuse(error)
         except Exception as error:
             self._failure = error
-        if self._epoch != epoch:
+        if self._side.epoch != epoch:
             self.epoch_at = time.monotonic()

@@ -6,23 +6,32 @@ import numpy as np
 
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes, norm2
+from ...common.arrays import Complexes, Ints, norm2
+from ...common.drop import Drop
 from ...common.job import Job
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from ..station import Transmission
-from .estimation import knowledge_of
+from .estimation import Knowledge, knowledge_of
 from .sources import open_source
+
+_BUSY_BLOCK_SLOTS = 6
+"""Few enough that little is drawn past the end of a busy spell."""
 
 
 class Radio:
-    """Channels are drawn or read `block_slots` at a time, however few are asked for."""
+    """Channels are drawn or read a block at a time, however few are asked for."""
 
-    def __init__(self, job: Job, bs: int, drop: int, block_slots: int | None = None) -> None:
-        self._job, self._drop, self._source = job, drop, open_source(job, bs, drop)
-        self._own, self._bands = job.scenario.network.own[bs], job.scenario.network.bands
-        self._block_slots = block_slots or job.scenario.block_slots
-        self._knowledge = cache(partial(knowledge_of, self._source, job.scenario, bs, drop))
+    def __init__(self, job: Job, drop: Drop, bs: int) -> None:
+        scenario = drop.scenario
+        self._job, self._drop, self._source = job, drop.number, open_source(job, bs, drop.number)
+        self._own, self._bands = scenario.network.own[bs], scenario.network.bands
+        self._block_slots = min(scenario.block_slots, _BUSY_BLOCK_SLOTS) if scenario.bursty else scenario.block_slots
+        self._block_slots = 1 if drop.live else self._block_slots
+        self._knowledge = cache(partial(knowledge_of, self._source, scenario, bs, drop.number))
+        self.sounding: Ints | None = None
+        """With sounding on demand, the users who send pilots in this slot. The others' CSI is zero."""
+        self._among: tuple[tuple[int, bytes], Knowledge] | None = None
         self._block = range(0)
         self._true: Complexes = np.empty(0, dtype=complex)
         self._known: dict[tuple[int, float], LocalCsi] = {}
@@ -34,6 +43,13 @@ class Radio:
     def known(self, slots: range, antennas: int, age_slots: float = 0.0) -> LocalCsi:
         """The CSI that a scheme gets, on the first antennas. It is the channel itself, or an estimate of it."""
         rows = self._rows(slots)
+        if self.sounding is not None:
+            true = self._source.read(slots.start, len(slots), age_slots) if age_slots else self._true[rows]
+            sounded = np.zeros_like(true)
+            sounded[:, self.sounding] = true[:, self.sounding]
+            if self._among is None or self._among[0] != (antennas, self.sounding.tobytes()):
+                self._among = (antennas, self.sounding.tobytes()), self._knowledge(antennas).among(self.sounding)
+            return self._among[1].of(sounded, slots.start, age_slots)
         if (antennas, age_slots) not in self._known:
             first = self._block.start
             true = self._source.read(first, len(self._block), age_slots) if age_slots else self._true

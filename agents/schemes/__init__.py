@@ -1,12 +1,12 @@
-"""The agent's side of each scheme."""
+"""The agent's side of each scheme, and the sources of their prices."""
 
-from ...common.model.scenario import Scenario
+from ...common.drop import Drop
 from ...common.schemes.choice import Choice
-from .closed_forms import Mrt, Vsinr, Zf
+from .closed_forms import CLOSED_FORMS, ClosedForm
 from .full_csi import FullCsi
 from .priced import Priced
 from .refined import Refined
-from .side import AgentSide
+from .side import AgentSide, Aside
 from .statistical import Statistical
 from .uncoordinated import Uncoordinated
 from .users_scheme import UsersScheme
@@ -19,11 +19,13 @@ _SIDES: dict[str, type[AgentSide]] = {
     "searched": FullCsi,
     "uncoordinated": Uncoordinated,
     "wmmse": FullCsi,
-    "mrt": Mrt,
-    "zf": Zf,
-    "vsinr": Vsinr,
 }
 
 
-def agent_side(choice: Choice, scenario: Scenario, bs: int, drop: int = 0) -> AgentSide:
-    return _SIDES[choice.name](scenario, bs) if choice.code is None else UsersScheme(choice, scenario, bs, drop)
+def agent_side(choice: Choice, drop: Drop, bs: int, aside: Aside) -> AgentSide:
+    choice, drop = choice.beamformer, choice.drop_for_beams(drop)
+    if choice.code is not None:
+        return UsersScheme(drop, bs, aside, choice)
+    if choice.name in CLOSED_FORMS:
+        return ClosedForm(drop, bs, aside, CLOSED_FORMS[choice.name])
+    return _SIDES[choice.name](drop, bs, aside)

@@ -1,64 +1,110 @@
-"""The schemes whose beams the coordinator makes."""
+"""`conventional`, `searched` and `wmmse`: the schemes whose beams the coordinator makes."""
+
+from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.algebra.beams import within_limit
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes
-from ...common.model.scenario import Scenario
+from ...common.arrays import Bools, Complexes, Ints
+from ...common.drop import Drop
+from ...common.radio.fading import whole_slots
 from ...common.wire import messages as m
-from ...common.wire.series import Series, as_series
-from .side import AgentSide
+from ...common.wire.series import Arriving, Series, as_series
+from .delay import held_and_aged
+from .own_prices import local_search, own_prices
+from .side import AgentSide, Aside
+
+
+@dataclass(eq=False)
+class _Exchange:
+    first: int
+    """The slot whose CSI was sent."""
+    rows: range
+    served: Bools
+    """The own users among those whose CSI was sent."""
+    arriving: Arriving[m.Beams]
+    answer: Series[m.Beams] | None = None
 
 
 class FullCsi(AgentSide):
-    """Sends every slot's CSI, and transmits the beams that come back."""
+    """While it is busy, it sends every slot's CSI of the users who wait, and transmits the beams that come back."""
 
     state = "no beams"
 
-    def __init__(self, scenario: Scenario, bs: int) -> None:
-        super().__init__(scenario, bs)
-        self.patience_rows = 0
-        """How much older than their slot beams may be, for a driver that cannot wait for them."""
-        self._rows = range(0)
-        self._received: dict[int, tuple[Complexes, bool]] = {}
-        """Row → its beams, and whether they were made with every BS."""
-        self._told = ZERO
+    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
+        super().__init__(drop, bs, aside)
+        self.tells_waiting = not drop.live
+        self._held_slots, self.age_slots = held_and_aged(drop)
+        self._oldest_slots = whole_slots(drop.scenario.delay_slots) if drop.live else self._held_slots
+        """How much older than their slot beams may be."""
+        self._exchanges: deque[_Exchange] = deque()
+        self._missed = False
+        self._errors_sent: tuple[Covariances, bytes] = ZERO, b""
 
-    def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
-        missed = bool(self._rows) and self.state == "no beams"
-        self._rows, self.awaits_reply = rows, True
-        oldest = rows.start - self.patience_rows
-        self._received = {row: each for row, each in self._received.items() if oldest <= row < rows.start}
-        return [*self._new_errors(aged_csi.errors), Series(m.Csi, rows, last=True, csi=aged_csi.h, missed=missed)]
+    def begin(self, *, changed: bool) -> None:
+        if not self.slots.busy:
+            self._exchanges.clear()
+
+    @property
+    def offers(self) -> bool:
+        return self.slots.busy or self.drop.live
+
+    def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
+        slots, h, served = self.slots, aged_csi.h, np.ones_like(self.slots.waiting)
+        if self.drop.starts_idle:
+            h, served = h[:, slots.listed], slots.waiting
+        elif not slots.full_buffer:
+            # The coordinator gives no power and no protection to a user whom its own BS cannot reach.
+            h = h.copy()
+            h[:, self.own] *= slots.waiting[:, None]
+        recent = (each for each in self._exchanges if 0 < slots.first - each.first <= self._oldest_slots)
+        self._exchanges = deque([*recent, _Exchange(slots.first, slots.rows, served, Arriving(slots.rows))])
+        self.awaits_reply = True
+        errors = self._new_errors(aged_csi.errors, slots.listed)
+        return [*errors, Series(m.Csi, slots.rows, last=True, csi=h, missed=self._missed)]
 
     def rejoined(self) -> None:
-        self._told = ZERO
+        self._errors_sent = ZERO, b""
 
-    def _new_errors(self, errors: Covariances) -> list[m.Message]:
-        """The coordinator keeps them until they change."""
-        if errors is self._told:
+    def _new_errors(self, errors: Covariances, users: Ints) -> list[m.Message]:
+        """The coordinator keeps them until they change. In a run with sounding on demand, they follow who waits."""
+        following = bool(errors) and self.drop.starts_idle and self.scenario.sounding == "on_demand"
+        if (sent := (errors, users.tobytes() if following else b"")) == self._errors_sent:
             return []
-        self._told = errors
-        return [m.Errors(errors.packed())]
+        self._errors_sent = sent
+        return [m.Errors((errors[users] if following else errors).packed())]
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        if (series := as_series(message, m.Beams)) is None:
+        if (piece := as_series(message, m.Beams)) is None:
             return super().receive(message)
-        m.expect_shape("beams", series["beams"][0], self.network.users[self.bs], self.network.antennas)
-        for row, beams in zip(series.rows, series["beams"], strict=True):
-            if self._rows.start - self.patience_rows <= row < self._rows.stop:
-                self._received[row] = beams, series["complete"]
-        self.awaits_reply = bool(self._rows) and self._rows[-1] not in self._received
+        for exchange in self._exchanges:
+            if piece.rows[0] in exchange.rows and exchange.answer is None:
+                # With muting, beams may have been made before the number of antennas changed.
+                antennas = piece["beams"].shape[-1] if self.scenario.antenna_muting else self.network.antennas
+                m.expect_shape("beams", piece["beams"][0], int(exchange.served.sum()), antennas)
+                exchange.answer = exchange.arriving.add(piece)
+        self.awaits_reply = bool(self._exchanges) and self._exchanges[-1].answer is None
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        self._received = {row: each for row, each in self._received.items() if each[0].shape[1] == csi.antennas}
-        if not self._received:
-            self.state = "no beams"
+        slots = self.slots
+        for exchange in reversed(self._exchanges):
+            answer, arrived = exchange.answer, slots.first - exchange.first >= self._held_slots
+            if (
+                answer
+                and arrived
+                and exchange.served[slots.waiting].all()
+                and answer["beams"].shape[-1] == csi.antennas
+            ):
+                self.state, self._missed = "ok" if answer["complete"] else "incomplete network", False
+                beams = np.zeros_like(csi.own_h)
+                beams[:, exchange.served] = answer["beams"]
+                beams[:, ~slots.waiting] = 0
+                return within_limit(beams, self.limit_w)
+        self.state, self._missed = "no beams", self.drop.live
+        if slots.full_buffer:
             return self.safe_beams(csi)
-        newest = self._received[max(self._received)]
-        beams, complete = zip(*(self._received.get(row, newest) for row in self._rows), strict=True)
-        self.state = "ok" if all(complete) else "incomplete network"
-        return within_limit(np.array(beams), self.limit_w)
+        return local_search(self, csi, own_prices(self, csi, np.zeros(csi.h.shape[1]))).beams

@@ -4,47 +4,73 @@ import numpy as np
 
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices, Refinement
-from ...common.arrays import Complexes, norm2
+from ...common.algebra.local_search import CellPrices
+from ...common.arrays import Bools, Complexes, norm2
+from ...common.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
+from .delay import Delay, held_and_aged
+from .own_prices import local_search
 from .refined import Refined
+from .side import Aside
 
 
 class Priced(Refined):
-    """Starts from `refined`. In each round it tells what its beams put on each user, and gets prices.
+    """Starts from `refined`. In each round it tells what its beams put on each waiting user, and gets prices.
 
     The rounds run on aged CSI. The last prices are then used on the fresh CSI.
     """
 
-    def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
-        self._rows, self._aged, self._rounds_left = rows, aged_csi, self.scenario.rounds
-        return self._next_round(self._cell_prices, resume=False)
+    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
+        super().__init__(drop, bs, aside)
+        held, self.age_slots = held_and_aged(drop)
+        self._answers: Delay[tuple[CellPrices, Bools]] = Delay(held)
+        """Each with the own users who waited when it was made."""
 
-    def _next_round(self, cell_prices: CellPrices, *, resume: bool) -> list[m.Message]:
-        self.awaits_reply = self._rounds_left > 0
+    def begin(self, *, changed: bool) -> None:
+        super().begin(changed=changed)
+        if not self.slots.busy:
+            self._answers.clear()
+
+    @property
+    def offers(self) -> bool:
+        return self.slots.busy and self.scenario.rounds > 0
+
+    def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
+        start = self._cell_prices(aged_csi)
+        assert start is not None  # since no live agent runs this scheme
+        self._aged, self._start, self._rounds_left = aged_csi, start, self.scenario.rounds
+        self._links = np.intersect1d(self.reports.links, self.slots.listed, assume_unique=True)
+        return self._next_round(start, resume=False)
+
+    def _next_round(self, prices: CellPrices, *, resume: bool) -> list[m.Message]:
+        slots, self.awaits_reply = self.slots, self._rounds_left > 0
         if not self.awaits_reply:
+            self._answers.add(slots.first, (prices, slots.waiting))
             return []
         self._rounds_left -= 1
-        self._latest: Refinement = self._refine(self._aged, cell_prices, resume=resume)
-        self._quotes: Arriving[m.Quote] = Arriving(self._rows)
+        self._latest = local_search(self, self._aged, prices, resume=resume)
+        self._quotes: Arriving[m.Quote] = Arriving(slots.rows)
         signal, interference = received_power(self._aged, self._latest.beams)
-        powers = {"signal": signal, "interference": interference[:, self._links]}
-        return [Series(m.Powers, self._rows, last=True, radiated_w=norm2(self._latest.beams).sum(axis=1), **powers)]
+        powers = {"signal": signal[:, slots.waiting], "interference": interference[:, self._links]}
+        return [Series(m.Powers, slots.rows, last=True, radiated_w=norm2(self._latest.beams).sum(axis=1), **powers)]
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if (piece := as_series(message, m.Quote)) is None or not self.awaits_reply:
             return super().receive(message)
         m.expect_levels("beta", piece["beta"][0], len(self._links))
-        m.expect_levels("interference", piece["interference"][0], self.network.users[self.bs])
+        m.expect_levels("interference", piece["interference"][0], int(self.slots.waiting.sum()))
         if (quotes := self._quotes.add(piece)) is None:
             return []
-        beta = self._spread(quotes["beta"])
+        beta, interference = np.zeros(self._aged.h.shape[:2]), np.zeros(self._latest.beta.shape)
+        beta[:, self._links], interference[:, self.slots.waiting] = quotes["beta"], quotes["interference"]
         beta[:, self.own] = self._latest.beta
-        price = np.where(quotes["power_price"], quotes["power_price"], self._cell_prices.power_price)
+        price = np.where(quotes["power_price"], quotes["power_price"], np.maximum(self._start.power_price, 1e-30))
         rest = quotes["rest_rate"], quotes["rest_w"]
-        self._quoted = CellPrices(beta, quotes["interference"], price, price + self._latest.mu, *rest)
-        return self._next_round(self._quoted, resume=True)
+        return self._next_round(CellPrices(beta, interference, price, price + self._latest.mu, *rest), resume=True)
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        return self._refine(csi, self._quoted, resume=True).beams if self.scenario.rounds else super().beams(csi)
+        for prices, made_for in self._answers.arrived(self.slots.first)[-1:]:
+            if made_for[self.slots.waiting].all():
+                return local_search(self, csi, prices, resume=True).beams
+        return super().beams(csi)

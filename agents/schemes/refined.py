@@ -1,23 +1,48 @@
-"""`refined`: a local search in each slot, against long-term prices."""
+"""`refined`: a local search in each slot, against the coordinator's prices."""
+
+import numpy as np
 
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices, Refinement, refine
+from ...common.algebra.local_search import CellPrices
 from ...common.arrays import Complexes
+from ...common.drop import Drop
 from ...common.wire import messages as m
-from .long_term import LongTerm
+from .from_coordinator import FromCoordinator, Told
+from .own_prices import local_search, own_prices
+from .side import AgentSide, Aside
 
 
-class Refined(LongTerm):
+class Refined(AgentSide):
+    tells_waiting, state = True, "no parameters"
+
+    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
+        super().__init__(drop, bs, aside)
+        self._prices = FromCoordinator(drop, bs, self.slots)
+
+    def begin(self, *, changed: bool) -> None:
+        if changed:
+            self._prices.waiting_changed()
+
     def receive(self, message: m.Message) -> list[m.Message]:
-        if not isinstance(message, m.Prices):
+        if isinstance(message, m.NewPrices):
+            self._prices.receive(message)
+            self.epoch = message.epoch
+        elif not isinstance(message, m.Prices):
             return super().receive(message)
-        if self._accept(message, message.interference):
-            beta, rest = self._spread(message.beta), (message.rest_rate, message.rest_w)
-            self._cell_prices = CellPrices(beta, message.interference, message.power_price, message.lam, *rest)
+        elif message.report == self.reports.last:
+            beta, everyone = self.reports.for_all_users(message.beta), np.ones_like(self.slots.waiting).tobytes()
+            m.expect_levels("interference", message.interference, len(everyone))
+            m.expect_price("lam", message.lam)
+            self._take(message)
+            numbers = message.interference, message.power_price, message.lam, message.rest_rate, message.rest_w
+            self._prices.plan = Told(beta, everyone, cell_prices=CellPrices(beta, *numbers))
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        return self._refine(csi, self._cell_prices).beams if self._answered_report else self.safe_beams(csi)
+        prices = self._cell_prices(csi)
+        return self.safe_beams(csi) if prices is None else local_search(self, csi, prices).beams
 
-    def _refine(self, csi: LocalCsi, cell_prices: CellPrices, *, resume: bool = False) -> Refinement:
-        return refine(self.network, self.bs, csi, cell_prices, self.scenario.local_passes, resume=resume)
+    def _cell_prices(self, csi: LocalCsi) -> CellPrices | None:
+        if (told := self._prices.current()) is None:
+            return None
+        return told.cell_prices if told.made_for == self.slots.waiting.tobytes() else own_prices(self, csi, told.beta)

@@ -1,59 +1,79 @@
 """What a base station may ask of its scheme: messages in, messages and beams out, with no socket and no clock."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 
 from ...common.algebra.beams import vsinr
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes, Floats
-from ...common.model.scenario import Scenario
+from ...common.arrays import Complexes
+from ...common.drop import Drop
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
+from ..slots import Slots
+from .reports import Reports
+
+Aside = Callable[[], AbstractContextManager[None]]
+"""For the slow part of `report`, which must change nothing. A live agent goes on with its slots meanwhile."""
 
 _SAFE_POWER_W = 1.0
 
 
 class AgentSide:
-    """`report` is called when the statistics are new, and then `receive` while that is `unanswered`.
+    """`report` is called when the statistics are new, and then `receive` while that report is unanswered.
 
-    For each block of slots, `offer` is called, then `receive` while the side `awaits_reply`, and then `beams`.
+    Whenever `slots` has moved on, `begin` is called. If the side `offers`, `offer` follows, and `receive` while it
+    `awaits_reply`. Then comes `beams`, if a user waits.
     """
 
-    unanswered = False
+    tells_waiting = False
+    """The coordinator is to be told whenever the own users who wait change."""
     awaits_reply = False
     state = "ok"
     """One of `messages.STATES`, for the last beams."""
     sleep: int | None = None
     """The sleep state that it keeps its BS in, or None to follow the timers."""
-    aside: Callable[[], AbstractContextManager[None]] = nullcontext
-    """For the slow part of `report`, which must change nothing. A live agent goes on with its slots meanwhile."""
 
-    def __init__(self, scenario: Scenario, bs: int) -> None:
-        self.scenario, self.network, self.bs = scenario, scenario.network, bs
-        self.own = self.network.own[bs]
+    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
+        self.drop, self.scenario, self.bs, self.aside = drop, drop.scenario, bs, aside
+        self.network = drop.scenario.network
+        """On the active antennas, and at the price of power that any policy has set."""
+        self.own, self.slots, self.reports = self.network.own[bs], Slots(drop, bs), Reports(drop.scenario, bs)
+        self.age_slots = drop.scenario.delay_slots
+        """How old the CSI for `offer` is to be."""
         self.epoch = 0
-        """The number of the coordinator's answer that is in use."""
+        """The number of the coordinator's latest answer."""
 
     @property
     def limit_w(self) -> float:
         return float(self.network.max_power_w[self.bs])
 
     def report(self, statistics: Statistics) -> list[m.Message]:
-        return []
+        return [self.reports.of(statistics)]
 
-    def begin_slot(self, slot: int, queued_bits: Floats) -> list[m.Message]:
-        """Only with traffic: what each own user has waiting. Returns what to tell the coordinator of that."""
-        return []
+    def begin(self, *, changed: bool) -> None:
+        """`changed` says that the own users who wait are not those of the slots before."""
 
-    def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
-        """What to send of a block's CSI, which is as old as the backhaul makes it."""
-        return []
+    @property
+    def offers(self) -> bool:
+        """It has an exchange with the coordinator in these slots."""
+        return False
+
+    def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
+        raise NotImplementedError
 
     def rejoined(self) -> None:
         """The coordinator has welcomed a live agent, and knows nothing of it."""
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
+        if isinstance(message, m.Antennas):
+            if message.report == self.reports.last:
+                self._take(message)
+        elif isinstance(message, m.WaitingList):
+            m.expect_users("users", message.users, self.network.total_users)
+            self.slots.listed = message.users.astype(int)
+        else:
+            raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
+        return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
         """(slot, own user, antenna), from fresh CSI."""
@@ -61,12 +81,17 @@ class AgentSide:
 
     def observe(self, feedback: m.Feedback) -> None:
         """What the own users got in the last slot."""
-
-    def powers_within_limit(self, power_w: Floats) -> Floats:
-        """(own user,), scaled down alike if their sum is over the limit."""
-        within: Floats = power_w * self.limit_w / max(power_w.sum(), self.limit_w)
-        return within
+        self.slots.hear(feedback)
 
     def safe_beams(self, csi: LocalCsi) -> Complexes:
         """For when the coordinator has said nothing: they leak little, at a power that harms little."""
         return vsinr(csi, min(self.limit_w, _SAFE_POWER_W))
+
+    def _take(self, answer: m.LongTermAnswer | m.Plan) -> None:
+        """The answer to the last report. With muting, that of a built-in scheme has the antennas to use."""
+        if self.scenario.antenna_muting and not isinstance(answer, m.Plan):
+            if answer.active > self.scenario.antennas:
+                raise m.ProtocolError(f"{answer.active} active antennas are not possible in this scenario")
+            self.network = self.scenario.network.muted_to(answer.active or self.scenario.antennas)
+        self.reports.unanswered, self.epoch = False, answer.epoch
+        self.state = "ok" if answer.complete else "incomplete network"

@@ -1,24 +1,51 @@
 """`statistical`: the paper's closed form, on the coordinator's β, λ and p."""
 
-from ...common.algebra import beams as algebra
+import numpy as np
+
+from ...common.algebra.beams import leakage_beams
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
+from ...common.drop import Drop
 from ...common.wire import messages as m
-from .long_term import LongTerm
+from .from_coordinator import FromCoordinator, Told
+from .own_prices import own_prices
+from .side import AgentSide, Aside
 
 
-class Statistical(LongTerm):
+class Statistical(AgentSide):
+    tells_waiting, state = True, "no parameters"
+
+    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
+        super().__init__(drop, bs, aside)
+        self._prices = FromCoordinator(drop, bs, self.slots)
+
+    def begin(self, *, changed: bool) -> None:
+        if changed:
+            self._prices.waiting_changed()
+
     def receive(self, message: m.Message) -> list[m.Message]:
-        if not isinstance(message, m.Parameters):
+        if isinstance(message, m.NewParameters):
+            self._prices.receive(message)
+            self.epoch = message.epoch
+        elif not isinstance(message, m.Parameters):
             return super().receive(message)
-        if self._accept(message, message.power_w):
-            # Rounding on the wire must not take the BS past its limit.
-            power_w = self.powers_within_limit(message.power_w)
-            self._parameters = self._spread(message.beta), message.lam, power_w
+        elif message.report == self.reports.last:
+            beta, everyone = self.reports.for_all_users(message.beta), np.ones_like(self.slots.waiting).tobytes()
+            m.expect_levels("power_w", message.power_w, len(everyone))
+            m.expect_price("lam", message.lam)
+            self._take(message)
+            self._prices.plan = Told(beta, everyone, message.lam, message.power_w)
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if not self._answered_report:
+        if (told := self._prices.current()) is None:
             return self.safe_beams(csi)
-        beta, lam, power_w = self._parameters
-        return algebra.leakage_beams(csi, beta, lam, power_w)
+        beta, lam, power_w = told.beta, told.lam, told.power_w
+        if told.made_for != self.slots.waiting.tobytes():
+            # Until the answer comes, β = w and p = w/λ for the own users: the optimum if every SINR is high.
+            guess = own_prices(self, csi, beta)
+            beta, lam, power_w = guess.beta, guess.lam, self.slots.weights / guess.lam
+        # Rounding on the wire, or a change of antennas, must not take the BS past its limit.
+        if (used_w := sum(power_w.tolist())) > self.limit_w:
+            power_w = power_w * (self.limit_w / used_w)
+        return leakage_beams(csi, beta, lam, power_w)

@@ -9,8 +9,8 @@ import numpy as np
 from ...common.algebra.covariances import ZERO, Covariances, Full
 from ...common.algebra.csi import LocalCsi
 from ...common.arguments import as_array
-from ...common.arrays import Complexes, Floats, widened
-from ...common.model.scenario import Scenario
+from ...common.arrays import Complexes, widened
+from ...common.drop import Drop
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
@@ -18,24 +18,23 @@ from ...common.schemes.interface import Feedback, LinkStatistics
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from ...common.wire.values import Layouts, unpack_slots, unpack_values
-from .long_term import Reporting
+from .side import AgentSide, Aside
 
 
-class UsersScheme(Reporting):
-    def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int) -> None:
-        super().__init__(scenario, bs)
-        self._traits, self._instance = choice.traits, Instance(choice, scenario, bs, drop)
+class UsersScheme(AgentSide):
+    def __init__(self, drop: Drop, bs: int, aside: Aside, choice: Choice) -> None:
+        super().__init__(drop, bs, aside)
+        self._traits, self._instance = choice.traits, Instance(choice, drop.scenario, bs, drop.number)
         self._scheme = self._instance.scheme
         self._rounds_left = 0
         self._layouts_up, self._layouts_down = Layouts(), Layouts()
         self._replied: Any = None
         self._where = ""
         self._told = ZERO
-        self._antennas = scenario.antennas
+        self._antennas = drop.scenario.antennas
         self._follow_antennas()
         self._follow_sleep()
-        if not self._traits.statistics:
-            self.state = "ok"
+        self.state = "no parameters" if self._traits.statistics else "ok"
 
     def _call(self, method: str, argument: object, where: str = "") -> Any:
         given = self._instance.call(method, argument, where)
@@ -71,10 +70,10 @@ class UsersScheme(Reporting):
         else:
             self.sleep = None
 
-    def begin_slot(self, slot: int, queued_bits: Floats) -> list[m.Message]:
-        if not hasattr(type(self._scheme), "queued_bits"):
-            self._scheme.queued_bits = queued_bits.copy()
-        return []
+    def begin(self, *, changed: bool) -> None:
+        bits = self.slots.queued_bits
+        if (changed or bits is not None) and not hasattr(type(self._scheme), "queued_bits"):
+            self._scheme.queued_bits = np.full(len(self.slots.waiting), np.inf) if bits is None else bits.copy()
 
     def _shown(self, csi: LocalCsi) -> Complexes:
         """The scheme always sees all the antennas, with zeros for the muted ones."""
@@ -106,11 +105,15 @@ class UsersScheme(Reporting):
         if not self._traits.long_term:
             self.state = "ok"
             return []
-        return [m.Report(self._next_report(), *self._instance.packed("report", given))]
+        return [m.Report(self.reports.next_number(), *self._instance.packed("report", given))]
 
-    def offer(self, rows: range, aged_csi: LocalCsi) -> list[m.Message]:
-        self._rows, self._aged = rows, aged_csi
-        self._where = on_slots(self.network, rows)
+    @property
+    def offers(self) -> bool:
+        return self._traits.rounds
+
+    def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
+        self._rows, self._aged = self.slots.rows, aged_csi
+        self._where = on_slots(self.network, self._rows)
         self._rounds_left, self.awaits_reply = self._scheme.rounds, True
         self._scheme.replied = None
         return self._offers()
@@ -127,7 +130,7 @@ class UsersScheme(Reporting):
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if isinstance(message, m.Plan):
-            if message.report == self.last_report:
+            if message.report == self.reports.last:
                 self._scheme.planned = with_numbers(unpack_values(message.layout, message.data))
                 if "active_antennas" in self._scheme.planned:
                     self._scheme.active_antennas = self._scheme.planned["active_antennas"]

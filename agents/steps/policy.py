@@ -4,7 +4,6 @@ The scheme sees a BS with fewer antennas, with an amplifier whose watts cost mor
 queues while it is kept asleep. A coordinator is told of each change over the backhaul.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,14 @@ from numpy.typing import NDArray
 
 from ...common.arguments import as_array
 from ...common.arrays import Floats
+from ...common.drop import Drop
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance
 from ...common.wire import messages as m
-from ..bursty.side import BurstySide
-from .muting import MutingStation
+from ..schemes.side import AgentSide
+from ..slots import Slots, Turn
 
 PRICE_FACTORS = (1.0, 0.25, 0.5, 2.0, 4.0)
 """On the cost of a radiated watt. The first is neutral, as the first choice is in each part of an action."""
@@ -50,62 +50,57 @@ def checked_action(given: Any, scenario: Scenario) -> Action:
     raise ValueError(f"{given!r:.80} in place of three whole numbers: {wanted.format(*(n - 1 for n in counts))}")
 
 
-class ControlledStation(MutingStation):
+class PolicyStep:
     """Its actions come from a user's `Policy`. With none, an environment sets `action` before each period."""
 
-    def __init__(self, choice: Choice, scenario: Scenario, bs: int, drop: int) -> None:
+    def __init__(self, choice: Choice, drop: Drop, side: AgentSide) -> None:
         assert choice.control is not None
-        super().__init__(choice.beamformer, scenario, bs, drop)
-        self._name, self._chooses, self._tells = choice.name, False, choice.traits.coordinated
-        self._scenario, self._period = scenario, choice.control.period_slots
-        self._policy = None if choice.code is None else Instance(choice, scenario, bs, drop)
+        self._side, self._scenario, self._period = side, drop.scenario, choice.control.period_slots
+        self._policy = None if choice.code is None else Instance(choice, drop.scenario, side.bs, drop.number)
         self.action: Action = (0, 0, 0)
         self._setting = self.action[1:]
-        self._gains: Floats = np.zeros(scenario.users[bs])
-        self._waiting_from = np.zeros(scenario.users[bs])
-        self._slot = self._busy_slots = self._idle_from = 0
-        self._waiting = np.zeros(scenario.users[bs], dtype=bool)
+        self._gains: Floats = np.zeros(len(side.slots.waiting))
+        self._queues = Slots(drop, side.bs)
+        """The true ones. The scheme's are empty while it is kept asleep."""
+        self._busy_slots = self._idle_from = 0
 
-    def report(self, statistics: Statistics) -> list[m.Message]:
-        self._gains = statistics.gains[self.side.own]
-        return super().report(statistics)
+    def note(self, statistics: Statistics) -> None:
+        self._gains = statistics.gains[self._side.own]
 
-    def observation(self, turn: m.Turn) -> NDArray[np.float32]:
+    def observation(self, turn: Turn) -> NDArray[np.float32]:
         """From the own queues, the own links and the own users' reports alone. docs/learning.md lists the entries."""
-        assert isinstance(self.side, BurstySide)
+        assert turn.queued_bits is not None
         self._follow(turn)
-        scenario, waiting = self._scenario, self._waiting
+        scenario, queues = self._scenario, self._queues
         by_user = np.zeros((4, max(scenario.users)))
-        by_user[:, : len(waiting)] = (
+        by_user[:, : len(self._gains)] = (
             turn.queued_bits / (8 * scenario.file_bytes),
-            waiting * (turn.slot - self._waiting_from) * scenario.slot_ms,
+            queues.waiting * queues.waited_ms,
             self._gains,
-            self.side.interference,
+            self._side.slots.interference,
         )
-        idle_ms = 0 if waiting.any() else (turn.slot - self._idle_from) * scenario.slot_ms
+        idle_ms = 0 if queues.busy else (queues.first - self._idle_from) * scenario.slot_ms
         decades = np.minimum(np.log10(1 + np.append(by_user, idle_ms)), _MOST_DECADES)
-        return np.array([*decades, turn.awake, self._busy_slots / max(turn.slot, 1), *self.action], dtype=np.float32)
+        return np.array([*decades, turn.awake, self._busy_slots / max(queues.first, 1), *self.action], dtype=np.float32)
 
-    def steer(self, turn: m.Turn) -> tuple[m.Turn, list[m.Message]]:
+    def steer(self, turn: Turn) -> tuple[Turn, list[m.Message]]:
         """The turn as the scheme is to see it, and what the coordinator must be told."""
         self._follow(turn)
-        deciding = turn.slot % self._period == 0 and turn.slot < self._scenario.slots
+        deciding = turn.slots and turn.slots.start % self._period == 0
         if deciding and self._policy is not None:
             self._ask(self._policy, turn)
         told = self._take_setting() if deciding else []
-        sleep, states = self.action[0], len(self._scenario.sleep_states)
+        side, sleep, states, busy = self._side, self.action[0], len(self._scenario.sleep_states), self._queues.busy
         if sleep > states:
-            self.side.sleep, turn = sleep - states - 1, replace(turn, queued_bits=0 * turn.queued_bits)
+            side.sleep, turn, busy = sleep - states - 1, turn._replace(queued_bits=0 * self._gains), False
         else:
-            self.side.sleep = sleep - 1 if sleep and not self._waiting.any() else None
-        assert isinstance(self.side, BurstySide)
-        if not (self.side.busy or turn.queued_bits.any()):  # Without a policy, an idle BS would have no such turn.
-            turn = replace(turn, rate_bps=None, interference=None)
-        return turn, told
+            side.sleep = sleep - 1 if sleep and not busy else None
+        # Without a policy, an idle BS would have no such turn.
+        return turn if busy or side.slots.busy else turn._replace(feedback=None), told
 
-    def _ask(self, policy: Instance, turn: m.Turn) -> None:
-        policy.scheme.queued_bits = turn.queued_bits.copy()
-        given = policy.call("act", self.observation(turn), where := f" in slot {turn.slot}")
+    def _ask(self, policy: Instance, turn: Turn) -> None:
+        policy.scheme.queued_bits = np.array(turn.queued_bits)
+        given = policy.call("act", self.observation(turn), where := f" in slot {turn.slots.start}")
         if policy.scheme.sleep is not None or policy.scheme.active_antennas is not None:
             raise policy.wrong("sets `sleep` or `active_antennas`, which a policy chooses by what `act` returns")
         try:
@@ -117,14 +112,15 @@ class ControlledStation(MutingStation):
         if self.action[1:] == self._setting:
             return []
         muted, price = self._setting = self.action[1:]
-        network = self._whole.muted_to(self._whole.antennas - muted)
-        self.side.network = network.with_power_priced(PRICE_FACTORS[price])
-        return [m.Setting(network.antennas, PRICE_FACTORS[price])] if self._tells else []
+        network = self._scenario.network.muted_to(self._scenario.antennas - muted)
+        self._side.network = network.with_power_priced(PRICE_FACTORS[price])
+        return [m.Setting(network.antennas, PRICE_FACTORS[price])] if self._side.tells_waiting else []
 
-    def _follow(self, turn: m.Turn) -> None:
+    def _follow(self, turn: Turn) -> None:
         """Keep the times of the own queues. A second call with one turn changes nothing."""
-        if self._waiting.any():
-            self._busy_slots, self._idle_from = self._busy_slots + turn.slot - self._slot, turn.slot
-        waiting = turn.queued_bits > 0
-        self._waiting_from[waiting & ~self._waiting] = turn.slot
-        self._slot, self._waiting = turn.slot, waiting
+        if self._queues.busy:
+            self._busy_slots, self._idle_from = (
+                self._busy_slots + turn.slots.start - self._queues.first,
+                turn.slots.start,
+            )
+        self._queues.begin(turn.slots, turn.queued_bits)

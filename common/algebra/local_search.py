@@ -83,17 +83,24 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
 
 
 def refine(
-    network: Network, bs: int, csi: LocalCsi, cell_prices: CellPrices, passes: int, *, resume: bool = False
+    network: Network,
+    bs: int,
+    csi: LocalCsi,
+    cell_prices: CellPrices,
+    passes: int,
+    *,
+    resume: bool = False,
+    weights: Floats | None = None,
 ) -> Refinement:
     """Two searches run side by side, from `cell_prices.beta` and from "everyone on", and the better one is kept.
 
-    With `resume`, only the first runs, and it may serve any user.
+    With `resume`, only the first runs, and it may serve any user. `weights` (own user,) replace the network's.
     """
     if not network.users[bs]:
         return Refinement(csi.own_h.copy(), np.zeros((len(csi.h), 0)), np.zeros(len(csi.h)))
-    weights = network.weights[csi.own]
+    weights = network.weights[csi.own] if weights is None else weights
     wanted = weights if resume else weights * (cell_prices.beta[..., csi.own] > 0)
-    search = partial(_search, network, bs, csi, passes, wanted)
+    search = partial(_search, network, bs, csi, passes, weights, wanted)
     result = search(cell_prices, 1 if resume else 2)
     return _allowing_for_errors(search, csi, weights, cell_prices, result) if csi.errors else result
 
@@ -126,13 +133,20 @@ def _allowing_for_errors(
 
 
 def _search(
-    network: Network, bs: int, csi: LocalCsi, passes: int, wanted: Floats, cell_prices: CellPrices, starts: int
+    network: Network,
+    bs: int,
+    csi: LocalCsi,
+    passes: int,
+    weights: Floats,
+    wanted: Floats,
+    cell_prices: CellPrices,
+    starts: int,
 ) -> Refinement:
     own, served = csi.own, network.users[bs]
     prices = cell_prices.beta.copy()
     prices[..., own] = 0
     solved = leakage_solve(csi, prices, cell_prices.lam, cell_prices.beta)
-    by_user = cell_prices.beta[..., own], cell_prices.interference, network.weights[own], wanted
+    by_user = cell_prices.beta[..., own], cell_prices.interference, weights, wanted
     by_slot = cell_prices.lam, *cell_prices.rest(network.subbands)
     limits = min(_LEAST_SHARE, _OF_ONE_USER / served), float(network.max_power_w[bs]), network.min_sinr
     search = core.search_uplink if (core := core_for(served)) else search_uplink

@@ -10,7 +10,6 @@ from typing import Any
 
 from ..drop import Drop
 from ..errors import InputError, SchemeError, unknown
-from ..model.scenario import Scenario
 from ..notices import notice, some
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
@@ -45,10 +44,6 @@ class Choice:
     def beamformer(self) -> "Choice":
         """The scheme that makes the beams: itself, or the built-in one that it controls."""
         return self if self.control is None else Choice(self.control.scheme, self.traits)
-
-    def scenario_for_beams(self, scenario: Scenario) -> Scenario:
-        """Where a policy chooses the antennas, its beamformer must not choose them too."""
-        return scenario if self.control is None else replace(scenario, antenna_muting=False)
 
     def drop_for_beams(self, drop: Drop) -> Drop:
         """Where a policy chooses the antennas, its beamformer must not choose them too."""

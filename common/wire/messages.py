@@ -371,6 +371,11 @@ def expect_shape(name: str, array: Floats | Complexes | Ints, *shape: int) -> No
         raise ProtocolError(f"{name} has shape {array.shape}, and this network needs {shape}")
 
 
+def expect_price(name: str, value: float) -> None:
+    if not value > 0:
+        raise ProtocolError(f"{name} must be above 0")
+
+
 def expect_users(name: str, array: Ints, users: int) -> None:
     if array.ndim != 1 or array.max(initial=0) >= users:
         raise ProtocolError(f"{name} must be a list of user numbers below {users}")

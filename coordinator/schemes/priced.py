@@ -1,7 +1,6 @@
 """`priced`: `refined`, and each slot's true prices in each round."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -25,14 +24,21 @@ class Priced(Refined):
         self._slots: Batches[m.Powers] = Batches(drop.scenario)
 
     def receive(self, bs: int, message: m.Message) -> None:
-        if (powers := as_series(message, m.Powers)) is None:
+        if (powers := as_series(message, m.Powers)) is None or bs not in self._reports:
             return super().receive(bs, message)
         m.expect_levels("signal", powers["signal"][0], int(self.activity.waiting[self.network.own[bs]].sum()))
         m.expect_levels("interference", powers["interference"][0], len(self._links(bs)))
         self._slots.add(bs, powers)
 
     def on_events(self, now_ms: float) -> Work | None:
-        return partial(Outcome, self.activity.lists())
+        lists, news = self.activity.lists(), super().on_events(now_ms) or Outcome
+
+        def work() -> Outcome:
+            outcome = news()
+            outcome.messages += lists
+            return outcome
+
+        return work
 
     def due(self, stations: Sequence[int]) -> Work | None:
         busy = self.activity.sending(list(stations))
@@ -44,7 +50,7 @@ class Priced(Refined):
 
     def _links(self, bs: int) -> Ints:
         """The places, among the waiting users, of those whom this BS has reported."""
-        return np.arange(len(self.activity.listed)) if self.scenario.bursty else self._reports[bs].links
+        return np.flatnonzero(np.isin(self.activity.listed, self._reports[bs].links, assume_unique=True))
 
 
 def quotes(network: Network, powers: list[Series[m.Powers]], links: list[Ints]) -> list[Series[m.Quote]]:

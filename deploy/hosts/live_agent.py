@@ -13,6 +13,7 @@ from ...agents.callers_input import checked_bs
 from ...agents.live.connection import Connection
 from ...agents.live.station import AgentStatus, LiveStation
 from ...agents.radio.links import Radio
+from ...common.drop import Drop
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.wire.address import Address
@@ -70,7 +71,7 @@ def run_live_agent(
             traffic.append(stack.enter_context(closing(air)).traffic)
         # A file is replayed over and over, but for any slots that the pilots' covariances were estimated from.
         skipped = job.warmup if scenario.pilot_count else 0
-        radio, watch = Radio(replace(job, warmup=skipped), bs, 0, block_slots=1), _Watch()
+        radio, watch = Radio(replace(job, warmup=skipped), Drop(scenario, live=True), bs), _Watch()
         period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot") - skipped
         stack.enter_context(metrics(station, watch.slots, traffic))
         supervisor.ready()

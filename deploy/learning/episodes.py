@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from ...agents.steps.policy import ControlledStation, checked_action
+from ...agents.slots import Turn
+from ...agents.steps.policy import PolicyStep, checked_action
 from ...common.algebra.leakage import load_lapack
 from ...common.arguments import whole_number
 from ...common.arrays import Floats, Ints
@@ -94,9 +95,9 @@ class Episodes:
     def step(self, actions: Sequence[Any]) -> Period:
         if self._episode is None:
             raise InputError("no episode is under way: call reset first")
-        for bs, (station, action) in enumerate(zip(self._episode.stations, actions, strict=True)):
+        for bs, (policy, action) in enumerate(zip(self._episode.policies, actions, strict=True)):
             try:
-                station.action = checked_action(action, self.scenario)
+                policy.action = checked_action(action, self.scenario)
             except ValueError as error:
                 raise InputError(f"the action of bs {bs} is {error}") from None
         with self._blas.limit(limits=1):
@@ -108,7 +109,7 @@ class Episodes:
 
 class _Episode:
     def __init__(self, job: Job, drop: int) -> None:
-        self._job, self._board = job, Scoreboard(job.scenario.network)
+        self._job, self._drop, self._board = job, job.drop(drop), Scoreboard(job.scenario.network)
         meter = Meter(job, self._board, None)
         self._driver, air = OneProcess(job, meter, [drop]), meter.air(_NAME, drop)
         assert isinstance(air, TurnAir)
@@ -119,13 +120,13 @@ class _Episode:
         self._totals: dict[str, Any] = {}
 
     @property
-    def stations(self) -> list[ControlledStation]:
-        return [agent.station for agent in self._driver.agents if isinstance(agent.station, ControlledStation)]
+    def policies(self) -> list[PolicyStep]:
+        return [agent.station.policy for agent in self._driver.agents if agent.station and agent.station.policy]
 
     def advance(self) -> Period:
         self._release()
-        scenario, stations = self._job.scenario, self.stations
-        observations = np.array([station.observation(self._held[bs]) for bs, station in enumerate(stations)])
+        scenario, turns = self._job.scenario, {bs: Turn.told(turn, self._drop) for bs, turn in self._held.items()}
+        observations = np.array([policy.observation(turns[bs]) for bs, policy in enumerate(self.policies)])
         energy_j, latency_s = self._air.costs()
         sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
         totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from joulebeam import RunError, Scheme, draw
+from joulebeam.agents.schemes.closed_forms import CLOSED_FORMS
 from support.own_schemes import REBUILT, RZF, SCHEDULED, SMALL, write_scheme
 from support.reference import NOISE_W
 from support.samples import ee, job_for, native_channels, quick_run, simulated
@@ -171,7 +172,7 @@ def test_a_wrong_scheme_ends_the_run_and_is_named(here, body, message):
 
 
 def test_a_built_in_scheme_is_checked_too(monkeypatch):
-    monkeypatch.setattr("joulebeam.common.algebra.beams.mrt", lambda csi, limit_w: csi.own_h * 1e6)
+    monkeypatch.setitem(CLOSED_FORMS, "mrt", lambda csi, limit_w: csi.own_h * 1e6)
     with pytest.raises(RunError, match=r"'mrt' at bs 0 in slot 0 .* over the limit"):
         quick_run(SMALL, "mrt")
 

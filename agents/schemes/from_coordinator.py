@@ -1,0 +1,88 @@
+"""The coordinator's prices at a base station: a plan for when everyone waits, and news that amend it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...common.algebra.covariances import spread
+from ...common.algebra.local_search import CellPrices
+from ...common.arrays import Floats
+from ...common.drop import Drop
+from ...common.model.bursts import REFRESH_MS
+from ...common.radio.fading import whole_slots
+from ...common.wire import messages as m
+from ..slots import Slots
+from .delay import Delay
+
+News = m.NewParameters | m.NewPrices
+
+
+@dataclass(frozen=True, eq=False)
+class Told:
+    """What the coordinator has said, for `statistical` or for `refined`."""
+
+    beta: Floats
+    """(user,)"""
+    made_for: bytes | None = None
+    """Which own users waited when the numbers below were made. For others the BS must estimate its own."""
+    lam: float = 1.0
+    power_w: Floats = field(default_factory=lambda: np.zeros(0))
+    cell_prices: CellPrices | None = None
+
+
+class FromCoordinator:
+    def __init__(self, drop: Drop, bs: int, slots: Slots) -> None:
+        self.plan: Told | None = None
+        self._network, self._bs, self._slots = drop.scenario.network, bs, slots
+        self._nothing = Told(np.zeros(self._network.total_users))
+        self._news: Told | None = None
+        """In place of the plan."""
+        self._lapsed = drop.starts_idle
+        """An idle BS is told nothing, so what it knows goes stale."""
+        self._on_the_way: Delay[News] = Delay(1 if drop.live else max(whole_slots(drop.scenario.delay_slots), 1))
+        self._patience_slots = self._on_the_way.slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
+
+    def current(self) -> Told | None:
+        """None with full buffers and no plan. A BS whose news have lapsed goes on with them only if no more come."""
+        slots = self._slots
+        if slots.full_buffer:
+            return self.plan
+        for news in self._on_the_way.arrived(slots.first):
+            self._news, self._lapsed = self._amended(news), False
+        if self._lapsed and slots.followed and slots.first - slots.busy_from <= self._patience_slots:
+            return self._nothing
+        return self._news or self.plan or self._nothing
+
+    def waiting_changed(self) -> None:
+        if self._slots.full_buffer:
+            self._news, self._lapsed = None, False
+            self._on_the_way.clear()
+        elif not self._slots.busy:
+            self._lapsed = True
+            self._on_the_way.clear()
+
+    def receive(self, news: News) -> None:
+        users = self._network.total_users
+        if news.users is not None:
+            m.expect_users("users", news.users, users)
+            m.expect_levels("beta", np.asarray(news.beta), len(news.users))
+        if isinstance(news, m.NewPrices):
+            m.expect_users("gone", news.gone, users)
+        else:
+            m.expect_levels("power_w", news.power_w, int((self._network.serving[news.users] == self._bs).sum()))
+            m.expect_price("lam", news.lam)
+        if self._slots.busy and not self._slots.full_buffer:
+            self._on_the_way.add(self._slots.first, news)
+
+    def _amended(self, news: News) -> Told:
+        users = self._network.total_users
+        if isinstance(news, m.NewParameters):
+            served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self._network.own[self._bs]]
+            power_w = spread(news.power_w, np.flatnonzero(served), len(served))
+            return Told(spread(news.beta, news.users, users), served.tobytes(), news.lam, power_w)
+        before = self._nothing if news.anew or self._lapsed or self._news is None else self._news
+        beta = before.beta.copy()
+        beta[news.gone] = 0
+        if news.users is not None:
+            beta[news.users] = news.beta
+        return replace(before, beta=beta)
