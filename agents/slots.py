@@ -1,12 +1,13 @@
 """The slots that a base station is at, who of its users waits in them, and since when."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Bools, Floats, Ints
 from ..common.drop import Drop
-from ..common.model.bursts import urgency
+from ..common.model.bursts import LONG_WAIT_MS, urgency
 from ..common.wire import messages as m
 
 
@@ -55,6 +56,7 @@ class Slots:
         self.interference: Floats = np.zeros(network.users[bs])
         """(own user,): from other cells, as the users have lately reported it, in noise units."""
         self._waiting_from: Floats = np.zeros(network.users[bs])
+        self._longest_from = math.inf
 
     def begin(self, slots: range, queued_bits: Floats | None) -> bool:
         """Returns whether the own users who wait are not those of the slots before."""
@@ -65,6 +67,7 @@ class Slots:
         if waiting.tobytes() == self.waiting.tobytes() and self.full_buffer == (queued_bits is None):
             return False
         self._waiting_from[waiting if self.full_buffer else waiting & ~self.waiting] = self.first
+        self._longest_from = min(self._waiting_from[waiting].tolist(), default=math.inf)
         self.busy_from = self.busy_from if self.busy else self.first
         self.waiting, self.full_buffer = waiting, queued_bits is None
         self.busy = self.full_buffer or bool(waiting.any())
@@ -79,6 +82,16 @@ class Slots:
     def waited_ms(self) -> Floats:
         """(own user,). A full buffer is no wait that grows."""
         return np.maximum(self.first - self._waiting_from, 0) * (0.0 if self.full_buffer else self._slot_ms)
+
+    @property
+    def waited_long(self) -> bool:
+        """Some user's weight has stopped rising."""
+        return not self.full_buffer and (self.first - self._longest_from) * self._slot_ms >= LONG_WAIT_MS
+
+    @property
+    def urgency(self) -> float:
+        """The factor on the weight of the user who has waited longest."""
+        return 1.0 if self.full_buffer else float(urgency(max(self.first - self._longest_from, 0) * self._slot_ms))
 
     @property
     def weights(self) -> Floats:

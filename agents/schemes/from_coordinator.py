@@ -1,6 +1,6 @@
 """The coordinator's prices at a base station: a plan for when everyone waits, and news that amend it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Told:
 
     beta: Floats
     """(user,)"""
+    rest: tuple[float, float] = 0.0, 0.0
+    """The other busy cells' rate and power, for the price of a watt."""
     made_for: bytes | None = None
     """Which own users waited when the numbers below were made. For others the BS must estimate its own."""
     lam: float = 1.0
@@ -79,10 +81,10 @@ class FromCoordinator:
         if isinstance(news, m.NewParameters):
             served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self._network.own[self._bs]]
             power_w = spread(news.power_w, np.flatnonzero(served), len(served))
-            return Told(spread(news.beta, news.users, users), served.tobytes(), news.lam, power_w)
+            return Told(spread(news.beta, news.users, users), made_for=served.tobytes(), lam=news.lam, power_w=power_w)
         before = self._nothing if news.anew or self._lapsed or self._news is None else self._news
         beta = before.beta.copy()
         beta[news.gone] = 0
         if news.users is not None:
             beta[news.users] = news.beta
-        return replace(before, beta=beta)
+        return Told(beta, (news.rest_rate, news.rest_w) if news.rest_w else before.rest)

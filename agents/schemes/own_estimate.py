@@ -70,10 +70,8 @@ class PriceEstimator:
         network, bs = self._network.muted_to(np.full(self._network.cells, active)), self._bs
         statistics = self._statistics.on_first(active, active)
         csi = LocalCsi(coloured([statistics], self._white)[0], network.own[bs], statistics.reported_errors)
-        idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
-        snr, weights = network.antennas * statistics.gains[csi.own], network.weights[csi.own]
-        alone = _price_alone(snr, weights, idle_w, network.max_power_w[bs])
-        rounds = partial(_rounds, network, bs, csi, alone, _neighbours_over_own(network, bs, statistics.gains, alone))
+        correction = network_over_own_efficiency(network, bs, statistics.gains)
+        rounds = partial(_rounds, network, bs, csi, _own_price_alone(network, bs, statistics.gains), correction)
         estimates = [each for price in _FIRST_PRICES for each in rounds(price)[_FIRST_KEPT:]]
         return max(estimates, key=lambda estimate: (estimate.min_rates_met, estimate.rate / estimate.consumed_w))
 
@@ -120,8 +118,13 @@ def _rounds(
     return estimates
 
 
-def _neighbours_over_own(network: Network, bs: int, gains: Floats, own_price: float) -> float:
-    """The network's EE over this cell's. A cell whose users are all far should not take the others to be as poor."""
+def _own_price_alone(network: Network, bs: int, gains: Floats) -> float:
+    own, idle_w = network.own[bs], float(network.idle_power_w[bs] / network.inefficiency[bs])
+    return _price_alone(network.antennas * gains[own], network.weights[own], idle_w, network.max_power_w[bs])
+
+
+def network_over_own_efficiency(network: Network, bs: int, gains: Floats) -> float:
+    """A cell whose users are all far should not take the others to be as poor."""
     foreign = np.flatnonzero((network.serving != bs) & (gains > 0))
     nearest = foreign[np.argsort(-gains[foreign])[: 2 * network.users[bs]]]
     if not len(nearest):
@@ -130,7 +133,7 @@ def _neighbours_over_own(network: Network, bs: int, gains: Floats, own_price: fl
     idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
     snr = network.antennas * _SERVING_ADVANTAGE * gains[nearest]
     theirs = _price_alone(snr, network.weights[nearest], cells * idle_w, cells * network.max_power_w[bs])
-    return float(np.clip(theirs / own_price, *_MOST_CORRECTION) ** _TRUST)
+    return float(np.clip(theirs / _own_price_alone(network, bs, gains), *_MOST_CORRECTION) ** _TRUST)
 
 
 def _price_alone(snr: Floats, weights: Floats, idle_w: float, limit_w: float) -> float:

@@ -7,19 +7,51 @@ from ...common.algebra.local_search import CellPrices, Refinement, refine
 from ...common.arrays import Floats, norm2
 from .side import AgentSide
 
+Rest = tuple[float, float]
+"""The other busy cells' weighted rate in nat, and the power that they draw, over this BS's ζ."""
+NO_REST = 0.0, 0.0
 
-def own_prices(side: AgentSide, csi: LocalCsi, foreign_beta: Floats) -> CellPrices:
-    """From the interference that the own users report. foreign_beta: (user,), the price on each foreign user."""
-    slots, network, objective, limit_w = side.slots, side.network, side.scenario.objective, side.limit_w
-    weights, noise, waiting = slots.weights, 1 + slots.interference, np.count_nonzero(slots.waiting)
-    fixed_w = objective.busy_w(network)[side.bs] + objective.latency_cost_w * waiting
-    fixed_w = float(fixed_w / network.inefficiency[side.bs])
-    # The search finds the price of a watt itself, and needs it here only roughly.
-    power_w = min(fixed_w / 4, limit_w)
-    price = float(np.log1p(norm2(csi.own_h[0]) / noise * (power_w / waiting)) @ weights) / (power_w + fixed_w)
+
+def own_prices(
+    side: AgentSide, csi: LocalCsi, foreign_beta: Floats, rest: Rest = NO_REST, interference: Floats | None = None
+) -> CellPrices:
+    """foreign_beta: (user,), the price on each foreign user. The interference is by default what the users report.
+
+    A watt is priced at the EE of this cell and the rest together. A cell whose own EE is lower then sends less, or
+    nothing. So that none of its users starves, it leaves the rest out once one of them has waited long.
+    """
+    slots, bands, (rest_rate, rest_w) = side.slots, side.network.bands, rest
+    interference = slots.interference if interference is None else interference
+    weights, noise, (fixed_w, power_w) = slots.weights, 1 + interference, fixed_and_radiated_w(side)
+    # The search finds the price itself, and needs it here only roughly.
+    snr = norm2(csi.own_h[:: bands.count]) / noise * (power_w / np.count_nonzero(slots.waiting))
+    rates = np.log1p(snr) @ weights
+    rate = float(rates[0]) if len(rates) == 1 else bands.for_each_row(rates)
+    if side.scenario.power_price == "cell" or (slots.waited_long and rate * rest_w < rest_rate * (power_w + fixed_w)):
+        rest_rate, rest_w = NO_REST
+    price = (rate + rest_rate) / (power_w + fixed_w + rest_w)
     beta = foreign_beta.copy()
     beta[side.own] = weights / noise
-    return CellPrices(beta, slots.interference, price, max(price, float(weights.sum()) / limit_w, 1e-30), 0.0, fixed_w)
+    lam = np.maximum(price, max(float(weights.sum()) / side.limit_w, 1e-30))
+    return CellPrices(beta, interference, price, lam, rest_rate, fixed_w + rest_w)
+
+
+def at_chosen_power_price(side: AgentSide, csi: LocalCsi, plan: CellPrices) -> CellPrices:
+    """A plan prices a watt at the network's EE. With the cell's price, only what it says of interference holds."""
+    if side.scenario.power_price == "network" or not side.network.users[side.bs]:
+        return plan
+    return own_prices(side, csi, plan.beta, interference=plan.interference)
+
+
+def fixed_and_radiated_w(side: AgentSide) -> tuple[float, float]:
+    """What the objective charges this BS beside its amplifier, over ζ; and about what it is then best to radiate."""
+    network, objective, slots = side.network, side.scenario.objective, side.slots
+    if slots.full_buffer:
+        fixed_w = float(network.idle_power_w[side.bs])
+    else:
+        fixed_w = float(objective.busy_w(network)[side.bs] + objective.latency_cost_w * np.count_nonzero(slots.waiting))
+    fixed_w /= float(network.inefficiency[side.bs])
+    return fixed_w, min(fixed_w / 4, side.limit_w)
 
 
 def local_search(

@@ -8,7 +8,7 @@ from ...common.arrays import Complexes
 from ...common.drop import Drop
 from ...common.wire import messages as m
 from .from_coordinator import FromCoordinator, Told
-from .own_prices import local_search, own_prices
+from .own_prices import at_chosen_power_price, local_search, own_prices
 from .side import AgentSide, Aside
 
 
@@ -35,7 +35,9 @@ class Refined(AgentSide):
             m.expect_price("lam", message.lam)
             self._take(message)
             numbers = message.interference, message.power_price, message.lam, message.rest_rate, message.rest_w
-            self._prices.plan = Told(beta, everyone, cell_prices=CellPrices(beta, *numbers))
+            own_w = float(self.network.idle_power_w[self.bs] / self.network.inefficiency[self.bs])
+            rest = message.rest_rate, max(message.rest_w - own_w, 0)
+            self._prices.plan = Told(beta, rest, everyone, cell_prices=CellPrices(beta, *numbers))
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
@@ -45,4 +47,6 @@ class Refined(AgentSide):
     def _cell_prices(self, csi: LocalCsi) -> CellPrices | None:
         if (told := self._prices.current()) is None:
             return None
-        return told.cell_prices if told.made_for == self.slots.waiting.tobytes() else own_prices(self, csi, told.beta)
+        if told.cell_prices is None or told.made_for != self.slots.waiting.tobytes():
+            return own_prices(self, csi, told.beta, told.rest)
+        return at_chosen_power_price(self, csi, told.cell_prices)

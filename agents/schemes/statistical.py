@@ -34,7 +34,7 @@ class Statistical(AgentSide):
             m.expect_levels("power_w", message.power_w, len(everyone))
             m.expect_price("lam", message.lam)
             self._take(message)
-            self._prices.plan = Told(beta, everyone, message.lam, message.power_w)
+            self._prices.plan = Told(beta, made_for=everyone, lam=message.lam, power_w=message.power_w)
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:

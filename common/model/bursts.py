@@ -16,6 +16,8 @@ from .network import Network
 REFRESH_MS = 50.0
 """While users wait, the coordinator solves again this often, since their weights have moved."""
 _DOUBLING_MS, _MOST_URGENT = 100.0, 20.0
+LONG_WAIT_MS = (_MOST_URGENT - 1) * _DOUBLING_MS
+"""From here on a user's weight rises no further."""
 _LEAST_SHARE = 1e-3
 """Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
 
@@ -47,9 +49,10 @@ class Objective:
         busy: Floats = np.maximum(network.idle_power_w - self.lightest_sleep_w, _LEAST_SHARE * network.idle_power_w)
         return busy
 
-    def fixed_w(self, network: Network, users: Ints) -> float:
-        """All that counts against these waiting users' rates but the amplifiers."""
-        return float(self.busy_w(network)[np.unique(network.serving[users])].sum()) + self.latency_cost_w * len(users)
+    def fixed_w(self, network: Network, users: Ints) -> Floats:
+        """(bs,): all that counts against these waiting users' rates but the amplifiers."""
+        waiting = np.bincount(network.serving[users], minlength=network.cells)
+        return self.busy_w(network) * (waiting > 0) + self.latency_cost_w * waiting
 
     def all_waiting(self, network: Network) -> Network:
         """The network whose EE is this objective while every user waits."""

@@ -138,6 +138,7 @@ class Scenario:
     max_passes: Annotated[int, Ge(1), Le(10**7)] = 10_000
     tolerance: Annotated[float, Ge(1e-15), Le(0.1)] = 1e-7
     local_passes: Annotated[int, Ge(1), Le(10**4)] = 4
+    power_price: Literal["network", "cell"] = "network"
     rounds: Annotated[int, Ge(0), Le(10**4)] = 3
     search_effort: Annotated[int, Ge(0), Le(10**5)] = 12
     wire_precision: Precision = "float64"

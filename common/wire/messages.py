@@ -293,6 +293,8 @@ class NewPrices(Message):
     users: Ints | None = added(None)
     beta: Floats | None = added(None)
     anew: bool = added(False)
+    rest_rate: float = added(0.0)
+    rest_w: float = added(0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ class WaitingPlan:
     """(bs,). A BS with no waiting user has the price of a watt at this EE."""
     leakage_cost: Floats
     """(bs,): what each pays at these β, in weighted nat, for what it puts on the users of other cells."""
+    rate: Floats
+    """(bs,): that of its own users, in weighted nat."""
     efficiency: float
     """The predicted EE, in bit/J."""
 
@@ -50,7 +52,9 @@ class WaitingPlanner:
         whole, users = self._network, np.asarray(users, dtype=int)
         if not len(users):
             self._last, nobody = None, np.zeros(0)
-            return WaitingPlan(nobody, nobody, nobody, nobody, self._prices(0.0), np.zeros(whole.cells), 0.0)
+            return WaitingPlan(
+                nobody, nobody, nobody, nobody, self._prices(0.0), np.zeros(whole.cells), np.zeros(whole.cells), 0.0
+            )
         serving = whole.serving[users]
         network, stations = whole.of_waiting(users, weights, max(fixed_w, _LEAST_FIXED_W))
         optimiser = fastest_optimiser(network, self._reports_on(stations, users), self._max_passes)
@@ -64,8 +68,9 @@ class WaitingPlanner:
         lam = self._prices(efficiency)
         lam[stations] = point.lam
         leakage_cost = summed_at(serving, point.power_w * (foreign @ point.beta), whole.cells)
+        rate = summed_at(serving, weights * np.log1p(point.sinr), whole.cells)
         return WaitingPlan(
-            point.beta, point.power_w, point.sinr, point.power_w @ foreign, lam, leakage_cost, efficiency
+            point.beta, point.power_w, point.sinr, point.power_w @ foreign, lam, leakage_cost, rate, efficiency
         )
 
     def _prices(self, efficiency: float) -> Floats:

@@ -112,4 +112,5 @@ class BuiltIn(CoordinatorSide):
     def _waiting_network(self, users: Ints, row: int) -> Network:
         """Of these waiting users and their BSs, whose EE is the objective in the slot of this row."""
         weights = self.activity.weights(self.network.bands.slot_of(row) * self.scenario.slot_ms)
-        return self.in_use.of_waiting(users, weights[users], self.scenario.objective.fixed_w(self.in_use, users))[0]
+        fixed_w = float(self.scenario.objective.fixed_w(self.in_use, users).sum())
+        return self.in_use.of_waiting(users, weights[users], fixed_w)[0]

@@ -13,6 +13,7 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.drop import Drop
 from ...common.model.bursts import REFRESH_MS
 from ...common.wire import messages as m
+from ..large_system.links import summed_at
 from ..large_system.muting import muted
 from ..large_system.waiting import WaitingPlan, WaitingPlanner
 from .built_in import BuiltIn, Problem
@@ -29,6 +30,8 @@ class Solved:
     plan: WaitingPlan
     users: Ints
     """Their numbers in the whole network."""
+    drawn_w: Floats
+    """(bs,): what the objective charges each BS of the plan."""
     epoch: int
     place: int
     """The BS's, among those of the plan."""
@@ -45,6 +48,8 @@ class LongTerm(BuiltIn):
     def __init__(self, drop: Drop) -> None:
         super().__init__(drop)
         self._planner: WaitingPlanner | None = None
+        self._as_set_network = self.network
+        """The whole network, with the antennas and the prices of power that the planner has."""
         self._settings: dict[int, m.Setting] = {}
         """What policies have chosen for their BSs."""
         self._stale: set[int] = set()
@@ -94,16 +99,19 @@ class LongTerm(BuiltIn):
         if self._planner is None:
             as_set = self._as_set(problem)
             self._planner = WaitingPlanner(as_set.network, as_set.statistics, self.scenario.max_passes)
-            self._whole = as_set.network if problem.complete else self.in_use
+            self._as_set_network = as_set.network if problem.complete else self.in_use
             self._gains = np.array([each.to_all(len(problem.users)).gains for each in problem.statistics])
         places = np.flatnonzero(waiting[problem.users])
         users, serving = problem.users[places], problem.network.serving[places]
-        plan = self._planner.solve(places, weights[users], self.scenario.objective.fixed_w(self._whole, users))
+        whole, stations = self._as_set_network, [to.bs for to in problem.recipients]
+        fixed_w = self.scenario.objective.fixed_w(whole, users)[stations]
+        plan = self._planner.solve(places, weights[users], float(fixed_w.sum()))
+        drawn_w = fixed_w + whole.inefficiency[stations] * summed_at(serving, plan.power_w, len(stations))
         for place in np.unique(serving).tolist():
             if has_queues[bs := problem.recipients[place].bs]:
                 own = serving == place
                 cost = plan.beta * self._gains[place, places] * plan.power_w[own].sum()
-                solved = Solved(plan, users, epoch, place, own, cost > _LEAST_COST * weights[users])
+                solved = Solved(plan, users, drawn_w, epoch, place, own, cost > _LEAST_COST * weights[users])
                 if (news := self._news(bs, solved, anew=bs not in self._informed)) is not None:
                     outcome.messages.append((bs, news))
                 self._informed.add(bs)

@@ -17,6 +17,8 @@ _MOST_CHECKED_VALUES = 2**15
 """On a network with more coefficients than this, samples cost much and the equivalents need no check."""
 _PRICE_STEP = 3.0
 """A foreign user's price is sent again when it has moved by this factor."""
+_POWER_PRICE_STEP = 1.5
+"""The rest of the network is sent again when a BS's price of a watt would be off by this factor."""
 
 
 class Refined(LongTerm):
@@ -26,6 +28,7 @@ class Refined(LongTerm):
         self._point: Iterate | None = None
         self._told: dict[int, Floats] = {}
         """The price (user,) that each BS has for each user."""
+        self._told_rest: dict[int, tuple[float, float]] = {}
 
     def _plan(self, problem: Problem) -> Outcome:
         network, statistics = problem.network, problem.statistics
@@ -62,14 +65,29 @@ class Refined(LongTerm):
 
     def _news(self, bs: int, solved: Solved, *, anew: bool) -> m.Message | None:
         if anew:
-            self._told[bs] = np.zeros(self.network.total_users)
+            self._told[bs], self._told_rest[bs] = np.zeros(self.network.total_users), (0.0, 0.0)
         told, prices = self._told[bs], solved.plan.beta
         still = np.zeros(len(told), dtype=bool)
         still[solved.users] = True
         gone, before = np.flatnonzero((told > 0) & ~still), told[solved.users]
         news = ~solved.own & (solved.matters | (before > 0)) & moved(prices, before, _PRICE_STEP)
         told[gone], told[solved.users[news]] = 0, prices[news]
-        if not (anew or len(gone) or news.any()):
+        rest = self._new_rest(bs, solved) if self.scenario.power_price == "network" else ()
+        if not (anew or len(gone) or news.any() or rest):
             return None
         users, beta = (user_numbers(solved.users[news]), prices[news]) if news.any() else (None, None)
-        return m.NewPrices(solved.epoch, user_numbers(gone), users, beta, anew)
+        return m.NewPrices(solved.epoch, user_numbers(gone), users, beta, anew, *rest)
+
+    def _new_rest(self, bs: int, solved: Solved) -> tuple[float, float] | tuple[()]:
+        """The other busy cells' rate and power, unless those that the BS has give it much the same price of a watt."""
+        rate, drawn_w, (told_rate, told_w) = solved.plan.rate, solved.drawn_w, self._told_rest[bs]
+        own_rate, own_w = (
+            float(rate[solved.place] - solved.plan.leakage_cost[solved.place]),
+            float(drawn_w[solved.place]),
+        )
+        rest_rate, rest_w = max(float(rate.sum()) - own_rate, 0), max(float(drawn_w.sum()) - own_w, 1e-30)
+        price, told_price = (own_rate + rest_rate) / (own_w + rest_w), (own_rate + told_rate) / (own_w + told_w)
+        if price / _POWER_PRICE_STEP <= told_price <= price * _POWER_PRICE_STEP:
+            return ()
+        self._told_rest[bs] = rest_rate, rest_w
+        return rest_rate, rest_w / float(self._as_set_network.inefficiency[bs])

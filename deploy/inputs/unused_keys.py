@@ -11,6 +11,7 @@ _READERS = {
     "search_effort": ("searched",),
     "conventional_variant": ("conventional",),
     "tolerance": ("conventional", "searched", "wmmse"),
+    "power_price": ("refined", "priced", "uncoordinated"),
     "local_passes": ("refined", "priced", "uncoordinated"),
 }
 """The keys that only these built-in schemes read."""

@@ -12,7 +12,7 @@ PINNED = json.loads((Path(__file__).parent / "pinned.json").read_text())
 
 @pytest.mark.parametrize("case", CASES)
 def test_every_scheme_gives_its_pinned_figures_and_bytes(case):
-    for name, (ee, power_w, sent) in measured(case).items():
+    for name, (ee, power_w, sent) in measured(case, power_price="cell" if "ftp3" in case else "network").items():
         assert [ee, power_w] == pytest.approx(PINNED[case][name][:2], rel=1e-4), name
         # With traffic, `priced` now also gets the news of `refined`, from which its rounds start.
         more = 0.08 if name == "priced" and "ftp3" in case else 0
