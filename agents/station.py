@@ -73,7 +73,11 @@ class Station:
 
     def who_waits(self) -> list[m.Message]:
         slots = self.side.slots
-        return [m.Waiting(np.packbits(slots.waiting))] if self.side.tells_waiting and slots.followed else []
+        return (
+            [m.Waiting(np.packbits(slots.waiting), slots.full_buffer)]
+            if self.side.tells_waiting and slots.followed
+            else []
+        )
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
         return self.side.offer(self._muting.on_active(aged_csi))

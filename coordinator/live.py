@@ -52,6 +52,7 @@ class LiveCoordinator:
     def joined(self, bs: int, hello: m.Hello) -> None:
         self._members.add(bs)
         self._attendance.joined(bs)
+        self._side.joined(bs, hello)
         # Epochs go on rising over a restart, with no state on disk.
         self._side.epoch = max(self._side.epoch, min(hello.epoch, 2**61))
 

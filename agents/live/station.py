@@ -87,7 +87,7 @@ class LiveStation:
             coordinator,
             COORDINATOR,
             key,
-            lambda: replace(self.hello, epoch=self._side.epoch),
+            lambda: replace(self.hello, epoch=self._side.epoch, as_planned=True),
             self.ping,
             self._on_message,
             scenario.wire_precision,

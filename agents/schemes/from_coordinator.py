@@ -14,7 +14,7 @@ from ...common.wire import messages as m
 from ..slots import Slots
 from .delay import Delay
 
-News = m.NewParameters | m.NewPrices
+News = m.NewParameters | m.NewPrices | m.AsPlanned
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,13 @@ class Told:
     lam: float = 1.0
     power_w: Floats = field(default_factory=lambda: np.zeros(0))
     cell_prices: CellPrices | None = None
+
+    def scaled(self, factor: float) -> "Told":
+        """The same prices for weights that are all so many times larger."""
+        prices, (rest_rate, rest_w) = self.cell_prices and self.cell_prices.scaled(factor), self.rest
+        return Told(
+            factor * self.beta, (factor * rest_rate, rest_w), self.made_for, factor * self.lam, self.power_w, prices
+        )
 
 
 class FromCoordinator:
@@ -53,7 +60,7 @@ class FromCoordinator:
             self._news, self._lapsed = self._amended(news), False
         if self._lapsed and slots.followed and slots.first - slots.busy_from <= self._patience_slots:
             return self._nothing
-        return self._news or self.plan or self._nothing
+        return self._news or (self.plan and self.plan.scaled(slots.urgency)) or self._nothing
 
     def waiting_changed(self) -> None:
         if self._slots.full_buffer:
@@ -65,18 +72,22 @@ class FromCoordinator:
 
     def receive(self, news: News) -> None:
         users = self._network.total_users
-        if news.users is not None:
+        if not isinstance(news, m.AsPlanned) and news.users is not None:
             m.expect_users("users", news.users, users)
             m.expect_levels("beta", np.asarray(news.beta), len(news.users))
         if isinstance(news, m.NewPrices):
             m.expect_users("gone", news.gone, users)
-        else:
+        elif isinstance(news, m.NewParameters):
             m.expect_levels("power_w", news.power_w, int((self._network.serving[news.users] == self._bs).sum()))
             m.expect_price("lam", news.lam)
-        if self._slots.busy and not self._slots.full_buffer:
+        if isinstance(news, m.AsPlanned) and self._slots.first == 0:
+            self._news, self._lapsed = None, False  # The plan for a drop's first slot comes before it, as always.
+        elif self._slots.busy and not self._slots.full_buffer:
             self._on_the_way.add(self._slots.first, news)
 
-    def _amended(self, news: News) -> Told:
+    def _amended(self, news: News) -> Told | None:
+        if isinstance(news, m.AsPlanned):
+            return None
         users = self._network.total_users
         if isinstance(news, m.NewParameters):
             served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self._network.own[self._bs]]

@@ -24,7 +24,7 @@ class Refined(AgentSide):
             self._prices.waiting_changed()
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        if isinstance(message, m.NewPrices):
+        if isinstance(message, m.NewPrices | m.AsPlanned):
             self._prices.receive(message)
             self.epoch = message.epoch
         elif not isinstance(message, m.Prices):

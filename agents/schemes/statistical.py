@@ -24,7 +24,7 @@ class Statistical(AgentSide):
             self._prices.waiting_changed()
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        if isinstance(message, m.NewParameters):
+        if isinstance(message, m.NewParameters | m.AsPlanned):
             self._prices.receive(message)
             self.epoch = message.epoch
         elif not isinstance(message, m.Parameters):

@@ -1,7 +1,9 @@
 """`uncoordinated`: the local search of `refined`, on prices that the BS estimates, and adjusts in each slot."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices
 from ...common.arrays import TINY, Complexes, Floats
 from ...common.drop import Drop
+from ...common.model.bursts import alike, urgency
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from .own_estimate import PriceEstimator, network_over_own_efficiency
@@ -32,26 +35,27 @@ class Uncoordinated(AgentSide):
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
-        self._plan: CellPrices | None = None
-        """For when everyone waits."""
-        self._heard, self._summed_log = 0, 0.0
-        self._slots_waited = np.zeros(len(self.slots.waiting))
-        self._busy_slots, self._first = 0, 0 if drop.starts_idle else None
-        self._gains: Floats = np.zeros(len(self.slots.waiting))
+        self._plan: Callable[[int], CellPrices] | None = None
+        """For when everyone waits, by the number of active antennas."""
+        self._gains: Floats = np.zeros(self.network.total_users)
         self._advantage = 0.0
-        """The network's EE over this cell's, which is 0 until there are statistics."""
+        """The network's EE over this cell's."""
+        self._heard, self._summed_log = 0, 0.0
+        self._first = 0 if drop.starts_idle else None
+        """The first slot with queues. The next three count from there."""
+        self._elapsed = self._busy_slots = 0
+        self._slots_waited = np.zeros(len(self.slots.waiting))
 
     def report(self, statistics: Statistics) -> list[m.Message]:
-        if self.network.users[self.bs] and not self.drop.starts_idle:
-            with self.aside():
-                estimate = PriceEstimator(self.scenario.network, self.bs, statistics).estimate(self.network.antennas)
-            self._plan = estimate.cell_prices
         if self.network.users[self.bs]:
-            network = self.scenario.objective.all_waiting(self.network)
-            self._gains, self._advantage = (
-                statistics.gains[self.own],
-                network_over_own_efficiency(network, self.bs, statistics.gains),
-            )
+            network, active = self.scenario.planning_network(self.scenario.network), self.network.antennas
+            plan = cache(lambda active: PriceEstimator(network, self.bs, statistics).estimate(active).cell_prices)
+            if not self.drop.starts_idle:  # With traffic it is seldom needed.
+                with self.aside():
+                    plan(active)
+            self._plan, self._gains = plan, statistics.gains
+            waiting = self.scenario.objective.all_waiting(self.network)
+            self._advantage = network_over_own_efficiency(waiting, self.bs, statistics.gains)
         self.state = "ok"
         return []
 
@@ -61,17 +65,30 @@ class Uncoordinated(AgentSide):
         self._summed_log += float(np.log1p(feedback.interference).mean())
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if not self.slots.full_buffer:
-            self._first = self.slots.first if self._first is None else min(self._first, self.slots.first)
-            self._elapsed, self._busy_slots = self.slots.first - self._first + 1, self._busy_slots + 1
-            self._slots_waited += self.slots.waiting
-            return local_search(self, csi, own_prices(self, csi, self._foreign_prices(), self._rest())).beams
+        slots = self.slots
+        if not slots.full_buffer:
+            self._first = slots.first if self._first is None else min(self._first, slots.first)
+            self._elapsed, self._busy_slots = slots.first - self._first + 1, self._busy_slots + 1
+            self._slots_waited += slots.waiting
+            if not self._everyone_waits(csi):
+                return local_search(self, csi, own_prices(self, csi, self._foreign_prices(), self._rest())).beams
         if self._plan is None:
             return self.safe_beams(csi)
-        prices = replace(self._plan, interference=_MORE_INTERFERENCE * self._plan.interference)
-        prices = at_chosen_power_price(self, csi, prices)
+        plan = self._plan(self.network.antennas).scaled(slots.urgency)
+        prices = at_chosen_power_price(self, csi, replace(plan, interference=_MORE_INTERFERENCE * plan.interference))
         first = local_search(self, csi, prices, min(self.scenario.local_passes, _FIRST_PASSES))
         return local_search(self, csi, self._for_this_slot(prices, received_power(csi, first.beams)[1])).beams
+
+    def _everyone_waits(self, csi: LocalCsi) -> bool:
+        """Whether the plan fits. With periodic sounding, the BS can only tell that its own queues hardly run dry."""
+        slots, scenario = self.slots, self.scenario
+        if not (slots.waiting.all() and self._plan and scenario.plan_fits_queues and alike(urgency(slots.waited_ms))):
+            return False
+        if self.network.inefficiency[self.bs] != scenario.network.inefficiency[self.bs]:
+            return False  # A policy has set another price of power.
+        if scenario.sounding == "on_demand":
+            return bool(csi.h[0, self._gains > 0].any(axis=1).all())
+        return slots.waited_long or 2 * float(self._slots_waited.min()) > self._elapsed
 
     def _foreign_prices(self) -> Floats:
         """(user,). With sounding on demand, the CSI of idle users is zero. Otherwise all get a small price."""
@@ -90,7 +107,7 @@ class Uncoordinated(AgentSide):
             (network.cells - 1) * self._busy_slots / self._elapsed * (self._advantage > 0),
             np.count_nonzero(slots.waiting),
         )
-        snr = self._gains * (network.antennas * power_w / waiting) / (1 + slots.interference)
+        snr = self._gains[self.own] * (network.antennas * power_w / waiting) / (1 + slots.interference)
         rate = float(np.log1p(snr) @ network.weights[self.own]) * waiting / len(snr)
         return others * self._advantage * slots.urgency * rate, others * (fixed_w + power_w)
 
@@ -104,7 +121,7 @@ class Uncoordinated(AgentSide):
         So a foreign user whom this slot's beams all but miss gets dearer, and one whom they hit gets cheaper. At a
         high SINR the price is w/(noise + interference), which gives the form. `leaked` is (slot, user).
         """
-        weights = self.network.weights
+        weights = self.slots.urgency * self.network.weights
         unharmed = np.clip(weights, prices.beta, _MOST_RISE * prices.beta)
         beta = unharmed / (1 + leaked * (_FALL * unharmed / (weights + TINY)))
         beta[:, self.own] = prices.beta[self.own]

@@ -50,6 +50,14 @@ class CellPrices:
     rest_w: Any = 0.0
     """All power drawn but for this BS's radiation, over ζ. Zero means unknown, and then the price stays fixed."""
 
+    def scaled(self, factor: float) -> "CellPrices":
+        """The same prices for weights that are all so many times larger."""
+        if factor == 1:
+            return self
+        return replace(
+            self, **{name: factor * getattr(self, name) for name in ("beta", "power_price", "lam", "rest_rate")}
+        )
+
     def rest(self, subbands: int) -> tuple[Any, Any]:
         """The rest's rate and power, with the slot's other subbands at the expected EE.
 

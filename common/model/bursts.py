@@ -18,6 +18,7 @@ REFRESH_MS = 50.0
 _DOUBLING_MS, _MOST_URGENT = 100.0, 20.0
 LONG_WAIT_MS = (_MOST_URGENT - 1) * _DOUBLING_MS
 """From here on a user's weight rises no further."""
+_ALIKE = 1.5
 _LEAST_SHARE = 1e-3
 """Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
 
@@ -27,6 +28,11 @@ def urgency(waited_ms: Any) -> Floats:
     backlog would starve new users."""
     factor: Floats = np.minimum(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
     return factor
+
+
+def alike(urgencies: Floats) -> bool:
+    """These users have waited about equally long, so a plan for their plain weights still fits them."""
+    return not len(urgencies) or bool(urgencies.max() <= _ALIKE * urgencies.min())
 
 
 @dataclass(frozen=True, eq=False)

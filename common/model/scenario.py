@@ -252,6 +252,11 @@ class Scenario:
         """The network that a choice for a whole drop is made on. With traffic it has the objective's fixed power."""
         return self.objective.all_waiting(network) if self.bursty else network
 
+    @property
+    def plan_fits_queues(self) -> bool:
+        """A plan has the objective of users who wait. Only a live agent can have queues where that is not so."""
+        return self.bursty or not (self.latency_cost_w or self.sleep_states)
+
     @cached_property
     def network(self) -> Network:
         # Links with directions of their own can be told apart on one pilot.

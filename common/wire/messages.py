@@ -61,6 +61,7 @@ class Hello(Message):
     pilots: int = added(0)
     muting: bool = added(False)
     files: str = added("")
+    as_planned: bool = added(False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -273,6 +274,7 @@ class Reply(Message):
 class Waiting(Message):
     CODE, PLANE = 48, BACKHAUL
     users: Ints
+    full_buffer: bool = added(False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,6 +303,12 @@ class NewPrices(Message):
 class WaitingList(Message):
     CODE, PLANE = 51, BACKHAUL
     users: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class AsPlanned(Message):
+    CODE, PLANE = 52, BACKHAUL
+    epoch: int
 
 
 @dataclass(frozen=True, eq=False)

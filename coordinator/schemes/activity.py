@@ -24,7 +24,11 @@ class Activity:
     def receive(self, bs: int, message: m.Waiting) -> None:
         users = self._network.users[bs]
         m.expect_shape("users", message.users, -(-users // 8))
-        self._set(bs, np.unpackbits(message.users.astype(np.uint8), count=users).astype(bool), has_queues=True)
+        self._set(
+            bs,
+            np.unpackbits(message.users.astype(np.uint8), count=users).astype(bool),
+            has_queues=not message.full_buffer,
+        )
 
     def forget(self, bs: int) -> None:
         self._set(bs, np.ones(self._network.users[bs], dtype=bool), has_queues=False)
@@ -40,10 +44,11 @@ class Activity:
         queued: Bools = self.waiting & self.has_queues[self._network.serving]
         return queued
 
-    def weights(self, now_ms: float) -> Floats:
-        """(user,). A wait counts from the first such call that finds it, and a full buffer is no wait that grows."""
+    def urgencies(self, now_ms: float) -> Floats:
+        """(user,): the factors on the weights. A wait counts from the first such call that finds it, and a full buffer
+        is no wait that grows."""
         self._since_ms[self.queued & np.isnan(self._since_ms)] = now_ms
-        return self._network.weights * urgency(np.fmax(now_ms - self._since_ms, 0))
+        return urgency(np.fmax(now_ms - self._since_ms, 0))
 
     def lists(self) -> list[tuple[int, m.Message]]:
         """For a scheme that exchanges something in every slot: tells each busy BS of a change in who waits."""

@@ -35,8 +35,8 @@ class Recipient:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One epoch's network, which has only the BSs that are present, on their active antennas. The lists run over
-    those BSs."""
+    """One epoch's network, which has only the BSs that are present, on their active antennas. Its EE is the objective
+    while everyone waits. The lists run over those BSs."""
 
     network: Network
     users: Ints
@@ -79,11 +79,12 @@ class BuiltIn(CoordinatorSide):
             return None
         warm, self._solved = reports.keys() == self._solved.keys(), reports
         self.epoch += 1
+        self.activity.changed |= self.drop.live  # so that any news follow the new statistics
         return partial(self._on_reports, reports, self.epoch, warm)
 
     def _on_reports(self, reports: dict[int, Report], epoch: int, warm: bool) -> Outcome:
         stations = list(reports)
-        network, users = self.network.only(stations)
+        network, users = self.scenario.planning_network(self.network).only(stations)
         places = np.full(self.network.total_users, -1)
         places[users] = np.arange(len(users))
         complete = network.cells == self.network.cells
@@ -100,7 +101,7 @@ class BuiltIn(CoordinatorSide):
     def _choose_antennas(self, network: Network, statistics: list[Statistics], stations: list[int]) -> Ints:
         chosen_before = self.problem is not None and {to.bs for to in self.problem.recipients} >= set(stations)
         earlier = self.in_use.active[stations] if chosen_before else None
-        return choose_antennas(self.scenario.planning_network(network), statistics, earlier)
+        return choose_antennas(network, statistics, earlier)
 
     def _answer_reports(self, problem: Problem) -> Outcome:
         """With no more than the number of antennas."""
@@ -111,6 +112,8 @@ class BuiltIn(CoordinatorSide):
 
     def _waiting_network(self, users: Ints, row: int) -> Network:
         """Of these waiting users and their BSs, whose EE is the objective in the slot of this row."""
-        weights = self.activity.weights(self.network.bands.slot_of(row) * self.scenario.slot_ms)
+        weights = self.network.weights * self.activity.urgencies(
+            self.network.bands.slot_of(row) * self.scenario.slot_ms
+        )
         fixed_w = float(self.scenario.objective.fixed_w(self.in_use, users).sum())
         return self.in_use.of_waiting(users, weights[users], fixed_w)[0]

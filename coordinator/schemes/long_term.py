@@ -4,14 +4,15 @@ The news come from the paper's optimiser on the waiting users. They go only to b
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.drop import Drop
-from ...common.model.bursts import REFRESH_MS
+from ...common.model.bursts import REFRESH_MS, alike
 from ...common.wire import messages as m
 from ..large_system.links import summed_at
 from ..large_system.muting import muted
@@ -48,14 +49,16 @@ class LongTerm(BuiltIn):
     def __init__(self, drop: Drop) -> None:
         super().__init__(drop)
         self._planner: WaitingPlanner | None = None
-        self._as_set_network = self.network
+        self._as_set = self.network
         """The whole network, with the antennas and the prices of power that the planner has."""
         self._settings: dict[int, m.Setting] = {}
         """What policies have chosen for their BSs."""
         self._stale: set[int] = set()
         """The BSs that have let their news lapse since the last solve, by falling idle or by leaving."""
-        self._informed: set[int] = set()
-        """The BSs that hold all the news that they were sent."""
+        self._told_last: dict[int, Literal["news", "plan"]] = {}
+        self._older: set[int] = set()
+        """The agents of release 1.2.0, which need news even while everyone waits."""
+        self._has_plan = self._plan_holds = False
 
     def _plan(self, problem: Problem) -> Outcome:
         """The answer to each BS's report."""
@@ -76,52 +79,70 @@ class LongTerm(BuiltIn):
     def ready(self, stations: Sequence[int]) -> list[int]:
         return [bs for bs in stations if bs in self._reports]
 
+    def joined(self, bs: int, hello: m.Hello) -> None:
+        (self._older.discard if hello.as_planned else self._older.add)(bs)
+
     def _answer_reports(self, problem: Problem) -> Outcome:
-        self._planner = None
-        return super()._answer_reports(problem) if self.drop.starts_idle else self._plan(problem)
+        """With traffic the plan is seldom needed, so it is made only then."""
+        self._planner, self._has_plan = None, not self.drop.starts_idle
+        return self._plan(problem) if self._has_plan else super()._answer_reports(problem)
 
     def has_news(self, since_ms: float) -> bool:
         activity = self.activity
         if self.problem is None or not activity.has_queues.any():
             return False
-        return activity.changed or (since_ms >= REFRESH_MS and bool(activity.queued.any()))
+        return activity.changed or (since_ms >= REFRESH_MS and not self._plan_holds and bool(activity.queued.any()))
 
     def on_events(self, now_ms: float) -> Work | None:
-        activity, self.epoch = self.activity, self.epoch + 1
-        self._informed -= self._stale
-        self._stale, activity.changed = set(), False
-        state = activity.waiting.copy(), activity.has_queues.copy(), activity.weights(now_ms)
-        return partial(self._follow, *state, self.epoch)
-
-    def _follow(self, waiting: Bools, has_queues: Bools, weights: Floats, epoch: int) -> Outcome:
         assert self.problem is not None
-        problem, outcome = self.problem, Outcome(followed=epoch)
-        if self._planner is None:
-            as_set = self._as_set(problem)
-            self._planner = WaitingPlanner(as_set.network, as_set.statistics, self.scenario.max_passes)
-            self._as_set_network = as_set.network if problem.complete else self.in_use
-            self._gains = np.array([each.to_all(len(problem.users)).gains for each in problem.statistics])
-        places = np.flatnonzero(waiting[problem.users])
-        users, serving = problem.users[places], problem.network.serving[places]
-        whole, stations = self._as_set_network, [to.bs for to in problem.recipients]
-        fixed_w = self.scenario.objective.fixed_w(whole, users)[stations]
-        plan = self._planner.solve(places, weights[users], float(fixed_w.sum()))
-        drawn_w = fixed_w + whole.inefficiency[stations] * summed_at(serving, plan.power_w, len(stations))
-        for place in np.unique(serving).tolist():
-            if has_queues[bs := problem.recipients[place].bs]:
-                own = serving == place
-                cost = plan.beta * self._gains[place, places] * plan.power_w[own].sum()
-                solved = Solved(plan, users, drawn_w, epoch, place, own, cost > _LEAST_COST * weights[users])
-                if (news := self._news(bs, solved, anew=bs not in self._informed)) is not None:
-                    outcome.messages.append((bs, news))
-                self._informed.add(bs)
+        activity, problem, self.epoch = self.activity, self.problem, self.epoch + 1
+        for bs in self._stale:
+            self._told_last.pop(bs, None)
+        self._stale, activity.changed = set(), False
+        urgencies, waiting = activity.urgencies(now_ms), activity.waiting[problem.users]
+        told = {to.bs for to in problem.recipients if activity.has_queues[to.bs]}
+        self._plan_holds = bool(waiting.all()) and alike(urgencies[activity.queued]) and self._plan_fits(told)
+        if self._plan_holds:
+            return partial(self._as_planned, problem, told, self.epoch)
+        return partial(self._for_waiting, problem, np.flatnonzero(waiting), urgencies, told, self.epoch)
+
+    def _plan_fits(self, told: set[int]) -> bool:
+        neutral = all(
+            (each.active, each.price_factor) == (self.network.antennas, 1) for each in self._settings.values()
+        )
+        return neutral and self.scenario.plan_fits_queues and not told & self._older
+
+    def _as_planned(self, problem: Problem, told: set[int], epoch: int) -> Outcome:
+        outcome = Outcome([] if self._has_plan else self._plan(problem).messages, followed=epoch)
+        outcome.messages += [(bs, m.AsPlanned(epoch)) for bs in sorted(told) if self._told_last.get(bs) != "plan"]
+        self._has_plan = True
+        self._told_last |= dict.fromkeys(told, "plan")
         return outcome
 
-    def _as_set(self, problem: Problem) -> Problem:
-        """With the antennas and the prices of power that policies have set."""
-        if not self._settings:
-            return problem
-        told = [self._settings.get(to.bs, m.Setting(self.network.antennas, 1.0)) for to in problem.recipients]
-        network, statistics = muted(problem.network, problem.statistics, np.array([each.active for each in told]))
-        network = network.with_power_priced(np.array([each.price_factor for each in told]))
-        return replace(problem, network=network, statistics=statistics)
+    def _for_waiting(self, problem: Problem, places: Ints, urgencies: Floats, told: set[int], epoch: int) -> Outcome:
+        """`places` are those of the waiting users in the problem."""
+        planner, outcome = self._planner or self._new_planner(problem), Outcome(followed=epoch)
+        users, serving = problem.users[places], problem.network.serving[places]
+        whole, stations = self._as_set, [to.bs for to in problem.recipients]
+        weights, fixed_w = (whole.weights * urgencies)[users], self.scenario.objective.fixed_w(whole, users)[stations]
+        plan = planner.solve(places, weights, float(fixed_w.sum()))
+        drawn_w = fixed_w + whole.inefficiency[stations] * summed_at(serving, plan.power_w, len(stations))
+        for place in np.unique(serving).tolist():
+            if (bs := stations[place]) in told:
+                own = serving == place
+                cost = plan.beta * self._gains[place, places] * plan.power_w[own].sum()
+                solved = Solved(plan, users, drawn_w, epoch, place, own, cost > _LEAST_COST * weights)
+                if (news := self._news(bs, solved, anew=self._told_last.get(bs) != "news")) is not None:
+                    outcome.messages.append((bs, news))
+                self._told_last[bs] = "news"
+        return outcome
+
+    def _new_planner(self, problem: Problem) -> WaitingPlanner:
+        network, statistics, self._as_set = problem.network, problem.statistics, self.in_use
+        if self._settings:
+            told = [self._settings.get(bs, m.Setting(network.antennas, 1.0)) for bs in range(network.cells)]
+            network, statistics = muted(self.network, statistics, np.array([each.active for each in told]))
+            network = self._as_set = network.with_power_priced(np.array([each.price_factor for each in told]))
+        self._gains = np.array([each.to_all(network.total_users).gains for each in statistics])
+        self._planner = WaitingPlanner(network, statistics, self.scenario.max_passes)
+        return self._planner

@@ -90,4 +90,4 @@ class Refined(LongTerm):
         if price / _POWER_PRICE_STEP <= told_price <= price * _POWER_PRICE_STEP:
             return ()
         self._told_rest[bs] = rest_rate, rest_w
-        return rest_rate, rest_w / float(self._as_set_network.inefficiency[bs])
+        return rest_rate, rest_w / float(self._as_set.inefficiency[bs])

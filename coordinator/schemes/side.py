@@ -44,6 +44,9 @@ class CoordinatorSide:
     def receive(self, bs: int, message: m.Message) -> None:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
 
+    def joined(self, bs: int, hello: m.Hello) -> None:
+        """A live agent has come."""
+
     def forget(self, bs: int) -> None:
         """This BS has left."""
 
