@@ -41,6 +41,8 @@ class WaitingPlanner:
     """Made once from the whole network's reports. A solve reads only those of the BSs that have a waiting user."""
 
     def __init__(self, network: Network, statistics: Sequence[Statistics], max_passes: int) -> None:
+        self._statistics = statistics if all(each.covariances is not None for each in statistics) else None
+        """Where every link has its covariance."""
         self._network, self._max_passes = network, max_passes
         self._links = LinkTable(network, [without_directions(each) for each in statistics])
         self._errors = error_gains(self._links)
@@ -80,6 +82,8 @@ class WaitingPlanner:
         """What these BSs have reported of these users, who are numbered anew."""
         links, numbers = self._links, np.full(self._network.total_users, -1)
         numbers[users] = np.arange(len(users))
+        if self._statistics is not None:
+            return [self._statistics[bs].renumbered(numbers) for bs in stations.tolist()]
         ends = numbers[links.users[stations]]
         kept = (ends >= 0) & links.reported[stations]
         ends, gains = ends[kept], links.gains[stations][kept]

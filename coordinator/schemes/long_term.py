@@ -14,6 +14,7 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.drop import Drop
 from ...common.model.bursts import REFRESH_MS, alike
 from ...common.wire import messages as m
+from ..large_system.gain_models import without_directions
 from ..large_system.links import summed_at
 from ..large_system.muting import muted
 from ..large_system.waiting import WaitingPlan, WaitingPlanner
@@ -143,6 +144,8 @@ class LongTerm(BuiltIn):
             told = [self._settings.get(bs, m.Setting(network.antennas, 1.0)) for bs in range(network.cells)]
             network, statistics = muted(self.network, statistics, np.array([each.active for each in told]))
             network = self._as_set = network.with_power_priced(np.array([each.price_factor for each in told]))
+        if self.scenario.statistics == "auto":  # in a service, whose BSs would wait long for a solve on covariances
+            statistics = [without_directions(each) for each in statistics]
         self._gains = np.array([each.to_all(network.total_users).gains for each in statistics])
         self._planner = WaitingPlanner(network, statistics, self.scenario.max_passes)
         return self._planner

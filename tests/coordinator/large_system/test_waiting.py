@@ -9,7 +9,6 @@ from joulebeam.agents.radio.estimation import knowledge_of
 from joulebeam.agents.radio.sources import open_source
 from joulebeam.coordinator.large_system.compiled import fastest_optimiser
 from joulebeam.coordinator.large_system.from_gains import as_reported
-from joulebeam.coordinator.large_system.gain_models import without_directions
 from joulebeam.coordinator.large_system.waiting import WaitingPlanner
 from support.samples import job_for
 
@@ -35,7 +34,7 @@ def smaller(network, statistics, users, weights, fixed_w):
     numbers[users] = np.arange(len(users))
     static_w = np.full(network.cells, fixed_w / network.cells)
     network = replace(network.with_users(users), weights=weights, circuit_power_w=0 * static_w, static_power_w=static_w)
-    return fastest_optimiser(network, [without_directions(each).renumbered(numbers) for each in statistics], 500)
+    return fastest_optimiser(network, [each.renumbered(numbers) for each in statistics], 500)
 
 
 def changes(steps):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.samples import quick_run
+from support.samples import ee, quick_run
 from support.traffic import write_trace
 
 NETWORKS = {
@@ -52,3 +52,10 @@ def test_priced_sends_nothing_of_links_under_the_threshold(here):
 
     # In each round, a BS sends its signal, its radiated power, and what it puts on each waiting user that it reports.
     assert [powers_bytes(each) / (20 * 3 * 3 * 8) for each in (-300, 300)] == [2 + 3, 2 + 1]
+
+
+def test_covariances_serve_also_while_only_some_users_wait(here):
+    keys = {"angular_spread_deg": 5, "drops": 4, "slots": 40}
+    keys |= {"traffic_model": write_trace([(0, user, 10**11) for user in range(8)])}
+    gains, covariances = (ee(quick_run(keys | {"statistics": each}, "statistical")) for each in ("gains", "covariance"))
+    assert covariances["statistical"] > 1.02 * gains["statistical"]
