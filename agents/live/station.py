@@ -109,8 +109,10 @@ class LiveStation:
         if self._failure is not None:
             failure, self._failure = self._failure, None
             raise failure
-        if self._tracker is not None and (latest := self._tracker.add(csi.h, csi.errors)) is not None:
-            self._consider(self._tracker, latest)
+        if (tracker := self._tracker) and (
+            latest := tracker.add(csi.h, csi.errors, queues=turn.queued_bits is not None)
+        ):
+            self._consider(tracker, latest)
         side.slots.followed = connection.connected
         connection.send(station.begin(turn))
         if side.offers:

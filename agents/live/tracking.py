@@ -3,12 +3,13 @@
 import logging
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from ...common.algebra.covariances import ZERO, Covariances
-from ...common.arrays import Complexes, Floats, norm2
+from ...common.arrays import Bools, Complexes, Floats, norm2
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ..radio.running_means import Estimator
@@ -36,11 +37,15 @@ class _Coherence:
         self._products: Complexes = np.zeros(1, dtype=complex)
         self._energy: Floats = np.zeros(1)
 
-    def adding(self, links: Complexes) -> Iterator[None]:
+    def adding(self, links: Complexes, *, gaps: bool) -> Iterator[None]:
         """Adds links (user, slot, antenna) of one subband, step by step."""
         chain = links if self._last is None else np.concatenate([self._last, links], axis=1)
         self._steps, self._last = self._steps + chain.shape[1] - 1, links[:, -1:]
-        earlier, later = chain[:, :-1].reshape(len(chain), -1), chain[:, 1:].reshape(len(chain), -1)
+        earlier, later = chain[:, :-1], chain[:, 1:]
+        if gaps:
+            both = earlier.any(axis=2, keepdims=True) & later.any(axis=2, keepdims=True)
+            earlier, later = earlier * both, later * both
+        earlier, later = earlier.reshape(len(chain), -1), later.reshape(len(chain), -1)
         yield
         self._products = self._products + np.vecdot(earlier, later)
         yield
@@ -84,6 +89,9 @@ class Tracker:
     Where a window spans few coherence times, its estimate is mostly fading. So after the first, windows are
     joined until they have seen enough of it.
 
+    With sounding on demand, a link counts only in the slots in which its user sends a pilot. Its first estimate comes
+    with the window in which it is first heard, and it keeps each until it has been heard for long enough.
+
     Summing a batch at once would make one call many times slower than the others. So each call does one small step of
     the work that waits, and an estimate comes some slots after its window. Only the first comes at once.
     """
@@ -106,13 +114,16 @@ class Tracker:
         self._batches: deque[Iterator[Statistics | None]] = deque()
         self._estimator, self._coherence = Estimator(covariances=self._per_link), _Coherence()
         self._comparison: _Comparison | None = None
-        self._samples, self._first, self._warned = 0.0, True, False
+        self._latest: Statistics | None = None
+        self._samples, self._warned, self._gaps = 0.0, False, scenario.sounding == "on_demand"
 
-    def add(self, csi: Complexes, errors: Covariances = ZERO) -> Statistics | None:
+    def add(self, csi: Complexes, errors: Covariances = ZERO, *, queues: bool = False) -> Statistics | None:
         """Take one slot (subband, user, antenna). Returns the statistics when an estimate is complete.
 
         Where csi is an estimate, those are the channel's: the estimates' with the latest errors added.
+        From the first slot with `queues` on, CSI that is zero means that its user has sent no pilot.
         """
+        self._gaps |= queues
         self._buffer[:, self._buffered : self._buffered + self._subbands] = csi.reshape(-1, *self._shape).swapaxes(0, 1)
         self._buffered += self._subbands
         self._rows += self._subbands
@@ -139,24 +150,29 @@ class Tracker:
         users, _, antennas = batch.shape
         yield None
         parts = min(1 + batch.size * antennas // _STEP_PRODUCTS, users, self._batch_rows)
-        yield from self._estimator.adding(batch, parts)
+        yield from self._estimator.adding(batch, parts, gaps=self._gaps)
         yield None
-        yield from self._coherence.adding(batch[:, :: self._subbands])
+        yield from self._coherence.adding(batch[:, :: self._subbands], gaps=self._gaps)
         windows, beyond = divmod(self._estimator.slots, self._window)
         if beyond:
             return
         yield None
-        if self._has_seen_enough(windows):
-            estimator, self._estimator = self._estimator, Estimator(covariances=self._per_link)
-            self._samples, self._first = 0.0, False
-            yield None
-            statistics = estimator.statistics().with_errors(errors) if errors else estimator.statistics()
-            yield None
-            if self._comparison is not None:
-                # The caller is likely to compare these with the same report as it did the last ones.
-                self._comparison = _Comparison(self._comparison.reported, statistics)
-                yield from self._comparison.steps
-            yield statistics
+        estimator, before, complete = self._estimator, self._latest, self._has_seen_enough(windows)
+        ripe = (estimator.heard >= estimator.slots) & complete
+        if complete:
+            self._estimator, self._samples = estimator.going_on_with(~ripe), 0.0
+        taken = ripe if before is None else ripe | (self._gaps & (estimator.heard > 0) & (before.gains == 0))
+        if before is not None and not taken.any():
+            return
+        yield None
+        statistics = estimator.statistics().with_errors(errors) if errors else estimator.statistics()
+        self._latest = statistics = statistics if before is None or ripe.all() else _merged(before, statistics, taken)
+        yield None
+        if self._comparison is not None:
+            # The caller is likely to compare these with the same report as it did the last ones.
+            self._comparison = _Comparison(self._comparison.reported, statistics)
+            yield from self._comparison.steps
+        yield statistics
 
     def _has_seen_enough(self, windows: int) -> bool:
         samples = self._coherence.new_samples()
@@ -171,7 +187,7 @@ class Tracker:
                 samples,
                 exposed,
             )
-        return self._first or self._samples >= self._enough or samples < _STILL or windows >= _MOST_WINDOWS
+        return self._latest is None or self._samples >= self._enough or samples < _STILL or windows >= _MOST_WINDOWS
 
     def drifted(self, reported: Statistics, latest: Statistics) -> bool:
         """Whether any link's gain has moved past the threshold, or has left the reported directions."""
@@ -180,3 +196,11 @@ class Tracker:
             known = self._comparison = _Comparison(reported, latest)
         floor, least = self._floor, self._least_ratio
         return any(min(each) + floor < least * (max(each) + floor) for each in known.levels())
+
+
+def _merged(old: Statistics, new: Statistics, taken: Bools) -> Statistics:
+    """The new estimates of these links, and the old ones of the others."""
+    covariances = None
+    if old.covariances is not None and new.covariances is not None:
+        covariances = np.where(taken[:, None, None], new.covariances, old.covariances)
+    return replace(new, gains=np.where(taken, new.gains, old.gains), covariances=covariances)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.algebra.leakage import leakage_matrix
-from ...common.arrays import Complexes, Floats, norm2
+from ...common.arrays import Bools, Complexes, Floats, norm2
 from ...common.model.statistics import Statistics, shared_spectrum
 
 
@@ -15,6 +15,8 @@ class Estimator:
 
     def __init__(self, *, covariances: bool) -> None:
         self.slots = 0
+        self.heard: Floats = np.zeros(1)
+        """(user,): over how many slots each link's means are."""
         self._per_link = covariances
         self._energy: Floats = np.zeros(1)
         self._outer: Complexes = np.zeros(1, dtype=complex)
@@ -23,28 +25,39 @@ class Estimator:
         """csi: (slot, user, antenna)"""
         deque(self.adding(np.ascontiguousarray(csi.swapaxes(0, 1)), 1), maxlen=0)
 
-    def adding(self, links: Complexes, parts: int) -> Iterator[None]:
-        """Adds links (user, slot, antenna) step by step, with the users in so many parts."""
+    def adding(self, links: Complexes, parts: int, *, gaps: bool = False) -> Iterator[None]:
+        """Adds links (user, slot, antenna) step by step, with the users in so many parts.
+
+        With `gaps`, CSI that is zero means that the user has sent no pilot, and does not count.
+        """
         users, slots, antennas = links.shape
-        before, self.slots = self.slots, self.slots + slots
-        self._energy = self._energy + norm2(links.reshape(users, -1))
-        if self._per_link and not before:
+        before, self.slots = self.heard, self.slots + slots
+        self.heard = before + (links.any(axis=2).sum(axis=1) if gaps else np.full(users, slots))
+        self._energy, share = self._energy + norm2(links.reshape(users, -1)), 1 / np.maximum(self.heard, 1)
+        if first := self._per_link and self._outer.ndim == 1:
             self._outer = np.empty((users, antennas, antennas), dtype=complex)
         for part in range(parts):
             yield
             some = slice(part * users // parts, (part + 1) * users // parts)
             if self._per_link:
-                added = links[some].mT @ (links[some].conj() * (1 / self.slots))
-                self._outer[some] = self._outer[some] * (before / self.slots) + added if before else added
+                added = links[some].mT @ (links[some].conj() * share[some, None, None])
+                self._outer[some] = added if first else self._outer[some] * (before * share)[some, None, None] + added
             else:
                 # Each link is divided by its own gain, so that the strongest does not stand for all.
-                weights = (self._energy[some] > 1e-100) / (self._energy[some] / self.slots + 1e-100)
+                weights = (self._energy[some] > 1e-100) / (self._energy[some] * share[some] + 1e-100)
                 self._outer = self._outer + leakage_matrix(links[some].reshape(-1, antennas), weights.repeat(slots))
 
     def statistics(self) -> Statistics:
         """Its covariances are this estimator's own, and follow any block that is added later."""
         antennas = self._outer.shape[-1]
-        gains = self._energy / (self.slots * antennas)
+        gains = self._energy / (np.maximum(self.heard, 1) * antennas)
         if self._per_link:
             return Statistics(gains, np.ones(antennas), self._outer)
         return Statistics(gains, shared_spectrum(self._outer))
+
+    def going_on_with(self, kept: Bools) -> "Estimator":
+        """One that starts anew, but for these links."""
+        later = Estimator(covariances=self._per_link)
+        if kept.any():
+            later.heard, later._energy, later._outer = self.heard * kept, self._energy * kept, self._outer.copy()
+        return later

@@ -6,6 +6,7 @@ from ...common.algebra.beams import leakage_beams
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
 from ...common.drop import Drop
+from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from .from_coordinator import FromCoordinator, Told
 from .own_prices import own_prices
@@ -18,6 +19,12 @@ class Statistical(AgentSide):
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
         self._prices = FromCoordinator(drop, bs, self.slots)
+        self._unreported = self._unheard = np.zeros(0, dtype=int)
+        """The own users who have no gain in the last report, and in the last that was answered."""
+
+    def report(self, statistics: Statistics) -> list[m.Message]:
+        self._unreported = np.flatnonzero(statistics.gains[self.own] == 0)
+        return super().report(statistics)
 
     def begin(self, *, changed: bool) -> None:
         if changed:
@@ -34,6 +41,7 @@ class Statistical(AgentSide):
             m.expect_levels("power_w", message.power_w, len(everyone))
             m.expect_price("lam", message.lam)
             self._take(message)
+            self._unheard = self._unreported
             self._prices.plan = Told(beta, made_for=everyone, lam=message.lam, power_w=message.power_w)
         return []
 
@@ -41,8 +49,9 @@ class Statistical(AgentSide):
         if (told := self._prices.current()) is None:
             return self.safe_beams(csi)
         beta, lam, power_w = told.beta, told.lam, told.power_w
-        if told.made_for != self.slots.waiting.tobytes():
-            # Until the answer comes, β = w and p = w/λ for the own users: the optimum if every SINR is high.
+        newcomer = len(self._unheard) and not self.slots.full_buffer and csi.own_h[:, self._unheard].any()
+        if newcomer or told.made_for != self.slots.waiting.tobytes():
+            # Until an answer for these users comes, β = w and p = w/λ: the optimum if every SINR is high.
             guess = own_prices(self, csi, beta)
             beta, lam, power_w = guess.beta, guess.lam, self.slots.weights / guess.lam
         # Rounding on the wire, or a change of antennas, must not take the BS past its limit.

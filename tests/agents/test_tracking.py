@@ -56,3 +56,23 @@ def test_work_in_steps_keeps_up_and_gives_each_windows_own_covariances(window, k
     assert len(estimates) >= len(expected)
     for found, covariances in zip(estimates, expected, strict=False):
         np.testing.assert_allclose(found.covariances, covariances, rtol=1e-9)
+
+
+@pytest.mark.parametrize("statistics", ["gains", "covariance"])
+@pytest.mark.parametrize("speed_kmh", [None, 3])
+def test_with_sounding_on_demand_a_gain_is_the_mean_over_the_slots_with_a_pilot(statistics, speed_kmh):
+    job = job_for(speed_kmh=speed_kmh, statistics=statistics, sounding="on_demand", antennas=16)
+    channels, (true, *_) = simulated(job, 3000)
+    slots, users = np.arange(3000)[:, None], np.arange(9)
+    sounds = (slots // 20 % 5 == users % 5) & (slots >= 100 * users)  # User u is first heard in window u.
+    channels = channels[:, 0] * sounds[..., None]
+    tracker = Tracker(job.scenario, 0)
+    estimates = {slot: found for slot, csi in enumerate(channels) if (found := tracker.add(csi)) is not None}
+    for user in users:
+        assert min(slot for slot, found in estimates.items() if found.gains[user]) < 100 * user + 150
+    for found in estimates.values():
+        heard = found.gains > 0
+        np.testing.assert_allclose(np.log2(found.gains[heard] / true.gains[heard]), 0, atol=1)
+        if statistics == "covariance":
+            np.testing.assert_allclose(np.einsum("unn->u", found.covariances).real, 16 * found.gains)
+    assert len(reports(channels, job.scenario)) <= 9
