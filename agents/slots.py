@@ -49,7 +49,7 @@ class Slots:
         self.waiting: Bools = np.full(network.users[bs], self.full_buffer)
         """(own user,)"""
         self.busy_from = 0
-        self.listed: Ints = np.arange(network.total_users * self.full_buffer)
+        self.listed: Ints = np.arange(0 if drop.live or drop.starts_idle else network.total_users)
         """For a scheme with an exchange in every slot: the network's waiting users, as the coordinator lists them."""
         self.followed = True
         """The coordinator is there, and answers when it is told who waits."""

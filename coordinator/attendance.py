@@ -26,6 +26,8 @@ class _Record:
     """Since when it has had no beams."""
     arrivals: deque[tuple[float, int]] = field(default_factory=lambda: deque(maxlen=5))
     """(time, slot)"""
+    idle: bool = False
+    """None of its users waits, so it owes no CSI."""
 
 
 class Attendance:
@@ -44,9 +46,15 @@ class Attendance:
         self._records.pop(bs, None)
         self.left_out.pop(bs, None)
 
+    def set_idle(self, bs: int, idle: bool) -> None:
+        if idle != self._records[bs].idle:
+            self._records[bs] = _Record(idle=idle)
+        if idle and bs in self.left_out:
+            self._take_back(bs)
+
     def heard(self, bs: int, slot: int, missed: bool, now: float) -> None:
         for other in self._records.values():
-            other.owed_since = other.owed_since or now
+            other.owed_since = None if other.idle else other.owed_since or now
         record = self._records[bs]
         record.owed_since, record.missing_since = None, (record.missing_since or now) if missed else None
         record.arrivals.append((now, slot))

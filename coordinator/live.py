@@ -37,7 +37,7 @@ class LiveCoordinator:
         self._attendance, self._bands = Attendance(scenario), scenario.network.bands
         self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
         self._status |= {"waiting_solves": 0, "no_epoch": None}
-        self._citations = Citations()
+        self._citations, self._least_gap_ms = Citations(), 0.0 if choice.traits.full_csi else _LEAST_GAP_MS
         self._needs_epoch, self._usual_kind = (
             choice.traits.long_term,
             "slot" if choice.traits.per_slot else "statistics",
@@ -66,6 +66,8 @@ class LiveCoordinator:
         self._side.receive(bs, message)
         if isinstance(message, m.Statistics | m.Report):
             self._citations.reported(bs, message)
+        elif isinstance(message, m.Waiting):
+            self._attendance.set_idle(bs, not (message.users.any() or message.full_buffer))
         elif isinstance(message, m.Csi) and message.last:
             self._attendance.heard(bs, self._bands.slot_of(message.slot), message.missed, time.monotonic())
 
@@ -84,7 +86,7 @@ class LiveCoordinator:
         self._kind = self._usual_kind
         if isinstance(self._side, UsersScheme):
             self._say_whom_plan_awaits(self._side.unheard if ready else [])
-        if work is None and since_ms >= _LEAST_GAP_MS and self._side.has_news(since_ms):
+        if work is None and since_ms >= self._least_gap_ms and self._side.has_news(since_ms):
             work, self._followed_at, self._kind = self._side.on_events(1000 * now), now, "waiting"
         if work is None:
             return None

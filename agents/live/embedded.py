@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.arguments import check_path, number_array, whole_number
-from ...common.arrays import Complexes
+from ...common.arrays import Complexes, Floats
 from ...common.errors import InputError, RunError
 from ...common.model.scenario_input import ScenarioSource, load_scenario
 from ...common.notices import notice
@@ -58,7 +58,7 @@ class Agent:
         choice = one_live(choose(scheme or "", settings.options))
         self._network, self._own, self._error_aware = settings.network, settings.network.own[bs], settings.error_aware
         self._given_errors: tuple[NDArray[Any], Covariances] | None = None
-        self._slot, self._closed = -1, False
+        self._slot, self._closed, self._file_bits = -1, False, 8.0 * settings.file_bytes
         self._choice, self._unobserved = choice, 0
         self._station = LiveStation(choice, settings, bs, Address.parse(coordinator), read_key(key, bs_role(bs)))
 
@@ -70,6 +70,7 @@ class Agent:
         wait_s: float = 0.0,
         error_covariances: ArrayLike | None = None,
         waiting: ArrayLike | None = None,
+        queued_bits: ArrayLike | None = None,
     ) -> Complexes:
         """One slot's beams (own user, antenna) in √W.
 
@@ -80,7 +81,10 @@ class Agent:
             wait_s: For a full-CSI scheme, how long to wait for the coordinator's beams.
             error_covariances: If `csi` is an estimate with the error e: the mean of e·eᴴ as (user, antenna, antenna),
                 or the variance per antenna as (user,). Pass them in every call that they hold for.
-            waiting: Which own users have data, as booleans (own user,). The others get no beam. None means all.
+            waiting: Which own users have data, as booleans (own user,). The others get no beam. With neither this nor
+                `queued_bits`, the buffers are full.
+            queued_bits: What each own user has queued, as (own user,), in place of `waiting`. Your own scheme sees
+                these. With `waiting` alone, it sees one file of the scenario's `file_bytes` for each user who waits.
         """
         if self._closed:
             raise RunError("this agent is closed")
@@ -96,11 +100,8 @@ class Agent:
         self._unobserved += self._choice.traits.feedback
         if self._unobserved == _PATIENT_SLOTS:
             notice(f"'{self._choice.name}' has had no feedback for {_PATIENT_SLOTS} slots: call `observe` after each")
-        has_data = (
-            None if waiting is None else 1.0 * checked_flags("waiting", waiting, self._own.stop - self._own.start)
-        )
-        known = LocalCsi(block, self._own, self._errors(error_covariances))
-        beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s), has_data).beams)
+        known, queues = LocalCsi(block, self._own, self._errors(error_covariances)), self._queues(waiting, queued_bits)
+        beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s), queues).beams)
         return beams.reshape(*channels.shape[:-2], *beams.shape[-2:])
 
     def observe(self, rate_bps: ArrayLike, interference_w: ArrayLike) -> None:
@@ -130,6 +131,16 @@ class Agent:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _queues(self, waiting: ArrayLike | None, queued_bits: ArrayLike | None) -> Floats | None:
+        users = self._own.stop - self._own.start
+        flags = None if waiting is None else checked_flags("waiting", waiting, users)
+        if queued_bits is None:
+            return None if flags is None else self._file_bits * flags
+        bits = checked_levels("queued_bits", queued_bits, (users,))
+        if flags is not None and (flags != (bits > 0)).any():
+            raise InputError("waiting and queued_bits differ in who has data: one of the two is enough")
+        return bits
 
     def _errors(self, given: ArrayLike | None) -> Covariances:
         """In noise units. While the caller's stay the same, so does the object, and nothing is sent again."""

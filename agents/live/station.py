@@ -1,5 +1,6 @@
 """A base station that runs by the clock. It waits for nobody, and makes beams whatever the network does."""
 
+import logging
 import queue
 import threading
 import time
@@ -27,6 +28,10 @@ from ..station import Station, Transmission
 from .connection import Connection
 from .tracking import Tracker
 
+log = logging.getLogger("joulebeam")
+
+_WAITING_REFUSED = f"unknown message kind {m.Waiting.CODE}", "waiting is no part of this scheme"
+"""What the coordinators of 1.0.0 and 1.1.0 answer, and that of 1.2.0 in a full-CSI scheme."""
 _ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0
 """A report with no answer is sent again after this long. One that was refused, or whose solve failed, is made anew."""
 
@@ -78,6 +83,7 @@ class LiveStation:
         self._failure: Exception | None = None
         self._state, self._active = self._side.state, scenario.antennas
         self._patience_s, self._again_at, self._refused = _ANSWER_S, 0.0, False
+        self._takes_waiting = True
         self._lock = threading.Lock()
         self._inbox: queue.SimpleQueue[m.Message] = queue.SimpleQueue()
         self.steps, self.reports = Steps(), Solves()
@@ -113,7 +119,7 @@ class LiveStation:
             latest := tracker.add(csi.h, csi.errors, queues=turn.queued_bits is not None)
         ):
             self._consider(tracker, latest)
-        side.slots.followed = connection.connected
+        side.slots.followed = connection.connected and self._takes_waiting
         connection.send(station.begin(turn))
         if side.offers:
             connection.send(station.offer(csi))
@@ -229,10 +235,15 @@ class LiveStation:
     def _handle(self, message: m.Message) -> None:
         epoch = self._side.epoch
         try:
-            if isinstance(message, m.Refusal):
+            if isinstance(message, m.Refusal) and message.reason.startswith(_WAITING_REFUSED):
+                if self._takes_waiting:
+                    log.warning("the coordinator is too old to follow who waits, so it takes everyone to: upgrade it")
+                self._takes_waiting = False
+            elif isinstance(message, m.Refusal):
                 self._again_at, self._refused = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S), True
             elif isinstance(message, m.Welcome):
                 self._side.rejoined()
+                self._takes_waiting = self._side.slots.followed = True
                 self.connection.send([] if self._side.slots.full_buffer else self._station.who_waits())
                 self._send_report()
             else:

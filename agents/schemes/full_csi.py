@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.algebra.beams import within_limit
-from ...common.algebra.covariances import ZERO, Covariances
+from ...common.algebra.covariances import ZERO, Covariances, spread
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Bools, Complexes, Ints
 from ...common.drop import Drop
@@ -32,11 +32,10 @@ class _Exchange:
 class FullCsi(AgentSide):
     """While it is busy, it sends every slot's CSI of the users who wait, and transmits the beams that come back."""
 
-    state = "no beams"
+    tells_waiting, state = True, "no beams"
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
-        self.tells_waiting = not drop.live
         self._held_slots, self.age_slots = held_and_aged(drop)
         self._oldest_slots = whole_slots(drop.scenario.delay_slots) if drop.live else self._held_slots
         """How much older than their slot beams may be."""
@@ -47,24 +46,29 @@ class FullCsi(AgentSide):
     def begin(self, *, changed: bool) -> None:
         if not self.slots.busy:
             self._exchanges.clear()
+            self.slots.listed = self.slots.listed[:0]  # An idle BS is told nothing.
 
     @property
     def offers(self) -> bool:
-        return self.slots.busy or self.drop.live
+        return self.slots.busy or not self.slots.followed
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
-        slots, h, served = self.slots, aged_csi.h, np.ones_like(self.slots.waiting)
-        if self.drop.starts_idle:
-            h, served = h[:, slots.listed], slots.waiting
+        slots, h, served, bits = self.slots, aged_csi.h, np.ones_like(self.slots.waiting), None
+        if slots.followed and not slots.full_buffer:
+            users = spread(np.ones(len(slots.listed), dtype=bool), slots.listed, h.shape[1])
+            users[self.own] = served = slots.waiting
+            h = h[:, users]
+            if self.drop.live:  # A new list may be on its way, so the CSI must say whose it is.
+                bits = np.tile(np.packbits(users), (len(h), 1))
         elif not slots.full_buffer:
-            # The coordinator gives no power and no protection to a user whom its own BS cannot reach.
+            # An older coordinator takes all CSI. It gives no power to a user whom its own BS cannot reach.
             h = h.copy()
             h[:, self.own] *= slots.waiting[:, None]
         recent = (each for each in self._exchanges if 0 < slots.first - each.first <= self._oldest_slots)
         self._exchanges = deque([*recent, _Exchange(slots.first, slots.rows, served, Arriving(slots.rows))])
         self.awaits_reply = True
         errors = self._new_errors(aged_csi.errors, slots.listed)
-        return [*errors, Series(m.Csi, slots.rows, last=True, csi=h, missed=self._missed)]
+        return [*errors, Series(m.Csi, slots.rows, last=True, csi=h, missed=self._missed, users=bits)]
 
     def rejoined(self) -> None:
         self._errors_sent = ZERO, b""

@@ -8,7 +8,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from ..arrays import Complexes, Floats, Ints
+import numpy as np
+
+from ..arrays import Bools, Complexes, Floats, Ints
 
 VERSION = 1
 BARE_BYTES_FROM = 29
@@ -168,6 +170,7 @@ class Csi(Message):
     last: bool
     csi: Complexes
     missed: bool = added(False)
+    users: Ints | None = added(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -379,6 +382,12 @@ def kind_of(message: Message) -> str:
 def expect_shape(name: str, array: Floats | Complexes | Ints, *shape: int) -> None:
     if array.shape != shape:
         raise ProtocolError(f"{name} has shape {array.shape}, and this network needs {shape}")
+
+
+def flags(name: str, bits: Ints, count: int) -> Bools:
+    """So many, from bytes that have the first in the highest bit."""
+    expect_shape(name, bits, -(-count // 8))
+    return np.unpackbits(bits.astype(np.uint8), count=count).astype(bool)
 
 
 def expect_price(name: str, value: float) -> None:

@@ -60,7 +60,7 @@ def as_series(message: m.Message, kind: type[Kind]) -> Series[Kind] | None:
     if not isinstance(message, kind):
         return None
     values: dict[str, Any] = {
-        name: value if isinstance(value, int | str) else np.asarray(value)[None]
+        name: value if isinstance(value, int | str | None) else np.asarray(value)[None]
         for name, value in vars(message).items()
     }
     return Series(kind, [values.pop("slot")], **values)

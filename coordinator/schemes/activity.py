@@ -1,5 +1,7 @@
 """Who waits, as the base stations have told it. With full buffers everyone does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
@@ -22,13 +24,7 @@ class Activity:
         self._since_ms: Floats = np.full(network.total_users, np.nan)
 
     def receive(self, bs: int, message: m.Waiting) -> None:
-        users = self._network.users[bs]
-        m.expect_shape("users", message.users, -(-users // 8))
-        self._set(
-            bs,
-            np.unpackbits(message.users.astype(np.uint8), count=users).astype(bool),
-            has_queues=not message.full_buffer,
-        )
+        self._set(bs, m.flags("users", message.users, self._network.users[bs]), has_queues=not message.full_buffer)
 
     def forget(self, bs: int) -> None:
         self._set(bs, np.ones(self._network.users[bs], dtype=bool), has_queues=False)
@@ -58,8 +54,7 @@ class Activity:
         busy, message = np.unique(self._network.serving[self.queued]), m.WaitingList(user_numbers(self.listed))
         return [(bs, message) for bs in busy.tolist()]
 
-    def sending(self, stations: list[int]) -> list[int]:
-        """Those of these BSs that send something in every slot: all but the idle ones."""
-        idle = self.has_queues.copy()
-        idle[self._network.serving[self.waiting]] = False
-        return [bs for bs in stations if not idle[bs]]
+    def busy(self, stations: Sequence[int]) -> list[int]:
+        """Those of these BSs that have a waiting user."""
+        busy = set(self._network.serving[self.waiting].tolist())
+        return [bs for bs in stations if bs in busy]

@@ -31,6 +31,9 @@ class Batches(Generic[Kind]):
         self._held.pop(bs, None)
         self._closed.discard(bs)
 
+    def newest_row(self, bs: int) -> int | None:
+        return self._held[bs][-1].rows[-1] if self._held.get(bs) else None
+
     def take(self, stations: Sequence[int]) -> list[Series[Kind]]:
         """Each BS's messages for the slots that all these BSs have sent. Older, incomplete slots are dropped."""
         if not stations or not self._closed.issuperset(stations):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...common.algebra.covariances import ZERO, Covariances
-from ...common.arrays import Complexes, Floats, widened
+from ...common.arrays import Complexes, Floats, Ints, widened
 from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
@@ -49,12 +49,12 @@ class FullCsi(BuiltIn):
         self._solver = solver
         self._slots: Batches[m.Csi] = Batches(drop.scenario)
         self._errors: dict[int, Covariances] = {}
+        self._last_row = -1
 
     def receive(self, bs: int, message: m.Message) -> None:
         users, listed = self.network.total_users, self.activity.listed
         if (series := as_series(message, m.Csi)) is not None:
-            m.expect_shape("csi", series["csi"][0], len(listed), self._antennas_of(series["csi"]))
-            self._slots.add(bs, series)
+            self._slots.add(bs, self._of_all_users(bs, series))
         elif isinstance(message, m.Errors):
             links = listed if message.errors is not None and len(message.errors) < users else np.arange(users)
             errors = read_errors(message.errors, len(links), self._antennas_of(message.errors))
@@ -62,10 +62,28 @@ class FullCsi(BuiltIn):
         else:
             super().receive(bs, message)
 
+    def _of_all_users(self, bs: int, series: Series[m.Csi]) -> Series[m.Csi]:
+        """With zeros for the users that it leaves out, and with `served`, which says which own users it has."""
+        users, csi, bits = self.network.total_users, series["csi"], series.values.get("users")
+        sent = self.activity.waiting if self.drop.starts_idle else np.ones(users, dtype=bool)
+        if bits is not None:
+            sent = m.flags("users", bits[0], users)
+            if not sent[self.network.own[bs]].any():
+                raise m.ProtocolError("users must include one of the own users")
+        m.expect_shape("csi", csi[0], int(sent.sum()), self._antennas_of(csi))
+        if csi.shape[1] < users:
+            csi = np.zeros((len(csi), users, csi.shape[2]), dtype=complex)
+            csi[:, sent] = series["csi"]
+        served = sent[None, self.network.own[bs]].repeat(len(csi), axis=0)
+        return Series(m.Csi, series.rows, last=series["last"], csi=csi, served=served)
+
     def forget(self, bs: int) -> None:
         super().forget(bs)
         self._slots.forget(bs)
         self._errors.pop(bs, None)
+
+    def has_news(self, since_ms: float) -> bool:
+        return self.activity.changed and bool(self.activity.has_queues.any())
 
     def on_events(self, now_ms: float) -> Work | None:
         return partial(Outcome, self.activity.lists())
@@ -73,18 +91,36 @@ class FullCsi(BuiltIn):
     def due(self, stations: Sequence[int]) -> Work | None:
         if self.scenario.antenna_muting and (work := super().due(stations)) is not None:
             return work
-        busy = self.activity.sending(list(stations))
-        if not any(self.network.users[bs] for bs in busy) or not (batch := self._slots.take(busy)):
-            return None
-        rows, csi = batch[0].rows, [each["csi"] for each in batch]
         if self.activity.has_queues.any():
-            users = self.activity.listed
-            network = self._waiting_network(users, rows[0])
-        else:
-            network, users = self.network.only(busy)
-            csi = [each[:, users] for each in csi]
-        errors = [self._errors.get(bs, ZERO)[users] for bs in busy]
-        return partial(self._answer, network, busy, rows, csi, errors, complete=len(stations) == self.network.cells)
+            return self._for_waiting_users(stations)
+        if not any(self.network.users[bs] for bs in stations) or not (batch := self._slots.take(stations)):
+            return None
+        network, users = self.network.only(stations)
+        return self._work(network, users, list(stations), batch, complete=len(stations) == self.network.cells)
+
+    def _for_waiting_users(self, stations: Sequence[int]) -> Work | None:
+        busy = self.activity.busy(stations)
+        if not (batch := self._slots.take(busy)):
+            # A live BS may become busy just after its slot has been solved without it. It is then answered alone.
+            busy = [bs for bs in busy if self._slots.newest_row(bs) == self._last_row][:1]
+            if not (batch := self._slots.take(busy)):
+                return None
+        if (rows := len(batch[0].rows)) > self.network.subbands:  # Other users waited in the earlier slots.
+            batch = [each.only(list(range(rows - self.network.subbands, rows))) for each in batch]
+        own = (
+            self.network.own[bs].start + np.flatnonzero(each["served"][-1])
+            for bs, each in zip(busy, batch, strict=True)
+        )
+        users, self._last_row = np.concatenate(list(own)), batch[0].rows[-1]
+        network = self._waiting_network(users, self._last_row)
+        return self._work(network, users, busy, batch, complete=len(stations) == self.network.cells)
+
+    def _work(
+        self, network: Network, users: Ints, stations: list[int], batch: list[Series[m.Csi]], *, complete: bool
+    ) -> Work:
+        """`users` and `stations` are the numbers of those that the network has."""
+        csi, errors = [each["csi"][:, users] for each in batch], [self._errors.get(bs, ZERO)[users] for bs in stations]
+        return partial(self._answer, network, stations, batch[0].rows, csi, errors, complete=complete)
 
     def _answer(
         self,
@@ -96,7 +132,6 @@ class FullCsi(BuiltIn):
         *,
         complete: bool,
     ) -> Outcome:
-        """The lists run over the BSs of the network, whose numbers are `stations`."""
         active = [each.shape[-1] for each in csi]
         if self.scenario.antenna_muting:
             network = network.muted_to(np.array(active))

@@ -41,7 +41,7 @@ class Priced(Refined):
         return work
 
     def due(self, stations: Sequence[int]) -> Work | None:
-        busy = self.activity.sending(list(stations))
+        busy = self.activity.busy(stations) if self.scenario.bursty else list(stations)
         if not (batch := self._slots.take(busy)):
             return super().due(stations)
         network = self._waiting_network(self.activity.listed, batch[0].rows[0]) if self.scenario.bursty else self.in_use
