@@ -12,6 +12,8 @@ FIRST = "decc71b"
 """Release 1.0.0."""
 SECOND = "fe4e079"
 """Release 1.1.0."""
+THIRD = "267d1c8"
+"""Release 1.2.0."""
 
 
 def unpacked(commit, package):

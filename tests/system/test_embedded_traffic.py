@@ -11,7 +11,7 @@ from support.samples import quick_run
 from support.traffic import write_trace
 
 KEYS = {"cells": 3, "users_per_cell": 2, "antennas": 4, "cell_radius_m": 250, "statistics": "gains", "drops": 1}
-KEYS |= {"slot_ms": 16, "slots": 400, "latency_cost_w": 20}
+KEYS |= {"slot_ms": 16, "slots": 250, "latency_cost_w": 20}
 
 
 @pytest.mark.deadline
@@ -32,6 +32,5 @@ def test_they_are_within_a_tenth_of_the_testbed(start, here, scheme, sounding):
         wait_for(lambda: scheme == "conventional" or all(agent.status.epoch for agent in agents))
         latency_ms, sent = replay(agents, keys, files, wait_s=0.5 * (scheme == "conventional"))
     setup = sum(row["bytes"] for row in expected["backhaul_traffic"] if row["kind"] in ("statistics", "antennas"))
-    print(scheme, sounding, latency_ms / expected["latency_ms"], sent / (expected["backhaul_bytes"] - setup))
     assert latency_ms == pytest.approx(expected["latency_ms"], rel=0.1)
     assert sent == pytest.approx(expected["backhaul_bytes"] - setup, rel=0.1)

@@ -1,6 +1,5 @@
 """With many features at once, the services give what one process gives."""
 
-import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -8,6 +7,7 @@ import numpy as np
 import pytest
 
 from joulebeam import Agent, Channels, draw, load, solve
+from support.embedded import flags
 from support.features import keys_of
 from support.live import polled_status
 from support.own_schemes import REBUILT
@@ -15,10 +15,6 @@ from support.processes import wait_for
 from support.samples import ee, quick_run
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
-
-
-def flags(keys):
-    return [f"--set={key}={json.dumps(value)}" for key, value in keys.items() if value is not None]
 
 
 @pytest.mark.parametrize(

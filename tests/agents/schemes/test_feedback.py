@@ -9,6 +9,7 @@ from support.own_schemes import FAIR, SMALL, write_scheme
 from support.processes import cli
 from support.reference import NOISE_W
 from support.samples import ee, quick_run
+from support.traffic import write_trace
 
 FOLLOWING = """
 share = 1.0
@@ -127,3 +128,21 @@ def test_an_embedded_agent_takes_feedback_from_its_caller_and_a_live_one_is_refu
         assert "'mine' has had no feedback" in caplog.text
     refusal = cli("agent", "--scheme", scheme, "--bs", 0, "--coordinator", address, status=2).stderr
     assert "'mine' has `observe`" in refusal
+
+
+def test_with_traffic_the_interference_is_that_of_the_other_busy_cells_alone(here):
+    """BS 0 is idle, so the BSs that send are not the first ones."""
+    heard = {}
+
+    class Listener(Scheme):
+        def beams(self, csi):
+            return np.ones((1, 2, 4))
+
+        def observe(self, feedback):
+            heard[self.bs] = feedback.interference_w
+
+    keys = {"drops": 1, "slots": 1, "users_per_cell": 2}
+    quick_run(keys | {"traffic_model": write_trace([(0, 2, 10**9), (0, 4, 10**9)])}, Listener)
+    from_each_w = 2 * np.abs(draw(keys)[0].sum(axis=-1)) ** 2  # (bs, cell, user)
+    expected = from_each_w[1, 0] + from_each_w[2, 0], from_each_w[2, 1], from_each_w[1, 2]
+    np.testing.assert_allclose([heard[bs] for bs in range(3)], expected)

@@ -195,3 +195,14 @@ def test_a_flapping_state_takes_a_few_lines_which_count_it_and_end_in_the_state_
         say(f"bs {bs} has joined")
     lines = capsys.readouterr().err.splitlines()
     assert (len(lines), "slot 10000" in lines[0]) == (22, True)
+
+
+def test_a_solve_falls_into_the_histograms_buckets_from_its_seconds_on(start, here):
+    scheme = HeldScheme(here).name
+    path = Path(scheme.partition(":")[0])
+    path.write_text(path.read_text().replace('self.hold("plan")', '__import__("time").sleep(0.11)'))
+    coordinator = start("coordinator", "--scheme", scheme, "--set=cells=1", *ANY_PORT, *METRICS)
+    with Agent(coordinator.address, 0, {"cells": 1, "statistics_slots": 2}, scheme=scheme) as agent:
+        wait_for(lambda: agent.beams([[1e-6] * 4] * 3).any() and agent.status.epoch)
+    within = [metric(coordinator, "solve_duration_seconds_bucket", kind="statistics", le=le) for le in ("0.1", "30.0")]
+    assert within == [0, 1]

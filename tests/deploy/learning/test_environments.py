@@ -230,3 +230,18 @@ def test_a_policy_conforms(here):
 def test_the_docstrings_example_runs(name):
     (example,) = [each for each in doctest.DocTestFinder().find(getattr(joulebeam, name), globs={}) if each.examples]
     assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_each_bs_is_charged_its_own_amplifiers_inefficiency(here):
+    """Both send at their limit of 10 mW in every slot, and draw 14 W beside their amplifiers."""
+    keys = {"cells": 2, "users_per_cell": 1, "max_power_dbm": 10, "amplifier_inefficiency": [2, 50], "slots": 10}
+    keys |= {"traffic_model": write_trace([(0, 0, 10**9), (0, 1, 10**9)]), "latency_cost_w": 1e6}
+    keys |= {"user_positions": [[40, 0], [790, 433]], "site_positions": [[0, 0], [750, 433]]}
+    infos = play(parallel_env(keys), lambda _: [0, 0, 0])[2][-1]
+    assert [infos[f"bs_{bs}"]["energy_j"] / 0.01 for bs in range(2)] == pytest.approx([14.02, 14.5])
+
+
+def test_the_observed_idle_time_starts_anew_after_each_busy_slot(here):
+    keys = {"cells": 1, "users_per_cell": 1, "user_positions": [[40, 0]], "slots": 40, "latency_cost_w": 20}
+    observations = play(parallel_env(keys | {"traffic_model": write_trace([(13, 0, 10)])}), lambda _: [0, 0, 0])[0]
+    assert [10 ** each["bs_0"][4] - 1 for each in observations] == pytest.approx([0, 10, 6, 16, 26], rel=1e-5)
