@@ -12,7 +12,7 @@ from ...arrays import Bools, Floats
 from ...errors import InputError
 from ...notices import notice
 from ..tables.columns import bare_title
-from ..tables.table import as_float
+from ..tables.table import Table, as_float
 
 
 class Quantity(NamedTuple):
@@ -63,6 +63,14 @@ def unheard(values: Floats, missing: float | str | None) -> Bools:
 def if_unheard(value: float | str) -> str:
     text = value if isinstance(value, str) else f"{value:g}"
     return f"if it marks a link that was not heard, add --missing {text if ' ' not in text else repr(text)}"
+
+
+def check_unit(table: Table, column: str, quantity: str) -> None:
+    """Refuse a column whose stated unit is not the quantity's."""
+    ours = QUANTITIES[quantity].unit
+    if (unit := table.unit(column, ours)).symbol != ours:
+        known = any(unit.symbol == each.unit for each in QUANTITIES.values())
+        raise table.wrong_unit(column, unit, SAY_QUANTITY if known else f"give it in {ours}")
 
 
 def quantity_named(title: str) -> str | None:

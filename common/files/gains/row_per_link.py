@@ -10,7 +10,7 @@ from ...notices import notice, some
 from ..tables.csv_file import CsvFile
 from ..tables.table import Label, Table, in_order
 from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
-from .quantities import QUANTITIES, RECEIVED_POWER_TITLES, SAY_QUANTITY, LinkValues, is_unheard
+from .quantities import QUANTITIES, RECEIVED_POWER_TITLES, LinkValues, check_unit, is_unheard
 
 _LABELS = {"bs": ("base station", "site"), "cell": ("serving bs", "serving cell"), "user": ("ue",)}
 _GAINS = {
@@ -120,8 +120,8 @@ def _linear_gains(table: Table, options: Gains) -> tuple[str, Floats, Bools]:
         raise InputError(f"{table.path} has both {column} and {others[0]}: choose with {choices}")
     quantity = options.quantity or column
     unit = QUANTITIES[quantity].unit
-    if options.quantity is None and table.units.get(column, unit) != unit:
-        raise InputError(f"{table.path}: the row of units has {column} in {table.units[column]}: {SAY_QUANTITY}")
+    if options.quantity is None:
+        check_unit(table, column, quantity)
     heard = np.array([not is_unheard(cell, options.missing) for cell in table.columns[column]])
     rows = np.flatnonzero(heard).tolist()
     sent: float | Floats | None = options.tx_power_dbm
@@ -129,7 +129,7 @@ def _linear_gains(table: Table, options: Gains) -> tuple[str, Floats, Bools]:
         if sent is not None:
             raise InputError(f"{table.path} has the transmit power in a column: drop --tx-power-dbm")
         sent = np.array(table.only(rows).numbers("tx_power_dbm", unit="dbm")[0])
-    filled = replace(without_unheard(table, [column], ~heard[None]), units={}).only(rows)
+    filled = replace(without_unheard(table, [column], ~heard[None]), units={}, titles={}).only(rows)
     links = LinkValues(str(table.path), np.array(filled.numbers(column, unit=unit)[0]), filled.place)
     gains = np.zeros(len(table.lines))
     gains[heard] = links.gains(quantity, sent)

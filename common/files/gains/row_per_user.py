@@ -13,7 +13,7 @@ from ..tables.columns import Columns, bare_title
 from ..tables.csv_file import CsvFile
 from ..tables.table import Label, Table, label
 from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
-from .quantities import QUANTITIES, LinkValues, is_unheard, quantity_named
+from .quantities import QUANTITIES, LinkValues, check_unit, is_unheard, quantity_named
 
 _USER = re.compile(r"(user|ue|point|rx|receiver|location|sample|terminal)(id|no|name|index)?|id|name|index")
 _CELL = re.compile(r"cell|serving(bs|cell|site)?|bestserver")
@@ -39,6 +39,9 @@ def read_row_per_user(file: CsvFile, options: Gains) -> GainTable | None:
     if table is None:
         return None
     titles, named = _stations(table, options, stated)
+    if stated and options.quantity is None:
+        for title in titles:
+            check_unit(table, title, stated)
     users = _users(table)
     check_links(table.path, len(titles), len(users))
     links = LinkValues(
@@ -133,7 +136,7 @@ def _values(table: Table, titles: list[str], options: Gains) -> Floats:
     filled = without_unheard(table, titles, blank)
     bare = {title: [re.sub(r"(?i)\s*dbm$", "", cell) for cell in filled.columns[title]] for title in titles}
     # As in dB, no value reaches a thousand.
-    return np.where(blank, np.nan, replace(table, columns=bare, units={}).numbers(*titles, unit="db"))
+    return np.where(blank, np.nan, replace(table, columns=bare, units={}, titles={}).numbers(*titles, unit="db"))
 
 
 def _serving(table: Table, stations: list[str]) -> Ints:

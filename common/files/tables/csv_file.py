@@ -13,6 +13,7 @@ from ...errors import InputError
 from ..formats.text import read_text
 from .columns import Columns, bare_title, matching
 from .table import Table
+from .units import unit_named, without_unit
 
 HeaderRule = Callable[[list[str], list[str]], list[str] | None]
 """From a row's cells and the units under them: our name for each column or '', or None if that is no header."""
@@ -21,10 +22,6 @@ _MAX_BYTES = 2**26
 _HEADER_WITHIN_ROWS = 100
 _SEPARATORS = ",;\t| "
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
-_UNITS = {each: each for each in ("db", "dbm", "dbw", "w", "mw", "linear", "m", "km", "ft", "°", "rad")}
-_UNITS |= {"lin": "linear", "deg": "°", "degree": "°", "degrees": "°", "°n": "°", "°e": "°"}
-_UNITS |= {each: each for each in ("s", "ms", "us", "μs", "bytes", "kb", "mb", "bit", "bits")}
-_UNITS |= dict.fromkeys(("metre", "metres", "meter", "meters"), "m")
 
 
 def _clean(cell: str) -> str:
@@ -36,16 +33,27 @@ class CsvFile:
         self.path, self.stated = path, stated
         self._text = read_text(path, _MAX_BYTES).split("\n")
 
-    def table(self, names: Mapping[str, Sequence[str]], is_header: Callable[[list[str]], bool]) -> Table | None:
+    def table(
+        self,
+        names: Mapping[str, Sequence[str]],
+        is_header: Callable[[list[str]], bool],
+        bases: Mapping[str, str] | None = None,
+    ) -> Table | None:
         """Read the columns in `names` (our name → its usual titles), or those that the user has stated for them.
 
-        The header is the first row whose list of our names satisfies `is_header`.
+        The header is the first row whose list of our names satisfies `is_header`. `bases` has our unit for the names
+        whose titles may end in another, as time_ms does.
         """
         ours = {bare_title(spelling): name for name, others in names.items() for spelling in (name, *others)}
 
         def header_of(titles: list[str], units: list[str]) -> list[str] | None:
-            pairs = zip(map(bare_title, titles), units, strict=True)
+            symbols = (unit.symbol if unit else "" for unit in map(unit_named, units))
+            pairs = zip(map(bare_title, titles), symbols, strict=True)
             usual = [ours.get(title + unit, ours.get(title, "")) if title else "" for title, unit in pairs]
+            for name, base in (bases or {}).items():
+                if name not in usual:
+                    stems = (ours.get(bare_title(without_unit(title, base))) for title in titles)
+                    usual = [each or name * (stem == name) for each, stem in zip(usual, stems, strict=True)]
             header = self.stated.header(titles, usual)
             return header if header is not None and is_header(header) else None
 
@@ -102,12 +110,10 @@ def _leading_rows(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list
 
 def _units(cells: list[str]) -> list[str] | None:
     """Each column's unit or '', if this is a row of units: one with some unit and no number, or with only dashes."""
-    words = [cell.casefold().strip("[]() ").removeprefix("in ") for cell in cells]
-    if all(word in ("", "-", "–") for word in words):
-        return [""] * len(words)
-    if any(re.search(r"[0-9]", word) for word in words) or not any(word in _UNITS for word in words):
+    words = ["" if cell.strip("[]() ") in ("-", "–") else cell.strip("[]() ") for cell in cells]
+    if any(words) and (any(re.search(r"[0-9]", word) for word in words) or not any(map(unit_named, words))):
         return None
-    return [_UNITS.get(word, "") for word in words]
+    return words
 
 
 def _rows(text: list[str], separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:

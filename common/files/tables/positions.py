@@ -41,6 +41,7 @@ _USER_TITLES: dict[str, tuple[str, ...]] = {
     "cell": ("bs", "site", "serving bs", "serving cell"),
     "user": ("ue", "name", "id"),
 }
+_BASES = dict.fromkeys(_COORDINATES, "m") | dict.fromkeys(("latitude", "longitude", "azimuth"), "°")
 _WANTED = "x_m and y_m, or latitude and longitude"
 _MAX_SPAN_M = 500e3
 _ALL_ROUND = ("", "omni")
@@ -55,7 +56,7 @@ def _table(path: Path, key: str, given: object, others: dict[str, tuple[str, ...
     file = CsvFile(path, Columns.parse(key, list(_COORDINATES | _DEGREES | others), given))
     forms = [(_COORDINATES, {"x_m", "y_m"}), (_DEGREES, {"latitude", "longitude"})]
     for names, needed in forms[:: -1 if degrees_first else 1]:
-        if (table := file.table(names | others, needed.issubset)) is not None:
+        if (table := file.table(names | others, needed.issubset, _BASES)) is not None:
             if remarks := table.remarks():
                 report("; ".join([f"read {len(table.lines)} positions from {path}", *remarks]))
             return table

@@ -4,17 +4,24 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from ...errors import InputError
-from ...notices import some
+from ...notices import notice, some
 from .columns import Columns, bare_title
+from .units import Unit, convertible_to, in_brackets, unit_in_title, unit_named
 
 Label = int | str
 
 _MINUS = str.maketrans("−–—‐‑", "-----")
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}(\1[0-9]{3})*")
+_DECIMAL_COMMA = re.compile(r"\W?[0-9.]+,[0-9]+([eE][+-]?[0-9]+)?( ?[^0-9]{1,5})?")
+_SPACING = re.compile(r"(?<=[0-9])[ '’](?=[0-9]{3})|(?<=^[+-]) ")
+_SUFFIX = re.compile(r"(?<=[0-9., ])[^0-9., ]+$")
 
 
 def label(cell: str) -> Label:
@@ -71,26 +78,58 @@ class Table:
             raise self.error(self.columns[column].index(""), f"{column} is empty")
         return [label(cell) for cell in self.columns[column]]
 
-    def numbers(self, *columns: str, unit: str = "") -> list[list[float]]:
-        """The columns as numbers, which may carry the unit. One decimal mark holds for all of them."""
-        for column in columns:
-            if unit and self.units.get(column, unit) != unit:
-                raise InputError(
-                    f"{self.path}: the row of units has {column} in {self.units[column]}: give it in {unit}"
-                )
-        cells = [[self._bare(cell, unit) for cell in self.columns[column]] for column in columns]
+    def unit(self, column: str, ours: str) -> Unit:
+        """The unit that the row of units or the title gives the column, or else `ours`."""
+        default, title = unit_named(ours), self.titles.get(column, "")
+        assert default is not None
+        in_row, in_title = unit_named(self.units.get(column, "")), unit_in_title(title, default.base)
+        if in_title and (in_title.symbol, ours) == ("db", "dbm"):  # powers are often titled so
+            in_title = None
+        if in_row and in_title and in_row != in_title and default.size:
+            problem = f"the row of units has '{title}' in {in_row.symbol}, and its title says {in_title.symbol}"
+            raise InputError(f"{self.path}: {problem}: keep one")
+        unit, text = in_row or in_title or default, self.units.get(column) or in_brackets(title)
+        if text and not unit_named(text) and default.base not in ("°", "db"):
+            notice(f"{self.path}: '{text}' is no unit that we know, so '{title}' is read in {unit.symbol}")
+        return unit
+
+    def wrong_unit(self, column: str, unit: Unit, cure: str) -> InputError:
+        where = "the row of units" if unit_named(self.units.get(column, "")) else f"the title '{self.titles[column]}'"
+        return InputError(f"{self.path}: {where} has {column} in {unit.symbol}: {cure}")
+
+    def numbers(self, *columns: str, unit: str) -> list[list[float]]:
+        """The columns in this unit, from the one that the file states. One decimal mark holds for all of them."""
+        return [list(map(float, values)) for values in self.decimals(*columns, unit=unit)]
+
+    def decimals(self, *columns: str, unit: str) -> list[list[Decimal]]:
+        """The same with no rounding, which could move a time into the next slot."""
+        split = [self._with_factors(column, unit) for column in columns]
         # No value in dB or in degrees reaches a thousand, so there a mark can only be the decimal one.
         may_group = unit not in ("db", "dbm", "°")
-        point = self._decimal_mark(cells, may_group)
+        point = self._decimal_mark([cells for cells, _ in split], may_group)
         return [
-            [self._number(row, column, cell, point, may_group) for row, cell in enumerate(values)]
-            for column, values in zip(columns, cells, strict=True)
+            [self._number(row, column, cell, point, may_group) * factors[row] for row, cell in enumerate(cells)]
+            for column, (cells, factors) in zip(columns, split, strict=True)
         ]
 
-    @staticmethod
-    def _bare(cell: str, unit: str) -> str:
-        text = cell.translate(_MINUS).lower().removesuffix(unit).strip().removeprefix("'")
-        return re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3})|(?<=^[+-]) ", "", text)
+    def _with_factors(self, column: str, ours: str) -> tuple[list[str], list[Decimal]]:
+        """Each cell's bare number, and what converts it. A cell may have a unit of its own."""
+        unit = self.unit(column, ours)
+        if (usual := unit.factor_to(ours)) is None:
+            raise self.wrong_unit(column, unit, f"give it in {convertible_to(ours)}")
+        cells, factors = [], []
+        for cell in self.columns[column]:
+            suffix = _SUFFIX.search(cell)
+            factor = own.factor_to(ours) if suffix and (own := unit_named(suffix[0])) else None
+            text = (cell[: suffix.start()] if suffix and factor else cell).translate(_MINUS).strip().removeprefix("'")
+            cells.append(_SPACING.sub("", text))
+            factors.append(factor or usual)
+        return cells, factors
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        cells = chain(*self.columns.values(), *self.unused.values())
+        return any("," in cell and _DECIMAL_COMMA.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
 
     def _decimal_mark(self, cells: list[list[str]], may_group: bool) -> str:
         doubtful = None
@@ -101,13 +140,13 @@ class Table:
                     return str(marks[-1])
                 if len(marks) > 1:
                     return "." if marks[0] == "," else ","
-                if marks and (marks[0] == "," or self.separator == ";"):
+                if marks and (marks[0] == "," or self.separator == ";" or self._has_decimal_commas):
                     doubtful = doubtful or (row, cell)
         if doubtful:
             raise self.error(doubtful[0], f"'{doubtful[1]}' may be decimals or thousands: save without digit grouping")
         return "."
 
-    def _number(self, row: int, column: str, cell: str, point: str, may_group: bool) -> float:
+    def _number(self, row: int, column: str, cell: str, point: str, may_group: bool) -> Decimal:
         whole, mark, fraction = cell.partition(point)
         group = "," if point == "." else "."
         if may_group and group in whole and _GROUPED.fullmatch(whole):
@@ -116,4 +155,4 @@ class Table:
         if group in whole + fraction or not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
             hint = f"; other rows have '{point}' as the decimal mark" if group in cell else ""
             raise self.error(row, f"{column} is '{self.columns[column][row][:40]}', which is not a finite number{hint}")
-        return float(text)
+        return Decimal(text)

@@ -8,6 +8,7 @@ from ...arrays import Floats
 from ...notices import report
 from .columns import Columns
 from .csv_file import CsvFile
+from .times import elapsed_seconds
 
 _TITLES = {
     "time_s": ("time", "t", "time sec", "time seconds", "arrival", "arrival s", "arrival time", "arrival time s"),
@@ -23,11 +24,11 @@ def trace_columns(given: object) -> Columns:
 def read_trace(path: Path, columns: object, users: int) -> Floats:
     """(file, 3): the time in s, the user's number and the bytes, in the order of time."""
     file = CsvFile(path, trace_columns(columns))
-    if (table := file.table(_TITLES, set(_TITLES).issubset)) is None:
+    if (table := file.table(_TITLES, set(_TITLES).issubset, {"time_s": "s", "bytes": "bytes"})) is None:
         raise file.lacks_header("time_s, user and bytes", **dict.fromkeys(_TITLES, "TITLE"))
     if remarks := table.remarks():
         report("; ".join([f"read {len(table.lines)} files from {path}", *remarks]))
-    (times,), (sizes,) = table.numbers("time_s", unit="s"), table.numbers("bytes", unit="bytes")
+    (times, _), (sizes,) = elapsed_seconds(table, "time_s"), table.numbers("bytes", unit="bytes")
     for row, (time_s, user, size) in enumerate(zip(times, labels := table.labels("user"), sizes, strict=True)):
         if not isinstance(user, int) or user >= users:
             raise table.error(row, f"user is '{user}', and this network has 0 to {users - 1}, counted cell by cell")

@@ -61,7 +61,7 @@ def test_degrees_become_metres_around_the_first_site(here):
         ("lat,lon\n50,8\n", "x,y\n100,0\n", "give both alike"),
         ("x,y\n0,0\n", "lat,lon\n50,8\n", "is in degrees"),
         ("lat,lon\n50,8\n", "lat,lon\n8,50\n", "swapped"),
-        ("x,y\nkm,km\n0,0\n", None, "x_m in km"),
+        ("x,y\ndeg,deg\n0,0\n", None, "x_m in °: give it in m or km"),
     ],
 )
 def test_positions_in_other_units_are_refused(here, sites, users, message):
