@@ -85,6 +85,8 @@ class Scenario:
     min_distance_m: Length = 35.0
     site_positions: list[Site] | None = None
     user_positions: list[Position] | None = None
+    bs_labels: list[str] | None = None
+    user_labels: list[list[str]] | None = None
     pathloss_exponent: Annotated[float, Ge(0), Le(10)] = 3.8
     pathloss_at_1m_db: Annotated[float, Ge(-100), Le(400)] = 34.5
 

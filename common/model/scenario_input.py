@@ -16,6 +16,7 @@ from ..files.formats.text import read_text
 from ..files.formats.toml import parse_toml
 from ..files.tables.positions import read_sites, read_users
 from ..files.tables.trace import trace_columns
+from ..files.tables.user_order import UserOrder
 from ..notices import notice, some
 from ..radio.geometry import whole_rings
 from ..radio.placement import best_placed
@@ -26,6 +27,8 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | None
 """A TOML file, a built-in name, the keys themselves, or None for the defaults."""
 
 FORMAT = 1
+LABEL_KEYS = ("bs_labels", "user_labels")
+"""Position files set them, so that a saved scenario gives a trace to the same users."""
 _KEYS = {field.name: field for field in fields(Scenario)}
 _FILE_KEYS = ("site_positions", "user_positions")
 _COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns")
@@ -201,9 +204,10 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     values = {key: value for key, value in given.items() if "." not in key}
     columns = {key: values.pop(key, None) for key in _COLUMN_KEYS}
     options = {key: _option(key, value) for key, value in given.items() if "." in key}
-    names, origin = None, None
+    origin = None
     if isinstance(path := values.get("site_positions"), str):
         names, values["site_positions"], origin = read_sites(Path(path), columns.pop("site_columns"))
+        values["bs_labels"] = names if values.get("sectors", 1) == 1 else None
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
     if values.get("traffic_columns") is not None:
         values["traffic_columns"] = trace_columns(values["traffic_columns"]).text()
@@ -225,10 +229,10 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     _check_layout(Scenario(**values))
     if users_file is not None:
         layout = Scenario(**values)
-        names = names if layout.sectors == 1 else None
         stated, attach = columns.pop("user_columns"), partial(best_placed, layout)
-        counts, points = read_users(Path(users_file), stated, layout.cells, names, attach, origin)
-        values = with_sizes(values, users_file, users_per_cell=counts) | {"user_positions": points}
+        users, points = read_users(Path(users_file), stated, layout.cells, layout.bs_labels, attach, origin)
+        values = with_sizes(values, users_file, users_per_cell=users.counts) | {"user_positions": points}
+        values["user_labels"] = users.labels if users.given or users.moved else None
     if idle := [key for key, value in columns.items() if value is not None]:
         notice(f"{some(idle)}: no effect, as no such table is read")
     scenario = Scenario(**values, options=options)
@@ -236,7 +240,18 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     _check_sizes(scenario)
     _check_physics(scenario)
     check_traffic(scenario)
+    if users_file is not None:
+        notice_moved_users(scenario, users, users_file)
     return scenario
+
+
+def notice_moved_users(scenario: Scenario, users: UserOrder, origin: object) -> None:
+    """A list by user goes cell by cell. Where a file has another order, say who gets what."""
+    labels = [each for cell in users.labels for each in cell]
+    for key in ("weights", "load_bps"):
+        if users.moved and np.ptp(values := scenario.per_user(key)):
+            pairs = some([f"{value:g} to user {each}" for each, value in zip(labels, values, strict=True)])
+            notice(f"{key} goes cell by cell, which is not the order of the users in {origin}: it gives {pairs}")
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -244,6 +259,10 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
 
 
 def _check_layout(scenario: Scenario) -> None:
+    if (names := scenario.bs_labels) is not None and not len(set(names)) == len(names) == scenario.cells:
+        raise InputError(
+            f"bs_labels needs {scenario.cells} different labels, one for each cell, or --set bs_labels=none"
+        )
     if scenario.cells % scenario.sectors:
         raise InputError(f"cells = {scenario.cells} counts sectors, so with sectors = 3 it must be a multiple of 3")
     if scenario.sectors > 1 and any(len(site) > 3 for site in scenario.site_positions or ()):
@@ -285,6 +304,10 @@ def _check_sizes(scenario: Scenario) -> None:
                     f"{key} does not fit users_per_cell = {scenario.users_per_cell}: the scenario has {some(value)}. "
                     f"Give one for each user of a cell, such a list for each cell, or --set {key}={single}"
                 )
+    if scenario.user_labels is not None and tuple(map(len, scenario.user_labels)) != users:
+        raise InputError(
+            "user_labels does not fit users_per_cell: give a list for each cell, or --set user_labels=none"
+        )
     if not scenario.per_user("weights").any():
         raise InputError("weights: at least one must be above 0")
     if scenario.user_positions is not None and len(scenario.user_positions) != sum(users):

@@ -17,9 +17,10 @@ from ...common.files.channels.opening import Channels, open_channels
 from ...common.files.channels.reader import ChannelFile
 from ...common.files.gains.gain_table import Gains, GainTable
 from ...common.files.gains.opening import gain_array, gain_columns, read_gains
+from ...common.files.tables.user_order import UserOrder
 from ...common.job import Job
 from ...common.model.scenario import DIRECTION_KEYS, GEOMETRY_KEYS, MAX_SNR, Scenario
-from ...common.model.scenario_input import build_scenario, with_sizes
+from ...common.model.scenario_input import LABEL_KEYS, build_scenario, notice_moved_users, with_sizes
 from ...common.notices import collect_notices, notice, report, some
 from ...common.radio.placement import place_users
 from ...common.radio.propagation import links
@@ -32,6 +33,7 @@ ScenarioValues = dict[str, Any]
 
 _DEFAULT_WARMUP = 100
 _SAMPLED_STATIONS = 32
+_SIMULATED_KEYS = (*GEOMETRY_KEYS, *DIRECTION_KEYS, *LABEL_KEYS)
 
 
 class ChannelInput:
@@ -48,8 +50,9 @@ class ChannelInput:
         """The job with its channels, checked against its scenario."""
         return job
 
-    def inputs(self) -> dict[str, Any]:
-        return {}
+    def inputs(self, scenario: Scenario) -> dict[str, Any]:
+        """The user's files, how they were read, and their labels."""
+        return {key: labels for key in LABEL_KEYS if (labels := getattr(scenario, key)) is not None}
 
     def positions(self, scenario: Scenario) -> dict[str, Any] | None:
         return None
@@ -97,18 +100,17 @@ class GainsInput(ChannelInput):
             report(f"read {found.read_as}")
             return cls(found, source, gain_columns(columns).text())
         table, users = gain_array(gains, values.get("users_per_cell"))
-        labels = [list(map(str, range(count))) for count in users]
-        return cls(GainTable(table, list(map(str, range(len(users)))), labels), None)
+        return cls(GainTable(table, list(map(str, range(len(users)))), UserOrder(list(range(sum(users))), users)), None)
 
     @property
     def title(self) -> str:
         return "the gains array" if self.source is None else os.fspath(self.source)
 
     def with_own_keys(self, values: ScenarioValues) -> ScenarioValues:
-        values = _without_unused(values, (*GEOMETRY_KEYS, *DIRECTION_KEYS), self.title)
+        values = _without_unused(values, _SIMULATED_KEYS, self.title)
         if self.columns:
             del values["gain_columns"]
-        counts = tuple(map(len, self.table.user_labels))
+        counts = self.table.users.counts
         return with_sizes(values, self.title, cells=len(counts), users_per_cell=counts)
 
     def with_channels(self, job: Job) -> Job:
@@ -117,9 +119,10 @@ class GainsInput(ChannelInput):
             raise InputError(f"{self.title} has a gain over the limit of 220 dB above the noise")
         unit = "check that it holds no SNR, and its unit" + ", which --quantity states" * (self.source is not None)
         check_gains(job.scenario, gains, self.title, unit, unit, "check that bs and cell are not swapped")
+        notice_moved_users(job.scenario, self.table.users, self.title)
         return replace(job, gains=self.table.gains.tolist())
 
-    def inputs(self) -> dict[str, Any]:
+    def inputs(self, scenario: Scenario) -> dict[str, Any]:
         if self.source is None:
             return {"arrays": ["gains"]}
         described = {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
@@ -159,9 +162,14 @@ class FileInput(ChannelInput):
     def _scored(self) -> int:
         return self.file.size("slot") - self.warmup
 
+    @property
+    def _moved_users(self) -> UserOrder | None:
+        users = UserOrder(self.file.user_order or self.file.split_order or [], self.counts)
+        return users if users.moved else None
+
     def with_own_keys(self, values: ScenarioValues) -> ScenarioValues:
         file = self.file
-        values = _without_unused(values, (*GEOMETRY_KEYS, *DIRECTION_KEYS, "correlation", "speed_kmh"), file.title)
+        values = _without_unused(values, (*_SIMULATED_KEYS, "correlation", "speed_kmh"), file.title)
         if values.get("drops", 1) != 1:
             notice(f"drops: no effect, since {file.title} is one drop")
         sizes = {"cells": len(self.counts), "users_per_cell": self.counts, "antennas": file.size("antenna")}
@@ -173,6 +181,8 @@ class FileInput(ChannelInput):
         if scenario.slots > self._scored:
             notice(f"slots = {scenario.slots}, but {file.title} has only {self._scored} after the warm-up")
             scenario = replace(scenario, slots=self._scored)
+        if users := self._moved_users:
+            notice_moved_users(scenario, users, file.title)
         if self.scan is not None:
             check_file(scenario, file, self.scan)
             file = replace(file, odd_warmup=self.scan.odd_warmup or None)
@@ -180,10 +190,11 @@ class FileInput(ChannelInput):
             file = replace(file, paths=[os.path.abspath(path) for path in file.paths])
         return replace(job, scenario=scenario, channels=file, warmup=self.warmup, samples=self.samples)
 
-    def inputs(self) -> dict[str, Any]:
+    def inputs(self, scenario: Scenario) -> dict[str, Any]:
         described: dict[str, Any] = {} if self.scan is None else {"channels": self.file.to_json()}
         again = {"channel_flags": self.flags} if self.file.array is None else {"arrays": ["channels"]}
         described |= {} if self.file.carrier_axis is None else {"slot_is": "one subcarrier"}
+        described |= {"user_labels": users.labels} if (users := self._moved_users) else {}
         return described | {"warmup": self.warmup} | again
 
     def positions(self, scenario: Scenario) -> dict[str, Any] | None:

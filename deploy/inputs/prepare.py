@@ -60,7 +60,7 @@ def prepare(
         job, channel_input = build_job(request, open_input)
         rows = None if channel_input.samples is None else max(channel_input.samples, 1) * job.scenario.subbands
         scenario = replace(job.scenario, statistics=job.scenario.statistics_from(rows))
-        job, inputs = replace(job, scenario=scenario), channel_input.inputs()
+        job, inputs = replace(job, scenario=scenario), channel_input.inputs(scenario)
         if request.channels is not None:
             _check_all_stations(job)
         _check_delay_fits_file(job)
@@ -82,7 +82,7 @@ def prepare(
                 inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
-        job = with_traffic(job, predict_only=predict_only)
+        job = with_traffic(job, inputs, predict_only=predict_only)
         _notice_caveats(job)
         presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
         notice_unused_keys(replace(job, schemes=beamformers), presets)

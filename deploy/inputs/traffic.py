@@ -1,18 +1,26 @@
 """A job's traffic: its trace, and what a user should know before it runs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.tables.trace import read_trace
+from ...common.files.tables.trace_users import Roster
 from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.notices import notice
 
 _FEW_FILES = 20
+_JUMBO_FRAME_BYTES = 9000
 
 
-def with_traffic(job: Job, *, predict_only: bool) -> Job:
+def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> Job:
+    """`inputs` has any labels of the BSs and the users."""
     scenario = job.scenario
     if not scenario.bursty and (policies := [choice.name for choice in job.schemes if choice.control]):
         raise InputError(f"'{policies[0]}' is a Policy, which needs traffic: use `bursty`, or set traffic_model")
@@ -21,22 +29,42 @@ def with_traffic(job: Job, *, predict_only: bool) -> Job:
     if not scenario.bursty or predict_only or not job.schemes:
         return job
     seconds = scenario.slots * scenario.slot_ms / 1000
+    used_up = job.channels is not None and job.warmup + scenario.slots >= job.channels.size("slot")
+    longer = "give a longer channel file" if used_up else "raise slots"
     _notice_costly_sleep(scenario)
     if scenario.traffic_model == "ftp3":
         files = scenario.drops * seconds * scenario.per_user("load_bps").sum() / (8 * scenario.file_bytes)
         if files < _FEW_FILES:
-            notice(f"this run is so short that only about {files:.2g} files arrive in it: raise slots")
+            notice(f"this run is so short that only about {files:.2g} files arrive in it: {longer}")
         return job
     path = Path(scenario.traffic_model)
-    trace = read_trace(path, scenario.traffic_columns, scenario.network.total_users)
+    trace = read_trace(
+        path, scenario.traffic_columns, Roster(scenario.users, inputs.get("bs_labels"), inputs.get("user_labels"))
+    )
     late, until = int((trace[:, 0] >= seconds).sum()), f"a drop ends after {seconds:g} s"
     if late == len(trace):
-        raise InputError(
-            f"the first file of {path} comes at {trace[0, 0]:g} s, and {until}: count from 0, or raise slots"
-        )
+        raise InputError(f"the first file of {path} comes at {trace[0, 0]:g} s, and {until}: count from 0, or {longer}")
     if late:
-        notice(f"{late} of the {len(trace)} files of {path} come too late, as {until}: raise slots to take them")
-    return replace(job, trace=trace[: len(trace) - late].tolist())
+        notice(f"{late} of the {len(trace)} files of {path} come too late, as {until}: {longer} to take them")
+    elif trace[-1, 0] < seconds / 2 and scenario.slots > 1:
+        notice(
+            f"the last file of {path} comes at {trace[-1, 0]:g} s, and {until}: any idle time after it lowers the "
+            "mean power and rates, so give a longer trace, or lower slots"
+        )
+    trace = trace[: len(trace) - late]
+    if _are_packets(trace, scenario.slot_ms / 1000):
+        notice(
+            f"most rows of {path} look like packets, not files: "
+            "their UPT means nothing, and latency is the figure to read"
+        )
+    return replace(job, trace=trace.tolist())
+
+
+def _are_packets(trace: Floats, slot_s: float) -> bool:
+    """Most rows fit in a frame, or come less than a slot after another for the same user."""
+    times, users, sizes = trace[np.argsort(trace[:, 1], kind="stable")].T
+    follows = (np.diff(users, prepend=-1) == 0) & (np.diff(times, prepend=0) < slot_s)
+    return bool(np.mean(follows | (sizes <= _JUMBO_FRAME_BYTES)) > 1 / 2)
 
 
 def _notice_costly_sleep(scenario: Scenario) -> None:

@@ -65,12 +65,14 @@ class Results:
 
     @cached_property
     def users(self) -> list[dict[str, Any]]:
-        """A dict for each point, scheme, drop and user, with the user's mean rate and power."""
+        """A dict for each point, scheme, drop and user, with the user's mean rate and power, and any label."""
         return [
             values
             | {"scheme": name, "drop": drop, "cell": cell, "user": user}
             | {"rate_bps": rate, "power_w": figures["user_power_w"][drop][cell][user]}
+            | ({"label": labels[cell][user]} if labels else {})
             for values, result in self._points.points
+            for labels in [result.get("inputs", {}).get("user_labels")]
             for name, figures in result.get("schemes", {}).items()
             for drop, cells in enumerate(figures["user_rate_bps"])
             for cell, rates in enumerate(cells)

@@ -172,6 +172,7 @@ def _open_split_files(paths: list[str], found: list[dict[str, LazyArray]], chann
         scale_db=note["scale_db"],
         noise_normalised=note["noise_normalised"],
         split=True,
+        split_order=note.get("user_order"),
         first_bs=min(stations),
     )
     return OpenedChannels(file, tuple(note["users"]), attach_strongest=False)

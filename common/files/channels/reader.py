@@ -20,7 +20,7 @@ from .multipath import frequency_response
 from .reshaping import reshaped
 
 _READ_VALUES = 2**18
-_OPTIONAL = ("view", "delays", "bandwidth_hz", "assumed", "odd_warmup")
+_OPTIONAL = ("split_order", "view", "delays", "bandwidth_hz", "assumed", "odd_warmup")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class ChannelFile:
     """The files come from `joulebeam split`."""
     first_bs: int = 0
     """One such file holds this BS alone."""
+    split_order: list[int] | None = None
+    """The `user_order` of the file that was split. The parts have their users in that order already."""
     carrier_axis: int | None = None
     """The slot axis that runs over subcarriers, where a preset merges those with time."""
     view: str | None = None

@@ -16,7 +16,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int, if_too_large: str = "") -> str:
     """The text, with no byte-order mark and with \\n for every line end."""
     try:
         with path.open("rb") as file:
@@ -24,7 +24,8 @@ def read_text(path: Path, max_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_bytes:
-        raise InputError(f"{path} is over the limit of {max_bytes >> 20} MiB for a file of this kind")
+        cure = if_too_large and f": {if_too_large}"
+        raise InputError(f"{path} is over the limit of {max_bytes >> 20} MiB for a file of this kind{cure}")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive, not text: save a table as CSV")
     text = _decode(data, path)

@@ -5,12 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
-import numpy as np
-
 from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...notices import some
 from ..tables.table import Table
+from ..tables.user_order import UserOrder
 from .quantities import QUANTITIES, if_unheard
 
 _MAX_LINKS = 10**7
@@ -57,10 +56,13 @@ class GainTable:
     gains: Floats
     """(bs, user), linear."""
     bs_labels: list[str]
-    user_labels: list[list[str]]
-    """[cell][user]"""
+    users: UserOrder
     read_as: str = ""
     """What was taken for what, in a sentence."""
+
+    @property
+    def user_labels(self) -> list[list[str]]:
+        return self.users.labels
 
     def described(self, title: object, quantity: str, remarks: Sequence[str] = ()) -> "GainTable":
         stations, users = self.gains.shape
@@ -76,11 +78,8 @@ def check_links(path: object, stations: int, users: int) -> None:
 def by_cell(gains: Floats, stations: Sequence[str], users: Sequence[str], serving: Ints | None = None) -> GainTable:
     """The users put cell by cell. Unless told otherwise, each goes to its strongest BS."""
     serving = gains.argmax(axis=0) if serving is None else serving
-    order = np.argsort(serving, kind="stable")
-    labels: list[list[str]] = [[] for _ in stations]
-    for user in order.tolist():
-        labels[serving[user]].append(users[user])
-    return GainTable(gains[:, order], list(stations), labels)
+    ordered = UserOrder.by_cell(serving, len(stations), users)
+    return GainTable(gains[:, ordered.order], list(stations), ordered)
 
 
 def without_unheard(table: Table, names: Sequence[str], unheard: Bools) -> Table:

@@ -29,9 +29,9 @@ def _clean(cell: str) -> str:
 
 
 class CsvFile:
-    def __init__(self, path: Path, stated: Columns) -> None:
+    def __init__(self, path: Path, stated: Columns, if_too_large: str = "delete the columns that are not used") -> None:
         self.path, self.stated = path, stated
-        self._text = read_text(path, _MAX_BYTES).split("\n")
+        self._text = read_text(path, _MAX_BYTES, if_too_large).split("\n")
 
     def table(
         self,
@@ -60,6 +60,11 @@ class CsvFile:
         return self.table_under(header_of) if self.stated.named <= set(names) else None
 
     def table_under(self, header_of: HeaderRule) -> Table | None:
+        if (numbered := self._numbered_columns()) is not None:
+            separator, titles = numbered
+            header = header_of(titles, [""] * len(titles))
+            table = Table(self.path, separator, self.stated, [], {})
+            return _with_rows(table, header, titles, _rows(self._text, separator, self.path)) if header else None
         for separator in _SEPARATORS:
             top = _leading_rows(_rows(self._text, separator, self.path))
             for at, (line, titles) in enumerate(top[:_HEADER_WITHIN_ROWS]):
@@ -73,21 +78,37 @@ class CsvFile:
                 return _with_rows(Table(self.path, separator, self.stated, [], {}, with_unit), header, titles, rows)
         return None
 
+    def _numbered_columns(self) -> tuple[str, list[str]] | None:
+        """The separator, and titles from #1 on, if the user names the columns of a file with no header in that way."""
+        stated = [title for titles in self.stated.titles.values() for title in titles]
+        if not stated or not all(re.fullmatch("#[1-9][0-9]{0,3}", title) for title in stated):
+            return None
+        if any(stated[0] in line for line in self._text[:_HEADER_WITHIN_ROWS]):
+            return None
+        first = [line.strip() for line in self._text[:_HEADER_WITHIN_ROWS] if line.strip() and line[0] != "#"][:1]
+        rows = {each: cells for each in "\t;|, " for _, cells in _rows(first, each, self.path) if len(cells) > 1}
+        if not rows:
+            return None
+        separator, cells = next(iter(rows.items()))
+        if separator == "," and re.search("[0-9] +[0-9]+(?![0-9:])", first[0]):
+            raise InputError(f"{self.path} may be separated by commas or by spaces: give it a header")
+        return separator, [f"#{at + 1}" for at in range(len(cells))]
+
     def lacks_header(self, wanted: str, **example: str) -> InputError:
         """The refusal, with an example of the entries that would name the columns."""
         first = next((line for line in self._text if line.strip()), None)
         if first is None:
             return InputError(f"{self.path} needs a header with the columns {wanted}; the file is empty")
         start = f"the file starts with '{first[:200]}'"
-        cells = [
-            cell for each in _SEPARATORS for _, row in _leading_rows(_rows(self._text, each, self.path)) for cell in row
-        ]
+        rows = (row for each in _SEPARATORS for _, row in _leading_rows(_rows(self._text, each, self.path)))
+        cells = numbered[1] if (numbered := self._numbered_columns()) else [cell for row in rows for cell in row]
         if absent := [each for titles in self.stated.titles.values() for each in titles if not matching(each, cells)]:
             return InputError(f"{self.path} has no column '{absent[0]}', which {self.stated.key} names; {start}")
         flag = self.stated.flag(**{name: title for name, title in example.items() if name not in self.stated.named})
         return InputError(
             f"{self.path} needs a header with the columns {wanted}; {start}. Say which column is what, as in {flag}. "
-            f"The names are {', '.join(self.stated.names)}; + joins titles, and * stands for any letters"
+            f"The names are {', '.join(self.stated.names)}; + joins titles, and * stands for any letters. "
+            "With no header, the titles are #1, #2 and so on"
         )
 
     def _refuse_duplicates(self, line: int, header: list[str], titles: list[str]) -> None:

@@ -13,7 +13,8 @@ from ...notices import notice, report, some
 from .columns import Columns, bare_title
 from .csv_file import CsvFile
 from .geodesy import east_north_up
-from .table import Label, Table, as_float, in_order
+from .table import Label, Table, as_float, in_order, label
+from .user_order import UserOrder
 
 _COORDINATES: dict[str, tuple[str, ...]] = {
     "x_m": ("x", "easting", "easting m"),
@@ -122,7 +123,7 @@ def _are_angles(cells: list[str]) -> bool:
     return bool(filled) and all(abs(as_float(cell)) <= 360 for cell in filled)
 
 
-def read_sites(path: Path, columns: object = None) -> tuple[list[Label] | None, list[list[float]], Origin]:
+def read_sites(path: Path, columns: object = None) -> tuple[list[str] | None, list[list[float]], Origin]:
     """The sites' labels, if they have any, and their positions. That of a sector ends with its azimuth."""
     table = _table(path, "site_columns", columns, _SITE_TITLES, degrees_first=False)
     points, origin = _points(table, None)
@@ -148,18 +149,18 @@ def read_sites(path: Path, columns: object = None) -> tuple[list[Label] | None, 
         return None, rows, origin
     ordered = in_order(labels)
     row_of = {each: row for row, each in enumerate(labels)}
-    return ordered, [rows[row_of[each]] for each in ordered], origin
+    return [table.columns["bs"][row_of[each]] for each in ordered], [rows[row_of[each]] for each in ordered], origin
 
 
 def read_users(
     path: Path,
     columns: object,
     stations: int,
-    labels: list[Label] | None,
+    labels: list[str] | None,
     attach: Callable[[Floats], list[int]],
     origin: Origin,
-) -> tuple[tuple[int, ...], list[list[float]]]:
-    """Users in each cell, and their positions cell by cell. With no `cell` column, `attach` gives the cells."""
+) -> tuple[UserOrder, list[list[float]]]:
+    """The users cell by cell, and their positions in that order. With no `cell` column, `attach` gives the cells."""
     table = _table(path, "user_columns", columns, _USER_TITLES, degrees_first=origin is not None)
     if origin is None and "latitude" in table.columns:
         raise InputError(f"{path} is in degrees: give site_positions in latitude and longitude too, or both in metres")
@@ -171,18 +172,18 @@ def read_users(
         scopes = cells if "cell" in table.columns else [0] * len(cells)
         cure = f"keep one, or if each row is a user of its own, add {table.stated.flag(user='none')}"
         _refuse_repeats(table, list(zip(scopes, table.labels("user"), strict=True)), "user", cure)
-    counts = tuple(np.bincount(cells, minlength=stations).tolist())
-    return counts, points[np.argsort(cells, kind="stable")].tolist()
+    users = UserOrder.by_cell(cells, stations, table.columns.get("user"))
+    return users, points[users.order].tolist()
 
 
-def _named_cells(table: Table, site_labels: list[Label] | None, sites: int) -> list[int]:
+def _named_cells(table: Table, site_labels: list[str] | None, sites: int) -> list[int]:
     labels = table.labels("cell")
     if site_labels is None:
         if 0 not in labels and sites not in labels and all(isinstance(each, int) for each in labels):
             raise InputError(f"{table.path}: cells may count from 0 or from 1: {_LABEL_THE_SITES}")
-        site_labels = [index + (0 not in labels) for index in range(sites)]
+        site_labels = [str(index + (0 not in labels)) for index in range(sites)]
         report(f"read the cells in {table.path} as counting the BSs in their order, from {site_labels[0]}")
-    index_of = {each: index for index, each in enumerate(site_labels)}
+    index_of = {label(each): index for index, each in enumerate(site_labels)}
     for row, each in enumerate(labels):
         if each not in index_of:
             cure = f"{_LABEL_THE_SITES}, or attach users to the nearest with {table.stated.flag(cell='none')}"

@@ -25,7 +25,9 @@ _SUFFIX = re.compile(r"(?<=[0-9., ])[^0-9., ]+$")
 
 
 def label(cell: str) -> Label:
-    """What identifies a BS or a user: 7, 07 and 7.0 are one number, and letter case does not count."""
+    """What identifies a BS or a user: 7, 07, 7.0 and 7e+00 are one number, and letter case does not count."""
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+0?0?[0-9]", cell) and as_float(cell).is_integer():
+        return int(as_float(cell))
     whole = re.fullmatch(r"'?\+?([0-9]{1,18})([.,]0{0,2})?", cell)
     return int(whole[1]) if whole else cell.casefold()
 

@@ -90,7 +90,7 @@ def _words(title: str) -> list[str]:
 
 def unit_in_title(title: str, base: str) -> Unit | None:
     """Any unit in brackets, or else a word that is a unit of this base, as in size_bits and timeMs."""
-    if unit := unit_named(in_brackets(title)):
+    if (unit := unit_named(in_brackets(title))) and (base != "db" or unit.base == base):  # RSRP (B) names a BS
         return unit
     if base == "bytes" and (rate := _RATE.search(title.replace("_", " "))) and rate.end() == len(title):
         return Unit(rate[0], base, None)

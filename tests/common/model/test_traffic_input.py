@@ -70,7 +70,7 @@ def test_a_trace_is_read_as_people_save_it(here, text):
     ("rows", "message"),
     [
         ("time_s,user,bytes\n0,9,1", "line 2: user is '9', and this network has 0 to 8"),
-        ("time_s,user,bytes\n0,bob,1", "line 2: user is 'bob'"),
+        ("time_s,user,bytes\n0,0,1\n0,bob,1", "line 3: user is 'bob'"),
         ("time_s,user,bytes\n0,0,1\n-1,0,1", "line 3: time_s is -1"),
         ("time_s,user,bytes\n0,0,1.5", "whole number of bytes"),
         ("time_s,user,bytes\n17,0,1", "count from 0, or raise slots"),

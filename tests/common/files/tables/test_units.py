@@ -98,10 +98,10 @@ def test_a_named_column_of_gains_keeps_its_unit(text, columns, message):
         read_gains("g.csv", columns)
 
 
-def test_a_site_in_the_west_is_not_in_watts():
-    Path("g.csv").write_text("user,site_W,rssi_dB\n0,-70,-80")
-    gains = read_gains(Gains("g.csv", tx_power_dbm=20), "rx_power_dbm:site_W+rssi_dB").gains
-    np.testing.assert_allclose(gains, [[1e-9], [1e-10]])
+def test_the_name_of_a_site_is_no_unit():
+    Path("g.csv").write_text("user,site_W,rssi_dB,rsrp (B)\n0,-70,-80,-90")
+    gains = read_gains(Gains("g.csv", tx_power_dbm=20), "rx_power_dbm:site_W+rssi_dB+rsrp*").gains
+    np.testing.assert_allclose(gains, [[1e-9], [1e-10], [1e-11]])
 
 
 @pytest.mark.parametrize("separator", [*",;\t| "])
