@@ -134,8 +134,9 @@ def _check_all_stations(job: Job) -> None:
 def _check_delay_fits_file(job: Job) -> None:
     """Aged CSI must be older in time, and lie in the file."""
     file, back = job.channels, whole_slots(job.scenario.delay_slots)
-    # With traffic, a built-in scheme holds its answers back, and needs no earlier CSI.
-    aged = any(choice.traits.per_slot and (choice.code or not job.scenario.bursty) for choice in job.schemes)
+    # With traffic, a built-in scheme holds its answers back for whole slots, and needs no earlier CSI for those.
+    held = job.scenario.bursty and not round(job.scenario.delay_slots, 9) % 1
+    aged = any(choice.traits.per_slot and (choice.code or not held) for choice in job.schemes)
     if file is None or not back or not aged:
         return
     stride, instants = file.timing
@@ -175,10 +176,8 @@ def _notice_caveats(job: Job) -> None:
     if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
-    if scenario.bursty and scenario.delay_slots % 1 and not stepwise:
-        notice(
-            f"with traffic, backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}"
-        )
+    if scenario.bursty and scenario.delay_slots % 1 and any(each.long_term for each in schemes.values()):
+        notice(f"news of who waits takes backhaul_delay_ms in whole slots, here {whole_slots(scenario.delay_slots)}")
     if scenario.antenna_muting and (
         fixed := [c.name for c in job.schemes if c.code is None and not (c.traits.statistics or c.traits.coordinated)]
     ):

@@ -65,4 +65,4 @@ def test_the_site_needs_no_network_and_a_broken_link_fails_it(here):
 
 def test_the_citation_and_the_changelog_are_of_this_release():
     assert f"\nversion: {joulebeam.__version__}\n" in (ROOT / "CITATION.cff").read_text()
-    assert re.findall(r"^## (.*)", (ROOT / "docs/changelog.md").read_text(), re.M)[0] == joulebeam.__version__
+    assert re.findall(r"^## (\d.*)", (ROOT / "docs/changelog.md").read_text(), re.M)[0] == joulebeam.__version__
