@@ -7,10 +7,7 @@ from .model.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Drop:
-    """Every scheme, on both sides, and the air are built on this, and none of them asks how it came about.
-
-    `Job.drop` makes it for a run. The services have one drop that never ends.
-    """
+    """Both sides of every scheme, and the air, are built on this. `Job.drop` makes it for a run."""
 
     scenario: Scenario
     """With this drop's BSs and their users."""

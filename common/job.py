@@ -51,7 +51,7 @@ class Job:
         return self.schemes[self.names.index(name)]
 
     def drop(self, number: int) -> Drop:
-        """The one place where a drop's network is made. The agents, the coordinator and the meter all ask here."""
+        """Every role gets a drop's network here. Each BS serves its `users_per_cell`, whom `place_users` puts near it."""
         return Drop(self.scenario, number)
 
     def for_agent(self, bs: int) -> "Job":

@@ -6,7 +6,7 @@ from functools import partial
 from ..common.job import Account, Job
 from ..common.wire import messages as m
 from .schemes import coordinator_side
-from .schemes.side import CoordinatorSide, Outcome, Work
+from .schemes.side import CoordinatorSide, Outcome, Work, followed_by
 
 
 class LaunchedCoordinator:
@@ -62,7 +62,7 @@ class LaunchedCoordinator:
             synced, self._synced = self._synced, {}
             bs, sync = next(iter(synced.items()))
             work = self._sides[self._stage_of[bs]].on_events(sync.slot * self._job.scenario.slot_ms)
-            return self._stage_of[bs][0], partial(_and_release, work or Outcome, synced)
+            return self._stage_of[bs][0], partial(followed_by, work, list(synced.items()))
         for (scheme, _), side in self._sides.items():
             if (work := side.due(self._stations)) is not None:
                 return scheme, work
@@ -77,9 +77,3 @@ class LaunchedCoordinator:
 
     def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
         raise error
-
-
-def _and_release(work: Work, synced: dict[int, m.Sync]) -> Outcome:
-    outcome = work()
-    outcome.messages += synced.items()
-    return outcome

@@ -1,4 +1,9 @@
-"""The coordinator's prices at a base station: a plan for when everyone waits, and news that amend it."""
+"""The coordinator's prices at a base station: a plan for when everyone waits, and news that amend it.
+
+full buffers                           the plan
+newly busy, with news on their way     no price on any foreign user
+otherwise, or if no news come          the last news, or the plan if there are none or it is said to hold
+"""
 
 from dataclasses import dataclass, field
 
@@ -7,13 +12,13 @@ import numpy as np
 from ...common.algebra.covariances import spread
 from ...common.algebra.local_search import CellPrices
 from ...common.arrays import Floats
-from ...common.drop import Drop
 from ...common.model.bursts import REFRESH_MS
 from ...common.radio.fading import whole_slots
 from ...common.wire import messages as m
-from ..slots import Slots
 from .delay import Delay
+from .side import AgentSide
 
+Plan = m.Parameters | m.Prices
 News = m.NewParameters | m.NewPrices | m.AsPlanned
 
 
@@ -23,8 +28,8 @@ class Told:
 
     beta: Floats
     """(user,)"""
-    rest: tuple[float, float] = 0.0, 0.0
-    """The other busy cells' rate and power, for the price of a watt."""
+    others: tuple[float, float] = 0.0, 0.0
+    """The other busy cells' rate and power, for the price of a watt. Unlike `rest_w`, it has none of this BS's."""
     made_for: bytes | None = None
     """Which own users waited when the numbers below were made. For others the BS must estimate its own."""
     lam: float = 1.0
@@ -33,16 +38,18 @@ class Told:
 
     def scaled(self, factor: float) -> "Told":
         """The same prices for weights that are all so many times larger."""
-        prices, (rest_rate, rest_w) = self.cell_prices and self.cell_prices.scaled(factor), self.rest
+        prices, (rest_rate, rest_w) = self.cell_prices and self.cell_prices.scaled(factor), self.others
         return Told(
             factor * self.beta, (factor * rest_rate, rest_w), self.made_for, factor * self.lam, self.power_w, prices
         )
 
 
 class FromCoordinator:
-    def __init__(self, drop: Drop, bs: int, slots: Slots) -> None:
+    def __init__(self, side: AgentSide, plans: type[Plan], news: type[News]) -> None:
+        """`plans` and `news` are the scheme's kinds of message."""
+        self._side, self._plans, self._news_kinds, drop = side, plans, (news, m.AsPlanned), side.drop
+        self._network, self._bs, self._slots = drop.scenario.network, side.bs, side.slots
         self.plan: Told | None = None
-        self._network, self._bs, self._slots = drop.scenario.network, bs, slots
         self._nothing = Told(np.zeros(self._network.total_users))
         self._news: Told | None = None
         """In place of the plan."""
@@ -52,7 +59,7 @@ class FromCoordinator:
         self._patience_slots = self._on_the_way.slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
 
     def current(self) -> Told | None:
-        """None with full buffers and no plan. A BS whose news have lapsed goes on with them only if no more come."""
+        """None with full buffers and no plan."""
         slots = self._slots
         if slots.full_buffer:
             return self.plan
@@ -70,7 +77,32 @@ class FromCoordinator:
             self._lapsed = True
             self._on_the_way.clear()
 
-    def receive(self, news: News) -> None:
+    def receive(self, message: m.Message) -> bool:
+        """Returns whether it was a plan or news."""
+        if isinstance(message, self._news_kinds):
+            self._take_news(message)
+        elif not isinstance(message, self._plans):
+            return False
+        elif message.report == self._side.reports.last:
+            self.plan = self._checked_plan(message)
+        return True
+
+    def _checked_plan(self, plan: Plan) -> Told:
+        side, everyone = self._side, np.ones_like(self._slots.waiting).tobytes()
+        beta, own = (
+            side.reports.for_all_users(plan.beta),
+            plan.power_w if isinstance(plan, m.Parameters) else plan.interference,
+        )
+        m.expect_levels("the own users' array", own, len(everyone))
+        m.expect_price("lam", plan.lam)
+        side.take_answer(plan)
+        if isinstance(plan, m.Parameters):
+            return Told(beta, made_for=everyone, lam=plan.lam, power_w=own)
+        own_w = (side.scenario.planning_network(side.network).idle_power_w / side.network.inefficiency)[self._bs]
+        prices = CellPrices(beta, own, plan.power_price, plan.lam, plan.rest_rate, plan.rest_w)
+        return Told(beta, (plan.rest_rate, max(plan.rest_w - float(own_w), 0)), everyone, cell_prices=prices)
+
+    def _take_news(self, news: News) -> None:
         users = self._network.total_users
         if not isinstance(news, m.AsPlanned) and news.users is not None:
             m.expect_users("users", news.users, users)
@@ -80,6 +112,7 @@ class FromCoordinator:
         elif isinstance(news, m.NewParameters):
             m.expect_levels("power_w", news.power_w, int((self._network.serving[news.users] == self._bs).sum()))
             m.expect_price("lam", news.lam)
+        self._side.epoch = news.epoch
         if isinstance(news, m.AsPlanned) and self._slots.first == 0:
             self._news, self._lapsed = None, False  # The plan for a drop's first slot comes before it, as always.
         elif self._slots.busy and not self._slots.full_buffer:
@@ -98,4 +131,4 @@ class FromCoordinator:
         beta[news.gone] = 0
         if news.users is not None:
             beta[news.users] = news.beta
-        return Told(beta, (news.rest_rate, news.rest_w) if news.rest_w else before.rest)
+        return Told(beta, (news.rest_rate, news.rest_w) if news.rest_w else before.others)

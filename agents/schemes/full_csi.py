@@ -14,7 +14,7 @@ from ...common.radio.fading import whole_slots
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .delay import held_and_aged
-from .own_prices import local_search, own_prices
+from .own_prices import own_prices
 from .side import AgentSide, Aside
 
 
@@ -111,4 +111,4 @@ class FullCsi(AgentSide):
         self.state, self._missed = "no beams", self.drop.live
         if slots.full_buffer:
             return self.safe_beams(csi)
-        return local_search(self, csi, own_prices(self, csi, np.zeros(csi.h.shape[1]))).beams
+        return self.search(csi, own_prices(self, csi, np.zeros(csi.h.shape[1]))).beams

@@ -1,9 +1,9 @@
-"""A base station's prices for its own waiting users, when no plan gives them, and its local search on any prices."""
+"""A base station's prices for its own waiting users, when no plan gives them."""
 
 import numpy as np
 
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices, Refinement, refine
+from ...common.algebra.local_search import CellPrices
 from ...common.arrays import Floats, norm2
 from .side import AgentSide
 
@@ -52,10 +52,3 @@ def fixed_and_radiated_w(side: AgentSide) -> tuple[float, float]:
         fixed_w = float(objective.busy_w(network)[side.bs] + objective.latency_cost_w * np.count_nonzero(slots.waiting))
     fixed_w /= float(network.inefficiency[side.bs])
     return fixed_w, min(fixed_w / 4, side.limit_w)
-
-
-def local_search(
-    side: AgentSide, csi: LocalCsi, prices: CellPrices, passes: int | None = None, *, resume: bool = False
-) -> Refinement:
-    passes = passes or side.scenario.local_passes
-    return refine(side.network, side.bs, csi, prices, passes, resume=resume, weights=side.slots.weights)

@@ -10,7 +10,6 @@ from ...common.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .delay import Delay, held_and_aged
-from .own_prices import local_search
 from .refined import Refined
 from .side import Aside
 
@@ -49,7 +48,7 @@ class Priced(Refined):
             self._answers.add(slots.first, (prices, slots.waiting))
             return []
         self._rounds_left -= 1
-        self._latest = local_search(self, self._aged, prices, resume=resume)
+        self._latest = self.search(self._aged, prices, resume=resume)
         self._quotes: Arriving[m.Quote] = Arriving(slots.rows)
         signal, interference = received_power(self._aged, self._latest.beams)
         powers = {"signal": signal[:, slots.waiting], "interference": interference[:, self._links]}
@@ -72,5 +71,5 @@ class Priced(Refined):
     def beams(self, csi: LocalCsi) -> Complexes:
         for prices, made_for in self._answers.arrived(self.slots.first)[-1:]:
             if made_for[self.slots.waiting].all():
-                return local_search(self, csi, prices, resume=True).beams
+                return self.search(csi, prices, resume=True).beams
         return super().beams(csi)

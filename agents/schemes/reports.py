@@ -17,6 +17,11 @@ class Reports:
         self.last, self.unanswered = 0, False
         self.links: Ints = np.arange(scenario.network.total_users)
         """The users whom the last one lists. Its answer has a number for each."""
+        self.unheard = self._without_gain = np.zeros(0, dtype=int)
+        """The own users who had no gain in the last one that was answered, as if they had never sent a pilot."""
+
+    def answered(self) -> None:
+        self.unanswered, self.unheard = False, self._without_gain
 
     def next_number(self) -> int:
         self.last, self.unanswered = self.last + 1, True
@@ -25,6 +30,7 @@ class Reports:
     def of(self, statistics: Statistics) -> m.Statistics:
         kept = self._scenario.reported(statistics.gains, self._bs)
         self.links = np.flatnonzero(kept)
+        self._without_gain = np.flatnonzero(statistics.gains[self._scenario.network.own[self._bs]] == 0)
         number, links, statistics = self.next_number(), None if kept.all() else self.links, statistics.only(self.links)
         errors = statistics.reported_errors.packed()
         if statistics.covariances is not None:

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 
 from ...common.algebra.beams import vsinr
 from ...common.algebra.csi import LocalCsi
+from ...common.algebra.local_search import CellPrices, Refinement, refine
 from ...common.arrays import Complexes
 from ...common.drop import Drop
 from ...common.model.statistics import Statistics
@@ -67,7 +68,7 @@ class AgentSide:
     def receive(self, message: m.Message) -> list[m.Message]:
         if isinstance(message, m.Antennas):
             if message.report == self.reports.last:
-                self._take(message)
+                self.take_answer(message)
         elif isinstance(message, m.WaitingList):
             m.expect_users("users", message.users, self.network.total_users)
             self.slots.listed = message.users.astype(int)
@@ -83,15 +84,20 @@ class AgentSide:
         """What the own users got in the last slot."""
         self.slots.hear(feedback)
 
+    def search(self, csi: LocalCsi, prices: CellPrices, passes: int = 0, *, resume: bool = False) -> Refinement:
+        """The local search for the users who wait."""
+        passes = passes or self.scenario.local_passes
+        return refine(self.network, self.bs, csi, prices, passes, resume=resume, weights=self.slots.weights)
+
     def safe_beams(self, csi: LocalCsi) -> Complexes:
         """For when the coordinator has said nothing: they leak little, at a power that harms little."""
         return vsinr(csi, min(self.limit_w, _SAFE_POWER_W))
 
-    def _take(self, answer: m.LongTermAnswer | m.Plan) -> None:
+    def take_answer(self, answer: m.LongTermAnswer | m.Plan) -> None:
         """The answer to the last report. With muting, that of a built-in scheme has the antennas to use."""
         if self.scenario.antenna_muting and not isinstance(answer, m.Plan):
             if answer.active > self.scenario.antennas:
                 raise m.ProtocolError(f"{answer.active} active antennas are not possible in this scenario")
             self.network = self.scenario.network.muted_to(answer.active or self.scenario.antennas)
-        self.reports.unanswered, self.epoch = False, answer.epoch
-        self.state = "ok" if answer.complete else "incomplete network"
+        self.reports.answered()
+        self.epoch, self.state = answer.epoch, "ok" if answer.complete else "incomplete network"

@@ -16,7 +16,7 @@ from ...common.model.bursts import alike, urgency
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from .own_estimate import PriceEstimator, network_over_own_efficiency
-from .own_prices import Rest, at_chosen_power_price, fixed_and_radiated_w, local_search, own_prices
+from .own_prices import Rest, at_chosen_power_price, fixed_and_radiated_w, own_prices
 from .side import AgentSide, Aside
 
 _FIRST_PASSES = 2
@@ -71,13 +71,13 @@ class Uncoordinated(AgentSide):
             self._elapsed, self._busy_slots = slots.first - self._first + 1, self._busy_slots + 1
             self._slots_waited += slots.waiting
             if not self._everyone_waits(csi):
-                return local_search(self, csi, own_prices(self, csi, self._foreign_prices(), self._rest())).beams
+                return self.search(csi, own_prices(self, csi, self._foreign_prices(), self._rest())).beams
         if self._plan is None:
             return self.safe_beams(csi)
         plan = self._plan(self.network.antennas).scaled(slots.urgency)
         prices = at_chosen_power_price(self, csi, replace(plan, interference=_MORE_INTERFERENCE * plan.interference))
-        first = local_search(self, csi, prices, min(self.scenario.local_passes, _FIRST_PASSES))
-        return local_search(self, csi, self._for_this_slot(prices, received_power(csi, first.beams)[1])).beams
+        first = self.search(csi, prices, min(self.scenario.local_passes, _FIRST_PASSES))
+        return self.search(csi, self._for_this_slot(prices, received_power(csi, first.beams)[1])).beams
 
     def _everyone_waits(self, csi: LocalCsi) -> bool:
         """Whether the plan fits. With periodic sounding, the BS can only tell that its own queues hardly run dry."""

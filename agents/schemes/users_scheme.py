@@ -135,7 +135,7 @@ class UsersScheme(AgentSide):
                 if "active_antennas" in self._scheme.planned:
                     self._scheme.active_antennas = self._scheme.planned["active_antennas"]
                     self._follow_antennas()
-                self._take(message)
+                self.take_answer(message)
             return []
         piece = as_series(message, m.Reply)
         if not self.awaits_reply or (piece is None and not isinstance(message, m.Silence)):

@@ -63,4 +63,6 @@ class Objective:
     def all_waiting(self, network: Network) -> Network:
         """The network whose EE is this objective while every user waits."""
         static_w = np.maximum(network.static_power_w - self.lightest_sleep_w, 0)
-        return replace(network, static_power_w=static_w + self.latency_cost_w * np.array(network.users))
+        circuit_w = (self.busy_w(network) - static_w) / network.active
+        static_w += self.latency_cost_w * np.array(network.users)
+        return replace(network, static_power_w=static_w, circuit_power_w=circuit_w)

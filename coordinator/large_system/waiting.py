@@ -35,6 +35,7 @@ class WaitingPlan:
     """(bs,): that of its own users, in weighted nat."""
     efficiency: float
     """The predicted EE, in bit/J."""
+    capped: bool = False
 
 
 class WaitingPlanner:
@@ -72,7 +73,15 @@ class WaitingPlanner:
         leakage_cost = summed_at(serving, point.power_w * (foreign @ point.beta), whole.cells)
         rate = summed_at(serving, weights * np.log1p(point.sinr), whole.cells)
         return WaitingPlan(
-            point.beta, point.power_w, point.sinr, point.power_w @ foreign, lam, leakage_cost, rate, efficiency
+            point.beta,
+            point.power_w,
+            point.sinr,
+            point.power_w @ foreign,
+            lam,
+            leakage_cost,
+            rate,
+            efficiency,
+            point.capped,
         )
 
     def _prices(self, efficiency: float) -> Floats:

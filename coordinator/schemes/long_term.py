@@ -114,7 +114,8 @@ class LongTerm(BuiltIn):
         return neutral and self.scenario.plan_fits_queues and not told & self._older
 
     def _as_planned(self, problem: Problem, told: set[int], epoch: int) -> Outcome:
-        outcome = Outcome([] if self._has_plan else self._plan(problem).messages, followed=epoch)
+        plan = Outcome() if self._has_plan else self._plan(problem)
+        outcome = Outcome(plan.messages, followed=epoch, capped=plan.capped)
         outcome.messages += [(bs, m.AsPlanned(epoch)) for bs in sorted(told) if self._told_last.get(bs) != "plan"]
         self._has_plan = True
         self._told_last |= dict.fromkeys(told, "plan")
@@ -122,11 +123,12 @@ class LongTerm(BuiltIn):
 
     def _for_waiting(self, problem: Problem, places: Ints, urgencies: Floats, told: set[int], epoch: int) -> Outcome:
         """`places` are those of the waiting users in the problem."""
-        planner, outcome = self._planner or self._new_planner(problem), Outcome(followed=epoch)
+        planner = self._planner or self._new_planner(problem)
         users, serving = problem.users[places], problem.network.serving[places]
         whole, stations = self._as_set, [to.bs for to in problem.recipients]
         weights, fixed_w = (whole.weights * urgencies)[users], self.scenario.objective.fixed_w(whole, users)[stations]
         plan = planner.solve(places, weights, float(fixed_w.sum()))
+        outcome = Outcome(followed=epoch, capped=int(plan.capped))
         drawn_w = fixed_w + whole.inefficiency[stations] * summed_at(serving, plan.power_w, len(stations))
         for place in np.unique(serving).tolist():
             if (bs := stations[place]) in told:

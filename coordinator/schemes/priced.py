@@ -1,6 +1,7 @@
 """`priced`: `refined`, and each slot's true prices in each round."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
 from .batches import Batches
 from .refined import Refined
-from .side import Outcome, Work
+from .side import Outcome, Work, followed_by
 
 
 class Priced(Refined):
@@ -31,14 +32,8 @@ class Priced(Refined):
         self._slots.add(bs, powers)
 
     def on_events(self, now_ms: float) -> Work | None:
-        lists, news = self.activity.lists(), super().on_events(now_ms) or Outcome
-
-        def work() -> Outcome:
-            outcome = news()
-            outcome.messages += lists
-            return outcome
-
-        return work
+        lists = self.activity.lists()
+        return partial(followed_by, super().on_events(now_ms), lists)
 
     def due(self, stations: Sequence[int]) -> Work | None:
         busy = self.activity.busy(stations) if self.scenario.bursty else list(stations)

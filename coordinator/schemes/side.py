@@ -24,6 +24,12 @@ class Outcome:
 Work = Callable[[], Outcome]
 
 
+def followed_by(work: Work | None, messages: list[tuple[int, m.Message]]) -> Outcome:
+    outcome = Outcome() if work is None else work()
+    outcome.messages += messages
+    return outcome
+
+
 def perform(work: Work) -> Outcome:
     start = time.thread_time()
     outcome = work()

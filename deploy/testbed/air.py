@@ -12,8 +12,6 @@ from ...common.tensors import like
 from ...common.wire import messages as m
 from .traffic.files import DropRecord
 
-Part = m.Measurement | m.Idle
-"""What one BS does in its slots."""
 Answers = Mapping[int, m.Message]
 """What the air tells each BS."""
 

@@ -59,3 +59,8 @@ def test_covariances_serve_also_while_only_some_users_wait(here):
     keys |= {"traffic_model": write_trace([(0, user, 10**11) for user in range(8)])}
     gains, covariances = (ee(quick_run(keys | {"statistics": each}, "statistical")) for each in ("gains", "covariance"))
     assert covariances["statistical"] > 1.02 * gains["statistical"]
+
+
+def test_a_solve_for_the_waiting_users_that_stops_at_its_cap_is_counted(here):
+    keys = {"drops": 1, "slots": 3, "max_passes": 1, "traffic_model": write_trace([(0, 0, 10**9), (0, 3, 10**9)])}
+    assert quick_run(keys, "refined")["schemes"]["refined"]["capped_solves"] == 1
