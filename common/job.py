@@ -51,7 +51,7 @@ class Job:
         return self.schemes[self.names.index(name)]
 
     def drop(self, number: int) -> Drop:
-        """Every role gets a drop's network here. Each BS serves its `users_per_cell`, whom `place_users` puts near it."""
+        """Every role gets a drop's network here. Each BS serves its `users_per_cell`, from `place_users`."""
         return Drop(self.scenario, number)
 
     def for_agent(self, bs: int) -> "Job":

@@ -3,29 +3,16 @@
 from ...common.algebra.beams import leakage_beams
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
-from ...common.drop import Drop
 from ...common.wire import messages as m
-from .from_coordinator import FromCoordinator
+from .long_term import LongTerm
 from .own_prices import own_prices
-from .side import AgentSide, Aside
 
 
-class Statistical(AgentSide):
-    tells_waiting, state = True, "no parameters"
-
-    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
-        super().__init__(drop, bs, aside)
-        self._prices = FromCoordinator(self, m.Parameters, m.NewParameters)
-
-    def begin(self, *, changed: bool) -> None:
-        if changed:
-            self._prices.waiting_changed()
-
-    def receive(self, message: m.Message) -> list[m.Message]:
-        return [] if self._prices.receive(message) else super().receive(message)
+class Statistical(LongTerm):
+    plan_kind, news_kind = m.Parameters, m.NewParameters
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if (told := self._prices.current()) is None:
+        if (told := self._told()) is None:
             return self.safe_beams(csi)
         beta, lam, power_w = told.beta, told.lam, told.power_w
         unheard = self.reports.unheard

@@ -1,8 +1,7 @@
-"""The coordinator's prices at a base station: a plan for when everyone waits, and news that amend it.
+"""What `statistical` and `refined` share: the coordinator's plan for when everyone waits, and news that amend it.
 
-full buffers                           the plan
-newly busy, with news on their way     no price on any foreign user
-otherwise, or if no news come          the last news, or the plan if there are none or it is said to hold
+With full buffers the plan holds. A BS that has just become busy puts no price on any foreign user until its news come.
+Otherwise, or if none come, it has the last news, or the plan if the coordinator has said that this holds again.
 """
 
 from dataclasses import dataclass, field
@@ -12,11 +11,12 @@ import numpy as np
 from ...common.algebra.covariances import spread
 from ...common.algebra.local_search import CellPrices
 from ...common.arrays import Floats
+from ...common.drop import Drop
 from ...common.model.bursts import REFRESH_MS
 from ...common.radio.fading import whole_slots
 from ...common.wire import messages as m
 from .delay import Delay
-from .side import AgentSide
+from .side import AgentSide, Aside
 
 Plan = m.Parameters | m.Prices
 News = m.NewParameters | m.NewPrices | m.AsPlanned
@@ -44,13 +44,15 @@ class Told:
         )
 
 
-class FromCoordinator:
-    def __init__(self, side: AgentSide, plans: type[Plan], news: type[News]) -> None:
-        """`plans` and `news` are the scheme's kinds of message."""
-        self._side, self._plans, self._news_kinds, drop = side, plans, (news, m.AsPlanned), side.drop
-        self._network, self._bs, self._slots = drop.scenario.network, side.bs, side.slots
-        self.plan: Told | None = None
-        self._nothing = Told(np.zeros(self._network.total_users))
+class LongTerm(AgentSide):
+    tells_waiting, state = True, "no parameters"
+    plan_kind: type[Plan]
+    news_kind: type[News]
+
+    def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
+        super().__init__(drop, bs, aside)
+        self._plan: Told | None = None
+        self._nothing = Told(np.zeros(self.network.total_users))
         self._news: Told | None = None
         """In place of the plan."""
         self._lapsed = drop.starts_idle
@@ -58,72 +60,65 @@ class FromCoordinator:
         self._on_the_way: Delay[News] = Delay(1 if drop.live else max(whole_slots(drop.scenario.delay_slots), 1))
         self._patience_slots = self._on_the_way.slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
 
-    def current(self) -> Told | None:
+    def _told(self) -> Told | None:
         """None with full buffers and no plan."""
-        slots = self._slots
+        slots = self.slots
         if slots.full_buffer:
-            return self.plan
+            return self._plan
         for news in self._on_the_way.arrived(slots.first):
             self._news, self._lapsed = self._amended(news), False
         if self._lapsed and slots.followed and slots.first - slots.busy_from <= self._patience_slots:
             return self._nothing
-        return self._news or (self.plan and self.plan.scaled(slots.urgency)) or self._nothing
+        return self._news or (self._plan and self._plan.scaled(slots.urgency)) or self._nothing
 
-    def waiting_changed(self) -> None:
-        if self._slots.full_buffer:
-            self._news, self._lapsed = None, False
-            self._on_the_way.clear()
-        elif not self._slots.busy:
-            self._lapsed = True
+    def begin(self, *, changed: bool) -> None:
+        if changed and (self.slots.full_buffer or not self.slots.busy):
+            self._news, self._lapsed = None if self.slots.full_buffer else self._news, not self.slots.busy
             self._on_the_way.clear()
 
-    def receive(self, message: m.Message) -> bool:
-        """Returns whether it was a plan or news."""
-        if isinstance(message, self._news_kinds):
+    def receive(self, message: m.Message) -> list[m.Message]:
+        if isinstance(message, (self.news_kind, m.AsPlanned)):
             self._take_news(message)
-        elif not isinstance(message, self._plans):
-            return False
-        elif message.report == self._side.reports.last:
-            self.plan = self._checked_plan(message)
-        return True
+        elif not isinstance(message, self.plan_kind):
+            return super().receive(message)
+        elif message.report == self.reports.last:
+            self._plan = self._checked_plan(message)
+        return []
 
     def _checked_plan(self, plan: Plan) -> Told:
-        side, everyone = self._side, np.ones_like(self._slots.waiting).tobytes()
-        beta, own = (
-            side.reports.for_all_users(plan.beta),
-            plan.power_w if isinstance(plan, m.Parameters) else plan.interference,
-        )
+        beta, everyone = self.reports.for_all_users(plan.beta), np.ones_like(self.slots.waiting).tobytes()
+        own = plan.power_w if isinstance(plan, m.Parameters) else plan.interference
         m.expect_levels("the own users' array", own, len(everyone))
         m.expect_price("lam", plan.lam)
-        side.take_answer(plan)
+        self.take_answer(plan)
         if isinstance(plan, m.Parameters):
             return Told(beta, made_for=everyone, lam=plan.lam, power_w=own)
-        own_w = (side.scenario.planning_network(side.network).idle_power_w / side.network.inefficiency)[self._bs]
+        own_w = (self.scenario.planning_network(self.network).idle_power_w / self.network.inefficiency)[self.bs]
         prices = CellPrices(beta, own, plan.power_price, plan.lam, plan.rest_rate, plan.rest_w)
         return Told(beta, (plan.rest_rate, max(plan.rest_w - float(own_w), 0)), everyone, cell_prices=prices)
 
     def _take_news(self, news: News) -> None:
-        users = self._network.total_users
+        users = self.network.total_users
         if not isinstance(news, m.AsPlanned) and news.users is not None:
             m.expect_users("users", news.users, users)
             m.expect_levels("beta", np.asarray(news.beta), len(news.users))
         if isinstance(news, m.NewPrices):
             m.expect_users("gone", news.gone, users)
         elif isinstance(news, m.NewParameters):
-            m.expect_levels("power_w", news.power_w, int((self._network.serving[news.users] == self._bs).sum()))
+            m.expect_levels("power_w", news.power_w, int((self.network.serving[news.users] == self.bs).sum()))
             m.expect_price("lam", news.lam)
-        self._side.epoch = news.epoch
-        if isinstance(news, m.AsPlanned) and self._slots.first == 0:
+        self.epoch = news.epoch
+        if isinstance(news, m.AsPlanned) and self.slots.first == 0:
             self._news, self._lapsed = None, False  # The plan for a drop's first slot comes before it, as always.
-        elif self._slots.busy and not self._slots.full_buffer:
-            self._on_the_way.add(self._slots.first, news)
+        elif self.slots.busy and not self.slots.full_buffer:
+            self._on_the_way.add(self.slots.first, news)
 
     def _amended(self, news: News) -> Told | None:
         if isinstance(news, m.AsPlanned):
             return None
-        users = self._network.total_users
+        users = self.network.total_users
         if isinstance(news, m.NewParameters):
-            served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self._network.own[self._bs]]
+            served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self.own]
             power_w = spread(news.power_w, np.flatnonzero(served), len(served))
             return Told(spread(news.beta, news.users, users), made_for=served.tobytes(), lam=news.lam, power_w=power_w)
         before = self._nothing if news.anew or self._lapsed or self._news is None else self._news
