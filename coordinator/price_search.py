@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.algebra.beams import interference_price, leakage_beams, received_power
+from ..common.algebra.beams import leakage_beams, received_power
 from ..common.algebra.local_search import CellPrices, leakage_costs, refine, rest_of_network
 from ..common.arrays import TINY, Bools, Complexes, Floats, norm2
 from ..common.model.network import Network
@@ -18,6 +18,7 @@ from ..common.radio.monte_carlo import sample_channels
 from .full_csi.wmmse import maximise_efficiency
 from .large_system.links import LinkTable
 from .large_system.optimiser import Iterate, power_price_at, rough_efficiency
+from .slot_prices import slot_prices
 
 _SAMPLES = 64
 _FIRST_ROUNDS, _TRIAL_ROUNDS, _LAST_ROUNDS = 12, 3, 6
@@ -101,6 +102,7 @@ class _Outcome:
 class PriceSearch:
     def __init__(self, network: Network, statistics: Sequence[Statistics], passes: int) -> None:
         self._network, self._passes = network, min(passes, _MOST_PASSES)
+        self._one_band = replace(network, subbands=1)
         statistics = [each.to_all(network.total_users) for each in statistics]
         sampled = sample_channels(statistics, _SAMPLES, network.pilots)
         self._csi = [each.local_csi(h, own) for each, h, own in zip(statistics, sampled, network.own, strict=True)]
@@ -153,7 +155,7 @@ class PriceSearch:
 
     def _as_with_full_csi(self, prices: NetworkPrices) -> NetworkPrices:
         """Serve the users that the conventional algorithm mostly serves on some of the samples, at its prices."""
-        network = replace(self._network, subbands=1)
+        network = self._one_band
         csi = np.stack([each.h[:_FULL_CSI_SAMPLES] for each in self._csi], axis=1)
         beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, [each.errors for each in self._csi]).beams
         power_w = norm2(beams)
@@ -204,40 +206,36 @@ class PriceSearch:
         results = [
             refine(network, bs, csi, prices.for_cell(network, bs), self._passes) for bs, csi in enumerate(self._csi)
         ]
-        outcome, seen = self._observe(prices, [each.beams for each in results])
-        uplink = np.hstack([each.beta for each in results]).mean(axis=0) * (1 + prices.interference)
+        outcome, seen = self._observe(
+            prices, [each.beams for each in results], own_beta := np.hstack([each.beta for each in results])
+        )
+        uplink = own_beta.mean(axis=0) * (1 + prices.interference)
         return outcome, replace(seen, uplink_power=uplink, mu=np.array([each.mu.mean() for each in results]))
 
-    def _observe(self, prices: NetworkPrices, beams: Sequence[Complexes]) -> tuple[_Outcome, NetworkPrices]:
+    def _observe(
+        self, prices: NetworkPrices, beams: Sequence[Complexes], own_beta: Floats | None = None
+    ) -> tuple[_Outcome, NetworkPrices]:
         """Score each BS's beams on the first samples, and take the prices and interference levels seen there."""
         network, samples = self._network, len(beams[0])
         received = [
             received_power(replace(csi, h=csi.h[:samples]), sent) for csi, sent in zip(self._csi, beams, strict=True)
         ]
         signal = np.hstack([own for own, _ in received])
-        within, between = network.split_interference([received for _, received in received])
-        used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
-        disturbance = 1 + within + between
-        efficiency = float(network.efficiency(signal / disturbance, network.effective_w(used_w)).mean())
-        rate_bps = network.rate_bps(signal / disturbance).mean(axis=0)
+        leaked, used_w = [each for _, each in received], network.by_bs(norm2(np.concatenate(beams, axis=1)))
+        slots = slot_prices(self._one_band, signal, leaked, used_w, own_beta)
+        efficiency, rate_bps = float(slots.efficiency.mean()), network.rate_bps(slots.sinr).mean(axis=0)
         min_rates_met = int((rate_bps >= 0.95 * network.rate_bps(np.array(network.min_sinr))).sum())
 
         # Each mean is weighted by the other, so that price × level is the rate that is really lost.
-        slot_beta = interference_price(network.weights, signal, disturbance)
-        felt, minded = between + 1e-9, slot_beta + _IDLE * slot_beta.mean() + TINY
-        beta = np.average(slot_beta, axis=0, weights=felt)
-        rest = rest_of_network(
-            network,
-            signal / disturbance,
-            leakage_costs(network, [received for _, received in received], beta),
-            used_w,
-        )
+        felt, minded = slots.interference + 1e-9, slots.beta + _IDLE * slots.beta.mean() + TINY
+        beta = np.average(slots.beta, axis=0, weights=felt)
+        rest = rest_of_network(network, slots.sinr, leakage_costs(network, leaked, beta), used_w)
         improved = replace(
             prices,
             beta=beta,
             rest_rate=rest[0].mean(axis=0),
             rest_w=rest[1].mean(axis=0),
-            interference=np.average(between, axis=0, weights=minded),
+            interference=np.average(slots.interference, axis=0, weights=minded),
             power_price=power_price_at(network, efficiency),
         )
         return _Outcome(prices, min_rates_met, efficiency, rate_bps), improved

@@ -4,7 +4,7 @@ With full buffers the plan holds. A BS that has just become busy puts no price o
 Otherwise, or if none come, it has the last news, or the plan if the coordinator has said that this holds again.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,13 +34,19 @@ class Told:
     """Which own users waited when the numbers below were made. For others the BS must estimate its own."""
     lam: float = 1.0
     power_w: Floats = field(default_factory=lambda: np.zeros(0))
+    interference: Floats | None = None
+    """What the plan of `statistical` predicts for the own users, under a cap."""
     cell_prices: CellPrices | None = None
 
     def scaled(self, factor: float) -> "Told":
         """The same prices for weights that are all so many times larger."""
         prices, (rest_rate, rest_w) = self.cell_prices and self.cell_prices.scaled(factor), self.others
-        return Told(
-            factor * self.beta, (factor * rest_rate, rest_w), self.made_for, factor * self.lam, self.power_w, prices
+        return replace(
+            self,
+            beta=factor * self.beta,
+            others=(factor * rest_rate, rest_w),
+            lam=factor * self.lam,
+            cell_prices=prices,
         )
 
 
@@ -89,10 +95,11 @@ class LongTerm(AgentSide):
         beta, everyone = self.reports.for_all_users(plan.beta), np.ones_like(self.slots.waiting).tobytes()
         own = plan.power_w if isinstance(plan, m.Parameters) else plan.interference
         m.expect_levels("the own users' array", own, len(everyone))
+        m.expect_levels("interference", own if plan.interference is None else plan.interference, len(everyone))
         m.expect_price("lam", plan.lam)
         self.take_answer(plan)
         if isinstance(plan, m.Parameters):
-            return Told(beta, made_for=everyone, lam=plan.lam, power_w=own)
+            return Told(beta, made_for=everyone, lam=plan.lam, power_w=own, interference=plan.interference)
         own_w = (self.scenario.planning_network(self.network).idle_power_w / self.network.inefficiency)[self.bs]
         prices = CellPrices(beta, own, plan.power_price, plan.lam, plan.rest_rate, plan.rest_w)
         return Told(beta, (plan.rest_rate, max(plan.rest_w - float(own_w), 0)), everyone, cell_prices=prices)

@@ -97,7 +97,7 @@ def _rounds(
         leaked = (leaked + received.sum(axis=0) / samples * foreign) / (2 if done else 1)
         level = float(leaked.sum()) / served
         disturbance = 1 + level + received[:, own]
-        rates = np.log1p(signal / disturbance).sum(axis=0) / samples
+        rates = network.nats(signal / disturbance).sum(axis=0) / samples
         rate, radiated_w = float(rates @ own_weights), float(norm2(result.beams.ravel())) / samples
         price = max(correction * rate / (radiated_w + idle_w), 1e-30)
 
@@ -120,7 +120,7 @@ def _rounds(
 
 def _own_price_alone(network: Network, bs: int, gains: Floats) -> float:
     own, idle_w = network.own[bs], float(network.idle_power_w[bs] / network.inefficiency[bs])
-    return _price_alone(network.antennas * gains[own], network.weights[own], idle_w, network.max_power_w[bs])
+    return _price_alone(network, network.antennas * gains[own], network.weights[own], idle_w, network.max_power_w[bs])
 
 
 def network_over_own_efficiency(network: Network, bs: int, gains: Floats) -> float:
@@ -132,17 +132,20 @@ def network_over_own_efficiency(network: Network, bs: int, gains: Floats) -> flo
     cells = len(nearest) / network.users[bs]
     idle_w = float(network.idle_power_w[bs] / network.inefficiency[bs])
     snr = network.antennas * _SERVING_ADVANTAGE * gains[nearest]
-    theirs = _price_alone(snr, network.weights[nearest], cells * idle_w, cells * network.max_power_w[bs])
+    theirs = _price_alone(network, snr, network.weights[nearest], cells * idle_w, cells * network.max_power_w[bs])
     return float(np.clip(theirs / _own_price_alone(network, bs, gains), *_MOST_CORRECTION) ** _TRUST)
 
 
-def _price_alone(snr: Floats, weights: Floats, idle_w: float, limit_w: float) -> float:
+def _price_alone(network: Network, snr: Floats, weights: Floats, idle_w: float, limit_w: float) -> float:
     """The best rate for each watt consumed, of users who do not hear each other, by Dinkelbach's update."""
     power_w, price = np.full(len(snr), min(idle_w, limit_w) / len(snr)), 0.0
     for _ in range(30):
-        before, price = price, max(float(weights @ np.log1p(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30)
+        before, price = (
+            price,
+            max(float(weights @ network.nats(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30),
+        )
         if price <= before * (1 + 1e-12):
             break
-        power_w = np.maximum(weights / price - 1 / (snr + TINY), 0)
+        power_w = np.clip(weights / price - 1 / (snr + TINY), 0, network.max_sinr / (snr + 1e-100))
         power_w *= limit_w / max(power_w.sum(), limit_w)
     return price

@@ -25,7 +25,7 @@ def own_prices(
     weights, noise, (fixed_w, power_w) = slots.weights, 1 + interference, fixed_and_radiated_w(side)
     # The search finds the price itself, and needs it here only roughly.
     snr = norm2(csi.own_h[:: bands.count]) / noise * (power_w / np.count_nonzero(slots.waiting))
-    rates = np.log1p(snr) @ weights
+    rates = side.network.nats(snr) @ weights
     rate = float(rates[0]) if len(rates) == 1 else bands.for_each_row(rates)
     if side.scenario.power_price == "cell" or (slots.waited_long and rate * rest_w < rest_rate * (power_w + fixed_w)):
         rest_rate, rest_w = NO_REST

@@ -52,6 +52,8 @@ class Priced(Refined):
         self._quotes: Arriving[m.Quote] = Arriving(slots.rows)
         signal, interference = received_power(self._aged, self._latest.beams)
         powers = {"signal": signal[:, slots.waiting], "interference": interference[:, self._links]}
+        if self.network.has_cap:
+            powers["beta"] = self._latest.beta[:, slots.waiting]
         return [Series(m.Powers, slots.rows, last=True, radiated_w=norm2(self._latest.beams).sum(axis=1), **powers)]
 
     def receive(self, message: m.Message) -> list[m.Message]:

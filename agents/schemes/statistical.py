@@ -1,6 +1,6 @@
 """`statistical`: the paper's closed form, on the coordinator's β, λ and p."""
 
-from ...common.algebra.beams import leakage_beams
+from ...common.algebra.beams import leakage_beams, trimmed, within_limit
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Complexes
 from ...common.wire import messages as m
@@ -21,6 +21,10 @@ class Statistical(LongTerm):
             # Until an answer for these users comes, β = w and p = w/λ: the optimum if every SINR is high.
             guess = own_prices(self, csi, beta)
             beta, lam, power_w = guess.beta, guess.lam, self.slots.weights / guess.lam
+        if self.network.has_cap:
+            interference = self.slots.interference if told.interference is None else told.interference
+            beams = trimmed(csi, leakage_beams(csi, beta, lam, power_w), interference, self.network.max_sinr)
+            return within_limit(beams, self.limit_w)
         # Rounding on the wire, or a change of antennas, must not take the BS past its limit.
         if (used_w := sum(power_w.tolist())) > self.limit_w:
             power_w = power_w * (self.limit_w / used_w)

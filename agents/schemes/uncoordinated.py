@@ -108,7 +108,7 @@ class Uncoordinated(AgentSide):
             np.count_nonzero(slots.waiting),
         )
         snr = self._gains[self.own] * (network.antennas * power_w / waiting) / (1 + slots.interference)
-        rate = float(np.log1p(snr) @ network.weights[self.own]) * waiting / len(snr)
+        rate = float(network.nats(snr) @ network.weights[self.own]) * waiting / len(snr)
         # They have waited as long as the own users only as far as all of those wait most of the time.
         urgent = 1 + (slots.urgency - 1) * (float(self._slots_waited.min()) / self._elapsed) ** 2
         return others * self._advantage * urgent * rate, others * (fixed_w + power_w)

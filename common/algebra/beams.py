@@ -36,6 +36,13 @@ def within_limit(beams: Complexes, max_power_w: Any) -> Complexes:
     return scaled(beams, np.sqrt(max_power_w / np.maximum(used, max_power_w))[..., None, None])
 
 
+def trimmed(csi: LocalCsi, beams: Complexes, interference: Floats, max_sinr: float) -> Complexes:
+    """Scale down the beam of any own user whose SINR would pass the cap, with this interference from other cells."""
+    signal, within_cell = received_power(LocalCsi(csi.own_h, slice(None), csi.errors[csi.own]), beams)
+    enough = max_sinr * (1 + interference + within_cell)
+    return scaled(beams, np.sqrt(enough / np.maximum(signal, enough))[..., None])
+
+
 def _equal_shares(directions: Complexes, power_w: Any) -> Complexes:
     """Split the power equally between the users that have a direction."""
     reached = (norm2(directions) > 0).sum(axis=-1)

@@ -26,6 +26,7 @@ def search_uplink(
     least_share: float,
     limit_w: float,
     min_sinr: float,
+    max_sinr: float,
     passes: int,
     starts: int,
 ) -> tuple[Complexes, Floats, Floats]:
@@ -53,25 +54,28 @@ def search_uplink(
     least_q = least_share * np.vecdot(q[0], watts[0])[:, None] / watts
     # Σq is the cost Σ vᴴBv, of which all but λ times the power is leakage.
     leakage = 1 - lam[..., None] * watts
-    shift = least
+    shift, minded, least_mse = least, weights, 1 / (1 + max_sinr)
     for remaining in range(passes, -1, -1):
         error: Any = np.linalg.inv(identity + gram * q[..., None, :])
         mse = np.maximum(error.diagonal(0, -2, -1).real, 1e-18)
-        earned = rest_rate - np.vecdot(np.log(mse), weights) - np.vecdot(q, leakage)
+        earned = rest_rate - np.vecdot(np.log(np.maximum(mse, least_mse)), weights) - np.vecdot(q, leakage)
         price = np.maximum(earned, 0) / (np.vecdot(q, watts) + rest_w)
         if remaining:
             direct, cross = _couplings(error, gram)
-            cost = 1 + np.vecdot(cross.mT, (weights * q / mse)[..., None, :])
+            cost = 1 + np.vecdot(cross.mT, (minded * q / mse)[..., None, :])
             level = mse / direct
             # Up to this shift of the price, the best user alone takes the least power.
             dearest = largest((wanted / (level + least_q) - cost) / watts)
             least = np.maximum(np.minimum(price + to_free, dearest), to_free)
-            q, shift = _water_fill(wanted, cost, level, watts, least, limit_w, min_sinr)
+            min_q = affordable(min_sinr * level * watts, limit_w) / watts if min_sinr else 0.0
+            q, shift = _water_fill_to_cap(wanted, cost, level, watts, least, limit_w, min_q, max_sinr * level)
+            if least_mse:  # A capped user's weight falls to that at which its SINR would be at the cap anyway.
+                minded = np.minimum(weights, np.maximum(cost + shift[..., None] * watts, 0) * level / least_mse)
 
     best = price.argmax(axis=0), np.arange(slots)
     q, mu, error = q[best], (shift - least)[best], error[best]
     direct, cross = _couplings(error, gram)
-    powers = _downlink_powers(q * direct / mse[best], direct, cross)
+    powers = _downlink_powers(np.minimum(q * direct / mse[best], max_sinr), direct, cross)
     beams = scaled(error.conj() @ whitened, np.sqrt(powers))
     return _fit(beams, limit_w, mu > 0), q / noise, mu
 
@@ -88,6 +92,24 @@ def _off_diagonal(size: int) -> Floats:
     return 1 - np.eye(size)
 
 
+def _water_fill_to_cap(
+    weights: Floats,
+    cost: Floats,
+    level: Floats,
+    watts: Floats,
+    least: Floats,
+    limit_w: float,
+    min_q: Any,
+    max_q: Floats,
+) -> tuple[Floats, Floats]:
+    """Whoever passes the cap is held there, as by a minimum rate with no weight. That leaves the others more power."""
+    while True:
+        q, shift = _water_fill(weights, cost, level, watts, least, limit_w, min_q)
+        if not np.count_nonzero(over := (q > max_q) & (weights > 0)):
+            return q, shift
+        weights, min_q = np.where(over, 0, weights), np.where(over, max_q, min_q)
+
+
 def _water_fill(
     weights: Floats,
     cost: Floats,
@@ -95,13 +117,12 @@ def _water_fill(
     watts: Floats,
     least: Floats,
     limit_w: float,
-    min_sinr: float,
+    min_q: Any,
 ) -> tuple[Floats, Floats]:
-    """q = max(w/(cost + δ·watts) − level, the minimum rate's q), with the least δ ≥ `least` within the limit.
+    """q = max(w/(cost + δ·watts) − level, min_q), with the least δ ≥ `least` within the limit.
 
     `level` is the q that gives an SINR of one, and `watts` the radiated power per unit of q.
     """
-    min_q = affordable(min_sinr * level * watts, limit_w) / watts if min_sinr else 0.0
     shift = least
     for _ in range(cost.shape[-1] + 8):
         price = np.maximum(cost + shift[..., None] * watts, _LEAST_PRICE)

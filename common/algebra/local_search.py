@@ -84,7 +84,7 @@ def leakage_costs(network: Network, received: Sequence[Floats], prices: Floats) 
 
 def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w: Floats) -> tuple[Floats, Floats]:
     """`rest_rate` and `rest_w` as (..., bs), from sinr (..., user) and from what each BS leaks and radiates."""
-    rates = network.by_bs(network.weights * np.log1p(sinr))
+    rates = network.by_bs(network.weights * network.nats(sinr))
     others_w = np.maximum(network.effective_w(used_w)[..., None] - used_w * network.relative_inefficiency, 0)
     rest_rate = np.maximum(rates.sum(axis=-1, keepdims=True) - rates, 0) + leakage_cost
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
@@ -156,6 +156,11 @@ def _search(
     solved = leakage_solve(csi, prices, cell_prices.lam, cell_prices.beta)
     by_user = cell_prices.beta[..., own], cell_prices.interference, weights, wanted
     by_slot = cell_prices.lam, *cell_prices.rest(network.subbands)
-    limits = min(_LEAST_SHARE, _OF_ONE_USER / served), float(network.max_power_w[bs]), network.min_sinr
+    limits = (
+        min(_LEAST_SHARE, _OF_ONE_USER / served),
+        float(network.max_power_w[bs]),
+        network.min_sinr,
+        network.max_sinr,
+    )
     search = core.search_uplink if (core := core_for(served)) else search_uplink
     return Refinement(*search(csi.own_h, solved, *by_user, *by_slot, *limits, passes, starts))

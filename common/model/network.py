@@ -34,10 +34,12 @@ class Network:
     active: Ints
     """(bs,): how many of its first antennas each BS uses. Its power limit is for those."""
     bandwidth_hz: float
-    """What is left for data."""
+    """What is left for data, after the pilots and `rate_factor`."""
     noise_w: float
     min_sinr: float = 0.0
     """The SINR at which a user gets its minimum rate."""
+    max_sinr: float = math.inf
+    """The cap: a higher SINR buys no more rate."""
     subbands: int = 1
     pilots: Ints | None = None
     """(user,): the pilot that each sends, where sharing one makes estimates parallel and schemes allow for that."""
@@ -173,8 +175,17 @@ class Network:
         """As a scheme sees it, if each BS's radiated watts are to cost that many times what they do."""
         return replace(self, inefficiency=self.inefficiency * factors)
 
+    @property
+    def has_cap(self) -> bool:
+        return self.max_sinr < math.inf
+
+    def nats(self, sinr: Floats, library: Any = np) -> Floats:
+        """What a channel use carries. Every rate comes from here, also with the tensors of another library."""
+        carried: Floats = library.log1p(sinr.clip(None, self.max_sinr) if self.has_cap else sinr)
+        return carried
+
     def rate_bps(self, sinr: Floats, library: Any = np) -> Floats:
-        rate: Floats = self.bandwidth_hz / math.log(2) * library.log1p(sinr)
+        rate: Floats = self.bandwidth_hz / math.log(2) * self.nats(sinr, library)
         return rate
 
     def efficiency(self, sinr: Floats, effective_w: Any, more_bps: Any = 0.0) -> Any:

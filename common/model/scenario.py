@@ -111,6 +111,8 @@ class Scenario:
     amplifier_inefficiency: Inefficiency | list[Inefficiency] = 2.0
     bandwidth_hz: Annotated[float, Ge(1), Le(1e12)] = 20e6
     noise_figure_db: Annotated[float, Ge(0), Le(200)] = 7.0
+    rate_factor: Annotated[float, Ge(1e-3), Le(1)] = 1.0
+    max_sinr_db: Annotated[float, Ge(-30), Le(100)] | None = None
     antenna_muting: bool = False
     cpu_power_w: Annotated[float, Ge(0), Le(1e9)] = 0.0
     backhaul_j_per_bit: Annotated[float, Ge(0), Le(1)] = 0.0
@@ -173,8 +175,8 @@ class Scenario:
 
     @property
     def data_bandwidth_hz(self) -> float:
-        """The bandwidth, less the pilots' share of the symbols."""
-        return self.bandwidth_hz * (1 - self.pilot_count / self.coherence_symbols)
+        """The bandwidth at which Shannon's formula gives the delivered rate: less the pilots and all other losses."""
+        return self.rate_factor * self.bandwidth_hz * (1 - self.pilot_count / self.coherence_symbols)
 
     @property
     def shadowed(self) -> bool:
@@ -275,6 +277,7 @@ class Scenario:
             bandwidth_hz=self.data_bandwidth_hz,
             noise_w=self.noise_w,
             min_sinr=math.expm1(self.min_rate_bps / self.data_bandwidth_hz * math.log(2)),
+            max_sinr=math.inf if self.max_sinr_db is None else 10 ** (self.max_sinr_db / 10),
             subbands=self.subbands,
             pilots=np.arange(sum(self.users)) % self.pilot_count if parallel else None,
         )

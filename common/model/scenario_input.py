@@ -328,6 +328,9 @@ def _check_physics(scenario: Scenario) -> None:
         raise InputError(
             f"{scenario.pilot_count} pilots leave no symbol for data: lower pilots, or raise coherence_symbols"
         )
+    most_db = scenario.max_sinr_db
+    if most_db is not None and scenario.min_rate_bps > scenario.data_bandwidth_hz * math.log2(1 + 10 ** (most_db / 10)):
+        raise InputError(f"min_rate_bps = {scenario.min_rate_bps:g} needs an SINR above max_sinr_db = {most_db:g}")
     if scenario.min_rate_bps > 60 * scenario.data_bandwidth_hz:
         raise InputError(f"min_rate_bps = {scenario.min_rate_bps:g} is over 60 bit/s for each Hz of bandwidth_hz")
 

@@ -251,6 +251,7 @@ class Gate:
             ("csi or pilots", hello.pilots, self._scenario.pilot_count),
             ("antenna_muting", hello.muting, self._scenario.antenna_muting),
             ("min_rate_bps", hello.floor_sinr, network.min_sinr),
+            ("max_sinr_db", hello.max_sinr, network.max_sinr if network.has_cap else 0.0),
             ("slot_ms", hello.slot_ms, self._scenario.slot_ms),
             ("subbands", hello.subbands, network.subbands),
             ("weights", hello.weights, network.weights[network.own[hello.bs]]),

@@ -63,6 +63,7 @@ def hello(scenario: Scenario, bs: int, scheme: str = "", code: str = "", files: 
         subbands=scenario.subbands,
         pilots=scenario.pilot_count,
         muting=scenario.antenna_muting,
+        max_sinr=network.max_sinr if network.has_cap else 0.0,
     )
 
 

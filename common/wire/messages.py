@@ -64,6 +64,7 @@ class Hello(Message):
     muting: bool = added(False)
     files: str = added("")
     as_planned: bool = added(False)
+    max_sinr: float = added(0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +147,7 @@ class Parameters(Message):
     lam: float
     power_w: Floats
     active: int = added(0)
+    interference: Floats | None = added(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +191,7 @@ class Powers(Message):
     signal: Floats
     interference: Floats
     radiated_w: float
+    beta: Floats | None = added(None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Slots of full CSI in the form that the solvers work on, and their beams back out of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ from ...common.algebra.covariances import Covariances, of_all_stations
 from ...common.algebra.csi import LocalCsi
 from ...common.arrays import Bools, Complexes, Floats
 from ...common.model.network import Network
+from .cap import under_cap
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Padded:
         if network.total_users < csi.shape[-1] and all(each.full is None for each in errors):
             self._basis, coordinates = np.linalg.qr(csi.mT)
             csi = coordinates.mT
+        self._with_cap, network = network, replace(network, max_sinr=math.inf) if network.has_cap else network
         self.unpadded_network, self.unpadded_csi = network, csi
         self.places = np.flatnonzero(network.places)
         """Where the real users are among the padded ones."""
@@ -62,6 +65,17 @@ class Padded:
         beams = vsinr(LocalCsi(own_first.reshape(-1, users, antennas), slice(0, served)), np.tile(power_w, slots))
         return beams.reshape(slots, cells, served, antennas)
 
-    def solution(self, beams: Complexes, capped: Bools) -> Solution:
-        beams = beams if self._basis is None else beams @ self._basis.mT
-        return Solution(beams.reshape(len(beams), -1, beams.shape[-1])[:, self.places], capped)
+    def solution(self, beams: Complexes, capped: Bools, *rivals: Complexes, sum_rate: bool = False) -> Solution:
+        """From the best beams without a cap on the SINR. Under one, worse `rivals` may still come out ahead."""
+        found = [each.reshape(len(each), -1, each.shape[-1])[:, self.places] for each in (beams, *rivals)]
+        beams = found[0]
+        if self._with_cap.has_cap:
+            tried = [
+                under_cap(self._with_cap, self.unpadded_csi, self._errors, each, sum_rate=sum_rate) for each in found
+            ]
+            candidates, values = map(np.array, zip(*tried, strict=True))
+            beams = candidates[values.argmax(axis=0), np.arange(len(beams))]
+        if self._basis is not None:
+            padded = self.unpadded_network.padded(beams, axis=1) @ self._basis.mT
+            beams = padded[:, self.unpadded_network.places]
+        return Solution(beams, capped)

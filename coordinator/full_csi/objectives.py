@@ -39,7 +39,7 @@ class PricedRate:
 
     def __call__(self, network: Network, sinr: Floats, effective_w: Floats, live: Any) -> tuple[Floats, Floats]:
         price = self.price[live]
-        return np.vecdot(np.log1p(sinr), network.weights) - price * effective_w, price
+        return np.vecdot(network.nats(sinr), network.weights) - price * effective_w, price
 
 
 Objective = Efficiency | PricedRate

@@ -45,6 +45,7 @@ class _Search:
 
     def run(self, effort: int) -> Solution:
         slots, random = np.arange(len(self._value)), np.random.default_rng(0)
+        conventional = self._beams.copy()
         self._sweep(slots)
         before = self._value.copy()
         firsts = random.permutation(self._users)
@@ -54,7 +55,9 @@ class _Search:
             first = firsts[turn % len(firsts)]
             self._try(slots, self._grown(np.r_[first, random.permutation(firsts[firsts != first])]))
         self._sweep(slots[self._value > before * (1 + _LEAST_GAIN)])
-        return self._batch.solution(*at_one_price(self._batch, self._beams, self._capped, self._max_passes))
+        return self._batch.solution(
+            *at_one_price(self._batch, self._beams, self._capped, self._max_passes), conventional
+        )
 
     def _sweep(self, slots: Ints) -> None:
         """Flip each user, and swap each idle one with its rival, for as long as that helps a slot."""

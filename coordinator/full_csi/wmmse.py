@@ -104,4 +104,4 @@ def maximise_sum_rate(
     batch = Padded(network, csi, errors, tolerance)
     objective = PricedRate(np.zeros(len(csi)))
     beams, _, capped = ascend(batch, batch.start(network.max_power_w), objective, max_passes)
-    return batch.solution(beams, capped)
+    return batch.solution(beams, capped, sum_rate=True)

@@ -35,7 +35,7 @@ class CompiledOptimiser(MinimumRateOptimiser):
             *(start.lam, network.max_power_w, network.relative_inefficiency, self.min_sinrs),
             *(network.serving, links.users, links.gains, links.spectra, self._errors, self._pilots),
             *(network.bandwidth_hz / math.log(2), network.worst_inefficiency, network.total_idle_w),
-            *(max_passes, tolerance, efficiency),
+            *(max_passes, tolerance, network.max_sinr, efficiency),
         )
         capped = bool(capped) or (isinstance(start, Iterate) and start.capped)
         return Iterate(beta, lam, power_w, GainMatrix(links, gains), direct, disturbance, capped)

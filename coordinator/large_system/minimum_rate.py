@@ -53,7 +53,7 @@ def with_true_minimum_rates(
     sampled = sample_channels(statistics, _SAMPLES, network.pilots)
     for _ in range(_ROUNDS):
         beams = closed_form_beams(network, statistics, sampled, point)
-        seen = np.expm1(np.log1p(sampled_sinr(network, statistics, sampled, beams)).mean(axis=0))
+        seen = np.expm1(network.nats(sampled_sinr(network, statistics, sampled, beams)).mean(axis=0))
         optimism = np.clip((point.sinr + 1e-12) / (seen + 1e-12), 1 / _MOST_CORRECTION, _MOST_CORRECTION)
         optimiser.min_sinrs = network.min_sinr * optimism
         point = optimiser.resume(point)

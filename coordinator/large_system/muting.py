@@ -178,7 +178,7 @@ def gain_of_each_bs(point: Iterate, changed: Iterate) -> Floats:
     louder = network.padded(more, axis=0).sum(axis=1)
     signal = np.where(links.own, changed.direct[users], point.direct[users]) * point.power_w[users]
     sinr = signal / np.maximum(point.disturbance[users] + louder, 1)
-    gained: Floats = np.vecdot(np.log1p(sinr) - np.log1p(point.sinr[users]), network.weights[users])
+    gained: Floats = np.vecdot(network.nats(sinr) - network.nats(point.sinr[users]), network.weights[users])
     return gained
 
 

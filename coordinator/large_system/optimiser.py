@@ -27,6 +27,7 @@ TOLERANCE, ROUGH = 1e-5, 2e-3
 _CALM_PASSES, _PATIENCE = 2, 30
 _BISECTION_STEPS = 20
 _DINKELBACH_STEPS = 100
+_MOST_FOR_FADES = 3.0
 _LEAST_PRICE = 1e-30
 """λ stays above this, so that a network with no usable link still has finite beams."""
 
@@ -58,6 +59,18 @@ class Iterate(Variables):
     @property
     def sinr(self) -> Floats:
         return self.direct * self.power_w / self.disturbance
+
+    def allowed_w(self, network: Network) -> Floats:
+        """(user,): what a BS may spend in a slot, if it trims every beam that passes the cap.
+
+        A capped user's power reaches the cap only at its mean gain. So it is allowed more for its fades, by as much as
+        its price has fallen under the cap.
+        """
+        if not network.has_cap:
+            return self.power_w
+        uncapped = interference_price(network.weights, self.direct * self.power_w, self.disturbance)
+        allowed_w: Floats = self.power_w * np.clip(uncapped / (self.beta + TINY), 1, _MOST_FOR_FADES)
+        return allowed_w
 
 
 class Optimiser:
@@ -130,18 +143,21 @@ class Optimiser:
         """Algorithm 2's updates of β, G, p and λ, for as long as the caller asks."""
         network, point, price = self.network, self._evaluated(start), power_price_at(self.network, efficiency)
         while True:
-            signal = point.direct * point.power_w
-            beta = interference_price(network.weights, signal, point.disturbance)
+            signal, weights = point.direct * point.power_w, self._weights_under_cap(point)
+            beta = interference_price(weights, signal, point.disturbance)
             gains, direct = self._gains(beta, point.lam)
             # √p_k = w_k s_k u_k √G[k,k] / (Σ_u G[k,u] β_u + ηζ ln 2 + μ_j)
-            numerators = (network.weights / point.disturbance) ** 2 * signal * direct
+            numerators = (weights / point.disturbance) ** 2 * signal * direct
             cost_per_watt = gains @ beta + direct * beta + price * self._relative_inefficiency
+            if network.has_cap:  # A capped user goes straight to the cap, and no other passes it.
+                at_cap = network.max_sinr * point.disturbance / (direct + 1e-100) * cost_per_watt**2
+                numerators = np.where(weights < network.weights, at_cap, np.minimum(numerators, at_cap))
             mu = limit_multiplier(network.padded(numerators), network.padded(cost_per_watt), network.max_power_w)
             power_w = self._constrained(
                 numerators / (cost_per_watt + mu[network.serving]) ** 2, point.power_w, gains, direct
             )
             disturbance = power_w @ gains + 1
-            worth = self._worth_of_a_watt(power_w, gains, direct, disturbance)
+            worth = self._worth_of_a_watt(weights, power_w, gains, direct, disturbance)
             lam = np.maximum(worth, price * network.relative_inefficiency)
             point = Iterate(beta, lam, power_w, gains, direct, disturbance)
             yield point
@@ -158,7 +174,7 @@ class Optimiser:
         """The inner layer's objective in weighted nat: the rate less the cost of radiated power."""
         network = self.network
         cost = network.power_price(efficiency) * (point.power_w @ self._relative_inefficiency)
-        return float(np.log1p(point.sinr) @ network.weights - cost)
+        return float(network.nats(point.sinr) @ network.weights - cost)
 
     def rank(self, point: Iterate) -> tuple[int, float]:
         return self._constraints_met(point), self.efficiency(point)
@@ -184,12 +200,22 @@ class Optimiser:
         power_w *= np.minimum(network.max_power_w / (self._by_bs(power_w) + 1e-100), 1)[network.serving]
         return Variables(earlier.beta, earlier.lam, power_w)
 
-    def _worth_of_a_watt(self, power_w: Floats, gains: GainMatrix, direct: Floats, disturbance: Floats) -> Floats:
+    def _weights_under_cap(self, point: Iterate) -> Floats:
+        """A user's SINR is weight/cost − 1, for the cost of a unit of it. So a capped user's weight falls to fit."""
+        network = self.network
+        if not network.has_cap:
+            return network.weights
+        cost = (point.gains @ point.beta + point.lam[network.serving]) * point.disturbance / (point.direct + 1e-100)
+        return np.minimum(network.weights, (1 + network.max_sinr) * cost)
+
+    def _worth_of_a_watt(
+        self, weights: Floats, power_w: Floats, gains: GainMatrix, direct: Floats, disturbance: Floats
+    ) -> Floats:
         """(bs,): Σ p·∂rate/∂p over the limit, which is ηζ·ln 2 + μ at a fixed point where the limit binds.
 
         The μ of the power update cannot serve for λ: at a high SINR it swings with every change of G.
         """
-        weights, signal = self.network.weights, direct * power_w
+        signal = direct * power_w
         harm = gains @ interference_price(weights, signal, disturbance)
         return self._by_bs(weights * signal / (signal + disturbance) - power_w * harm) / self.network.max_power_w
 

@@ -25,8 +25,7 @@ class WaitingPlan:
     """(waiting user,), as are the next three."""
     power_w: Floats
     sinr: Floats
-    interference: Floats
-    """From other cells, in noise units."""
+    allowed_w: Floats
     lam: Floats
     """(bs,). A BS with no waiting user has the price of a watt at this EE."""
     leakage_cost: Floats
@@ -71,12 +70,12 @@ class WaitingPlanner:
         lam = self._prices(efficiency)
         lam[stations] = point.lam
         leakage_cost = summed_at(serving, point.power_w * (foreign @ point.beta), whole.cells)
-        rate = summed_at(serving, weights * np.log1p(point.sinr), whole.cells)
+        rate = summed_at(serving, weights * whole.nats(point.sinr), whole.cells)
         return WaitingPlan(
             point.beta,
             point.power_w,
             point.sinr,
-            point.power_w @ foreign,
+            point.allowed_w(network),
             lam,
             leakage_cost,
             rate,

@@ -5,13 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...common.algebra.beams import interference_price
-from ...common.algebra.local_search import leakage_costs, rest_of_network
 from ...common.arrays import Ints
 from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
+from ..slot_prices import slot_prices
 from .batches import Batches
 from .refined import Refined
 from .side import Outcome, Work, followed_by
@@ -54,23 +53,17 @@ def quotes(network: Network, powers: list[Series[m.Powers]], links: list[Ints]) 
     received = [np.zeros_like(signal) for _ in network.own]
     for bs, each in enumerate(received):
         each[:, links[bs]] = powers[bs]["interference"]
-    within, between = network.split_interference(received)
-    disturbance = 1 + within + between
-    prices = interference_price(network.weights, signal, disturbance)
-    used_w, sinr = np.stack([each["radiated_w"] for each in powers], axis=1), signal / disturbance
-    rate_bps = network.bands.slot_means(np.vecdot(network.rate_bps(sinr), network.weights))
-    consumed_w = network.bands.slot_means(network.consumed_w(network.effective_w(used_w)))
-    power_price = network.bands.for_each_row(network.power_price(rate_bps / consumed_w))
-    rest_rate, rest_w = rest_of_network(network, sinr, leakage_costs(network, received, prices), used_w)
+    own_beta = np.hstack([each["beta"] for each in powers]) if network.has_cap else None
+    prices = slot_prices(network, signal, received, np.stack([each["radiated_w"] for each in powers], axis=1), own_beta)
     return [
         Series(
             m.Quote,
             powers[bs].rows,
-            beta=prices[:, links[bs]],
-            power_price=power_price * network.relative_inefficiency[bs],
-            interference=between[:, own],
-            rest_rate=rest_rate[:, bs],
-            rest_w=rest_w[:, bs],
+            beta=prices.beta[:, links[bs]],
+            power_price=prices.power_price[:, bs],
+            interference=prices.interference[:, own],
+            rest_rate=prices.rest()[0][:, bs],
+            rest_w=prices.rest()[1][:, bs],
         )
         for bs, own in enumerate(network.own)
     ]

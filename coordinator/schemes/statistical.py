@@ -32,11 +32,15 @@ class Statistical(LongTerm):
     def _plan(self, problem: Problem) -> Outcome:
         point, prediction = self._optimise(problem)
         outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
+        allowed_w = point.allowed_w(problem.network)
+        foreign = point.power_w @ point.gains.between_cells() if self.network.has_cap else None
         for to, lam, own in zip(problem.recipients, point.lam, problem.network.own, strict=True):
-            numbers = to.on_its_links(point.beta), lam, point.power_w[own]
-            outcome.messages.append(
-                (to.bs, m.Parameters(to.report, problem.epoch, problem.complete, *numbers, to.active))
+            heading, interference = (
+                (to.report, problem.epoch, problem.complete),
+                None if foreign is None else foreign[own],
             )
+            answer = m.Parameters(*heading, to.on_its_links(point.beta), lam, allowed_w[own], to.active, interference)
+            outcome.messages.append((to.bs, answer))
         return outcome
 
     def _optimise(self, problem: Problem) -> tuple[Iterate, float]:
@@ -55,7 +59,7 @@ class Statistical(LongTerm):
 
     def _news(self, bs: int, solved: Solved, *, anew: bool) -> m.Message | None:
         plan, kept = solved.plan, solved.own | solved.matters
-        users, lam, power_w = solved.users[kept], float(plan.lam[solved.place]), plan.power_w[solved.own]
+        users, lam, power_w = solved.users[kept], float(plan.lam[solved.place]), plan.allowed_w[solved.own]
         # The beams depend on β and λ only through their ratio.
         numbers = np.concatenate([plan.beta[kept] / lam, power_w])
         if not anew and np.array_equal(users, self._told[bs][0]) and not moved(numbers, self._told[bs][1], _STEP).any():

@@ -46,5 +46,5 @@ class ReportedStatistics:
 
     def _loss(self, point: Iterate, interference: Floats) -> float:
         with_unreported = replace(point, disturbance=point.disturbance + interference)
-        known, true = (np.log1p(each.sinr) @ self._network.weights for each in (point, with_unreported))
+        known, true = (self._network.nats(each.sinr) @ self._network.weights for each in (point, with_unreported))
         return float(1 - true / known) if known else 0.0

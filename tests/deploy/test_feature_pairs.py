@@ -40,7 +40,7 @@ def test_a_feature_at_its_neutral_setting_changes_nothing(neutral, other):
     for scheme, expected in without.items():
         # With errors, however small, the local search runs again, and `refined` learns its prices on samples.
         searches = neutral == "pilots" and scheme in ("refined", "priced", "uncoordinated")
-        tolerance = 0.03 if searches else 1e-3 if neutral == "floors" else 1e-6
+        tolerance = 0.03 if searches else {"floors": 1e-3, "cap": 1e-4}.get(neutral, 1e-6)
         assert beside[scheme] == pytest.approx(expected, rel=tolerance), scheme
 
 
@@ -81,7 +81,7 @@ def reference_ee(keys, channels, beams, active):
     """For each slot, from the scenario's keys alone."""
     subbands, slots = keys.get("subbands", 1), len(channels)
     h = channels.reshape(-1, 2, 4, 4).conj() / (NOISE_W / subbands) ** 0.5
-    rates = np.log2(1 + reference.sinr(h, beams.reshape(-1, 4, 4), np.array([0, 0, 1, 1]))) @ [1, 2, 1, 2]
+    rates = reference.delivered(keys, reference.sinr(h, beams.reshape(-1, 4, 4), np.array([0, 0, 1, 1]))) @ [1, 2, 1, 2]
     data_hz = 20e6 / subbands * (1 - 2 / 200 * ("csi" in keys))
 
     def in_w(key, default):
@@ -103,8 +103,8 @@ def test_a_run_reports_what_its_beams_earn(here, pair):
         reported, active = schemes[name]["slots"]["ee_bit_per_joule"], np.array(schemes[name]["active_antennas"][0])
         np.testing.assert_allclose(reference_ee(keys, draw(keys), beams, active), reported, rtol=1e-9, err_msg=name)
         np.testing.assert_allclose(score(draw(keys), beams, keys)["ee_bit_per_joule"], reported, rtol=1e-9)
-    if "own" in pair and "sparse" not in pair:
-        # The example reports the gains of all links, and leaves out the correlation that a file shows.
+    if "own" in pair and not {"sparse", "cap"} & set(pair):
+        # The example reports the gains of all links, and leaves out the correlation that a file shows, and any trim.
         assert schemes["rebuilt"]["ee_bit_per_joule"] == pytest.approx(
             schemes["statistical"]["ee_bit_per_joule"], rel=0.01 if "file" in pair else 1e-6
         )
@@ -135,7 +135,9 @@ def test_optimize_finds_the_parameters_of_a_run(pair):
         assert ee(again)["statistical"] == pytest.approx(figures["ee_bit_per_joule"], rel=1e-6)
 
 
-@pytest.mark.parametrize("pair", [pair for pair in PAIRS if not {"own", "file", "pilots"} & set(pair)], ids="+".join)
+@pytest.mark.parametrize(
+    "pair", [pair for pair in PAIRS if not {"own", "file", "pilots", "cap"} & set(pair)], ids="+".join
+)
 def test_build_beams_gives_the_ee_of_a_run_from_those_parameters(pair):
     keys = keys_of(*pair)
     h, statistics = simulated(job_for(**keys), keys["slots"])

@@ -39,6 +39,7 @@ FEATURES = {
         {"max_power_dbm": [33, 46], "amplifier_inefficiency": [2, 4], "static_power_dbm": [35, 40]},
         {"max_power_dbm": [46, 46], "amplifier_inefficiency": [2, 2], "static_power_dbm": [40, 40]},
     ),
+    "cap": Feature({"max_sinr_db": 8, "rate_factor": 0.6}, {"max_sinr_db": 100}),
     "file": Feature(),
     "own": Feature(),
 }

@@ -18,6 +18,11 @@ def sinr(h, beams, serving):
     return (heard * own).sum(axis=1) / (1 + (heard * (1 - own)).sum(axis=1))
 
 
+def delivered(keys, sinr):
+    """In bit/s/Hz, with a scenario's rate_factor and max_sinr_db."""
+    return keys.get("rate_factor", 1) * np.log2(1 + np.minimum(sinr, 10 ** (keys.get("max_sinr_db", 3000) / 10)))
+
+
 def efficiency(h, beams, serving, weights=1.0):
     """Per slot, in bit/J, with the default power model and bandwidth."""
     _, cells, _, antennas = h.shape

@@ -41,7 +41,7 @@ inline Reals affordable(Reals needs_w, double limit_w) {
 
 struct UplinkSearchTask {
     Array own, solved, beta, interference, lam, rest_rate, rest_w, weights, wanted;
-    double least_share, limit_w, min_sinr, passes, starts;
+    double least_share, limit_w, min_sinr, max_sinr, passes, starts;
     Array beams, final_beta, mu;
 };
 
@@ -56,7 +56,7 @@ class UplinkSearch {
 
     // The search, and what the uplink's receivers make of its powers q.
     Reals q = per_user(), mse = per_user(), direct = per_user(), cost = per_user(), level = per_user();
-    Reals min_q = per_user();
+    Reals min_q = per_user(), uncapped = per_user(), minded = per_user();
     Complexes error{served, served}, beams{served, antennas};
     Matrix<Real> cross{served, served};
 
@@ -111,7 +111,7 @@ class UplinkSearch {
     Real price() const {
         Real earned{}, radiated_w{};
         for (long k = 0; k < served; k++) {
-            earned -= weights[k] * log(mse[k]) + q[k];
+            earned -= weights[k] * log(max(mse[k], 1 / (1 + task.max_sinr))) + q[k];
             radiated_w += q[k] * watts[k];
         }
         return max(earned + lam * radiated_w + rest_rate, 0) / (radiated_w + rest_w);
@@ -122,7 +122,7 @@ class UplinkSearch {
         receive();
         std::fill(cost.begin(), cost.end(), everywhere(1));
         for (long k = 0; k < served; k++) {
-            const Real weight = weights[k] * q[k] / mse[k];
+            const Real weight = minded[k] * q[k] / mse[k];
             for (long l = 0; l < served; l++) cost[l] += weight * cross[k][l];
         }
         Real dearest = everywhere(-INFINITY);
@@ -131,20 +131,37 @@ class UplinkSearch {
             dearest = max(dearest, (wanted[k] / (level[k] + least_w / watts[k]) - cost[k]) / watts[k]);
         }
         const Real least = max(min(price() - lam, dearest), -lam);
-        return water_fill(least) - least;
+        const Real shift = water_fill_to_cap(least);
+        // A capped user's weight falls to that at which its SINR would be at the cap anyway.
+        for (long k = 0; k < served && task.max_sinr < INFINITY; k++)
+            minded[k] = min(weights[k], max(cost[k] + shift * watts[k], 0) * level[k] * (1 + task.max_sinr));
+        return shift - least;
     }
 
-    // q = max(w/(cost + δ·watts) − level, the minimum rate's q). Returns the least δ ≥ `shift` within the limit.
-    Real water_fill(Real shift) {
-        if (task.min_sinr) {
-            for (long k = 0; k < served; k++) min_q[k] = task.min_sinr * level[k] * watts[k];
-            min_q = affordable(min_q, task.limit_w);
-            for (long k = 0; k < served; k++) min_q[k] /= watts[k];
+    // Whoever passes the cap is held there, as by a minimum rate with no weight. That leaves the others more power.
+    Real water_fill_to_cap(Real least) {
+        for (long k = 0; k < served; k++) min_q[k] = task.min_sinr * level[k] * watts[k];
+        if (task.min_sinr) min_q = affordable(min_q, task.limit_w);
+        for (long k = 0; k < served && task.min_sinr; k++) min_q[k] /= watts[k];
+        for (uncapped = wanted;;) {
+            const Real shift = water_fill(least);
+            Mask passed{};
+            for (long k = 0; k < served; k++) {
+                const Mask over = (q[k] > task.max_sinr * level[k]) & (uncapped[k] > 0);
+                uncapped[k] = where(~over, uncapped[k]);
+                min_q[k] = where(over, task.max_sinr * level[k], min_q[k]);
+                passed |= over;
+            }
+            if (!any(passed)) return shift;
         }
+    }
+
+    // q = max(w/(cost + δ·watts) − level, min_q). Returns the least δ ≥ `shift` within the limit.
+    Real water_fill(Real shift) {
         for (long step = 0; step < served + 8; step++) {
             Real excess = everywhere(-task.limit_w), total{}, slope{};
             for (long k = 0; k < served; k++) {
-                const Real price = max(cost[k] + shift * watts[k], LEAST_PRICE), water = wanted[k] / price;
+                const Real price = max(cost[k] + shift * watts[k], LEAST_PRICE), water = uncapped[k] / price;
                 q[k] = max(water - level[k], min_q[k]);
                 const Real volume = where(q[k] > min_q[k], watts[k] * water);
                 excess += q[k] * watts[k];
@@ -163,7 +180,7 @@ class UplinkSearch {
         Matrix<Real> &system = cross;
         Reals &target = cost;
         for (long k = 0; k < served; k++) {
-            target[k] = q[k] / (mse[k] * direct[k]);
+            target[k] = min(q[k] / (mse[k] * direct[k]), task.max_sinr / (direct[k] * direct[k]));
             for (long l = 0; l < served; l++) system[k][l] *= -target[k];
             system[k][k] = everywhere(1 + 1e-12);
         }
@@ -188,6 +205,7 @@ class UplinkSearch {
         Real best_price = everywhere(-1), best_mu{};
         for (long start = 0; start < task.starts; start++) {
             if (start) q = wanted;
+            minded = weights;
             Real mu{};
             for (long done = 0; done < task.passes; done++) mu = pass();
             receive();

@@ -77,8 +77,8 @@ void search_uplink(Call &call) {
     task.solved = call.array(COMPLEX, "skn");
     for (Array *each : {&task.beta, &task.interference, &task.weights, &task.wanted}) *each = call.array(REAL, "sk");
     for (Array *each : {&task.lam, &task.rest_rate, &task.rest_w}) *each = call.array(REAL, "s");
-    for (double *each : {&task.least_share, &task.limit_w, &task.min_sinr, &task.passes, &task.starts})
-        *each = call.number();
+    for (double *each : {&task.least_share, &task.limit_w, &task.min_sinr, &task.max_sinr}) *each = call.number();
+    for (double *each : {&task.passes, &task.starts}) *each = call.number();
     task.beams = call.result(COMPLEX, "skn");
     task.final_beta = call.result(REAL, "sk");
     task.mu = call.result(REAL, "s");
@@ -123,6 +123,7 @@ void optimise(Call &call) {
     call.require(links.find_own(), "comes after links that lack an own user");
     for (double *each : {&task.bps_per_nat, &task.inefficiency, &task.idle_w, &task.max_passes, &task.tolerance})
         *each = call.number();
+    task.max_sinr = call.number();
     task.fixed_efficiency = call.optional(REAL, "");
     task.beta_found = call.result(REAL, "u");
     task.lam_found = call.result(REAL, "b");

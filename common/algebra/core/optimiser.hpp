@@ -8,7 +8,7 @@
 struct OptimiserTask {
     Links links;
     Array beta, lam, power_w, weights, limit_w, relative_inefficiency, min_sinrs;
-    double bps_per_nat, inefficiency, idle_w, max_passes, tolerance;
+    double bps_per_nat, inefficiency, idle_w, max_passes, tolerance, max_sinr;
     Array fixed_efficiency;  // With it, only the inner layer runs. With no passes, neither does.
     Array beta_found, lam_found, power_found, gains, direct, disturbance, capped;
     bool (*interrupted)();
@@ -32,7 +32,8 @@ class Optimiser {
     Equivalents equivalents{task.links};
     const Doubles &direct = equivalents.direct;
     Doubles disturbance = Doubles(users), numerators = disturbance, poles = disturbance;
-    Doubles prices = disturbance, harm = disturbance;
+    Doubles prices = disturbance, harm = disturbance, minded = weights;
+    const bool has_cap = task.max_sinr < INFINITY;
     long work = 0;
     bool stopped = false;
 
@@ -43,7 +44,7 @@ class Optimiser {
 
     double signal(long u) const { return direct[u] * point.power_w[u]; }
     double interference_price(long u) const {
-        return weights[u] * signal(u) / (disturbance[u] * (disturbance[u] + signal(u)));
+        return minded[u] * signal(u) / (disturbance[u] * (disturbance[u] + signal(u)));
     }
     double power_price(double efficiency) const { return efficiency * (task.inefficiency / task.bps_per_nat); }
 
@@ -54,7 +55,7 @@ class Optimiser {
         for (long bs = 0; bs < cells; bs++)
             for (long k = first[bs]; k < first[bs + 1]; k++) {
                 const double sinr = signal(k) / disturbance[k];
-                rate += weights[k] * std::log1p(sinr);
+                rate += weights[k] * std::log1p(std::min(sinr, task.max_sinr));
                 effective_w += point.power_w[k] * relative_inefficiency[bs];
                 met += task.min_sinrs && sinr >= 0.98 * task.min_sinrs.get(k);
             }
@@ -101,19 +102,35 @@ class Optimiser {
         for (size_t k = 0; k < least_w.size(); k++) power_w[k] = least_w[k][0] + share * power_w[k];
     }
 
+    // A user's SINR is weight/cost − 1, for the cost of a unit of it. So a capped user's weight falls to fit.
+    void lower_capped_weights() {
+        equivalents.leaked(point.beta, harm);
+        for (long bs = 0; bs < cells; bs++)
+            for (long k = first[bs]; k < first[bs + 1]; k++) {
+                const double cost = (harm[k] + point.lam[bs]) * disturbance[k] / (direct[k] + 1e-100);
+                minded[k] = std::min(weights[k], (1 + task.max_sinr) * cost);
+            }
+    }
+
     void pass(double price) {
+        if (has_cap) lower_capped_weights();
         for (long u = 0; u < users; u++) {
             point.beta[u] = interference_price(u);
-            numerators[u] = std::pow(weights[u] / disturbance[u], 2) * signal(u);
+            numerators[u] = std::pow(minded[u] / disturbance[u], 2) * signal(u);
         }
         equivalents.update(point.beta, point.lam);
         equivalents.leaked(point.beta, poles);
-        if (task.min_sinrs) equivalents.disturb(point.power_w, disturbance);
-        for (long bs = 0; bs < cells; bs++) {
+        for (long bs = 0; bs < cells; bs++)
             for (long k = first[bs]; k < first[bs + 1]; k++) {
                 numerators[k] *= direct[k];
                 poles[k] += direct[k] * point.beta[k] + price * relative_inefficiency[bs];
+                if (!has_cap) continue;
+                // A capped user goes straight to the cap, and no other passes it.
+                const double at_cap = task.max_sinr * disturbance[k] / (direct[k] + 1e-100) * poles[k] * poles[k];
+                numerators[k] = minded[k] < weights[k] ? at_cap : std::min(numerators[k], at_cap);
             }
+        if (task.min_sinrs) equivalents.disturb(point.power_w, disturbance);
+        for (long bs = 0; bs < cells; bs++) {
             share_power(bs);
             if (task.min_sinrs) meet_minimum_rates(bs);
         }

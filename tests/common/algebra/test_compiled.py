@@ -129,13 +129,13 @@ def test_the_received_powers_agree(build, case):
 @given(
     case=cases(least_db=-10, most_db=40),
     passes=st.integers(1, 5),
-    min_sinr=st.sampled_from([0, 0.05, 3]),
+    sinrs=st.sampled_from([(0, np.inf), (0.05, np.inf), (3, np.inf), (0, 0.5), (0.05, 20)]),
     subbands=st.sampled_from([1, 3]),
     resume=st.booleans(),
     rest_known=st.booleans(),
 )
-def test_the_local_search_agrees(build, case, passes, min_sinr, subbands, resume, rest_known):
-    csi, network = case.csi[:, 0], case.network(min_sinr=min_sinr, subbands=subbands)
+def test_the_local_search_agrees(build, case, passes, sinrs, subbands, resume, rest_known):
+    csi, network = case.csi[:, 0], case.network(min_sinr=sinrs[0], max_sinr=sinrs[1], subbands=subbands)
     slots = csi.shape[:resume]
     price = case.levels(*slots)
     rest = (10 * case.levels(*slots), 10 * case.levels(*slots)) if rest_known else ()

@@ -35,6 +35,7 @@ def problems(draw, least_db=-20, most_db=50):
         max_power_w=levels(cells),
         inefficiency=1 + levels(cells),
         min_sinr=draw(st.sampled_from([0, 0, 0.05, 3])),
+        max_sinr=draw(st.sampled_from([np.inf, 5, 300])),
         pilots=2 * random.integers(4, size=total) if draw(st.booleans()) else None,
     )
     peak, sparse, correlated, estimated = draw(st.integers(least_db, most_db)), *(draw(st.booleans()) for _ in "sce")

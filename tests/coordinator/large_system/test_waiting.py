@@ -67,7 +67,6 @@ def test_the_plan_is_what_the_equivalents_give_at_its_parameters(core, kind):
         point, serving = optimiser.at(plan.beta, plan.lam, plan.power_w), network.serving[users]
         leaked = np.array([row @ point.gains for row in np.diag(plan.power_w)]) * (serving[:, None] != serving)
         np.testing.assert_allclose(plan.sinr, point.sinr, rtol=1e-4)
-        np.testing.assert_allclose(plan.interference, leaked.sum(axis=0), rtol=1e-4)
         np.testing.assert_allclose(plan.leakage_cost, np.bincount(serving, leaked @ plan.beta, 7), rtol=1e-4)
         assert plan.efficiency == pytest.approx(optimiser.efficiency(point), rel=1e-5)
         assert (np.bincount(serving, plan.power_w, 7) <= network.max_power_w * (1 + 1e-9)).all()

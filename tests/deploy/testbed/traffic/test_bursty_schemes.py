@@ -35,7 +35,7 @@ def test_bits_are_conserved_and_are_what_the_beams_carry(here, feature, sounding
     for name, beams in load("out").beams.items():
         figures, data_hz = summary["schemes"][name], 20e6 * (1 - 2 / 200 * ("csi" in keys))
         sinr = reference.sinr(h, beams.reshape(-1, 4, 4), np.array([0, 0, 1, 1]))
-        could = data_hz * np.log2(1 + sinr).reshape(60, subbands, 4).mean(axis=1)
+        could = data_hz * reference.delivered(keys, sinr).reshape(60, subbands, 4).mean(axis=1)
         sent = np.reshape(figures["slots"]["user_rate_bps"], (60, 4))
         assert (sent <= could * (1 + 1e-9) + 1e-3).all(), name
         if name in SCHEMES:  # They serve only those who wait, so a user gets less only in the last slot of a file.
@@ -55,7 +55,9 @@ def test_a_feature_at_its_neutral_setting_changes_nothing_with_traffic(name):
     )
     for scheme, figures in without.items():
         for key in ("upt_bps", "consumed_power_w"):
-            assert beside[scheme][key] == pytest.approx(figures[key], rel=0.02 if name == "pilots" else 1e-9), scheme
+            assert beside[scheme][key] == pytest.approx(
+                figures[key], rel={"pilots": 0.02, "cap": 1e-4}.get(name, 1e-9)
+            ), scheme
 
 
 @pytest.mark.parametrize("feature", ["sparse unlike", "pilots muting subbands delay file"])
