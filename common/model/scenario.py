@@ -124,6 +124,8 @@ class Scenario:
     file_bytes: Annotated[int, Ge(1), Le(10**15)] = 500_000
     sleep_states: list[dict[str, Any]] = field(default_factory=list)
     latency_cost_w: Annotated[float, Ge(0), Le(1e12)] = 0.0
+    sync_period_ms: Annotated[float, Gt(0), Le(1e9)] | None = None
+    sync_j: Annotated[float, Ge(0), Le(1e12)] = 0.0
     sounding: Literal["periodic", "on_demand"] = "periodic"
 
     drops: Annotated[int, Ge(1), Le(10**6)] = 10
@@ -191,6 +193,11 @@ class Scenario:
     @property
     def delay_slots(self) -> float:
         return self.backhaul_delay_ms / self.slot_ms
+
+    @property
+    def sync_slots(self) -> int:
+        """From one synchronisation signal to the next, or 0 if there are none."""
+        return round((self.sync_period_ms or 0) / self.slot_ms)
 
     @property
     def block_slots(self) -> int:

@@ -63,6 +63,10 @@ def check_traffic(scenario: Scenario) -> None:
         return
     if scenario.min_rate_bps:
         raise InputError("min_rate_bps has no meaning with traffic_model, whose load sets each user's mean rate")
+    if scenario.sync_period_ms and not math.isclose(scenario.sync_slots * scenario.slot_ms, scenario.sync_period_ms):
+        raise InputError(
+            f"sync_period_ms = {scenario.sync_period_ms:g} must be a whole number of slots of {scenario.slot_ms:g} ms"
+        )
     files_a_slot = scenario.per_user("load_bps").max() * scenario.slot_ms / 8000 / scenario.file_bytes
     if scenario.traffic_model == "ftp3" and files_a_slot > _MOST_FILES_A_SLOT:
         raise InputError(

@@ -18,7 +18,7 @@ POWER = Measure("consumed_power", "_w", 1, "Power drawn (W)", from_zero=True)
 UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
 
 _AWAKE_COLOURS = {"busy": "#CC6677", "idle": "#DDCC77", "waking": "#117733"}
-_OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000"}
+_OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000", "synchronisation": "#999933"}
 
 
 def _state_colours(result: Summary) -> dict[str, str | tuple[float, ...]]:

@@ -17,14 +17,16 @@ class EnergyBook:
 
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         self._network, self._states, self._slot_s = scenario.network, scenario.sleep, scenario.slot_ms / 1000
-        self.sleepers = [Sleeper(self._states, scenario.slot_ms) for _ in range(scenario.cells)]
+        self.sleepers = [Sleeper(scenario) for _ in range(scenario.cells)]
         self.active = [scenario.antennas] * scenario.cells
         """Each BS's active antennas."""
         self._first = 0
         self._doing = np.zeros((scenario.cells, block_slots), dtype=int)
         self._antennas, self._sleep_w, self._transition_j = np.zeros((3, scenario.cells, block_slots))
         self._kinds = ["busy", "idle", "waking", *(f"sleep {index}" for index in range(len(self._states)))]
-        self.joules = dict.fromkeys(["amplifiers", *self._kinds, "transitions"], 0.0)
+        self._sync_slots, self._sync_j = scenario.sync_slots, scenario.sync_j
+        signals = ["synchronisation"] * bool(self._sync_slots)
+        self.joules = dict.fromkeys(["amplifiers", *self._kinds, "transitions", *signals], 0.0)
         self.joules_by_bs = np.zeros(scenario.cells)
         self.busy_slots = 0
         self.timeline = [""] * scenario.cells
@@ -37,12 +39,12 @@ class EnergyBook:
             slots = bs, slice(start, stretch.end - self._first)
             self._antennas[slots] = self.active[bs]
             if stretch.state == AWAKE:
-                self._doing[slots] = BUSY if sleeper.waiting else IDLE
+                self._doing[slots] = BUSY if sleeper.serving else IDLE
             else:
                 self._doing[slots] = WAKING if stretch.waking else FIRST_SLEEP + stretch.state
                 self._sleep_w[slots] = self._states[stretch.state].power_w[bs]
             if stretch.transition_j:
-                self._transition_j[bs, start] = stretch.transition_j
+                self._transition_j[bs, start] += stretch.transition_j
 
     def close_block(self, radiated_w: Floats) -> tuple[Floats, Floats]:
         """From the radiated power (slot, bs) to the consumed power (slot,), and each BS's mean active antennas."""
@@ -57,9 +59,13 @@ class EnergyBook:
             self._transition_j.sum(axis=0)[:count] / self._slot_s,
         )
         by_kind = np.bincount(doing.ravel(), state_w.ravel(), len(self._kinds))
-        for name, summed_w in zip(self.joules, [amplifiers_w.sum(), *by_kind, transitions_w.sum()], strict=True):
+        sync_w = np.zeros(count)
+        if self._sync_slots:
+            sync_w[-self._first % self._sync_slots :: self._sync_slots] = self._sync_j / self._slot_s
+        sums_w = amplifiers_w.sum(), *by_kind, transitions_w.sum(), network.cells * sync_w.sum()
+        for name, summed_w in zip(self.joules, sums_w, strict=False):
             self.joules[name] += float(summed_w) * self._slot_s
-        drawn_w = state_w.sum(axis=1) + radiated_w.sum(axis=0) * network.inefficiency
+        drawn_w = state_w.sum(axis=1) + radiated_w.sum(axis=0) * network.inefficiency + sync_w.sum()
         self.joules_by_bs += drawn_w * self._slot_s + self._transition_j.sum(axis=1)
         self.busy_slots += int((doing == BUSY).sum())
         if self._first < _TIMELINE_SLOTS:
@@ -67,4 +73,4 @@ class EnergyBook:
                 self.timeline[bs] += "".join(SIGNS[each] for each in row)
         self._first += count
         self._transition_j[:] = 0
-        return state_w.sum(axis=0) + amplifiers_w + transitions_w, antennas.mean(axis=1)
+        return state_w.sum(axis=0) + amplifiers_w + transitions_w + network.cells * sync_w, antennas.mean(axis=1)
