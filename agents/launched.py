@@ -50,9 +50,10 @@ class LaunchedAgent:
 
     def _report(self, choice: Choice, drop: Drop, station: Station, radio: Radio) -> Script:
         """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""
-        name, timing = choice.name, self.account.timing(choice.name, setup=True)
+        name = _billed(choice, drop, 0)
+        timing = self.account.timing(name, setup=True)
         if choice.traits.coordinated:
-            yield Step(COORDINATOR, name, [m.Begin(name, drop.number)], waits=False)
+            yield Step(COORDINATOR, name, [m.Begin(choice.name, drop.number)], waits=False)
         if not station.needs_statistics:
             return
         with timing:
@@ -67,7 +68,8 @@ class LaunchedAgent:
 
         With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each.
         """
-        name, side, timing = choice.name, station.side, self.account.timing(choice.name, setup=False)
+        name, side = choice.name, station.side
+        timings = {billed: self.account.timing(billed, setup=False) for billed in (name, "")}
         blocks, in_step = self._job.blocks(choice), drop.starts_idle or choice.traits.feedback
         if in_step:
             yield from self._catch_up()
@@ -77,15 +79,16 @@ class LaunchedAgent:
                 turn = Turn.told(heard, drop)
             else:
                 turn = Turn(next(blocks, range(0)), feedback=heard if in_step else None)
+            timing = timings[billed := _billed(choice, drop, turn.slots.start)]
             with timing:
                 events = station.begin(turn)
             if not (slots := turn.slots):
                 return
             radio.sounding = turn.sounding
             if turn.peers and side.tells_waiting:
-                yield from _events(name, station, [*events, m.Sync(slots.start, turn.peers)], timing)
+                yield from _events(billed, station, [*events, m.Sync(slots.start, turn.peers)], timing)
             if side.offers:
-                yield from _exchange(name, station, radio, slots, timing)
+                yield from _exchange(billed, station, radio, slots, timing)
             sent = station.transmit(radio.known(slots, station.antennas), timing) if station.needs_csi else None
             part = station.idle() if sent is None else radio.measurement(name, slots, sent)
             waits = in_step or self._unanswered == _BLOCKS_IN_FLIGHT
@@ -97,6 +100,11 @@ class LaunchedAgent:
         for _ in range(self._unanswered):
             yield Step(METER, "", [], waits=True)
         self._unanswered = 0
+
+
+def _billed(choice: Choice, drop: Drop, slot: int) -> str:
+    """The scheme whose bytes and CPU time those of this slot are. In a warm-up they are nobody's."""
+    return choice.name if slot >= drop.scenario.warmup_slots else ""
 
 
 def _events(name: str, station: Station, messages: list[m.Message], timing: Timing) -> Script:

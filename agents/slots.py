@@ -31,7 +31,7 @@ class Turn(NamedTuple):
         heard = (
             None if turn.rate_bps is None or turn.interference is None else m.Feedback(turn.rate_bps, turn.interference)
         )
-        slots = range(turn.slot, min(turn.slot + 1, drop.scenario.slots))
+        slots = range(turn.slot, min(turn.slot + 1, drop.scenario.simulated_slots))
         return cls(slots, turn.queued_bits, heard, turn.awake, turn.peers, turn.sounding)
 
 

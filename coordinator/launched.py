@@ -5,6 +5,7 @@ from functools import partial
 
 from ..common.job import Account, Job
 from ..common.wire import messages as m
+from ..common.wire.series import Series
 from .schemes import coordinator_side
 from .schemes.side import CoordinatorSide, Outcome, Work, followed_by
 
@@ -23,6 +24,8 @@ class LaunchedCoordinator:
         self._gone: set[int] = set()
         self._synced: dict[int, m.Sync] = {}
         """With traffic, the BSs that have told all their events of the slot."""
+        self._warming: set[tuple[str, int]] = set()
+        """The stages that are still in their warm-up, whose CPU time is nobody's."""
 
     @property
     def finished(self) -> bool:
@@ -37,14 +40,23 @@ class LaunchedCoordinator:
     def received(self, bs: int, message: m.Message) -> None:
         if isinstance(message, m.Begin):
             self._begin(bs, message)
-        elif bs not in self._stage_of:
+            return
+        if (stage := self._stage_of.get(bs)) is None:
             raise m.ProtocolError(f"{m.kind_of(message)} came before begin")
-        elif isinstance(message, m.Sync):
+        if stage in self._warming and self._slot_of(message) >= self._job.scenario.warmup_slots:
+            self._warming.remove(stage)
+        if isinstance(message, m.Sync):
             self._synced[bs] = message
         else:
-            scheme, drop = self._stage_of[bs]
-            with self.account.timing(scheme, setup=isinstance(message, m.Statistics | m.Report)):
-                self._sides[scheme, drop].receive(bs, message)
+            with self.account.timing(self._billed(stage), setup=isinstance(message, m.Statistics | m.Report)):
+                self._sides[stage].receive(bs, message)
+
+    def _slot_of(self, message: m.Message) -> int:
+        row: int = message.rows[0] if isinstance(message, Series) else getattr(message, "slot", 0)
+        return row if isinstance(message, m.Sync) else self._job.scenario.network.bands.slot_of(row)
+
+    def _billed(self, stage: tuple[str, int]) -> str:
+        return "" if stage in self._warming else stage[0]
 
     def _begin(self, bs: int, message: m.Begin) -> None:
         job, stage = self._job, (message.scheme, message.drop)
@@ -54,6 +66,8 @@ class LaunchedCoordinator:
         if stage not in self._sides:
             saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
             self._sides[stage] = coordinator_side(choice, job.drop(message.drop), saved)
+            if job.scenario.warmup_slots:
+                self._warming.add(stage)
         self._stage_of[bs] = stage
         self._sides = {key: side for key, side in self._sides.items() if key in self._stage_of.values()}
 
@@ -62,10 +76,10 @@ class LaunchedCoordinator:
             synced, self._synced = self._synced, {}
             bs, sync = next(iter(synced.items()))
             work = self._sides[self._stage_of[bs]].on_events(sync.slot * self._job.scenario.slot_ms)
-            return self._stage_of[bs][0], partial(followed_by, work, list(synced.items()))
-        for (scheme, _), side in self._sides.items():
+            return self._billed(self._stage_of[bs]), partial(followed_by, work, list(synced.items()))
+        for stage, side in self._sides.items():
             if (work := side.due(self._stations)) is not None:
-                return scheme, work
+                return self._billed(stage), work
         return None
 
     def done(self, scheme: str, outcome: Outcome) -> None:

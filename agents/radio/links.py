@@ -69,7 +69,7 @@ class Radio:
     def _rows(self, slots: range) -> slice:
         """Where these slots lie in the block, which is first read if need be. A slot has a row for each subband."""
         if not (self._block.start <= slots.start and slots.stop <= self._block.stop):
-            end = min(slots.start + self._block_slots, max(self._job.scenario.slots, slots.stop))
+            end = min(slots.start + self._block_slots, max(self._job.scenario.simulated_slots, slots.stop))
             self._block, self._known = range(slots.start, end), {}
             self._true = self._source.read(slots.start, len(self._block))
         first, rows = slots.start - self._block.start, self._bands.count

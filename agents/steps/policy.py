@@ -51,7 +51,10 @@ def checked_action(given: Any, scenario: Scenario) -> Action:
 
 
 class PolicyStep:
-    """Its actions come from a user's `Policy`. With none, an environment sets `action` before each period."""
+    """Its actions come from a user's `Policy`. With none, an environment sets `action` before each period.
+
+    The first period starts after any warm-up, in which the action is the neutral one.
+    """
 
     def __init__(self, choice: Choice, drop: Drop, side: AgentSide) -> None:
         assert choice.control is not None
@@ -86,7 +89,8 @@ class PolicyStep:
     def steer(self, turn: Turn) -> tuple[Turn, list[m.Message]]:
         """The turn as the scheme is to see it, and what the coordinator must be told."""
         self._follow(turn)
-        deciding = turn.slots and turn.slots.start % self._period == 0
+        scored = turn.slots.start - self._scenario.warmup_slots
+        deciding = turn.slots and scored >= 0 and scored % self._period == 0
         if deciding and self._policy is not None:
             self._ask(self._policy, turn)
         told = self._take_setting() if deciding else []

@@ -9,6 +9,7 @@ import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
 
 from ..arrays import Bools, Floats
+from ..radio.fading import whole_slots
 from ..radio.streams import TRAINING
 from .bursts import Objective, SleepState
 from .network import Network
@@ -130,6 +131,7 @@ class Scenario:
 
     drops: Annotated[int, Ge(1), Le(10**6)] = 10
     slots: Annotated[int, Ge(1), Le(10**12)] = 100
+    warmup_ms: Annotated[float, Ge(0), Le(1e12)] = 0.0
     seed: Annotated[int, Ge(0), Lt(2**32)] = 0
     training: bool = False
     speed_kmh: Annotated[float, Ge(0), Le(1e5)] | None = None
@@ -193,6 +195,15 @@ class Scenario:
     @property
     def delay_slots(self) -> float:
         return self.backhaul_delay_ms / self.slot_ms
+
+    @property
+    def warmup_slots(self) -> int:
+        """With traffic, they are simulated before the `slots`, and not scored."""
+        return whole_slots(self.warmup_ms / self.slot_ms) if self.bursty else 0
+
+    @property
+    def simulated_slots(self) -> int:
+        return self.warmup_slots + self.slots
 
     @property
     def sync_slots(self) -> int:

@@ -116,7 +116,12 @@ def _request(
         return Request(scenario, overrides, schemes, Channels(files, **layout), gains, parameters)
     table = None if gains is None else Gains(gains, axes=axes, variable=variable, **of_gains)
     if stray := [key for key, value in layout.items() if value is not None and not (table and key in _WITH_GAINS)]:
-        raise InputError(f"--{stray[0].replace('_', '-')} needs --channels" + " or --gains" * (stray[0] in _WITH_GAINS))
+        other = (
+            " or --gains"
+            if stray[0] in _WITH_GAINS
+            else ": to warm up traffic, --set warmup_ms=…" * (stray[0] == "warmup")
+        )
+        raise InputError(f"--{stray[0].replace('_', '-')} needs --channels{other}")
     return Request(scenario, overrides, schemes, None, table, parameters)
 
 

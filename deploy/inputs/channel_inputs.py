@@ -178,9 +178,12 @@ class FileInput(ChannelInput):
 
     def with_channels(self, job: Job) -> Job:
         file, scenario = self.file, job.scenario
-        if scenario.slots > self._scored:
-            notice(f"slots = {scenario.slots}, but {file.title} has only {self._scored} after the warm-up")
-            scenario = replace(scenario, slots=self._scored)
+        if (left := self._scored - scenario.warmup_slots) < 1:
+            raise InputError(f"warmup_ms leaves none of the {self._scored} slots of {file.title} to score: lower it")
+        if scenario.slots > left:
+            if scenario.slots != self._scored:
+                notice(f"slots = {scenario.slots}, but {file.title} has only {left} after the warm-up")
+            scenario = replace(scenario, slots=left)
         if users := self._moved_users:
             notice_moved_users(scenario, users, file.title)
         if self.scan is not None:

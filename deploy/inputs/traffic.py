@@ -28,13 +28,14 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
         notice("this prediction is for full buffers, and ignores traffic_model: `run` measures with traffic")
     if not scenario.bursty or predict_only or not job.schemes:
         return job
-    seconds = scenario.slots * scenario.slot_ms / 1000
-    used_up = job.channels is not None and job.warmup + scenario.slots >= job.channels.size("slot")
+    seconds = scenario.simulated_slots * scenario.slot_ms / 1000
+    used_up = job.channels is not None and job.warmup + scenario.simulated_slots >= job.channels.size("slot")
     longer = "give a longer channel file" if used_up else "raise slots"
     _notice_costly_sleep(scenario)
     if scenario.traffic_model == "ftp3":
-        files = scenario.drops * seconds * scenario.per_user("load_bps").sum() / (8 * scenario.file_bytes)
-        if files < _FEW_FILES:
+        scored_s = scenario.drops * scenario.slots * scenario.slot_ms / 1000
+        files = scored_s * scenario.per_user("load_bps").sum() / (8 * scenario.file_bytes)
+        if 0 < files < _FEW_FILES:
             notice(f"this run is so short that only about {files:.2g} files arrive in it: {longer}")
         return job
     path = Path(scenario.traffic_model)
@@ -52,6 +53,8 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
             "mean power and rates, so give a longer trace, or lower slots"
         )
     trace = trace[: len(trace) - late]
+    if trace[-1, 0] < scenario.warmup_slots * scenario.slot_ms / 1000:
+        notice(f"every file of {path} comes during the warm-up, so none has a UPT or a latency: lower warmup_ms")
     if _are_packets(trace, scenario.slot_ms / 1000):
         notice(
             f"most rows of {path} look like packets, not files: "

@@ -1,10 +1,13 @@
 """Warnings about what a run has measured."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ...common.job import Job
+from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
 from ...common.schemes.choice import Choice
 from ...coordinator.large_system.planning import plan
@@ -13,7 +16,8 @@ from .summary import FLOOR_MET
 
 FAR_FROM_PREDICTION = 0.1
 _DROPS_TRIED = 3
-_MANY_LEFT = 1 / 3
+_MANY_LEFT, _MANY_UNSERVED = 1 / 3, 0.01
+_SETTLING_LATENCIES, _UNSTEADY_SHARE = 2.0, 0.02
 
 
 def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
@@ -72,3 +76,17 @@ def _threshold_explains(job: Job, ratio: float) -> bool:
         point, _ = plan(scenario, scenario.network, reported.statistics)
         kept.append(1 - reported.unreported_loss(point))
     return bool(np.mean(kept) < ratio**-0.5)
+
+
+def remark_on_the_start(scenario: Scenario, schemes: Iterable[dict[str, Any]]) -> None:
+    """A drop starts with empty queues and with every BS awake. Poisson traffic is to be scored in its steady state."""
+    if scenario.traffic_model != "ftp3":
+        return
+    latencies_ms = [each["latency_ms"] or 0.0 for each in schemes if each.get("overloaded_users") == 0]
+    timers_ms = [each.after_ms for each in scenario.sleep if each.after_ms < (scenario.sync_period_ms or math.inf)]
+    settled_ms = max(_SETTLING_LATENCIES * max(latencies_ms, default=0), *timers_ms, 0)
+    if settled_ms - scenario.warmup_ms > _UNSTEADY_SHARE * scenario.slots * scenario.slot_ms:
+        notice(
+            "this run scores its own start, at which the queues are empty and no BS sleeps: for a steady state, "
+            f"set warmup_ms to about {float(f'{1.5 * settled_ms:.1g}'):g}"
+        )

@@ -17,7 +17,7 @@ from ...common.schemes.identity import begin_run, described
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
 from ..results.pairing import checked_reference
-from ..results.remarks import remark
+from ..results.remarks import remark, remark_on_the_start
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
 from .air import Scored
@@ -53,6 +53,7 @@ def conclude(checked: CheckedJob, board: Scoreboard, accounts: list[Account]) ->
         summary = summarise(checked, board, accounts)
         for choice in checked.job.schemes:
             remark(checked.job, choice, summary["schemes"][choice.name])
+        remark_on_the_start(checked.job.scenario, summary["schemes"].values())
     return summary | {"notices": checked.notices + notices}
 
 

@@ -30,11 +30,17 @@ class TurnAir(Air):
         scenario, network = drop.scenario, drop.scenario.network
         super().__init__(network)
         self._scheme, self._drop = choice.name, drop.number
-        self._slots, self._slot_s = scenario.slots, scenario.slot_ms / 1000
-        self._queues = Queues(arrivals(job, drop.number), scenario.slots, self._slot_s)
-        self._period = scenario.slots if choice.control is None else choice.control.period_slots
+        self._warmup, self._slots, self._slot_s = (
+            scenario.warmup_slots,
+            scenario.simulated_slots,
+            scenario.slot_ms / 1000,
+        )
+        self._queues = Queues(arrivals(job, drop.number), range(self._warmup, self._slots), self._slot_s)
+        self._period = None if choice.control is None else choice.control.period_slots
+        self._all_act_at = 0
+        """The next slot in which every BS has a turn."""
         # A policy's blocks are its periods, so that the costs are up to date whenever one starts.
-        self._block_slots = scenario.block_slots if choice.control is None else min(self._period, scenario.slots)
+        self._block_slots = min(self._period or scenario.block_slots, self._slots)
         self._keeps_beams = job.save_beams
         self._energy = EnergyBook(scenario, self._block_slots)
         self._on_demand = scenario.sounding == "on_demand"
@@ -108,7 +114,8 @@ class TurnAir(Air):
 
     def _stations_with_a_turn(self) -> list[int]:
         energy, everyone = self._energy, self._always
-        if self._slot % self._period == 0:
+        if self._slot == self._all_act_at:
+            self._all_act_at = self._slots if self._period is None else self._next_period(self._period)
             self._news.update(range(self.network.cells))  # Any of them may have something to tell the coordinator.
             everyone = True
         for user in self._queues.admit(self._slot):
@@ -124,14 +131,19 @@ class TurnAir(Air):
                 stations.append(bs)
         return stations
 
+    def _next_period(self, period: int) -> int:
+        return self._warmup if self._slot < self._warmup else self._slot + period
+
     def _move_to(self, slot: int) -> None:
-        self._slot = min(slot, self._slots, (self._slot // self._period + 1) * self._period)
+        self._slot = min(slot, self._slots, self._all_act_at)
         while self._first < self._slots and self._slot >= self._first + len(self._bits):
-            self._scores.append(self._closed_block())
+            if (block := self._closed_block()).slots.stop > 0:
+                self._scores.append(block)
             self._open_block()
 
     def _open_block(self) -> None:
-        network, count = self.network, min(self._block_slots, self._slots - self._first)
+        end = self._warmup if self._first < self._warmup else self._slots
+        network, count = self.network, min(self._block_slots, end - self._first)
         self._bits, self._power_w = np.zeros((2, count, network.total_users))
         rows = len(network.bands.rows(range(count)))
         self._beams = np.zeros((rows, network.total_users, network.antennas), complex) if self._keeps_beams else None
@@ -143,7 +155,7 @@ class TurnAir(Air):
         return Scored(
             scheme=self._scheme,
             drop=self._drop,
-            slots=slots,
+            slots=range(slots.start - self._warmup, slots.stop - self._warmup),
             ee_bit_per_joule=rate_bps.sum(axis=1) / (consumed_w + TINY),
             consumed_power_w=consumed_w,
             user_rate_bps=rate_bps,
@@ -155,6 +167,6 @@ class TurnAir(Air):
         )
 
     def _record(self) -> DropRecord:
-        overloaded, energy = self._queues.close(), self._energy
-        busy_share = energy.busy_slots / (self._slots * self.network.cells)
-        return DropRecord(self._queues.record, energy.joules, busy_share, overloaded, energy.timeline)
+        (overloaded, backlog_bits), energy = self._queues.close(), self._energy
+        busy_share = energy.busy_slots / ((self._slots - self._warmup) * self.network.cells)
+        return DropRecord(self._queues.record, energy.joules, busy_share, overloaded, backlog_bits, energy.timeline)

@@ -20,7 +20,7 @@ class EnergyBook:
         self.sleepers = [Sleeper(scenario) for _ in range(scenario.cells)]
         self.active = [scenario.antennas] * scenario.cells
         """Each BS's active antennas."""
-        self._first = 0
+        self._first, self._warmup = 0, scenario.warmup_slots
         self._doing = np.zeros((scenario.cells, block_slots), dtype=int)
         self._antennas, self._sleep_w, self._transition_j = np.zeros((3, scenario.cells, block_slots))
         self._kinds = ["busy", "idle", "waking", *(f"sleep {index}" for index in range(len(self._states)))]
@@ -30,7 +30,7 @@ class EnergyBook:
         self.joules_by_bs = np.zeros(scenario.cells)
         self.busy_slots = 0
         self.timeline = [""] * scenario.cells
-        """The first slots of each BS: # busy, . awake and idle, w waking, or the index of its sleep state."""
+        """The first scored slots of each BS: # busy, . awake and idle, w waking, or the index of its sleep state."""
 
     def advance(self, bs: int, end: int) -> None:
         sleeper = self.sleepers[bs]
@@ -58,18 +58,19 @@ class EnergyBook:
             radiated_w @ network.inefficiency,
             self._transition_j.sum(axis=0)[:count] / self._slot_s,
         )
-        by_kind = np.bincount(doing.ravel(), state_w.ravel(), len(self._kinds))
         sync_w = np.zeros(count)
         if self._sync_slots:
             sync_w[-self._first % self._sync_slots :: self._sync_slots] = self._sync_j / self._slot_s
-        sums_w = amplifiers_w.sum(), *by_kind, transitions_w.sum(), network.cells * sync_w.sum()
-        for name, summed_w in zip(self.joules, sums_w, strict=False):
-            self.joules[name] += float(summed_w) * self._slot_s
-        drawn_w = state_w.sum(axis=1) + radiated_w.sum(axis=0) * network.inefficiency + sync_w.sum()
-        self.joules_by_bs += drawn_w * self._slot_s + self._transition_j.sum(axis=1)
-        self.busy_slots += int((doing == BUSY).sum())
-        if self._first < _TIMELINE_SLOTS:
-            for bs, row in enumerate(doing[:, : _TIMELINE_SLOTS - self._first].tolist()):
+        if (scored := self._first - self._warmup) >= 0:
+            by_kind = np.bincount(doing.ravel(), state_w.ravel(), len(self._kinds))
+            sums_w = amplifiers_w.sum(), *by_kind, transitions_w.sum(), network.cells * sync_w.sum()
+            for name, summed_w in zip(self.joules, sums_w, strict=False):
+                self.joules[name] += float(summed_w) * self._slot_s
+            drawn_w = state_w.sum(axis=1) + radiated_w.sum(axis=0) * network.inefficiency + sync_w.sum()
+            self.joules_by_bs += drawn_w * self._slot_s + self._transition_j.sum(axis=1)
+            self.busy_slots += int((doing == BUSY).sum())
+        if 0 <= scored < _TIMELINE_SLOTS:
+            for bs, row in enumerate(doing[:, : _TIMELINE_SLOTS - scored].tolist()):
                 self.timeline[bs] += "".join(SIGNS[each] for each in row)
         self._first += count
         self._transition_j[:] = 0

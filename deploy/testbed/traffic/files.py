@@ -76,4 +76,6 @@ class DropRecord:
     """By the state that they belong to."""
     busy_share: float
     overloaded_users: int
+    backlog_bits: float
+    """What the overloaded users have left, of the files that count."""
     timeline: list[str]

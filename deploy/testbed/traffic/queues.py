@@ -42,7 +42,9 @@ class _Queue:
 
 
 class Queues:
-    def __init__(self, arrivals: list[Files], slots: int, slot_s: float) -> None:
+    def __init__(self, arrivals: list[Files], scored: range, slot_s: float) -> None:
+        """Only the files that arrive in the `scored` slots are recorded."""
+        self._warmup, slots = scored.start, scored.stop
         self.bits = np.zeros(len(arrivals))
         """(user,): what each has waiting."""
         self.record = FileRecord()
@@ -70,7 +72,7 @@ class Queues:
         queue, left = self._queues[user], capacity_bits
         while queue.files and left >= (rest := queue.head[1] - queue.sent_bits) - _ROUNDING * queue.head[1]:
             left -= rest
-            self.record.add(queue.head[1], queue.head[1], (slot + 1 - queue.head[0]) * self._slot_s)
+            self._record(queue.head, queue.head[1], slot + 1)
             queue.files -= 1
             queue.left_less_came += slot + 1
             if queue.files:
@@ -84,20 +86,28 @@ class Queues:
         """(user,): the sum of the latencies of each one's files so far, at the start of this slot."""
         return np.array([(each.left_less_came + each.files * slot) * self._slot_s for each in self._queues])
 
-    def close(self) -> int:
-        """Record the unfinished files, and count the users whose load was more than they could be given.
+    def close(self) -> tuple[int, float]:
+        """Record the unfinished files. Returns how many users were offered more than they could be given, and the
+        bits that those have left.
 
-        Those have waited without a break for half of the drop, and several of their files are left.
+        They have waited without a break for half of the scored slots, and several of their files are left.
         """
-        overloaded = sum(each.files >= _BACKLOG_FILES and each.waiting_from <= self._slots / 2 for each in self._queues)
+        middle, left_bits = (self._warmup + self._slots) / 2, 0.0
+        overloaded = [each.files >= _BACKLOG_FILES and each.waiting_from <= middle for each in self._queues]
         for _ in self.admit(self._slots):
             pass
-        for queue in self._queues:
+        for queue, is_overloaded in zip(self._queues, overloaded, strict=True):
             for behind in range(queue.files):
                 if behind:
                     queue.take_next()
-                self.record.add(queue.head[1], queue.sent_bits, (self._slots - queue.head[0]) * self._slot_s)
-        return overloaded
+                if self._record(queue.head, queue.sent_bits, self._slots) and is_overloaded:
+                    left_bits += queue.head[1] - queue.sent_bits
+        return sum(overloaded), left_bits
+
+    def _record(self, file: File, sent_bits: float, until: int) -> bool:
+        if counts := bool(file[0] >= self._warmup * (1 - _ROUNDING**1.5)):
+            self.record.add(file[1], sent_bits, (until - file[0]) * self._slot_s)
+        return counts
 
     def _expect(self, user: int) -> None:
         if (time := self._queues[user].next_file[0]) < self._slots * (1 - _ROUNDING**1.5):
