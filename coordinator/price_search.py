@@ -207,13 +207,13 @@ class PriceSearch:
             refine(network, bs, csi, prices.for_cell(network, bs), self._passes) for bs, csi in enumerate(self._csi)
         ]
         outcome, seen = self._observe(
-            prices, [each.beams for each in results], own_beta := np.hstack([each.beta for each in results])
+            prices, [each.beams for each in results], np.hstack([each.capped_beta for each in results])
         )
-        uplink = own_beta.mean(axis=0) * (1 + prices.interference)
+        uplink = np.hstack([each.beta for each in results]).mean(axis=0) * (1 + prices.interference)
         return outcome, replace(seen, uplink_power=uplink, mu=np.array([each.mu.mean() for each in results]))
 
     def _observe(
-        self, prices: NetworkPrices, beams: Sequence[Complexes], own_beta: Floats | None = None
+        self, prices: NetworkPrices, beams: Sequence[Complexes], capped_beta: Floats | None = None
     ) -> tuple[_Outcome, NetworkPrices]:
         """Score each BS's beams on the first samples, and take the prices and interference levels seen there."""
         network, samples = self._network, len(beams[0])
@@ -222,7 +222,7 @@ class PriceSearch:
         ]
         signal = np.hstack([own for own, _ in received])
         leaked, used_w = [each for _, each in received], network.by_bs(norm2(np.concatenate(beams, axis=1)))
-        slots = slot_prices(self._one_band, signal, leaked, used_w, own_beta)
+        slots = slot_prices(self._one_band, signal, leaked, used_w, capped_beta)
         efficiency, rate_bps = float(slots.efficiency.mean()), network.rate_bps(slots.sinr).mean(axis=0)
         min_rates_met = int((rate_bps >= 0.95 * network.rate_bps(np.array(network.min_sinr))).sum())
 

@@ -30,17 +30,18 @@ class SlotPrices:
 
 
 def slot_prices(
-    network: Network, signal: Floats, received: list[Floats], used_w: Floats, own_beta: Floats | None = None
+    network: Network, signal: Floats, received: list[Floats], used_w: Floats, capped_beta: Floats | None = None
 ) -> SlotPrices:
     """From the signals (row, user), what each BS puts on the users (row, user), and the radiated powers (row, bs).
 
-    Interference costs a capped user only the power that its BS must add. `own_beta` (row, user) is that price.
+    Interference costs a capped user only the power that its BS must add. `capped_beta` (row, user) is that price,
+    and 0 for the other users.
     """
     within, between = network.split_interference(received)
     disturbance, bands = 1 + within + between, network.bands
     beta, sinr = interference_price(network.weights, signal, disturbance), signal / disturbance
-    if own_beta is not None and network.has_cap:
-        beta = np.where(sinr > network.max_sinr / 2, np.minimum(beta, own_beta), beta)
+    if capped_beta is not None:
+        beta = np.where(capped_beta > 0, np.minimum(beta, capped_beta), beta)
     rate_bps = bands.slot_means(np.vecdot(network.rate_bps(sinr), network.weights))
     efficiency = bands.for_each_row(rate_bps / bands.slot_means(network.consumed_w(network.effective_w(used_w))))
     power_price = network.power_price(efficiency)[:, None] * network.relative_inefficiency

@@ -53,7 +53,7 @@ class Priced(Refined):
         signal, interference = received_power(self._aged, self._latest.beams)
         powers = {"signal": signal[:, slots.waiting], "interference": interference[:, self._links]}
         if self.network.has_cap:
-            powers["beta"] = self._latest.beta[:, slots.waiting]
+            powers["beta"] = self._latest.capped_beta[:, slots.waiting]
         return [Series(m.Powers, slots.rows, last=True, radiated_w=norm2(self._latest.beams).sum(axis=1), **powers)]
 
     def receive(self, message: m.Message) -> list[m.Message]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Bools, Complexes, Floats, diagonal, largest, norm2, scaled
 from .waterfill import affordable
 
-_SMALL = 1e-60
+_SMALL, _AT_CAP = 1e-60, 0.95
 _LEAST_PRICE = 1e-30
 """Far above `_SMALL`, so that a user with no channel gets nothing even where power is free."""
 
@@ -29,7 +29,7 @@ def search_uplink(
     max_sinr: float,
     passes: int,
     starts: int,
-) -> tuple[Complexes, Floats, Floats]:
+) -> tuple[Complexes, Floats, Floats, Floats]:
     """The fields of a `Refinement`, from h_k and B⁻¹h_k as (slot, own user, antenna) and from the own users' prices.
 
     `wanted` is the weight of a user who may be served, and else 0. The first start is `beta`, and the second `wanted`.
@@ -75,9 +75,10 @@ def search_uplink(
     best = price.argmax(axis=0), np.arange(slots)
     q, mu, error = q[best], (shift - least)[best], error[best]
     direct, cross = _couplings(error, gram)
-    powers = _downlink_powers(np.minimum(q * direct / mse[best], max_sinr), direct, cross)
+    sinr = q * direct / mse[best]
+    powers = _downlink_powers(np.minimum(sinr, max_sinr), direct, cross)
     beams = scaled(error.conj() @ whitened, np.sqrt(powers))
-    return _fit(beams, limit_w, mu > 0), q / noise, mu
+    return _fit(beams, limit_w, mu > 0), q / noise, mu, q / noise * (sinr > _AT_CAP * max_sinr)
 
 
 def _couplings(error: Complexes, gram: Complexes) -> tuple[Floats, Floats]:

@@ -75,6 +75,8 @@ class Refinement:
     """(slot, own user): the own users' β, from which a later search can go on."""
     mu: Floats
     """(slot,): the multiplier that the power limit needed."""
+    capped_beta: Floats
+    """(slot, own user): β for those who are held at the cap, and 0 for the others."""
 
 
 def leakage_costs(network: Network, received: Sequence[Floats], prices: Floats) -> Floats:
@@ -105,7 +107,8 @@ def refine(
     With `resume`, only the first runs, and it may serve any user. `weights` (own user,) replace the network's.
     """
     if not network.users[bs]:
-        return Refinement(csi.own_h.copy(), np.zeros((len(csi.h), 0)), np.zeros(len(csi.h)))
+        nobody = np.zeros((len(csi.h), 0))
+        return Refinement(csi.own_h.copy(), nobody, np.zeros(len(csi.h)), nobody)
     weights = network.weights[csi.own] if weights is None else weights
     wanted = weights if resume else weights * (cell_prices.beta[..., csi.own] > 0)
     search = partial(_search, network, bs, csi, passes, weights, wanted)

@@ -40,22 +40,25 @@ def under_cap(
         network.bands.slot_means(np.maximum(prices.sinr - network.max_sinr, 0).sum(axis=1))
     )
     calm = np.where(passing, 0, _CALM_ROUNDS)  # for each slot, so that none depends on the others of its block
-    found = [Refinement(beams[:, own], prices.beta[:, own], np.zeros(len(beams))) for own in network.own]
+    found = [Refinement(beams[:, own], prices.beta[:, own], np.zeros(len(beams)), np.zeros(0)) for own in network.own]
     for _ in range(_MOST_ROUNDS):
         if not (going := calm < _CALM_ROUNDS).any():
             break
         found = [_search(network, bs, local[bs], prices, before) for bs, before in enumerate(found)]
         beams = np.concatenate([each.beams for each in found], axis=1)
-        last, prices = prices.efficiency, _prices(network, local, beams, np.hstack([each.beta for each in found]))
+        last, prices = (
+            prices.efficiency,
+            _prices(network, local, beams, np.hstack([each.capped_beta for each in found])),
+        )
         better = going & (prices.efficiency > value)
         best[better], value = beams[better], np.where(better, prices.efficiency, value)
         calm = np.where(going & (np.abs(prices.efficiency - last) > _LEAST_GAIN * value), 0, calm + 1)
     return best, value
 
 
-def _prices(network: Network, local: list[LocalCsi], beams: Complexes, own_beta: Floats | None) -> SlotPrices:
+def _prices(network: Network, local: list[LocalCsi], beams: Complexes, capped_beta: Floats | None) -> SlotPrices:
     signals, received = zip(*(received_power(csi, beams[:, csi.own]) for csi in local), strict=True)
-    return slot_prices(network, np.hstack(signals), list(received), network.by_bs(norm2(beams)), own_beta)
+    return slot_prices(network, np.hstack(signals), list(received), network.by_bs(norm2(beams)), capped_beta)
 
 
 def _search(network: Network, bs: int, csi: LocalCsi, prices: SlotPrices, before: Refinement) -> Refinement:

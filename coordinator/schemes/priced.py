@@ -53,8 +53,10 @@ def quotes(network: Network, powers: list[Series[m.Powers]], links: list[Ints]) 
     received = [np.zeros_like(signal) for _ in network.own]
     for bs, each in enumerate(received):
         each[:, links[bs]] = powers[bs]["interference"]
-    own_beta = np.hstack([each["beta"] for each in powers]) if network.has_cap else None
-    prices = slot_prices(network, signal, received, np.stack([each["radiated_w"] for each in powers], axis=1), own_beta)
+    capped_beta = np.hstack([each["beta"] for each in powers]) if network.has_cap else None
+    prices = slot_prices(
+        network, signal, received, np.stack([each["radiated_w"] for each in powers], axis=1), capped_beta
+    )
     return [
         Series(
             m.Quote,

@@ -3,7 +3,7 @@
 
 #include "array.hpp"
 
-constexpr double SMALL = 1e-60, LEAST_PRICE = 1e-30;
+constexpr double SMALL = 1e-60, LEAST_PRICE = 1e-30, AT_CAP = 0.95;
 
 // Gauss-Jordan in place, for a matrix whose pivots are real and at least `least_pivot`, so that no rows are swapped.
 template <class Number> void invert(Matrix<Number> &matrix, double least_pivot) {
@@ -42,7 +42,7 @@ inline Reals affordable(Reals needs_w, double limit_w) {
 struct UplinkSearchTask {
     Array own, solved, beta, interference, lam, rest_rate, rest_w, weights, wanted;
     double least_share, limit_w, min_sinr, max_sinr, passes, starts;
-    Array beams, final_beta, mu;
+    Array beams, final_beta, mu, capped_beta;
 };
 
 class UplinkSearch {
@@ -220,7 +220,10 @@ class UplinkSearch {
         downlink(best_mu > 0);
         slots.write(beams, task.beams);
         slots.write(best_mu, task.mu);
-        for (long k = 0; k < served; k++) slots.write(q[k] / noise[k], task.final_beta, k);
+        for (long k = 0; k < served; k++) {
+            slots.write(q[k] / noise[k], task.final_beta, k);
+            slots.write(where(q[k] * direct[k] / mse[k] > AT_CAP * task.max_sinr, q[k] / noise[k]), task.capped_beta, k);
+        }
     }
 
   public:

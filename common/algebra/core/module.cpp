@@ -82,6 +82,7 @@ void search_uplink(Call &call) {
     task.beams = call.result(COMPLEX, "skn");
     task.final_beta = call.result(REAL, "sk");
     task.mu = call.result(REAL, "s");
+    task.capped_beta = call.result(REAL, "sk");
     compute([&] { UplinkSearch(task).run(); });
 }
 

@@ -149,6 +149,7 @@ def test_the_local_search_agrees(build, case, passes, sinrs, subbands, resume, r
     # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
     assert_alike(found.beams, expected.beams, 1e-5, or_by=1e-4)
     assert_alike(found.beta, expected.beta, 1e-5, or_by=1e-8)
+    assert_alike(found.capped_beta, expected.capped_beta, 1e-5, or_by=1e-8)
     np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
 
 

@@ -93,3 +93,17 @@ def test_a_users_scheme_can_read_both_keys():
 def test_a_minimum_rate_above_the_cap_is_refused():
     with pytest.raises(InputError, match="needs an SINR above max_sinr_db = 0"):
         quick_run({"max_sinr_db": 0, "rate_factor": 0.5, "min_rate_bps": 10.1e6})
+
+
+def test_the_rounds_settle_where_a_capped_user_is_given_more_interference():
+    """Its price falls once it is held at the cap, and must stay low while its BS makes up for what follows."""
+    keys = {
+        "traffic_model": "full_buffer",
+        "cells": 3,
+        "wrap_around": False,
+        "users_per_cell": 1,
+        "drops": 4,
+        "slots": 5,
+    }
+    reached = [ee(quick_run("nr", "priced,conventional", overrides=keys | {"rounds": n})) for n in (8, 9)]
+    assert [each["priced"] / each["conventional"] for each in reached] == pytest.approx([1, 1], abs=0.002)
