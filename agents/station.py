@@ -46,7 +46,7 @@ class Station:
         self.side = side = agent_side(choice, drop, bs, aside)
         self.needs_statistics = choice.traits.statistics or choice.traits.reports(drop.scenario.antenna_muting)
         self.policy = None if choice.control is None else PolicyStep(choice, drop, side)
-        self._muting = Muting(choice, side)
+        self._muting = Muting(choice, drop, side)
         self._name, self._drop, self._shape = choice.name, drop, (drop.scenario.users[bs], drop.scenario.antennas)
         self._awake, self._sleep, self._antennas_at_first = True, side.sleep, self.antennas
 

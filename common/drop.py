@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from .arrays import Floats
 from .model.scenario import Scenario
 
 
@@ -14,6 +17,15 @@ class Drop:
     number: int = 0
     live: bool = False
     """Its roles run by the clock: the backhaul's delay is real, and a BS may say at any time that it has queues."""
+    trace_means: list[list[float]] | None = None
+
+    @property
+    def offered(self) -> Floats:
+        """(2, user): the mean bit/s and files a second that are offered, which an operator knows from its counters."""
+        if self.trace_means is not None:
+            return np.array(self.trace_means)
+        loads_bps = self.scenario.per_user("load_bps")
+        return np.array([loads_bps, loads_bps / (8 * self.scenario.file_bytes)])
 
     @property
     def starts_idle(self) -> bool:

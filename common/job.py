@@ -29,6 +29,8 @@ class Job:
     save_beams: bool = False
     trace: list[list[float]] | None = None
     """Each file's time in s, user and bytes, if the traffic is a trace. Only the air is told."""
+    trace_means: list[list[float]] | None = None
+    """What every role is told of it, as `Drop.offered`."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
@@ -52,7 +54,7 @@ class Job:
 
     def drop(self, number: int) -> Drop:
         """Every role gets a drop's network here. Each BS serves its `users_per_cell`, from `place_users`."""
-        return Drop(self.scenario, number)
+        return Drop(self.scenario, number, trace_means=self.trace_means)
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]

@@ -12,11 +12,11 @@ import numpy as np
 from ..common.algebra.beams import leakage_beams, received_power
 from ..common.algebra.local_search import CellPrices, leakage_costs, refine, rest_of_network
 from ..common.arrays import TINY, Bools, Complexes, Floats, norm2
+from ..common.large_system.links import LinkTable
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics
 from ..common.radio.monte_carlo import sample_channels
 from .full_csi.wmmse import maximise_efficiency
-from .large_system.links import LinkTable
 from .large_system.optimiser import Iterate, power_price_at, rough_efficiency
 from .slot_prices import slot_prices
 

@@ -1,8 +1,17 @@
 """The search for a number of antennas."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
+
+from ..arrays import Ints
+from ..model.network import Network
+from ..model.statistics import Statistics
+
+
+def muted(network: Network, statistics: Sequence[Statistics], active: Ints) -> tuple[Network, list[Statistics]]:
+    narrow = network.muted_to(active)
+    return narrow, [each.on_first(int(n), narrow.antennas) for each, n in zip(statistics, active, strict=True)]
 
 
 def best_count(value: Callable[[int], Any], start: int, most: int, factors: tuple[float, ...]) -> int:

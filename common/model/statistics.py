@@ -71,6 +71,13 @@ class Statistics:
         kept = Full(self.covariances).on_first(active, width)
         return Statistics(kept.gains * (width / active), spectrum, kept.full, errors, self.links)
 
+    def without_directions(self) -> "Statistics":
+        """Gains and one spectrum, for work that needs many solves. With a covariance for each link, one is slow."""
+        if self.covariances is None:
+            return self
+        summed = np.tensordot(1 / (self.gains + 1e-100), self.covariances, 1)
+        return replace(self, spectrum=shared_spectrum(summed), covariances=None)
+
     @property
     def reported_errors(self) -> Covariances:
         """The errors in as much detail as the rest: beside gains alone, they are gains too."""

@@ -6,10 +6,10 @@ from typing import Any
 
 from ...common.algebra.compiled import core_for
 from ...common.arrays import Floats
+from ...common.large_system.links import GainMatrix
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from .gain_models import error_gains, shared_pilots
-from .links import GainMatrix
 from .minimum_rate import MinimumRateOptimiser
 from .optimiser import TOLERANCE, Iterate, Variables
 

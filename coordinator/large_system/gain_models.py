@@ -1,14 +1,11 @@
 """Which deterministic equivalents fit the reports, and how estimated channels change them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...common.arrays import Floats, Ints
+from ...common.large_system.equivalents import GainModel, LinkCovariances, SharedCorrelation
+from ...common.large_system.links import LinkTable, summed_at
 from ...common.model.network import Network
-from ...common.model.statistics import Statistics, shared_spectrum
-from .equivalents import GainModel, LinkCovariances, SharedCorrelation
-from .links import LinkTable, summed_at
 
 
 class SharedPilots(SharedCorrelation):
@@ -62,11 +59,3 @@ def shared_pilots(network: Network) -> Ints | None:
         return None
     users = np.bincount(network.pilots)
     return (np.cumsum(users > 0) - 1)[network.pilots] if users.max() > 1 else None
-
-
-def without_directions(statistics: Statistics) -> Statistics:
-    """Gains and one spectrum, for work that needs many solves. With a covariance for each link, one is slow."""
-    if statistics.covariances is None:
-        return statistics
-    summed = np.tensordot(1 / (statistics.gains + 1e-100), statistics.covariances, 1)
-    return replace(statistics, spectrum=shared_spectrum(summed), covariances=None)

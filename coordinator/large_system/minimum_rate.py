@@ -6,10 +6,10 @@ import numpy as np
 
 from ...common.algebra.waterfill import affordable
 from ...common.arrays import Floats
+from ...common.large_system.links import GainMatrix
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import sample_channels
-from .links import GainMatrix
 from .on_samples import closed_form_beams, sampled_sinr
 from .optimiser import Iterate, Optimiser
 

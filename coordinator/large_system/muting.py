@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...common.algebra.antenna_search import best_count, stepped
+from ...common.algebra.antenna_search import best_count, muted, stepped
 from ...common.algebra.local_search import refine
 from ...common.arrays import Complexes, Floats, Ints, norm2
 from ...common.model.network import Network
@@ -20,7 +20,6 @@ from ...common.radio.monte_carlo import coloured, white_samples
 from ..full_csi.wmmse import maximise_efficiency
 from ..price_search import NetworkPrices, prices_from_equivalents
 from .compiled import fastest_optimiser
-from .gain_models import without_directions
 from .on_samples import closed_form_beams, sampled_sinr
 from .optimiser import ROUGH, Iterate, Optimiser
 
@@ -35,11 +34,6 @@ _HYSTERESIS = 0.02
 """A live network changes its antennas only for this share of the EE."""
 _LEAST_GAIN = 0.005
 _MAX_PASSES = 200
-
-
-def muted(network: Network, statistics: Sequence[Statistics], active: Ints) -> tuple[Network, list[Statistics]]:
-    narrow = network.muted_to(active)
-    return narrow, [each.on_first(int(n), narrow.antennas) for each, n in zip(statistics, active, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +55,7 @@ class _Trial:
 class _Chooser:
     def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
         self._network, self._statistics = network, statistics
-        self._coarse = [without_directions(each) for each in statistics]
+        self._coarse = [each.without_directions() for each in statistics]
         self._trials: dict[bytes, _Trial] = {}
         self._scores: dict[bytes, tuple[int, Floats]] = {}
         samples = _SAMPLED_VALUES // (network.cells * network.total_users * network.antennas)

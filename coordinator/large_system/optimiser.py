@@ -17,11 +17,11 @@ import numpy as np
 from ...common.algebra.beams import interference_price
 from ...common.algebra.waterfill import limit_multiplier
 from ...common.arrays import TINY, Floats
+from ...common.large_system.equivalents import GainModel
+from ...common.large_system.links import GainMatrix, LinkTable, summed_at
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
-from .equivalents import GainModel
 from .gain_models import gain_model
-from .links import GainMatrix, LinkTable, summed_at
 
 TOLERANCE, ROUGH = 1e-5, 2e-3
 _CALM_PASSES, _PATIENCE = 2, 30

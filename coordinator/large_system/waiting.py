@@ -8,11 +8,11 @@ import numpy as np
 
 from ...common.algebra.covariances import ZERO, White
 from ...common.arrays import Floats, Ints
+from ...common.large_system.links import LinkTable, summed_at
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from .compiled import fastest_optimiser
-from .gain_models import error_gains, without_directions
-from .links import LinkTable, summed_at
+from .gain_models import error_gains
 from .optimiser import Optimiser, Variables, power_price_at
 
 _LEAST_FIXED_W = 1e-12
@@ -44,7 +44,7 @@ class WaitingPlanner:
         self._statistics = statistics if all(each.covariances is not None for each in statistics) else None
         """Where every link has its covariance."""
         self._network, self._max_passes = network, max_passes
-        self._links = LinkTable(network, [without_directions(each) for each in statistics])
+        self._links = LinkTable(network, [each.without_directions() for each in statistics])
         self._errors = error_gains(self._links)
         self._last: Variables | None = None
         """The last answer, over the whole network. It is NaN for those who had no part in it."""

@@ -6,12 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from ...common.algebra.antenna_search import muted
 from ...common.arrays import Floats, Ints
 from ...common.drop import Drop
+from ...common.large_system.muting_under_load import antennas_for_load
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
-from ..large_system.muting import choose_antennas, muted
+from ..large_system.muting import choose_antennas
 from .activity import Activity
 from .reports import Report, read_report
 from .side import CoordinatorSide, Outcome, Work
@@ -99,6 +101,8 @@ class BuiltIn(CoordinatorSide):
         return self._answer_reports(self.problem)
 
     def _choose_antennas(self, network: Network, statistics: list[Statistics], stations: list[int]) -> Ints:
+        if (for_load := antennas_for_load(self.drop, stations, statistics)) is not None:
+            return for_load
         chosen_before = self.problem is not None and {to.bs for to in self.problem.recipients} >= set(stations)
         earlier = self.in_use.active[stations] if chosen_before else None
         return choose_antennas(network, statistics, earlier)

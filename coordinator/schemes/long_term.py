@@ -10,13 +10,12 @@ from typing import Literal
 
 import numpy as np
 
+from ...common.algebra.antenna_search import muted
 from ...common.arrays import Bools, Floats, Ints
 from ...common.drop import Drop
+from ...common.large_system.links import summed_at
 from ...common.model.bursts import REFRESH_MS, alike
 from ...common.wire import messages as m
-from ..large_system.gain_models import without_directions
-from ..large_system.links import summed_at
-from ..large_system.muting import muted
 from ..large_system.waiting import WaitingPlan, WaitingPlanner
 from .built_in import BuiltIn, Problem
 from .side import Outcome, Work
@@ -147,7 +146,7 @@ class LongTerm(BuiltIn):
             network, statistics = muted(self.network, statistics, np.array([each.active for each in told]))
             network = self._as_set = network.with_power_priced(np.array([each.price_factor for each in told]))
         if self.scenario.statistics == "auto":  # in a service, whose BSs would wait long for a solve on covariances
-            statistics = [without_directions(each) for each in statistics]
+            statistics = [each.without_directions() for each in statistics]
         self._gains = np.array([each.to_all(network.total_users).gains for each in statistics])
         self._planner = WaitingPlanner(network, statistics, self.scenario.max_passes)
         return self._planner

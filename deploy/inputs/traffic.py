@@ -60,7 +60,9 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
             f"most rows of {path} look like packets, not files: "
             "their UPT means nothing, and latency is the figure to read"
         )
-    return replace(job, trace=trace.tolist())
+    users, everyone = trace[:, 1].astype(int), scenario.network.total_users
+    means = [np.bincount(users, each, everyone) / seconds for each in (8 * trace[:, 2], None)]
+    return replace(job, trace=trace.tolist(), trace_means=np.array(means).tolist())
 
 
 def _are_packets(trace: Floats, slot_s: float) -> bool:

@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ...common.algebra.leakage import solve_loaded
-from ...common.arrays import TINY, Complexes, Floats, Ints
-from ...common.model.statistics import Statistics
+from ..algebra.leakage import solve_loaded
+from ..arrays import TINY, Complexes, Floats, Ints
+from ..model.statistics import Statistics
 from .links import LinkTable
 
 _MAX_STEPS = 200
@@ -38,8 +38,11 @@ class SharedCorrelation:
         self._links, self._serving = links, links.network.serving
         self._gains, self._spectrum = gains, links.spectra[self._serving]
         self._t = np.zeros(links.network.total_users)
+        self._activity: Floats | None = None
 
-    def __call__(self, beta: Floats, lam: Floats) -> Floats:
+    def __call__(self, beta: Floats, lam: Floats, activity: Floats | None = None) -> Floats:
+        """With `activity` (user,), each user counts in the sums only for the share of the time in which it waits."""
+        self._activity = None if activity is None else activity[self._links.users][self._serving]
         gains = self._over_path_gain(beta[self._links.users] * self._gains, self._links.diagonal, lam)
         gains *= self._gains[self._serving]
         return gains
@@ -54,6 +57,8 @@ class SharedCorrelation:
             damping += 1
             np.reciprocal(damping, out=damping)
             np.multiply(s, damping, out=load)
+            if self._activity is not None:
+                load *= self._activity
             resolvent = 1 / (load.sum(axis=1)[:, None] * r + lam[:, None])
             weighted = r * resolvent
             trace, a, b = weighted.sum(axis=1), np.vecdot(weighted, weighted), np.vecdot(weighted, resolvent)

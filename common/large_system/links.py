@@ -13,9 +13,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.model.network import Network
-from ...common.model.statistics import Statistics
+from ..arrays import Bools, Floats, Ints
+from ..model.network import Network
+from ..model.statistics import Statistics
 
 
 class LinkTable:

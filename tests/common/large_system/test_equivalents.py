@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from joulebeam.common.large_system.equivalents import LinkCovariances, SharedCorrelation
+from joulebeam.common.large_system.links import LinkTable
 from joulebeam.common.model.statistics import Statistics
-from joulebeam.coordinator.large_system.equivalents import LinkCovariances, SharedCorrelation
-from joulebeam.coordinator.large_system.links import LinkTable
 from support.reference import gaussian, mean_gains
 from support.samples import job_for
 

@@ -1,0 +1,1 @@
+"""The large-system analysis that both sides use: deterministic equivalents, and the estimate of a load."""
