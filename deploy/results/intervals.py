@@ -17,6 +17,8 @@ class Estimate:
     value: float
     half: float | None = None
     """Half of the interval's width. It needs two drops."""
+    ends: tuple[float, float] | None = None
+    """Of an interval that is not symmetric. `half` is then its longer side."""
 
     def __mul__(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, None if self.half is None else self.half * abs(factor))
@@ -74,13 +76,23 @@ def drops_needed(differences: ArrayLike) -> float:
     return float(step * math.ceil(needed / step))
 
 
-def to_columns(stem: str, estimate: Estimate | None, unit: str = "") -> dict[str, float | None]:
-    """The three columns of a CSV file."""
-    value, half = (None, None) if estimate is None else (estimate.value, estimate.half)
-    low, high = (None, None) if value is None or half is None else (value - half, value + half)
+def between(value: float, low: float, high: float) -> Estimate:
+    return Estimate(value, max(value - low, high - value), (min(low, value), max(high, value)))
+
+
+def to_columns(stem: str, estimate: Estimate | None, unit: str = "", least: float = 0.0) -> dict[str, float | None]:
+    """The three columns of a CSV file. The interval stops at the `least` value that the figure can have."""
+    value = low = high = None
+    if estimate is not None:
+        value = estimate.value
+        if estimate.half is not None:
+            low, high = estimate.ends or (value - estimate.half, value + estimate.half)
+            low = max(low, least)
     return {f"{stem}{unit}": value, f"{stem}_ci95_low": low, f"{stem}_ci95_high": high}
 
 
 def from_columns(row: Mapping[str, Any], stem: str, unit: str = "") -> Estimate | None:
-    value, high = row.get(f"{stem}{unit}"), row.get(f"{stem}_ci95_high")
-    return None if value is None else Estimate(value, None if high is None else high - value)
+    value, low, high = (row.get(stem + ending) for ending in (unit, "_ci95_low", "_ci95_high"))
+    if value is None:
+        return None
+    return Estimate(value) if low is None or high is None else between(value, low, high)

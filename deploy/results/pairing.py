@@ -1,6 +1,6 @@
 """Schemes compared drop by drop. They have the same drops, so a paired interval is far tighter than that of an EE."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -9,12 +9,13 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.schemes.table import SCHEMES
-from .intervals import drops_needed, mean_of
+from .intervals import Estimate, drops_needed, mean_of, ratio_of_means, to_columns
 from .summary import Summary
 
-EE, UPT = "ee_by_drop_bit_per_joule", "upt_by_drop_bps"
+EE, UPT, POWER = "ee_by_drop_bit_per_joule", "upt_by_drop_bps", "consumed_power_by_drop_w"
 """The fields in which schemes are compared."""
 
+_CHANGES = {"power_saving": POWER, "upt_change": UPT, "upt_5_change": "upt_5_by_drop_bps", "ee_change": EE}
 _FULL_CSI = ("searched", "conventional")
 """The references unless another is chosen, the stronger first."""
 _SAME = 1e-9
@@ -48,6 +49,32 @@ def shares_by_drop(result: Summary, name: str, of: str | None, field: str = EE) 
     """None unless the other scheme was run, and has more than zero in every drop."""
     whole = _by_drop(result, of, field)
     return _by_drop(result, name, field) / whole if len(whole) and whole.all() else None
+
+
+def change(values: Sequence[float | None], base: Sequence[float | None]) -> Estimate | None:
+    """The mean of one figure over that of another on the same drops, less one."""
+    if len(values) != len(base):
+        return None
+    pairs = np.array([pair for pair in zip(values, base, strict=True) if None not in pair], dtype=float).reshape(-1, 2)
+    return ratio_of_means(*pairs.T) - 1 if pairs[:, 1].any() else None
+
+
+def changes(figures: Mapping[str, Any], base: Mapping[str, Any], ending: str = "") -> dict[str, float | None]:
+    """The columns that pair one scheme's results with others. Power is compared only where both carry traffic."""
+    columns: dict[str, float | None] = {}
+    for stem, field in _CHANGES.items():
+        if field == EE or (UPT in figures and UPT in base):
+            found = change(figures[field], base[field])
+            columns |= to_columns(stem + ending, found and found * (-1 if field == POWER else 1), least=-np.inf)
+    return columns
+
+
+def paired(result: Summary, reference: str | None) -> Summary:
+    """With this choice of reference, and under traffic with each scheme's changes against it."""
+    result = result | {"reference": reference}
+    if (base := result["schemes"].get(reference_of(result), {})) and UPT in base:
+        result["schemes"] = {name: each | changes(each, base) for name, each in result["schemes"].items()}
+    return result
 
 
 def _ranked(result: Summary, field: str = EE) -> dict[str, Floats]:

@@ -34,20 +34,27 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
     if figures["users_below_floor"] and choice.traits.min_rate:
         users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
         notice(f"{name}: under {FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
-    if figures.get("overloaded_users"):
-        carried, everyone = figures["delivered_bps"] / figures["offered_bps"], scenario.drops * sum(scenario.users)
-        notice(
-            f"{name} cannot carry this load for {figures['overloaded_users']} of {everyone:,} users, whose queues keep "
-            f"growing. It delivers {carried:.0%} of all bits, and its latency is that of the delivered files"
-        )
-    elif (left := figures.get("unfinished_files", 0)) > _MANY_LEFT * (
-        files := left + figures.get("delivered_files", 0)
-    ):
-        notice(f"{name} has left {left} of {files} files unfinished, which its latency leaves out: raise slots")
+    if "overloaded_users" in figures:
+        _remark_on_files(name, scenario, figures)
     if figures["degraded_slots"]:
         notice(
             f"{name}: {figures['degraded_slots']} degraded slots are left out of the means; slots.csv gives the reasons"
         )
+
+
+def _remark_on_files(name: str, scenario: Scenario, figures: dict[str, Any]) -> None:
+    left, unserved = figures["unfinished_files"], figures["unserved_files"]
+    files, everyone = left + figures["delivered_files"], scenario.drops * sum(scenario.users)
+    if figures["overloaded_users"]:
+        notice(
+            f"{name} cannot carry this load for {figures['overloaded_users']} of {everyone:,} users, whose queues keep "
+            f"growing. They hold back {figures['backlog_share']:.1%} of all bits, which its latency leaves out"
+        )
+    elif left > _MANY_LEFT * files:
+        notice(f"{name} has left {left} of {files} files unfinished, which its latency leaves out: raise slots")
+    if unserved > _MANY_UNSERVED * files:
+        tail = ", so its 5% UPT is zero" * (figures["upt_5_bps"] == 0)
+        notice(f"{name} has sent no bit of {unserved} of {files} files, which score a UPT of zero{tail}")
 
 
 def _why_far(job: Job, ratio: float) -> str:

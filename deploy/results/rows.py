@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from . import summary
-from .intervals import from_columns, mean_of, ratio_of_means, to_columns
-from .pairing import UPT, reference_of, shares_by_drop
+from .intervals import Estimate, from_columns, mean_of, ratio_of_means, to_columns
+from .pairing import EE, POWER, UPT, changes, reference_of, shares_by_drop
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -41,7 +41,7 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
     for name, figures in result["schemes"].items():
         yield (
             {"scheme": name, "drops_used": len(figures["ee_by_drop_bit_per_joule"])}
-            | to_columns("ee", mean_of(figures["ee_by_drop_bit_per_joule"]), EE_UNIT)
+            | to_columns("ee", _ee(figures), EE_UNIT)
             | to_columns("predicted_ee", mean_of(figures["predicted_by_drop_bit_per_joule"]), EE_UNIT)
             | _share(result, name, "conventional")
             | {key: figures[key] for key in ("sum_rate_bps", "radiated_power_w", "share_without_power", "jain_index")}
@@ -61,16 +61,21 @@ def scheme_rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
         )
 
 
+def _ee(figures: Mapping[str, Any]) -> Estimate | None:
+    """With traffic it is all bits over all joules, and else the mean over the drops."""
+    if UPT in figures and any(figures[POWER]):
+        return ratio_of_means(summary.rates_by_drop(figures).sum(axis=1), figures[POWER])
+    return mean_of(figures[EE])
+
+
 def _with_traffic(result: dict[str, Any], name: str, reference: str | None) -> dict[str, Any]:
     figures = result["schemes"][name]
-    drawn_w, delivered_bps = figures["consumed_power_by_drop_w"], summary.rates_by_drop(figures).sum(axis=1)
-    columns = to_columns("consumed_power", mean_of(drawn_w), "_w")
-    if any(drawn_w):
-        columns |= to_columns("ee", ratio_of_means(delivered_bps, drawn_w), EE_UNIT)
+    columns = to_columns("consumed_power", mean_of(figures[POWER]), "_w")
     for stem, unit in (("upt", "_bps"), ("upt_5", "_bps"), ("latency", "_ms")):
         columns |= to_columns(stem, from_columns(figures, stem, unit), unit)
     if reference:
         columns |= to_columns(f"upt_share_of_{reference}", mean_of(shares_by_drop(result, name, reference, UPT)))
+        columns |= changes(figures, result["schemes"][reference])
     return columns | {key: figures[key] for key in ("offered_bps", "delivered_bps", "busy_share", "unfinished_files")}
 
 

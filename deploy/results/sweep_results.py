@@ -9,7 +9,7 @@ from typing import Any
 
 from ..inputs import parameters_file
 from . import summary
-from .pairing import checked_reference
+from .pairing import changes, checked_reference, paired
 from .rows import scheme_rows
 
 FORMAT = 1
@@ -50,7 +50,7 @@ class SweepResults:
         if reference is None or not self.results:
             return self
         name = checked_reference(reference, self.points[0][1].get("schemes", ()))
-        return SweepResults(self.manifest, {index: each | {"reference": name} for index, each in self.results.items()})
+        return SweepResults(self.manifest, {index: paired(each, name) for index, each in self.results.items()})
 
     @property
     def weighted(self) -> bool:
@@ -78,7 +78,14 @@ class SweepResults:
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
-        return [values | row for values, result in self.points for row in scheme_rows(result)]
+        return [values | row for values, result in self.points for row in self.rows_of(result)]
+
+    def rows_of(self, result: dict[str, Any]) -> list[dict[str, Any]]:
+        """A point's rows, each paired with the same scheme at the sweep's first point."""
+        rows, first = list(scheme_rows(result)), self.results.get(0, {}).get("schemes")
+        if not self.manifest["over"] or first is None:
+            return rows
+        return [row | changes(result["schemes"][row["scheme"]], first[row["scheme"]], "_vs_first") for row in rows]
 
     @property
     def notices(self) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import TINY
 from ..testbed.scoreboard import Tally
 from ..testbed.traffic.files import FileRecord
-from .intervals import Estimate, ratio_of_means, to_columns
+from .intervals import Estimate, between, ratio_of_means, to_columns
 
 UPT_PERCENTS = range(101)
 _LOW_PERCENT = 5
@@ -35,7 +35,9 @@ def traffic_figures(tallies: list[Tally], slot_s: float) -> dict[str, Any]:
         "busy_share": float(np.mean([each.busy_share for each in drops])),
         "delivered_files": files.delivered,
         "unfinished_files": files.unfinished,
+        "unserved_files": files.files_up_to(0),
         "overloaded_users": sum(each.overloaded_users for each in drops),
+        "backlog_share": sum(each.backlog_bits for each in drops) / (files.offered_bits + TINY),
         "upt_by_drop_bps": upt_by_drop,
         "upt_5_by_drop_bps": [(low := each.upt_percentiles_bps([_LOW_PERCENT])) and low[0] for each in records],
         "latency_by_drop_ms": latency_by_drop,
@@ -59,4 +61,4 @@ def _low_upt(pooled: FileRecord, drops: Sequence[FileRecord]) -> Estimate | None
     if below.half is None:
         return Estimate(found[0])
     ends = pooled.upt_percentiles_bps(np.clip([_LOW_PERCENT - below.half, _LOW_PERCENT + below.half], 0, 100))
-    return Estimate(found[0], float(np.abs(np.array(ends) - found[0]).max()))
+    return between(found[0], *ends or found * 2)

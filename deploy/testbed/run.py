@@ -16,7 +16,7 @@ from ...common.notices import collect_notices, printable
 from ...common.schemes.identity import begin_run, described
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
-from ..results.pairing import checked_reference
+from ..results.pairing import checked_reference, paired
 from ..results.remarks import remark, remark_on_the_start
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
@@ -85,8 +85,7 @@ def execute(
     with _results_folder(out, overwrite) as stage:
         with _scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
-        summary = conclude(checked, board, accounts)
-        summary["reference"] = reference
+        summary = paired(conclude(checked, board, accounts), reference)
         constrained = tuple(choice for choice in job.schemes if choice.traits.min_rate)
         if job.scenario.min_rate_bps and constrained:
             # What the minimum rate costs is measured too, on the same channels.

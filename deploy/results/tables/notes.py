@@ -1,6 +1,6 @@
 """The sentences under the main table."""
 
-from ..pairing import EE, UPT, ties, ties_in_words
+from ..pairing import EE, POWER, UPT, ties, ties_in_words
 from ..rows import shown_reference
 from ..sweep_results import SweepResults, describe
 from .net import net_remarks
@@ -16,7 +16,7 @@ def notes(results: SweepResults) -> list[str]:
     if all(row["drops_used"] < 2 for row in results.rows):
         return [*said, "One drop gives no interval, so a small difference between schemes may be chance."]
     if results.has_traffic:
-        return [*_ties(results, EE, "in EE, "), *_ties(results, UPT, "in UPT, "), *said]
+        return [*_ties(results, POWER, "in power, "), *_ties(results, UPT, "in UPT, "), *said]
     return [*_ties(results, EE), *said]
 
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..intervals import Estimate, from_columns, mean_of, quantile_of, ratio_of_means
-from ..rows import EE_UNIT, scheme_rows, shown_reference
+from ..rows import EE_UNIT, shown_reference
 from ..summary import CELL_EDGE, jain_by_drop, per_slot, rates_by_drop
 from ..sweep_results import SweepResults
 from . import formats
 from .notes import notes
 from .table import Column, Table
-from .traffic import traffic_columns
+from .traffic import against_first, traffic_columns
 
 Record = Mapping[str, Any]
 
@@ -26,7 +26,7 @@ def results_table(results: SweepResults) -> Table:
     records = [
         result.get("schemes", {}).get(row["scheme"], {}) | row | {"point": values}
         for values, result in results.points
-        for row in scheme_rows(result)
+        for row in results.rows_of(result)
     ]
     names = [Column(key, partial(_swept, key), words=True) for key in results.manifest["over"]]
     names.append(Column("scheme", itemgetter("scheme"), words=True))
@@ -34,9 +34,10 @@ def results_table(results: SweepResults) -> Table:
     if results.manifest["predict_only"]:
         return Table([*names, *_predicted_columns(weighted)], records)
     reference = shown_reference(records) if len({record["scheme"] for record in records}) > 1 else None
-    columns = [*_ee_columns(weighted, reference), *_RATE_AND_POWER, *_FAIRNESS]
+    ee, share, *on_request = _ee_columns("" if results.has_traffic else weighted, reference)
+    columns = [ee, share, against_first("ee_change", "EE", 3), *on_request, *_RATE_AND_POWER, *_FAIRNESS]
     if results.has_traffic:
-        columns = traffic_columns(reference, *_ee_columns("", reference))
+        columns = traffic_columns(reference, ee, *on_request)
     return Table([*names, *columns, *_COSTS], records, notes(results))
 
 

@@ -8,7 +8,19 @@ from . import formats
 from .table import Column
 
 
-def traffic_columns(reference: str | None, ee: Column, share: Column, *on_request: Column) -> list[Column]:
+def against_first(stem: str, name: str, spare: int) -> Column:
+    """It is empty, and so left out, unless the table is a sweep's."""
+    what = "how much less power than" if stem == "power_saving" else f"the change in {name} from"
+    return Column(
+        f"{name}\nvs first",
+        partial(from_columns, stem=f"{stem}_vs_first"),
+        formats.percent,
+        f"{what} the first point, on the same drops; 95% CI",
+        spare=spare,
+    )
+
+
+def traffic_columns(reference: str | None, ee: Column, *on_request: Column) -> list[Column]:
     """The last arguments are the EE's columns of a full buffer."""
     of = formats.short_name(reference)
     return [
@@ -19,8 +31,15 @@ def traffic_columns(reference: str | None, ee: Column, share: Column, *on_reques
             "by all base stations, awake or asleep; 95% CI",
             "W",
         ),
+        Column(
+            f"saving\nvs {of}",
+            partial(from_columns, stem="power_saving") if reference else lambda record: None,
+            formats.percent,
+            f"how much less power than {reference}, on the same drops; 95% CI",
+            spare=2,
+        ),
+        against_first("power_saving", "saving", 0),
         replace(ee, explanation="all delivered bits ÷ all joules; 95% CI", spare=4),
-        replace(share, title=f"EE share\nof {of}", explanation=f"bits per joule ÷ {reference}'s, drop by drop; 95% CI"),
         *on_request,
         Column(
             "UPT",
@@ -36,6 +55,7 @@ def traffic_columns(reference: str | None, ee: Column, share: Column, *on_reques
             f"UPT ÷ {reference}'s, drop by drop; 95% CI",
             spare=2,
         ),
+        against_first("upt_change", "UPT", 0),
         Column(
             "5%\nUPT",
             partial(from_columns, stem="upt_5", unit="_bps"),

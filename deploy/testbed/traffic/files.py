@@ -29,7 +29,7 @@ class FileRecord:
         else:
             self.unfinished += 1
         upt_bps = sent_bits / seconds
-        self._count(round(_BINS_A_DECADE * math.log10(upt_bps)) if upt_bps >= 1 else -math.inf, 1, upt_bps)
+        self._count(round(_BINS_A_DECADE * math.log10(upt_bps)) if upt_bps else -math.inf, 1, upt_bps)
 
     def _count(self, place: float, files: int, summed_bps: float) -> None:
         before = self._upt.get(place, (0, 0.0))

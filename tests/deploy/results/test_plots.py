@@ -24,7 +24,7 @@ def drawn(axes, label):
 def test_no_ee_axis_goes_negative_however_wide_the_intervals():
     keys = {"drops": 2, "slots": 2, "cell_radius_m": 3000}
     run = load(quick_run(keys, "mrt,refined,conventional"))
-    assert min(row["ee_ci95_low"] for row in run.rows) < 0
+    assert min(row["ee_ci95_low"] for row in run.rows) == 0
     figures = [
         *run.figures().values(),
         *sweep(keys, {"antennas": [2, 4]}, schemes="mrt,conventional").figures().values(),

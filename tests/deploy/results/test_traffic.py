@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from joulebeam import load, report, sweep
+from joulebeam.deploy.results.intervals import to_columns
 from joulebeam.deploy.results.plots.labels import setting_label
+from joulebeam.deploy.results.rows import scheme_rows
 from joulebeam.deploy.results.traffic_figures import _low_upt, _mean_over_files
 from joulebeam.deploy.testbed.traffic.files import FileRecord
 from support.processes import cli
@@ -82,7 +84,7 @@ def test_drops_in_which_no_file_arrives_still_give_a_table_and_a_report(here, lo
 def test_a_drop_that_is_short_against_its_files_is_named(summary):
     short = quick_run(KEYS | {"load_bps": 400e6, "file_bytes": 2_000_000, "slots": 20}, "mrt")
     assert any("files unfinished" in text for text in short["notices"])
-    assert not summary["notices"]
+    assert not [text for text in summary["notices"] if "unfinished" in text]
 
 
 def test_a_panel_names_its_load_in_mbit_per_second():
@@ -91,3 +93,49 @@ def test_a_panel_names_its_load_in_mbit_per_second():
 
 def test_a_prediction_says_that_it_ignores_the_traffic():
     assert "is for full buffers" in cli("optimize", "bursty", "--set", "drops=1").stderr
+
+
+def test_the_saving_in_power_is_paired_and_stands_in_the_summary_the_rows_and_the_table(summary):
+    ours, theirs = (np.array(summary["schemes"][name]["consumed_power_by_drop_w"]) for name in ("mrt", "conventional"))
+    figures, row = summary["schemes"]["mrt"], list(scheme_rows(summary))[2]
+    ratio = ours.mean() / theirs.mean()
+    half = 4.3027 * np.std(ours - ratio * theirs, ddof=1) / theirs.mean() / 3**0.5
+    expected = pytest.approx([1 - ratio - half, 1 - ratio, 1 - ratio + half], rel=1e-4)
+    for each in (figures, row):
+        assert [each[f"power_saving{ending}"] for ending in ("_ci95_low", "", "_ci95_high")] == expected
+    assert figures["power_saving"] < 0 == summary["schemes"]["conventional"]["power_saving"]
+
+
+def test_a_sweep_pairs_each_point_with_its_first(tmp_path):
+    rows = sweep(over={"static_power_dbm": [40, 37]}, overrides=KEYS | {"sleep_states": []}, schemes="mrt", jobs=1)
+    first, second = rows.rows
+    saved_w = 3 * (10 - 10**0.7)
+    assert second["power_saving_vs_first"] == pytest.approx(saved_w / first["consumed_power_w"])
+    assert second["upt_change_vs_first"] == second["upt_5_change_vs_first"] == first["power_saving_vs_first"] == 0
+    assert second["ee_change_vs_first_ci95_low"] < second["ee_change_vs_first"] > 0
+
+
+def test_points_with_other_drops_are_not_paired():
+    assert (
+        sweep(over={"drops": [2, 3]}, overrides={"slots": 2}, schemes="mrt", jobs=1).rows[1]["ee_change_vs_first"]
+        is None
+    )
+
+
+def test_the_interval_of_the_low_upt_stays_among_the_files():
+    drops = [FileRecord() for _ in range(3)]
+    for record, least in zip(drops, (1.0, 50.0, 60.0), strict=True):
+        for upt in np.linspace(least, 100, 20):
+            record.add(upt, upt, 1.0)
+    columns = to_columns("low", _low_upt(FileRecord.pooled(drops), drops))
+    assert pytest.approx(columns["low_ci95_low"]) == 1
+    assert columns["low_ci95_high"] - columns["low"] > columns["low"] - 1 > 0
+
+
+def test_a_run_says_when_files_score_zero_and_blames_overload_only_for_the_overloaded(tmp_path):
+    rows = [f"0,0,{10**12}"] * 3 + [f"0.0395,{user},{10**12}" for user in range(1, 4)]
+    (trace := tmp_path / "files.csv").write_text("\n".join(["time_s,user,bytes", *rows]))
+    result = quick_run({"traffic_model": str(trace), "drops": 1, "slots": 40, "users_per_cell": 2}, "mrt")
+    said = " ".join(result["notices"])
+    assert "no bit of 5 of 6 files, which score a UPT of zero, so its 5% UPT is zero" in said
+    assert "for 1 of 6 users, whose queues keep growing. They hold back 50.0% of all bits" in said
