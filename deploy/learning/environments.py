@@ -24,6 +24,7 @@ def parallel_env(
 
     An episode is one training drop, and a step is `period_slots` slots in which `scheme` makes the beams.
     `reset(seed=s)` starts at the first drop of that seed, `reset()` takes the next, and `options={"drop": d}` any.
+    A first `reset()` draws a random seed, unless the scenario or the overrides set `seed`, or `training` is false.
 
     An observation is (4·K + 6,), for K users in the largest cell. As log10(1 + x), it has each own user's queue in
     files, then each one's wait in ms, mean SNR at 1 W, and reported interference over the noise, and then the BS's idle

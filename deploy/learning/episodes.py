@@ -3,6 +3,7 @@
 The pause holds back the air's turns until the actions are there. Everything else is what `run` does.
 """
 
+import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,7 +19,7 @@ from ...common.arguments import whole_number
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError
 from ...common.job import Job
-from ...common.model.scenario_input import ScenarioSource
+from ...common.model.scenario_input import ScenarioSource, scenario_values
 from ...common.notices import notice
 from ...common.schemes.choice import Choice
 from ...common.schemes.policy import Control
@@ -77,18 +78,22 @@ class Episodes:
             notice("latency_cost_w is 0, so the reward is highest for a BS that never sends: set it")
         self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))
         self.scenario, self._next_drop = job.scenario, 0
+        # The scored drops are those of a run, which has a seed even if the user has set none.
+        self._seeded = "seed" in scenario_values(scenario, overrides) or not job.scenario.training
         self._episode: _Episode | None = None
         load_lapack(job.scenario.antennas)
         self._blas = ThreadpoolController().select(user_api="blas")
 
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> Period:
+        if seed is None and not self._seeded and "drop" not in (options or {}):
+            seed = secrets.randbits(32)  # Only now, so that each copy of a new environment gets its own.
         if seed is not None:
             if not 0 <= whole_number("seed", seed) < 2**32:
                 raise InputError(f"seed must be from 0 to {2**32 - 1}, not {seed}")
             self._job, self._next_drop = replace(self._job, scenario=replace(self.scenario, seed=int(seed))), 0
         if (drop := whole_number("drop", (options or {}).get("drop", self._next_drop))) < 0:
             raise InputError(f"drop must be at least 0, not {drop}")
-        self._episode, self._next_drop = _Episode(self._job, drop), drop + 1
+        self._episode, self._next_drop, self._seeded = _Episode(self._job, drop), drop + 1, True
         with self._blas.limit(limits=1):
             return self._episode.advance()
 

@@ -51,7 +51,7 @@ class EachStation(VecEnv):
 
 
 def train(steps):
-    stations = EachStation(parallel_env("bursty", overrides={"slots": 1000}))
+    stations = EachStation(parallel_env("bursty", overrides={"slots": 1000, "seed": 0}))
     ppo = PPO(
         "MlpPolicy",
         VecNormalize(VecMonitor(stations), norm_obs=False, gamma=0.95),

@@ -18,6 +18,7 @@ from support.traffic import write_trace
 STATES = [{"power_w": 5}, {"power_w": 1, "after_ms": 6, "wake_ms": 3, "transition_j": 0.02}]
 SMALL = {"traffic_model": "ftp3", "load_bps": 8e6, "file_bytes": 20_000, "sleep_states": STATES, "latency_cost_w": 20}
 SMALL |= {"users_per_cell": [2, 3, 1], "cell_radius_m": 200, "slots": 63, "drops": 2}
+UNSEEDED, SMALL = SMALL, SMALL | {"seed": 0}
 FITFUL = """
 import zlib
 
@@ -114,7 +115,7 @@ def test_a_higher_price_of_power_saves_energy_and_costs_time(scheme):
 def test_the_reward_is_the_joules_and_the_latency_worked_out_by_hand(here, action, joules, latency_ms):
     keys = {"cells": 1, "users_per_cell": 1, "user_positions": [[40, 0]], "max_power_dbm": 10, "slots": 20}
     keys |= {"traffic_model": write_trace([(4.5, 0, 10)]), "sleep_states": STATES, "latency_cost_w": 20}
-    _, rewards, infos = play(parallel_env(keys), lambda _: action)
+    _, rewards, infos = play(parallel_env(keys), lambda _: action, seed=0)
     assert total(infos, "energy_j") == pytest.approx(joules, abs=3e-5)  # The amplifier draws up to 20 mW.
     assert total(infos, "latency_s") == pytest.approx(latency_ms / 1000)
     assert sum(step["bs_0"] for step in rewards) == pytest.approx(-joules - 0.02 * latency_ms, abs=3e-5)
@@ -124,7 +125,7 @@ def test_a_bs_observes_nothing_of_another_cells_queues_or_actions(here):
     def seen_by_first(foreign_bytes, foreign_action):
         trace = write_trace([(1, 0, 300_000), (2, 3, foreign_bytes)])
         env = parallel_env({"traffic_model": trace, "sleep_states": STATES, "latency_cost_w": 20})
-        env.reset()
+        env.reset(seed=0)
         return env.step({"bs_0": [0, 0, 0], "bs_1": foreign_action, "bs_2": [0, 0, 0]})[0]["bs_0"]
 
     quiet = seen_by_first(10**4, [3, 0, 0])
@@ -139,6 +140,27 @@ def test_episodes_follow_the_seed_and_keep_off_the_scored_drops():
     np.testing.assert_array_equal(second, env.reset(options={"drop": 1})[0])
     scored = gym_env(SMALL, overrides={"training": False}).reset(seed=7)[0]
     assert len({each.tobytes() for each in (first, second, scored, env.reset(seed=8)[0])}) == 4
+
+
+def test_environments_with_no_seed_play_different_episodes():
+    assert len({gym_env(UNSEEDED).reset()[0].tobytes() for _ in range(4)}) == 4
+    env = gym_env(UNSEEDED)
+    np.testing.assert_array_equal(env.reset()[0], env.reset(options={"drop": 0})[0])
+
+
+@pytest.mark.parametrize(
+    ("keys", "overrides", "options", "seed"),
+    [
+        ({"seed": 7}, {}, None, 7),
+        ({}, {"seed": 0}, None, 0),
+        ({}, {"training": False}, None, 0),
+        ({}, {}, {"drop": 5}, 0),
+    ],
+)
+def test_a_reset_with_no_seed_keeps_the_drops_that_the_user_has_chosen(keys, overrides, options, seed):
+    env, seeded = (gym_env(UNSEEDED | keys, overrides=overrides) for _ in range(2))
+    np.testing.assert_array_equal(env.reset(options=options)[0], seeded.reset(seed=seed, options=options)[0])
+    np.testing.assert_array_equal(env.reset()[0], seeded.reset()[0])
 
 
 def test_the_single_agent_has_the_sums_of_the_many():
@@ -237,11 +259,12 @@ def test_each_bs_is_charged_its_own_amplifiers_inefficiency(here):
     keys = {"cells": 2, "users_per_cell": 1, "max_power_dbm": 10, "amplifier_inefficiency": [2, 50], "slots": 10}
     keys |= {"traffic_model": write_trace([(0, 0, 10**9), (0, 1, 10**9)]), "latency_cost_w": 1e6}
     keys |= {"user_positions": [[40, 0], [790, 433]], "site_positions": [[0, 0], [750, 433]]}
-    infos = play(parallel_env(keys), lambda _: [0, 0, 0])[2][-1]
+    infos = play(parallel_env(keys), lambda _: [0, 0, 0], seed=0)[2][-1]
     assert [infos[f"bs_{bs}"]["energy_j"] / 0.01 for bs in range(2)] == pytest.approx([14.02, 14.5])
 
 
 def test_the_observed_idle_time_starts_anew_after_each_busy_slot(here):
     keys = {"cells": 1, "users_per_cell": 1, "user_positions": [[40, 0]], "slots": 40, "latency_cost_w": 20}
-    observations = play(parallel_env(keys | {"traffic_model": write_trace([(13, 0, 10)])}), lambda _: [0, 0, 0])[0]
+    env = parallel_env(keys | {"traffic_model": write_trace([(13, 0, 10)])})
+    observations = play(env, lambda _: [0, 0, 0], seed=0)[0]
     assert [10 ** each["bs_0"][4] - 1 for each in observations] == pytest.approx([0, 10, 6, 16, 26], rel=1e-5)
