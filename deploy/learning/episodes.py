@@ -6,6 +6,7 @@ The pause holds back the air's turns until the actions are there. Everything els
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from ...agents.slots import Turn
-from ...agents.steps.policy import PolicyStep, checked_action
+from ...agents.steps.policy import Action, PolicyStep, checked_action
 from ...common.algebra.leakage import load_lapack
 from ...common.arguments import whole_number
 from ...common.arrays import Floats, Ints
@@ -81,8 +82,6 @@ class Episodes:
         # The scored drops are those of a run, which has a seed even if the user has set none.
         self._seeded = "seed" in scenario_values(scenario, overrides) or not job.scenario.training
         self._episode: _Episode | None = None
-        load_lapack(job.scenario.antennas)
-        self._blas = ThreadpoolController().select(user_api="blas")
 
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> Period:
         if seed is None and not self._seeded and "drop" not in (options or {}):
@@ -94,26 +93,32 @@ class Episodes:
         if (drop := whole_number("drop", (options or {}).get("drop", self._next_drop))) < 0:
             raise InputError(f"drop must be at least 0, not {drop}")
         self._episode, self._next_drop, self._seeded = _Episode(self._job, drop), drop + 1, True
-        with self._blas.limit(limits=1):
-            return self._episode.advance()
+        return self._episode.start
 
     def step(self, actions: Sequence[Any]) -> Period:
         if self._episode is None:
             raise InputError("no episode is under way: call reset first")
-        for bs, (policy, action) in enumerate(zip(self._episode.policies, actions, strict=True)):
+        checked = []
+        for bs, action in enumerate(actions):
             try:
-                policy.action = checked_action(action, self.scenario)
+                checked.append(checked_action(action, self.scenario))
             except ValueError as error:
                 raise InputError(f"the action of bs {bs} is {error}") from None
-        with self._blas.limit(limits=1):
-            period = self._episode.advance()
+        period = self._episode.step(checked)
         if period.figures is not None:
             self._episode = None
         return period
 
 
+@cache
+def _blas(antennas: int) -> Any:
+    """The BLAS libraries that so many antennas need. Finding them is too slow for every step."""
+    load_lapack(antennas)
+    return ThreadpoolController().select(user_api="blas")
+
+
 class _Episode:
-    def __init__(self, job: Job, drop: int) -> None:
+    def __init__(self, job: Job, drop: int, steps: Sequence[list[Action]] = ()) -> None:
         self._job, self._drop, self._board = job, job.drop(drop), Scoreboard(job.scenario.network)
         meter = Meter(job, self._board, None)
         self._driver, air = OneProcess(job, meter, [drop]), meter.air(_NAME, drop)
@@ -123,15 +128,29 @@ class _Episode:
         self._air, meter.reply = air, self._pass_or_hold
         self._held: dict[int, m.Turn] = {}
         self._totals: dict[str, Any] = {}
+        self._steps: list[list[Action]] = []
+        self.start = self._advance()
+        for actions in steps:
+            self.step(actions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The agents are generators, which cannot be copied. So a copy plays the same actions on the same drop."""
+        return _Episode, (self._job, self._drop.number, self._steps)
+
+    def step(self, actions: list[Action]) -> Period:
+        for policy, action in zip(self._policies, actions, strict=True):
+            policy.action = action
+        self._steps.append(actions)
+        return self._advance()
 
     @property
-    def policies(self) -> list[PolicyStep]:
+    def _policies(self) -> list[PolicyStep]:
         return [agent.station.policy for agent in self._driver.agents if agent.station and agent.station.policy]
 
-    def advance(self) -> Period:
+    def _advance(self) -> Period:
         self._release()
         scenario, turns = self._job.scenario, {bs: Turn.told(turn, self._drop) for bs, turn in self._held.items()}
-        observations = np.array([policy.observation(turns[bs]) for bs, policy in enumerate(self.policies)])
+        observations = np.array([policy.observation(turns[bs]) for bs, policy in enumerate(self._policies)])
         energy_j, latency_s = self._air.costs()
         sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
         totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
@@ -150,7 +169,8 @@ class _Episode:
         held, self._held = self._held, {}
         for bs, turn in held.items():
             self._driver.deliver(METER, bs, turn)
-        self._driver.go_on()
+        with _blas(self._job.scenario.antennas).limit(limits=1):
+            self._driver.go_on()
 
     def _finish(self) -> dict[str, Any]:
         self._release()

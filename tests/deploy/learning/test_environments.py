@@ -1,4 +1,6 @@
+import copy
 import doctest
+import pickle
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -161,6 +163,36 @@ def test_a_reset_with_no_seed_keeps_the_drops_that_the_user_has_chosen(keys, ove
     env, seeded = (gym_env(UNSEEDED | keys, overrides=overrides) for _ in range(2))
     np.testing.assert_array_equal(env.reset(options=options)[0], seeded.reset(seed=seed, options=options)[0])
     np.testing.assert_array_equal(env.reset()[0], seeded.reset()[0])
+
+
+COPIES = pytest.mark.parametrize(
+    "copied", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))], ids=["deep", "pickle"]
+)
+
+
+@COPIES
+def test_copies_of_a_new_environment_draw_their_own_seeds(copied):
+    env = parallel_env(UNSEEDED)
+    assert len({each.reset()[0]["bs_0"].tobytes() for each in (copied(env), copied(env), env)}) == 3
+
+
+@COPIES
+@pytest.mark.parametrize("steps", [0, 3, 7])
+def test_a_copy_goes_on_as_its_original_does(copied, steps):
+    env = gym_env(UNSEEDED, scheme="refined")
+    env.reset(seed=3), env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(7)]
+    for action in actions[:steps]:
+        env.step(action)
+    twin, original = ([*map(each.step, actions[steps:]), each.reset()] for each in (copied(copied(env)), env))
+    np.testing.assert_equal(twin, original)
+
+
+def test_supersuit_makes_copies_for_stable_baselines3():
+    supersuit, _ = pytest.importorskip("supersuit"), pytest.importorskip("stable_baselines3")
+    stations = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(UNSEEDED))
+    observations = supersuit.concat_vec_envs_v1(stations, 2, base_class="stable_baselines3").reset()
+    assert observations.shape == np.unique(observations, axis=0).shape == (6, 18)
 
 
 def test_the_single_agent_has_the_sums_of_the_many():
