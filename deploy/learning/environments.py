@@ -19,12 +19,14 @@ def parallel_env(
     overrides: Mapping[str, Any] | None = None,
     scheme: str = Policy.scheme,
     period_slots: int = Policy.period_slots,
+    render_mode: None = None,
 ) -> "StationsEnv":
     """A PettingZoo `ParallelEnv` on a scenario with traffic, in which each BS is an agent: "bs_0", "bs_1" and so on.
 
     An episode is one training drop, and a step is `period_slots` slots in which `scheme` makes the beams.
     `reset(seed=s)` starts at the first drop of that seed, `reset()` takes the next, and `options={"drop": d}` any.
     A first `reset()` draws a random seed, unless the scenario or the overrides set `seed`, or `training` is false.
+    Nothing is drawn, so `render_mode` can only be None.
 
     An observation is (4·K + 6,), for K users in the largest cell. As log10(1 + x), it has each own user's queue in
     files, then each one's wait in ms, mean SNR at 1 W, and reported interference over the noise, and then the BS's idle
@@ -46,7 +48,7 @@ def parallel_env(
     >>> observations["bs_0"].shape, sorted(infos["bs_0"])
     ((22,), ['backhaul_bytes', 'energy_j', 'latency_s'])
     """
-    _require_extra()
+    _check_usable(render_mode)
     from .interfaces import StationsEnv
 
     return StationsEnv(Episodes(scenario, overrides, scheme, period_slots))
@@ -58,6 +60,7 @@ def gym_env(
     overrides: Mapping[str, Any] | None = None,
     scheme: str = Policy.scheme,
     period_slots: int = Policy.period_slots,
+    render_mode: None = None,
 ) -> "NetworkEnv":
     """A Gymnasium `Env` in which one agent acts for all BSs. The arguments are those of `parallel_env`.
 
@@ -71,12 +74,15 @@ def gym_env(
     >>> observation.shape, reward < 0
     ((66,), True)
     """
-    _require_extra()
+    _check_usable(render_mode)
     from .interfaces import NetworkEnv
 
     return NetworkEnv(Episodes(scenario, overrides, scheme, period_slots))
 
 
-def _require_extra() -> None:
+def _check_usable(render_mode: object) -> None:
+    if render_mode is not None:
+        # Stable-Baselines3 asks for "rgb_array" first, and does without it only after a TypeError.
+        raise TypeError(f"render_mode must be None, not {render_mode!r}: the environments draw nothing")
     if not (find_spec("gymnasium") and find_spec("pettingzoo")):
         raise InputError("the environments need Gymnasium and PettingZoo: in the clone, run pip install '.[rl]'")

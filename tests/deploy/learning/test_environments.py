@@ -6,6 +6,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -242,6 +243,16 @@ class WithBeams(Steady):
 def test_mistakes_are_named(call, words):
     with pytest.raises((InputError, RunError), match=words):
         call()
+
+
+def test_the_only_render_mode_is_none():
+    spec = gymnasium.envs.registration.EnvSpec("joulebeam-v0", "joulebeam:gym_env", kwargs={"scenario": SMALL})
+    assert (
+        gymnasium.make(spec, render_mode=None).render_mode is parallel_env(SMALL, render_mode=None).render_mode is None
+    )
+    for make in (gym_env, parallel_env):
+        with pytest.raises(TypeError, match="must be None, not 'rgb_array'"):
+            make(SMALL, render_mode="rgb_array")
 
 
 def test_the_missing_extra_is_named(monkeypatch):
