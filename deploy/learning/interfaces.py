@@ -1,6 +1,7 @@
 """The episodes behind PettingZoo's and Gymnasium's interfaces. Only this module imports those."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import gymnasium
@@ -21,6 +22,27 @@ def _spaces(episodes: Episodes, stations: int) -> tuple[Box, MultiDiscrete]:
     """Of the observations and the actions of so many BSs, one after another."""
     high = np.tile(observation_bounds(episodes.scenario), stations)
     return Box(np.zeros_like(high), high), MultiDiscrete(np.tile(action_counts(episodes.scenario), stations))
+
+
+class _LastInfo(dict[str, Any]):
+    """A BS's info with `figures`. It is a plain dict, except that a deep copy leaves that key out of its `items`.
+
+    TorchRL takes such a copy and makes a tensor of each item, which must be a number that `reset` has given too.
+    Programs read `figures` from this dict, and take its presence for the end of an episode.
+    """
+
+    _unlisted: str | None = None
+
+    def items(self) -> Any:
+        return {key: value for key, value in super().items() if key != self._unlisted}.items()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_LastInfo":
+        twin = _LastInfo(deepcopy(dict(self), memo))
+        twin._unlisted = "figures"
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo publishes no types
@@ -67,7 +89,8 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo publishes no
         agents = self.possible_agents
         self._latest, self.agents = period, list(agents) if period.figures is None else []
         observations = dict(zip(agents, period.observations.copy(), strict=True))
-        return observations, {agent: period.info(bs) for bs, agent in enumerate(agents)}
+        kind = dict if self.agents else _LastInfo
+        return observations, {agent: kind(period.info(bs)) for bs, agent in enumerate(agents)}
 
 
 class NetworkEnv(gymnasium.Env[Any, Any]):

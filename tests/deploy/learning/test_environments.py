@@ -1,5 +1,6 @@
 import copy
 import doctest
+import json
 import pickle
 import subprocess
 import sys
@@ -194,6 +195,35 @@ def test_supersuit_makes_copies_for_stable_baselines3():
     stations = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(UNSEEDED))
     observations = supersuit.concat_vec_envs_v1(stations, 2, base_class="stable_baselines3").reset()
     assert observations.shape == np.unique(observations, axis=0).shape == (6, 18)
+
+
+def test_a_deep_copy_of_every_info_lists_the_same_numbers():
+    """TorchRL reads them so."""
+    infos = [copy.deepcopy(step)["bs_1"] for step in play(parallel_env(SMALL), lambda _: [0, 0, 0])[2]]
+    listed = [{key: type(value) for key, value in info.items()} for info in infos]
+    assert listed == [{"energy_j": float, "latency_s": float, "backhaul_bytes": int}] * 8
+
+
+def test_only_the_last_info_has_the_figures_however_it_is_read():
+    *earlier, last = (step["bs_1"] for step in play(parallel_env(SMALL), lambda _: [0, 0, 0])[2])
+    assert not any("figures" in info for info in earlier)
+    deep = copy.deepcopy(last)
+    for info in (
+        last,
+        {**last},
+        dict(last.items()),
+        json.loads(json.dumps(last)),
+        deep,
+        pickle.loads(pickle.dumps(deep)),
+    ):
+        assert info.get("figures") == figures_of([0, 0, 0])
+
+
+def test_torchrl_plays_a_whole_episode():
+    wrapper = pytest.importorskip("torchrl.envs").PettingZooWrapper(parallel_env(SMALL), categorical_actions=True)
+    steps = wrapper.rollout(30)
+    assert steps["next", "truncated"].flatten().tolist() == [False] * 6 + [True]
+    assert steps["next", "bs", "info", "energy_j"][-1].min() > 0
 
 
 def test_the_single_agent_has_the_sums_of_the_many():
