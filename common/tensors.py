@@ -1,10 +1,22 @@
-"""Lets one formula serve NumPy's arrays and PyTorch's tensors. PyTorch is never imported here: a caller who passes a
-tensor has loaded it."""
+"""Lets one formula serve NumPy's arrays and PyTorch's tensors. PyTorch is imported only for a caller who asks for
+tensors: one who passes a tensor has loaded it."""
 
 import sys
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+
+from .arguments import as_array
+from .errors import InputError
+
+
+def pytorch() -> Any:
+    try:
+        return import_module("torch")
+    except ModuleNotFoundError:
+        raise InputError("tensors=True needs PyTorch, which is not installed") from None
 
 
 def library_of(values: Any) -> Any:
@@ -18,3 +30,14 @@ def like(model: Any, values: Any) -> Any:
     if library_of(model) is np:
         return np.asarray(values, dtype=model.dtype)
     return model.new_tensor(np.ascontiguousarray(values)) if library_of(values) is np else values.to(model)
+
+
+def readable(values: Any) -> Any:
+    """The values in a form that NumPy can check. Inside `torch.func.grad`, a tensor gives them only as a list."""
+    if library_of(values) is not np:
+        try:
+            return as_array(values)
+        except ValueError:
+            with suppress(RuntimeError):  # The check then refuses the tensor.
+                return values.tolist()
+    return values

@@ -21,7 +21,7 @@ from ..common.model.network import Network
 from ..common.model.scenario_input import ScenarioSource, scenario_values
 from ..common.notices import collect_notices
 from ..common.schemes.choice import Named
-from ..common.tensors import library_of, like
+from ..common.tensors import library_of, like, pytorch, readable
 from .inputs.channel_inputs import ArrayInput
 from .inputs.export import native_blocks, native_shape, simulated_job
 from .inputs.memory import check_array
@@ -90,6 +90,7 @@ def score(
     scenario: ScenarioSource = None,
     *,
     overrides: Mapping[str, Any] | None = None,
+    tensors: bool = False,
 ) -> dict[str, Any]:
     """The rates, the powers and the energy efficiency of given beams on given channels, as a run would score them.
 
@@ -101,6 +102,7 @@ def score(
         beams: (slot, bs, own user, antenna), in √W.
         scenario: It gives the noise, the weights and the power model.
         overrides: Keys, and options of your schemes, that replace those of the scenario.
+        tensors: Return PyTorch's tensors even if there is no gradient to keep, as under `torch.no_grad()`.
 
     Returns:
         A dict with `ee_bit_per_joule`, `sum_rate_bps`, `radiated_power_w` and `consumed_power_w` as (slot,), and
@@ -113,11 +115,11 @@ def score(
     (5, 3, 3)
     """
     with collect_notices(quiet=True):
-        job = _job_on(channels, scenario, overrides, None)
+        job = _job_on(readable(channels), scenario, overrides, None)
     network, air = job.scenario.network, Air(job.scenario.network)
-    checked = _beams_of_each_bs(network, job.scenario.slots, beams)
+    checked = _beams_of_each_bs(network, job.scenario.slots, readable(beams))
     active = np.array([_active(job, bs, each) for bs, each in enumerate(checked)])
-    library, h, sent = _in_one_library(channels, beams)
+    library, h, sent = _in_one_library(channels, beams, tensors)
     h, sent = h.reshape(-1, *h.shape[-4:])[..., : max(network.users), :], network.bands.beams_from_public(sent)
     signals, powers_w = [], []
     interference: Any = 0
@@ -141,11 +143,12 @@ def score(
     }
 
 
-def _in_one_library(channels: Any, beams: Any) -> tuple[Any, Any, Any]:
-    """Both in double precision: as PyTorch's tensors if either has a gradient to keep, and else as NumPy's arrays."""
-    traced = next((each for each in (beams, channels) if library_of(each) is not np and each.requires_grad), None)
-    library = library_of(traced)
-    model = np.empty(0, complex) if traced is None else traced.new_empty(0, dtype=library.complex128)
+def _in_one_library(channels: Any, beams: Any, tensors: bool) -> tuple[Any, Any, Any]:
+    """Both in double precision: as PyTorch's tensors if asked or if either has a gradient, and else as arrays."""
+    given = [each for each in (beams, channels) if library_of(each) is not np]
+    leading = [each for each in given if each.requires_grad] or (given if tensors else [])
+    library = pytorch() if tensors or leading else np
+    model = library.empty(0, dtype=library.complex128, device=leading[0].device if leading else "cpu")
     h, sent = (
         like(model, each if library_of(each) is library is not np else as_array(each)) for each in (channels, beams)
     )

@@ -57,7 +57,7 @@ def train(steps, drops):
         batch = torch.randint(len(channels), (BATCH,))
         beams = forward(model, *(each[batch].flatten(0, 1) for each in inputs), served, limit_w, torch)
         # Each BS has seen only its own links. The loss is that of the whole network.
-        scored = score(channels[batch], beams.unflatten(0, (BATCH, cells)), SCENARIO)
+        scored = score(channels[batch], beams.unflatten(0, (BATCH, cells)), SCENARIO, tensors=True)
         loss = -scored["ee_bit_per_joule"].log().mean()
         optimiser.zero_grad()
         loss.backward()

@@ -46,6 +46,32 @@ def test_the_gradient_is_the_slope_of_the_ee_on_arrays(case):
     assert np.vdot(traced.grad.numpy(), step).real == pytest.approx((above - below) / 2, rel=1e-5)
 
 
+def test_tensors_are_returned_on_request_with_no_gradient(case):
+    keys, channels, beams = case
+    traced = torch.tensor(beams, requires_grad=True)
+    expected = {name: values.detach() for name, values in score(channels, traced, keys).items()}
+    with torch.no_grad():
+        for given in (1 * traced, beams):
+            torch.testing.assert_close(score(channels, given, keys, tensors=True), expected)
+        assert isinstance(score(channels, 1 * traced, keys)["ee_bit_per_joule"], np.ndarray)
+
+
+@pytest.mark.parametrize("kind", [np.array, torch.tensor])
+def test_torch_func_gets_the_gradient_of_backward(case, kind):
+    keys, channels, beams = case
+    channels, traced = kind(channels), torch.tensor(beams, requires_grad=True)
+
+    def loss(beams):
+        return -score(channels, beams, keys)["ee_bit_per_joule"].log().mean()
+
+    loss(traced).backward()
+    torch.testing.assert_close(torch.func.grad(loss)(traced.detach()), traced.grad)
+    with pytest.raises(InputError, match="over the limit"):
+        torch.func.grad(loss)(3 * traced.detach())
+    with pytest.raises(InputError, match="beams must be an array"):
+        torch.func.vmap(loss)(traced[None])
+
+
 def test_tensors_over_the_limit_are_refused(case):
     keys, channels, beams = case
     with pytest.raises(InputError, match="over the limit"):

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from joulebeam import InputError, draw, score, solve
 from joulebeam.deploy.results.intervals import mean_of
 from support.own_schemes import LEARNED
 from support.samples import quick_run
@@ -27,3 +28,10 @@ def test_it_loads_no_learning_library():
         "print({'torch', 'gymnasium', 'pettingzoo'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_tensors_are_refused_without_pytorch(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    channels = draw({"slots": 1})
+    with pytest.raises(InputError, match="needs PyTorch"):
+        score(channels, solve(channels, scheme="mrt"), tensors=True)
