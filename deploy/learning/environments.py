@@ -38,15 +38,16 @@ def parallel_env(
     - How many antennas are muted.
     - An index into (1, 0.25, 0.5, 2, 4), the factor on the price of a radiated watt.
 
-    A BS's reward, in J, is −(energy_j + latency_cost_w·latency_s), where latency_s is the time that its users' files
-    have waited in the step. Its info has both, its `backhaul_bytes`, and in the last step the drop's `figures`.
+    A BS's reward, in J, is −(energy_j + latency_cost_w·latency_s + backlog_j). latency_s is the time that its users'
+    files have waited in the step, and backlog_j charges the last step for unsent bits and for a sleep that it has
+    chosen. Its info has all three, its `backhaul_bytes`, and in the last step the drop's `figures`.
 
     >>> from joulebeam import parallel_env
     >>> env = parallel_env("bursty", overrides={"cells": 3, "wrap_around": False})
     >>> observations, infos = env.reset(seed=0)
     >>> observations, rewards, _, truncated, infos = env.step({agent: [0, 4, 0] for agent in env.agents})
     >>> observations["bs_0"].shape, sorted(infos["bs_0"])
-    ((22,), ['backhaul_bytes', 'energy_j', 'latency_s'])
+    ((22,), ['backhaul_bytes', 'backlog_j', 'energy_j', 'latency_s'])
     """
     _check_usable(render_mode)
     from .interfaces import StationsEnv

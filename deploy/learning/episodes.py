@@ -33,6 +33,7 @@ from ..testbed.in_process import OneProcess
 from ..testbed.meter import Meter
 from ..testbed.scoreboard import Scoreboard
 from ..testbed.turn_air import TurnAir
+from .backlog import backlog_j
 from .data import on_training_drops
 
 _NAME = "policy"
@@ -76,7 +77,7 @@ class Episodes:
         if not job.scenario.bursty:
             raise InputError('an environment needs traffic: use the scenario "bursty", or set traffic_model')
         if not job.scenario.latency_cost_w:
-            notice("latency_cost_w is 0, so the reward is highest for a BS that never sends: set it")
+            notice("latency_cost_w is 0, so the reward ignores how long files wait: set it")
         self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))
         self.scenario, self._next_drop = job.scenario, 0
         # The scored drops are those of a run, which has a seed even if the user has set none.
@@ -155,8 +156,12 @@ class _Episode:
         sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
         totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
         costs, self._totals = {name: total - self._totals.get(name, 0) for name, total in totals.items()}, totals
-        rewards = -(costs["energy_j"] + scenario.latency_cost_w * costs["latency_s"])
-        return Period(observations, rewards, costs, self._finish() if self._held[0].slot == scenario.slots else None)
+        costs["backlog_j"] = np.zeros(scenario.cells)
+        if ended := self._held[0].slot == scenario.slots:
+            queued_bits = np.array([self._held[bs].queued_bits.sum() for bs in range(scenario.cells)])
+            costs["backlog_j"] = backlog_j(self._job, queued_bits, self._steps[-1])
+        rewards = -(costs["energy_j"] + scenario.latency_cost_w * costs["latency_s"] + costs["backlog_j"])
+        return Period(observations, rewards, costs, self._finish() if ended else None)
 
     def _pass_or_hold(self, bs: int, turn: m.Message) -> None:
         assert isinstance(turn, m.Turn)

@@ -30,6 +30,8 @@ class EachStation(VecEnv):
     def step_wait(self):
         observations, rewards, _, ended, infos = (list(each.values()) for each in self.env.step(self.actions))
         if ended[0]:
+            # PPO estimates the value of what follows a truncation, so the backlog would count twice.
+            rewards = [reward + info["backlog_j"] for reward, info in zip(rewards, infos, strict=True)]
             infos = [{"terminal_observation": each, "TimeLimit.truncated": True} for each in observations]
             observations = self.reset()
         return np.array(observations), np.array(rewards), np.array(ended), infos

@@ -108,21 +108,49 @@ def test_a_higher_price_of_power_saves_energy_and_costs_time(scheme):
 
 
 @pytest.mark.parametrize(
-    ("action", "joules", "latency_ms"),
+    ("action", "joules", "latency_ms", "backlog_j"),
     [
-        ([1, 0, 0], 19 * 5e-3 + 14e-3, 1.5),  # The file is sent in slot 5.
-        ([1, 3, 0], 19 * 5e-3 + 11e-3, 1.5),
-        ([2, 0, 0], 19 * 1e-3 + 14e-3 + 0.02, 4.5),  # Waking takes three slots.
-        ([4, 0, 0], 20 * 1e-3, 15.5),  # It never wakes.
+        ([1, 0, 0], 19 * 5e-3 + 14e-3, 1.5, 0),  # The file is sent in slot 5.
+        ([1, 3, 0], 19 * 5e-3 + 11e-3, 1.5, 0),
+        ([2, 0, 0], 19 * 1e-3 + 14e-3 + 0.02, 4.5, 0.02 + 3e-3 * 21),  # Waking takes three slots.
+        ([4, 0, 0], 20 * 1e-3, 15.5, 0.02 + 3e-3 * 21 + 14.02 * 20e-3),  # It never wakes, and all the load is left.
     ],
 )
-def test_the_reward_is_the_joules_and_the_latency_worked_out_by_hand(here, action, joules, latency_ms):
+def test_the_reward_is_the_joules_and_the_latency_worked_out_by_hand(here, action, joules, latency_ms, backlog_j):
     keys = {"cells": 1, "users_per_cell": 1, "user_positions": [[40, 0]], "max_power_dbm": 10, "slots": 20}
     keys |= {"traffic_model": write_trace([(4.5, 0, 10)]), "sleep_states": STATES, "latency_cost_w": 20}
     _, rewards, infos = play(parallel_env(keys), lambda _: action, seed=0)
     assert total(infos, "energy_j") == pytest.approx(joules, abs=3e-5)  # The amplifier draws up to 20 mW.
     assert total(infos, "latency_s") == pytest.approx(latency_ms / 1000)
-    assert sum(step["bs_0"] for step in rewards) == pytest.approx(-joules - 0.02 * latency_ms, abs=3e-5)
+    assert [step["bs_0"]["backlog_j"] for step in infos] == pytest.approx([0, 0, backlog_j], abs=3e-5)
+    assert sum(step["bs_0"] for step in rewards) == pytest.approx(-joules - 0.02 * latency_ms - backlog_j, abs=3e-5)
+
+
+@pytest.mark.parametrize(("load_bps", "rate_bps"), [(0, 1), (8e6, 6 * 8e6), (30e6, 3 * 20e6)])
+def test_a_waiting_bit_costs_the_peak_power_over_the_load_or_the_bandwidth(load_bps, rate_bps):
+    keys = SMALL | {"load_bps": load_bps, "max_power_dbm": 40, "amplifier_inefficiency": 2}
+    observations, _, infos = play(parallel_env(keys), lambda _: [3, 0, 0])
+    for agent, last in observations[-1].items():
+        bits = 8 * 20_000 * (10 ** last[:3] - 1).sum()
+        assert infos[-1][agent]["backlog_j"] == pytest.approx(bits * 3 * (14 + 20) / rate_bps, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("slots", "unscored_steps", "load_bps"),
+    [(1, 0, 10e6), (10, 0, 10e6), (100, 0, 10e6), (1, 10, 10e6), (20, 10, 10e6), (100, 0, 1e6), (20, 0, 100e6)],
+)
+def test_never_sending_is_worse_than_the_timers(slots, unscored_steps, load_bps):
+    keys = {"cells": 3, "wrap_around": False, "slots": 10 * unscored_steps + slots, "load_bps": load_bps}
+    env = gym_env("bursty", overrides=keys)
+
+    def episode(sleep, seed):
+        env.reset(seed=seed)
+        for _ in range(unscored_steps):
+            env.step([0] * 9)
+        return sum(env.step([sleep, 0, 0] * 3)[1] for _ in range(0, slots, 10))
+
+    timers, light, deep = (sum(episode(sleep, seed) for seed in range(3)) for sleep in (0, 5, 6))
+    assert timers > max(light, deep)
 
 
 def test_a_bs_observes_nothing_of_another_cells_queues_or_actions(here):
@@ -201,7 +229,7 @@ def test_a_deep_copy_of_every_info_lists_the_same_numbers():
     """TorchRL reads them so."""
     infos = [copy.deepcopy(step)["bs_1"] for step in play(parallel_env(SMALL), lambda _: [0, 0, 0])[2]]
     listed = [{key: type(value) for key, value in info.items()} for info in infos]
-    assert listed == [{"energy_j": float, "latency_s": float, "backhaul_bytes": int}] * 8
+    assert listed == [{"energy_j": float, "latency_s": float, "backhaul_bytes": int, "backlog_j": float}] * 8
 
 
 def test_only_the_last_info_has_the_figures_however_it_is_read():
