@@ -1,10 +1,14 @@
 """`joulebeam check`: tries a scheme on networks and in ways that bring out the usual mistakes."""
 
+import dis
+import inspect
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from traceback import walk_tb
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -15,6 +19,8 @@ from ...common.files.channels.opening import Channels
 from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices
+from ...common.schemes.interface import Scheme
+from ...common.schemes.loading import Code, load, project_of
 from ..arrays_api import draw
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
@@ -35,6 +41,11 @@ _NETWORKS: dict[str, dict[str, Any]] = {
 }
 _SMALL: dict[str, Any] = {"cells": 2, "users_per_cell": 2, "antennas": 3}
 _ONE_CELL: dict[str, Any] = {"cells": 1, "users_per_cell": 2, "antennas": 8, "cell_radius_m": 200}
+_TRAFFIC = {
+    "light traffic, in which queues run empty": (10_000, 40),
+    "heavy traffic, in which queues grow": (1_000_000, 5),
+}
+"""The bytes of a file, and the mean number of slots from one of a user's files to the next."""
 _WARMUP, _SCORED = 8, 4
 _SAME = 1e-9
 """Beams count as the same if they differ by less than this share of the largest."""
@@ -118,10 +129,27 @@ def _differ(first: Complexes, second: Complexes) -> bool:
     return bool(np.abs(first - second).max() > _SAME * np.abs(first).max())
 
 
+def _uses_traffic(code: Code) -> bool:
+    """Whether a scheme's class or its files name `queued_bits` or set `sleep`, even where full buffers never lead."""
+    kind = load(code)
+    members = [each for base in kind.__mro__ if base is not Scheme for each in vars(base).values()]
+    pending = [getattr(inspect.unwrap(each), "__code__", None) for each in members if inspect.isfunction(each)]
+    for path, text in project_of(code).sources.items():
+        with suppress(SyntaxError, ValueError):  # A helper may never be imported.
+            pending.append(compile(text, path, "exec"))
+    while pending:
+        if isinstance(compiled := pending.pop(), CodeType):
+            pending += compiled.co_consts
+            for step in dis.get_instructions(compiled):
+                if step.argval == "queued_bits" or (step.argval, step.opname) == ("sleep", "STORE_ATTR"):
+                    return True
+    return kind.sleep is not None and not callable(kind.sleep)
+
+
 class _Trials:
     def __init__(self, request: Request, job: Job) -> None:
         self._request, self._choice, self._sized = request, job.schemes[0], request.scenario is not None
-        self._delayed = bool(job.scenario.backhaul_delay_ms)
+        self._delayed, self._scenario = bool(job.scenario.backhaul_delay_ms), job.scenario
         self._networks, self._drawn = _NETWORKS, _SMALL
         if self._sized:
             scenario = job.scenario
@@ -143,6 +171,9 @@ class _Trials:
         runs |= {name: self._on(channels) for name, channels in self._degenerate().items()}
         findings = [_tried(name, partial(_beams, each)) for name, each in runs.items()]
         yield from findings
+        if self._scenario.bursty or (code is not None and _uses_traffic(code)):
+            for name, files in _TRAFFIC.items():
+                yield _tried(name, partial(_repeats, self._with_traffic(*files)))
         if findings[0].fault is not None:
             return  # The rest compare runs, which this scheme cannot finish.
         plain = runs[findings[0].trial]
@@ -157,6 +188,16 @@ class _Trials:
             finding = _tried("nothing crosses the backhaul before its delay", self._keeps_the_delay)
             yield replace(finding, binding=self._delayed)
         yield replace(_tried("beams that reach their users", self._is_aimed), binding=False)
+
+    def _with_traffic(self, file_bytes: int, gap_slots: int) -> Request:
+        """A scenario that has neither traffic nor sleep states gets the states of `bursty`."""
+        scenario = self._scenario
+        keys = scenario_values(self._request.scenario, self._request.overrides)
+        if not (scenario.bursty or scenario.sleep_states):
+            keys["sleep_states"] = scenario_values("bursty")["sleep_states"]
+        load_bps = min(8000 * file_bytes / gap_slots / scenario.slot_ms, 1e15)
+        keys |= {"traffic_model": "ftp3", "file_bytes": file_bytes, "load_bps": load_bps, "min_rate_bps": 0}
+        return replace(self._request, scenario=keys | {"drops": 1, "slots": 100}, overrides=None)
 
     def _channels(self, seed: int = 0) -> Complexes:
         """(slot, [subband,] bs, cell, user, antenna)"""

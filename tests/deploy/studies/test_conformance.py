@@ -3,12 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from joulebeam import InputError, check
+from joulebeam import InputError, Scheme, check
 from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.studies.conformance import check_scheme
-from support.own_schemes import FAIR, LEARNED, REBUILT, RZF, SCHEDULED, write_scheme
+from support.own_schemes import FAIR, LEARNED, REBUILT, RZF, SCHEDULED, write_files, write_scheme
 from support.processes import JOULEBEAM, cli
+from support.samples import ROOT
 
 
 def failed(scheme):
@@ -89,7 +90,7 @@ def test_two_causes_are_both_reported(here):
 )
 def test_a_scheme_of_fixed_size_conforms_on_its_scenario(here, keys):
     findings = check(write_scheme(FIXED), ITS_SIZE | keys).findings
-    assert [each.verdict for each in findings] == ["ok"] * 9, findings
+    assert [each.verdict for each in findings] == ["ok"] * (11 if keys else 9), findings
 
 
 @pytest.mark.parametrize(
@@ -107,6 +108,53 @@ def test_mistakes_are_found_on_a_named_scenario_too(here, body, trial):
     )
     (found,) = [line for line in done.stdout.splitlines() if line.startswith(("FAIL", "note"))]
     assert trial in found
+
+
+def under_traffic(scheme, scenario=None):
+    """The verdicts of those trials. All others must pass."""
+    findings = check(scheme, scenario).findings
+    assert not [each for each in findings if each.verdict == "FAIL" and "traffic" not in each.trial]
+    return {each.trial.split()[0]: each.verdict for each in findings if "traffic" in each.trial}
+
+
+IDLE_SLEEP = "def observe(self, feedback): self.sleep = None if feedback.rate_bps.any() else {}"
+LATE_SLEEP = "seen = 0\ndef observe(self, feedback): self.seen += 1; self.sleep = 2 if self.seen > 50 else None"
+LIGHT_FAILS, BOTH_PASS = {"light": "FAIL"}, {"light": "ok", "heavy": "ok"}
+
+
+@pytest.mark.parametrize(
+    ("body", "scenario", "verdicts"),
+    [
+        (IDLE_SLEEP.format(3), None, LIGHT_FAILS),
+        (IDLE_SLEEP.format(2), {"cells": 2, "min_rate_bps": 1e5}, BOTH_PASS),
+        (LATE_SLEEP, {"traffic_model": "ftp3", "sleep_states": [{"power_w": 1}]}, LIGHT_FAILS),
+        ("sleep = 7", None, LIGHT_FAILS),
+        ("def observe(self, feedback): 1 / float(self.queued_bits.sum())", None, LIGHT_FAILS),
+        (
+            "def observe(self, feedback): assert not 1e7 < self.queued_bits.max() < np.inf",
+            None,
+            {"light": "ok", "heavy": "FAIL"},
+        ),
+        ("def observe(self, feedback): import time; time.sleep(0)", None, {}),
+    ],
+)
+def test_traffic_is_tried_on_a_scheme_that_reads_queues_or_sleeps(here, body, scenario, verdicts):
+    assert under_traffic(write_scheme(body), scenario) == verdicts
+
+
+def test_traffic_is_tried_for_a_helper_module_and_for_a_class_with_no_file(here):
+    write_files({"rule.py": "def apply(scheme): scheme.sleep = 9"})
+    assert under_traffic(write_scheme("def __init__(self): import rule; rule.apply(self)")) == LIGHT_FAILS
+    names = {"Scheme": Scheme, "__name__": "notebook"}
+    exec(
+        "class Cell(Scheme):\n def beams(self, csi): return csi[:, self.own] * (1 / min(self.queued_bits.tolist()))",
+        names,
+    )
+    assert under_traffic(names["Cell"])["light"] == "FAIL"
+
+
+def test_the_example_that_sleeps_conforms():
+    assert under_traffic(f"{ROOT}/docs/examples/batching.py:Batching") == BOTH_PASS
 
 
 def test_sizes_can_be_set_only_beside_a_scenario():
