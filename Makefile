@@ -7,8 +7,10 @@ BUILT_FROM = pyproject.toml setup.py $(wildcard common/algebra/core/*)
 # pip hides the compiler's messages when the install succeeds.
 TELL_CORE = test -f common/algebra/_core_generic.abi3.so || \
 	echo "warning: the core was not compiled, so NumPy runs in its place: $(BIN)/pip install -v -e . shows why" >&2
+# Only a CPU build has this label, so pip can never take a CUDA build of several GB in its place.
+TORCH ?= torch==2.13.0+cpu
 
-.PHONY: run test test-lowest test-numpy test-sanitized test-systemd soak lint docs bench clean
+.PHONY: run test test-gradients test-lowest test-numpy test-sanitized test-systemd soak lint docs bench clean
 
 run: $(VENV)/.has-core
 	@$(BIN)/joulebeam run paper --set drops=300 --schemes statistical,refined,conventional,uncoordinated,zf
@@ -19,6 +21,11 @@ test: $(VENV)/.has-tools
 	$(BIN)/python -m compileall -q __init__.py agents common coordinator deploy
 	$(BIN)/pytest -n 3 --dist worksteal -m 'not deadline'
 	$(BIN)/pytest -m deadline
+
+# These skip without PyTorch. pip must know where its CPU builds are, as through PIP_EXTRA_INDEX_URL or PIP_FIND_LINKS.
+test-gradients: $(VENV)/.has-tools
+	$(BIN)/pip install --quiet --disable-pip-version-check '$(TORCH)'
+	$(BIN)/pytest tests/deploy/learning/test_gradients.py
 
 # The same tests with every dependency at the lowest version that pyproject.toml allows. Those need Python 3.11 or 3.12.
 test-lowest:
