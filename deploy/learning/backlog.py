@@ -6,15 +6,15 @@ unsent costs, on average, no less than running at peak power through that span, 
 
 from ...agents.steps.policy import Action
 from ...common.arrays import Floats
-from ...common.job import Job
+from ...common.drop import Drop
 
 
-def backlog_j(job: Job, queued_bits: Floats, actions: list[Action]) -> Floats:
+def backlog_j(drop: Drop, queued_bits: Floats, actions: list[Action]) -> Floats:
     """(bs,), from the bits that wait at each BS when the episode ends, and from each one's last action."""
-    scenario, network = job.scenario, job.scenario.network
+    scenario, network = drop.scenario, drop.scenario.network
     peak_w = (network.idle_power_w + network.inefficiency * network.max_power_w).sum()
     # A load that the network cannot carry would make a bit cheaper to leave than to send.
-    rate_bps = min(_offered_bps(job), network.cells * network.bandwidth_hz)
+    rate_bps = min(drop.offered[0].sum(), network.cells * network.bandwidth_hz)
     charge_j: Floats = queued_bits * (peak_w / rate_bps if rate_bps else 0.0)
     # In the first slots there is little to send, and a sleep that is never paid for would win.
     states = scenario.sleep
@@ -23,10 +23,3 @@ def backlog_j(job: Job, queued_bits: Floats, actions: list[Action]) -> Floats:
             state = states[(sleep - 1) % len(states)]
             charge_j[bs] += state.transition_j + state.wake_ms / 1000 * (state.power_w[bs] + scenario.latency_cost_w)
     return charge_j
-
-
-def _offered_bps(job: Job) -> float:
-    scenario = job.scenario
-    if job.trace is None:
-        return float(scenario.per_user("load_bps").sum())
-    return 8000 * sum(size for _, _, size in job.trace) / (scenario.slots * scenario.slot_ms)

@@ -75,7 +75,7 @@ class Episodes:
         control = Control.checked(scheme, period_slots)
         job = prepare(Request(scenario, on_training_drops(overrides), scheme)).job
         if not job.scenario.bursty:
-            raise InputError('an environment needs traffic: use the scenario "bursty", or set traffic_model')
+            raise InputError('an environment needs traffic: use the scenario "nr", or set traffic_model')
         if not job.scenario.latency_cost_w:
             notice("latency_cost_w is 0, so the reward ignores how long files wait: set it")
         self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))
@@ -155,17 +155,19 @@ class _Episode:
         energy_j, latency_s = self._air.costs()
         sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
         totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
-        costs, self._totals = {name: total - self._totals.get(name, 0) for name, total in totals.items()}, totals
+        before, self._totals = self._totals or (totals if scenario.warmup_slots else {}), totals
+        costs = {name: total - before.get(name, 0) for name, total in totals.items()}
         costs["backlog_j"] = np.zeros(scenario.cells)
-        if ended := self._held[0].slot == scenario.slots:
+        if ended := self._held[0].slot == scenario.simulated_slots:
             queued_bits = np.array([self._held[bs].queued_bits.sum() for bs in range(scenario.cells)])
-            costs["backlog_j"] = backlog_j(self._job, queued_bits, self._steps[-1])
+            costs["backlog_j"] = backlog_j(self._drop, queued_bits, self._steps[-1])
         rewards = -(costs["energy_j"] + scenario.latency_cost_w * costs["latency_s"] + costs["backlog_j"])
         return Period(observations, rewards, costs, self._finish() if ended else None)
 
     def _pass_or_hold(self, bs: int, turn: m.Message) -> None:
         assert isinstance(turn, m.Turn)
-        if turn.slot % self._period and turn.slot < self._job.scenario.slots:
+        scored = turn.slot - self._job.scenario.warmup_slots
+        if scored < 0 or (scored % self._period and scored < self._job.scenario.slots):
             self._driver.deliver(METER, bs, turn)
         else:
             self._held[bs] = turn

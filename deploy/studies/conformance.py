@@ -156,6 +156,7 @@ class _Trials:
             keys = scenario_values(request.scenario, request.overrides) | {"users_per_cell": list(scenario.users)}
             if scenario.bursty:  # A file for each user in every other slot, or these short drops would have none.
                 keys |= {"traffic_model": "ftp3", "load_bps": min(4000 * scenario.file_bytes / scenario.slot_ms, 1e15)}
+                keys["warmup_ms"] = 0
             keys = {key: value for key, value in keys.items() if key not in _SHORT}
             self._request, self._drawn = replace(request, scenario=keys, overrides=None), keys
             self._networks = {
@@ -196,7 +197,13 @@ class _Trials:
         if not (scenario.bursty or scenario.sleep_states):
             keys["sleep_states"] = scenario_values("bursty")["sleep_states"]
         load_bps = min(8000 * file_bytes / gap_slots / scenario.slot_ms, 1e15)
-        keys |= {"traffic_model": "ftp3", "file_bytes": file_bytes, "load_bps": load_bps, "min_rate_bps": 0}
+        keys |= {
+            "traffic_model": "ftp3",
+            "file_bytes": file_bytes,
+            "load_bps": load_bps,
+            "min_rate_bps": 0,
+            "warmup_ms": 0,
+        }
         return replace(self._request, scenario=keys | {"drops": 1, "slots": 100}, overrides=None)
 
     def _channels(self, seed: int = 0) -> Complexes:

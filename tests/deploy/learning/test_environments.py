@@ -72,6 +72,7 @@ def test_gymnasium_accepts_it():
         ("uncoordinated", {"csi": "pilots", "subbands": 2, "sounding": "on_demand"}, True),
         ("statistical", {"antenna_muting": True, "backhaul_delay_ms": 2}, True),
         ("refined", {}, False),
+        ("refined", {"warmup_ms": 23, "sync_period_ms": 20, "sync_j": 0.04, "max_sinr_db": 26}, True),
     ],
 )
 def test_a_policy_gets_the_same_figures_as_a_scheme(here, scheme, keys, in_process):
