@@ -10,7 +10,8 @@ from .csi import LocalCsi
 from .leakage import leakage_solve
 
 _MOST_PLAIN_PRODUCTS = 4096
-"""With more products than this in a slot, BLAS beats the core's plain loop."""
+"""With more products than this in a slot, BLAS beats the core's plain loop. For a lone slot it takes four
+times as many."""
 
 
 def leakage_beams(csi: LocalCsi, beta: Floats, lam: float, power_w: Any) -> Complexes:
@@ -81,7 +82,7 @@ def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:
     a difference of totals would lose the interference of a user with a very high SINR. Where csi is an
     estimate, what its errors carry counts as interference.
     """
-    small = beams.shape[1] * csi.h.shape[1] * csi.h.shape[2] <= _MOST_PLAIN_PRODUCTS and not csi.errors
+    small = beams.shape[1] * csi.h[0].size <= _MOST_PLAIN_PRODUCTS * (4 if len(beams) == 1 else 1) and not csi.errors
     if small and (core := core_for(1)):
         return tuple(core.received_power(csi.h, beams, csi.own.start or 0))
     signal, interference = signal_and_interference(csi.h, beams, csi.own)

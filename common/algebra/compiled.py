@@ -41,6 +41,7 @@ def core_name() -> str:
     return name
 
 
+@cache
 def core_for(rows: int) -> Any:
     """The core's module, if it is to solve with matrices of this size, and else None."""
     return _load(core_name()) if rows <= _LARGEST and core_name() != NUMPY else None

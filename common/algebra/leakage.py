@@ -23,7 +23,7 @@ def leakage_solve(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats | No
     beta is (user,) or (slot, user), and lam > 0 is a number or (slot,). Where h is an estimate, the matrix also has
     Σ_u β_u C_u for its errors, with `error_beta` in place of β if that is given.
     """
-    return _back_end(csi)(csi, beta, lam, beta if error_beta is None else error_beta)
+    return _back_end(csi, beta)(csi, beta, lam, beta if error_beta is None else error_beta)
 
 
 def leakage_matrix(h: Complexes, beta: Floats) -> Complexes:
@@ -47,7 +47,7 @@ def _with_numpy(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Co
 
 def _with_core(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
     lam = _lam_with_white_errors(csi, lam, error_beta)
-    solve = core_for(csi.antennas).leakage_solve
+    solve = core_for(1).leakage_solve
     solved: Complexes = solve(csi.h, csi.own_h, beta, lam, csi.errors.full, error_beta)[0]
     return solved
 
@@ -75,10 +75,12 @@ def _lam_with_white_errors(csi: LocalCsi, lam: Any, error_beta: Floats) -> Any:
     return lam if csi.errors.white is None else lam + error_beta @ csi.errors.white
 
 
-def _back_end(csi: LocalCsi) -> Callable[[LocalCsi, Floats, Any, Floats], Complexes]:
+def _back_end(csi: LocalCsi, beta: Floats) -> Callable[[LocalCsi, Floats, Any, Floats], Complexes]:
     lapack_fits = load_lapack(csi.antennas) and csi.errors.full is None and csi.own.start != csi.own.stop
-    # A lone slot leaves the core's other lanes idle, and LAPACK is then the faster.
-    if core_for(csi.antennas) and not (lapack_fits and len(csi.h) == 1):
+    if lapack_fits and len(csi.h) == 1:
+        # A lone slot leaves the core's other lanes idle, so LAPACK is the faster unless few users have a price.
+        return _with_core if core_for(1) and 2 * np.count_nonzero(beta) < csi.antennas else _with_lapack
+    if core_for(csi.antennas):
         return _with_core
     return _with_lapack if lapack_fits else _with_numpy
 

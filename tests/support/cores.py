@@ -7,7 +7,7 @@ import time
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from joulebeam.common.algebra.compiled import VARIABLE, available, core_name
+from joulebeam.common.algebra.compiled import VARIABLE, available, core_for, core_name
 from support.samples import ROOT
 
 
@@ -15,11 +15,13 @@ from support.samples import ROOT
 def running_on(name):
     """Holds for this process, and for those that it starts."""
     core_name.cache_clear()
+    core_for.cache_clear()
     try:
         with patch.dict(os.environ, {VARIABLE: name}):
             yield
     finally:
         core_name.cache_clear()
+        core_for.cache_clear()
 
 
 def on(name, function, *arguments, **keywords):

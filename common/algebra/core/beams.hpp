@@ -112,6 +112,7 @@ struct LeakageSolve {
     // (Σ β_u (h_u h_uᴴ + C_u) + λI)⁻¹ h_k
     void run() const {
         const long count = csi.shape[0], users = csi.shape[1], antennas = csi.shape[2];
+        if (count == 1 && !covariances) return lone_slot();
         Complexes h(users, antennas), matrix(antennas, antennas), x(own.shape[1], antennas);
         Reals weights(users);
         Solver solver(antennas);
@@ -127,6 +128,41 @@ struct LeakageSolve {
             for (long k = 0; k < x.rows; k++) solver.solve(x[k]);
             slots.write(x, solved);
         }
+    }
+
+    // With traffic, most users have no price and are left out. If fewer remain than there are antennas, Woodbury's
+    // identity solves in their dimension: with S = H√β, x = (h − S(SᴴS + λI)⁻¹Sᴴh)/λ.
+    void lone_slot() const {
+        Indices priced;
+        for (long u = 0; u < csi.shape[1]; u++)
+            if (beta.get(0, u) > 0) priced.push_back(u);
+        const long users = priced.size(), antennas = csi.shape[2], size = std::min(users, antennas);
+        Complexes h(users, antennas), matrix(size, size), x(own.shape[1], antennas), inner(1, size);
+        Real loaded = everywhere(lam.get());
+        for (long u = 0; u < users; u++) {
+            const Real root = everywhere(std::sqrt(beta.get(0, priced[u])));
+            for (long n = 0; n < antennas; n++) h[u][n] = root * csi[0].shared(priced[u], n);
+        }
+        if (users >= antennas) leakage_matrix(matrix, h[0], Reals(users, everywhere(1)));
+        for (long u = 0; users < antennas && u < users; u++) {
+            for (long v = 0; v <= u; v++) matrix[u][v] = dot(h[u], h[v], antennas);
+            loaded += LOADING * matrix[u][u].re;
+        }
+        Solver solver(size);
+        solver.factor(matrix, everywhere(lam.get()));
+        for (long k = 0; k < x.rows; k++) {
+            for (long n = 0; n < antennas; n++) x[k][n] = own[0].shared(k, n);
+            if (users >= antennas) {
+                solver.solve(x[k]);
+                continue;
+            }
+            for (long u = 0; u < users; u++) inner[0][u] = dot(h[u], x[k], antennas);
+            solver.solve(inner[0]);
+            for (long u = 0; u < users; u++)
+                for (long n = 0; n < antennas; n++) x[k][n] = add_product(x[k][n], -inner[0][u], h[u][n]);
+            scale(x[k], antennas, 1 / loaded);
+        }
+        solved[0].copy_from(x, 0);
     }
 };
 
@@ -149,9 +185,16 @@ inline void received_power(const Array &csi, const Array &beams, long first_own,
                            const Array &interference) {
     for (long slot = 0; slot < csi.shape[0]; slot++) {
         const Array h = csi[slot], v = beams[slot];
+        Indices sent;  // With traffic, most beams are zero.
+        for (long k = 0; k < v.shape[0]; k++) {
+            signal.set(0, slot, k);
+            long n = 0;
+            while (n < v.shape[1] && v.get(k, n) == 0 && v.get(k, n, 1) == 0) n++;
+            if (n < v.shape[1]) sent.push_back(k);
+        }
         for (long u = 0; u < h.shape[0]; u++) {
             double others = 0;
-            for (long k = 0; k < v.shape[0]; k++) {
+            for (long k : sent) {
                 double re = 0, im = 0;
                 for (long n = 0; n < h.shape[1]; n++) {
                     re += h.get(u, n) * v.get(k, n) + h.get(u, n, 1) * v.get(k, n, 1);

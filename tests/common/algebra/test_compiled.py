@@ -115,11 +115,24 @@ def test_the_closed_form_agrees(build, case, by_slot, scaled):
 
 
 @each_build
+@pytest.mark.parametrize("antennas", [8, 32])
+@pytest.mark.parametrize("priced", [0, 3, 7, 20])
+def test_a_lone_slot_with_few_prices_has_the_beams_and_the_nulls_of_numpy(build, antennas, priced):
+    random = np.random.default_rng(priced)
+    csi = LocalCsi(gaussian(random, 1, 30, antennas) * 10 ** random.uniform(0, 4, (30, 1)), slice(2, 6))
+    beta = random.random(30) * (np.arange(30) < priced)
+    found, expected = (on(name, leakage_solve, csi, beta, 0.01) for name in (build, NUMPY))
+    assert_alike(found[0], expected[0], 1e-4)
+    leaked = [received_power(csi, with_power(each, np.ones(4)))[1] for each in (found, expected)]
+    np.testing.assert_allclose(*leaked, rtol=1e-3, atol=1e-6)
+
+
+@each_build
 @settings(max_examples=50)
 @given(case=cases())
 def test_the_received_powers_agree(build, case):
     csi = LocalCsi(case.csi[:, -1], slice(sum(case.users[:-1]), sum(case.users)))
-    beams = gaussian(case.random, *csi.own_h.shape)
+    beams = gaussian(case.random, *csi.own_h.shape) * case.levels(*csi.own_h.shape[:2], 1, zeros=0.3)
     for found, expected in zip(*(on(name, received_power, csi, beams) for name in (build, NUMPY)), strict=True):
         assert_alike(found, expected, 1e-12)
 

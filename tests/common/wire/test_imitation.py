@@ -36,7 +36,7 @@ def test_a_series_costs_and_arrives_as_its_messages_do(rows, precision):
             singly.count(message, "s", UP, wire_bytes(len(frame), False), payload)
             arrived = arriving.add(as_series(decode(frame)[0], series.kind))
         assert at_once == singly
-        np.testing.assert_equal(imitated.values, arrived.values)
+        np.testing.assert_equal(imitated.values, {name: arrived.values[name] for name in series.values})
 
 
 def test_an_answer_out_of_turn_is_refused():
