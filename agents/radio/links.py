@@ -15,8 +15,10 @@ from ..station import Transmission
 from .estimation import Knowledge, knowledge_of
 from .sources import open_source
 
-_BUSY_BLOCK_SLOTS = 6
-"""Few enough that little is drawn past the end of a busy spell."""
+_BUSY_BLOCK_VALUES, _MOST_BUSY_BLOCK_SLOTS = 2**13, 6
+"""With traffic a block is small, so that little is drawn beyond a busy spell."""
+_KEPT_BYTES = 2**28
+"""Of the whole network's channels, which the schemes of a run share."""
 
 
 class Radio:
@@ -26,8 +28,13 @@ class Radio:
         scenario = drop.scenario
         self._job, self._drop, self._source = job, drop.number, open_source(job, bs, drop.number)
         self._own, self._bands = scenario.network.own[bs], scenario.network.bands
-        self._block_slots = min(scenario.block_slots, _BUSY_BLOCK_SLOTS) if scenario.bursty else scenario.block_slots
-        self._block_slots = 1 if drop.live else self._block_slots
+        values = scenario.subbands * scenario.network.total_users * scenario.antennas
+        self._block_slots = 1 if drop.live else scenario.block_slots
+        if scenario.bursty:
+            self._block_slots = min(self._block_slots, max(_BUSY_BLOCK_VALUES // values, 1), _MOST_BUSY_BLOCK_SLOTS)
+        self._kept: dict[range, Complexes] = {}
+        shared = len(job.schemes) > 1 and not drop.live
+        self._most_kept = shared * _KEPT_BYTES // (16 * values * self._block_slots * scenario.cells)
         self._knowledge = cache(partial(knowledge_of, self._source, scenario, bs, drop.number))
         self.sounding: Ints | None = None
         """With sounding on demand, the users who send pilots in this slot. The others' CSI is zero."""
@@ -69,8 +76,12 @@ class Radio:
     def _rows(self, slots: range) -> slice:
         """Where these slots lie in the block, which is first read if need be. A slot has a row for each subband."""
         if not (self._block.start <= slots.start and slots.stop <= self._block.stop):
-            end = min(slots.start + self._block_slots, max(self._job.scenario.simulated_slots, slots.stop))
-            self._block, self._known = range(slots.start, end), {}
-            self._true = self._source.read(slots.start, len(self._block))
+            start = slots.start - slots.start % self._block_slots
+            end = max(min(start + self._block_slots, self._job.scenario.simulated_slots), slots.stop)
+            self._block, self._known = range(start, end), {}
+            kept = self._kept.get(self._block)
+            self._true = self._source.read(start, end - start) if kept is None else kept
+            if len(self._kept) < self._most_kept:
+                self._kept[self._block] = self._true
         first, rows = slots.start - self._block.start, self._bands.count
         return slice(first * rows, (first + len(slots)) * rows)

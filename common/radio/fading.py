@@ -35,18 +35,21 @@ class BlockFading:
     """Independent slots. The channel holds still within a slot."""
 
     def __init__(self, stream: tuple[int, ...], shape: tuple[int, int]) -> None:
-        self._stream, self._shape = stream, shape
+        self._words = [each >> shift & 2**32 - 1 for each in stream for shift in range(0, each.bit_length() or 1, 32)]
+        """The stream's key as NumPy splits it, which takes longer than drawing a small chunk."""
+        self._shape = shape
         self._chunk_slots = max(_CHUNK_VALUES // math.prod(shape), 1)
         self._chunk = lru_cache(maxsize=1)(self._draw)
 
     def _draw(self, chunk: int) -> Complexes:
-        random = np.random.default_rng((*self._stream, int(chunk < 0), abs(chunk)))
+        random = np.random.default_rng(np.array([*self._words, int(chunk < 0), abs(chunk)], np.uint32))
         return complex_normal(random, (self._chunk_slots, *self._shape))
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         chunk, skip = divmod(first - whole_slots(age_slots), self._chunk_slots)
         chunks = range(chunk, chunk + math.ceil((skip + count) / self._chunk_slots))
-        return np.concatenate([self._chunk(each) for each in chunks])[skip : skip + count]
+        drawn = self._chunk(chunk) if len(chunks) == 1 else np.concatenate([self._chunk(each) for each in chunks])
+        return drawn[skip : skip + count]
 
 
 class JakesFading:
