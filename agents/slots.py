@@ -48,6 +48,8 @@ class Slots:
         self.full_buffer = self.busy = not drop.starts_idle
         self.waiting: Bools = np.full(network.users[bs], self.full_buffer)
         """(own user,)"""
+        self.count = int(self.waiting.sum())
+        """Of the own users who wait."""
         self.busy_from = 0
         self.listed: Ints = np.arange(0 if drop.live or drop.starts_idle else network.total_users)
         """For a scheme with an exchange in every slot: the network's waiting users, as the coordinator lists them."""
@@ -57,10 +59,12 @@ class Slots:
         """(own user,): from other cells, as the users have lately reported it, in noise units."""
         self._waiting_from: Floats = np.zeros(network.users[bs])
         self._longest_from = math.inf
+        self._weights_now: Floats | None = None
 
     def begin(self, slots: range, queued_bits: Floats | None) -> bool:
         """Returns whether the own users who wait are not those of the slots before."""
         self.first, self.rows, self.queued_bits = slots.start, self._bands.rows(slots), queued_bits
+        self._weights_now = None
         if queued_bits is None and self.full_buffer:
             return False
         waiting = np.ones_like(self.waiting) if queued_bits is None else queued_bits > 0
@@ -69,8 +73,8 @@ class Slots:
         self._waiting_from[waiting if self.full_buffer else waiting & ~self.waiting] = self.first
         self._longest_from = min(self._waiting_from[waiting].tolist(), default=math.inf)
         self.busy_from = self.busy_from if self.busy else self.first
-        self.waiting, self.full_buffer = waiting, queued_bits is None
-        self.busy = self.full_buffer or bool(waiting.any())
+        self.waiting, self.count, self.full_buffer = waiting, int(np.count_nonzero(waiting)), queued_bits is None
+        self.busy = self.full_buffer or self.count > 0
         return True
 
     def hear(self, feedback: m.Feedback) -> None:
@@ -96,4 +100,8 @@ class Slots:
     @property
     def weights(self) -> Floats:
         """(own user,): they rise as a user waits, and are zero for one who does not."""
-        return self._weights if self.full_buffer else self._weights * urgency(self.waited_ms) * self.waiting
+        if self.full_buffer:
+            return self._weights
+        if self._weights_now is None:
+            self._weights_now = self._weights * urgency(self.waited_ms) * self.waiting
+        return self._weights_now

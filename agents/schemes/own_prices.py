@@ -1,10 +1,14 @@
 """A base station's prices for its own waiting users, when no plan gives them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices
 from ...common.arrays import Floats, norm2
+from ...common.model.bursts import Objective
+from ...common.model.network import Network
 from .side import AgentSide
 
 Rest = tuple[float, float]
@@ -24,15 +28,16 @@ def own_prices(
     interference = slots.interference if interference is None else interference
     weights, noise, (fixed_w, power_w) = slots.weights, 1 + interference, fixed_and_radiated_w(side)
     # The search finds the price itself, and needs it here only roughly.
-    snr = norm2(csi.own_h[:: bands.count]) / noise * (power_w / np.count_nonzero(slots.waiting))
-    rates = side.network.nats(snr) @ weights
+    snr = norm2(csi.own_h[:: bands.count]) / noise * (power_w / slots.count)
+    rates = side.network.nats(snr).dot(weights)
     rate = float(rates[0]) if len(rates) == 1 else bands.for_each_row(rates)
     if side.scenario.power_price == "cell" or (slots.waited_long and rate * rest_w < rest_rate * (power_w + fixed_w)):
         rest_rate, rest_w = NO_REST
     price = (rate + rest_rate) / (power_w + fixed_w + rest_w)
     beta = foreign_beta.copy()
     beta[side.own] = weights / noise
-    lam = np.maximum(price, max(float(weights.sum()) / side.limit_w, 1e-30))
+    least = max(sum(weights.tolist()) / side.limit_w, 1e-30)
+    lam = max(price, least) if len(rates) == 1 else np.maximum(price, least)
     return CellPrices(beta, interference, price, lam, rest_rate, fixed_w + rest_w)
 
 
@@ -45,10 +50,16 @@ def at_chosen_power_price(side: AgentSide, csi: LocalCsi, plan: CellPrices) -> C
 
 def fixed_and_radiated_w(side: AgentSide) -> tuple[float, float]:
     """What the objective charges this BS beside its amplifier, over ζ; and about what it is then best to radiate."""
-    network, objective, slots = side.network, side.scenario.objective, side.slots
-    if slots.full_buffer:
-        fixed_w = float(network.idle_power_w[side.bs])
+    return _powers_w(
+        side.scenario.objective, side.network, side.bs, None if side.slots.full_buffer else side.slots.count
+    )
+
+
+@lru_cache(maxsize=1024)
+def _powers_w(objective: Objective, network: Network, bs: int, waiting: int | None) -> tuple[float, float]:
+    if waiting is None:
+        fixed_w = float(network.idle_power_w[bs])
     else:
-        fixed_w = float(objective.busy_w(network)[side.bs] + objective.latency_cost_w * np.count_nonzero(slots.waiting))
-    fixed_w /= float(network.inefficiency[side.bs])
-    return fixed_w, min(fixed_w / 4, side.limit_w)
+        fixed_w = float(objective.busy_w(network)[bs] + objective.latency_cost_w * waiting)
+    fixed_w /= float(network.inefficiency[bs])
+    return fixed_w, min(fixed_w / 4, float(network.max_power_w[bs]))

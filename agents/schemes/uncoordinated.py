@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from statistics import fmean
 
 import numpy as np
 
@@ -45,6 +46,8 @@ class Uncoordinated(AgentSide):
         """The first slot with queues. The next three count from there."""
         self._elapsed = self._busy_slots = 0
         self._slots_waited = np.zeros(len(self.slots.waiting))
+        self._saturation = 0.0
+        """The least share of the time for which an own user has waited."""
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         if self.network.users[self.bs]:
@@ -62,7 +65,7 @@ class Uncoordinated(AgentSide):
     def observe(self, feedback: m.Feedback) -> None:
         super().observe(feedback)
         self._heard += 1
-        self._summed_log += float(np.log1p(feedback.interference).mean())
+        self._summed_log += fmean(map(math.log1p, feedback.interference.ravel().tolist() or [0]))
 
     def beams(self, csi: LocalCsi) -> Complexes:
         slots = self.slots
@@ -70,6 +73,7 @@ class Uncoordinated(AgentSide):
             self._first = slots.first if self._first is None else min(self._first, slots.first)
             self._elapsed, self._busy_slots = slots.first - self._first + 1, self._busy_slots + 1
             self._slots_waited += slots.waiting
+            self._saturation = min(self._slots_waited.tolist()) / self._elapsed
             if not self._everyone_waits(csi):
                 return self.search(csi, own_prices(self, csi, self._foreign_prices(), self._rest())).beams
         if self._plan is None:
@@ -82,13 +86,18 @@ class Uncoordinated(AgentSide):
     def _everyone_waits(self, csi: LocalCsi) -> bool:
         """Whether the plan fits. With periodic sounding, the BS can only tell that its own queues hardly run dry."""
         slots, scenario = self.slots, self.scenario
-        if not (slots.waiting.all() and self._plan and scenario.plan_fits_queues and alike(urgency(slots.waited_ms))):
+        if not (
+            slots.count == len(slots.waiting)
+            and self._plan
+            and scenario.plan_fits_queues
+            and alike(urgency(slots.waited_ms))
+        ):
             return False
         if self.network.inefficiency[self.bs] != scenario.network.inefficiency[self.bs]:
             return False  # A policy has set another price of power.
         if scenario.sounding == "on_demand":
             return bool(csi.h[0, self._gains > 0].any(axis=1).all())
-        return slots.waited_long or 2 * float(self._slots_waited.min()) > self._elapsed
+        return slots.waited_long or self._saturation > 0.5
 
     def _foreign_prices(self) -> Floats:
         """(user,). With sounding on demand, the CSI of idle users is zero. Otherwise all get a small price."""
@@ -96,21 +105,18 @@ class Uncoordinated(AgentSide):
             return self._prices_like_own()
         usual_interference = math.exp(self._summed_log / max(self._heard, 1))
         beta: Floats = _BLIND_SHARE / (_BLIND_INTERFERENCE + usual_interference) * self.network.weights
-        if (saturation := float(self._slots_waited.min()) / self._elapsed) > 0.5:
-            beta = np.maximum(beta, (2 * saturation - 1) * self._prices_like_own())
+        if self._saturation > 0.5:
+            beta = np.maximum(beta, (2 * self._saturation - 1) * self._prices_like_own())
         return beta
 
     def _rest(self) -> Rest:
         """The other cells are as often busy as this one, with as many users waiting, who are like its mean user."""
         slots, network, (fixed_w, power_w) = self.slots, self.network, fixed_and_radiated_w(self)
-        others, waiting = (
-            (network.cells - 1) * self._busy_slots / self._elapsed * (self._advantage > 0),
-            np.count_nonzero(slots.waiting),
-        )
+        others, waiting = (network.cells - 1) * self._busy_slots / self._elapsed * (self._advantage > 0), slots.count
         snr = self._gains[self.own] * (network.antennas * power_w / waiting) / (1 + slots.interference)
-        rate = float(network.nats(snr) @ network.weights[self.own]) * waiting / len(snr)
+        rate = float(network.nats(snr).dot(network.weights[self.own])) * waiting / len(snr)
         # They have waited as long as the own users only as far as all of those wait most of the time.
-        urgent = 1 + (slots.urgency - 1) * (float(self._slots_waited.min()) / self._elapsed) ** 2
+        urgent = 1 + (slots.urgency - 1) * self._saturation**2
         return others * self._advantage * urgent * rate, others * (fixed_w + power_w)
 
     def _prices_like_own(self) -> Floats:

@@ -32,7 +32,7 @@ _LEAST_SHARE, _OF_ONE_USER = 0.1, 0.6
 in this slot. Among many users that would be more than its due, so a share of the mean user's power is enough."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class CellPrices:
     """What the other cells ask of one BS. Each field may have a leading slot axis."""
 
@@ -67,7 +67,7 @@ class CellPrices:
         return self.rest_rate + self.power_price * more_w, self.rest_w + more_w
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Refinement:
     beams: Complexes
     """(slot, own user, antenna)"""

@@ -26,7 +26,8 @@ _LEAST_SHARE = 1e-3
 def urgency(waited_ms: Any) -> Floats:
     """The factor on a waiting user's weight. Without its rise weak users would starve, and without its end a long
     backlog would starve new users."""
-    factor: Floats = np.minimum(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
+    least: Any = min if isinstance(waited_ms, float) else np.minimum
+    factor: Floats = least(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
     return factor
 
 

@@ -175,7 +175,7 @@ class Network:
         """As a scheme sees it, if each BS's radiated watts are to cost that many times what they do."""
         return replace(self, inefficiency=self.inefficiency * factors)
 
-    @property
+    @cached_property
     def has_cap(self) -> bool:
         return self.max_sinr < math.inf
 

@@ -157,7 +157,7 @@ class Scenario:
     options: dict[str, Any] = field(default_factory=dict)
     """Of users' schemes: 'scheme.option' → its value."""
 
-    @property
+    @cached_property
     def users(self) -> tuple[int, ...]:
         """Users in each cell."""
         counts = self.users_per_cell
@@ -196,12 +196,12 @@ class Scenario:
     def delay_slots(self) -> float:
         return self.backhaul_delay_ms / self.slot_ms
 
-    @property
+    @cached_property
     def warmup_slots(self) -> int:
         """With traffic, they are simulated before the `slots`, and not scored."""
         return whole_slots(self.warmup_ms / self.slot_ms) if self.bursty else 0
 
-    @property
+    @cached_property
     def simulated_slots(self) -> int:
         return self.warmup_slots + self.slots
 
@@ -210,7 +210,7 @@ class Scenario:
         """From one synchronisation signal to the next, or 0 if there are none."""
         return round((self.sync_period_ms or 0) / self.slot_ms)
 
-    @property
+    @cached_property
     def block_slots(self) -> int:
         """How many slots are handled at a time, so that memory does not grow with the run."""
         values = sum(self.users) * self.antennas
@@ -257,7 +257,7 @@ class Scenario:
             return "covariance" if self.directional and operations <= 1e7 else "gains"
         return "covariance" if samples >= max(antennas, 8) and operations <= (1e7 if live else 3e8) else "gains"
 
-    @property
+    @cached_property
     def bursty(self) -> bool:
         """Users have data only at times."""
         return self.traffic_model != "full_buffer"
@@ -274,7 +274,7 @@ class Scenario:
         """The network that a choice for a whole drop is made on. With traffic it has the objective's fixed power."""
         return self.objective.all_waiting(network) if self.bursty else network
 
-    @property
+    @cached_property
     def plan_fits_queues(self) -> bool:
         """A plan has the objective of users who wait. Only a live agent can have queues where that is not so."""
         return self.bursty or not (self.latency_cost_w or self.sleep_states)

@@ -1,6 +1,7 @@
 """Every message of the protocol. docs/protocol.md specifies them, and a test holds the two together.
 
-Fields travel in the order in which they stand here. New ones may only be added at the end, with `added`.
+Fields travel in the order in which they stand here. New ones may only be added at the end, with `added`. Those that
+are made in every slot are not frozen, since that makes them several times slower to build.
 """
 
 from __future__ import annotations
@@ -117,7 +118,7 @@ class Silence(Message):
     rows: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Sync(Message):
     """In a launched run with traffic: the sender has told all its events of this slot, in which so many BSs act."""
 
@@ -324,7 +325,7 @@ class Setting(Message):
     price_factor: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Measurement(Message):
     CODE, PLANE = 32, MEASUREMENT
     scheme: str
@@ -344,14 +345,14 @@ class Ack(Message):
     CODE, PLANE = 33, MEASUREMENT
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Feedback(Message):
     CODE, PLANE = 34, MEASUREMENT
     rate_bps: Floats
     interference: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Turn(Message):
     CODE, PLANE = 35, MEASUREMENT
     slot: int
@@ -363,7 +364,7 @@ class Turn(Message):
     interference: Floats | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Idle(Message):
     CODE, PLANE = 36, MEASUREMENT
     scheme: str

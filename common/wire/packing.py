@@ -73,7 +73,7 @@ def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
             array = array.astype(float if code == FLOAT32 else complex)
     # NaN fails each of these comparisons too.
     if code in REAL:
-        sound = not size or np.abs(array).max() <= MAX_MAGNITUDE
+        sound = np.vdot(array, array) <= MAX_MAGNITUDE**2 or np.abs(array).max() <= MAX_MAGNITUDE  # the first is faster
     else:
         sound = np.vdot(array, array).real <= MAX_MAGNITUDE
     if not sound:

@@ -64,14 +64,12 @@ class TurnAir(Air):
             return self._next_turns(None)
         sent = {}
         for bs, part in sorted(parts.items()):
-            self._energy.advance(bs, self._slot)
-            self._energy.active[bs] = part.active or self.network.antennas
-            self._energy.sleepers[bs].held = part.sleep - 1 if isinstance(part, m.Idle) and part.sleep else None
+            held = part.sleep - 1 if isinstance(part, m.Idle) and part.sleep else None
+            self._energy.set(bs, self._slot, part.active or self.network.antennas, held)
             if isinstance(part, m.Measurement):
                 sent[bs] = part
         rate_bps, from_others = self._receive(sent)
         for bs, part in sent.items():
-            self._energy.advance(bs, self._slot + 1)
             self._serve(bs, part, rate_bps)
         self._move_to(self._slot + 1)
         return self._next_turns((rate_bps, from_others))
@@ -91,6 +89,7 @@ class TurnAir(Air):
                     self._news.add(bs)
         if not still_waiting:
             self._waiting.discard(bs)
+            self._energy.advance(bs, self._slot + 1)
             self._energy.sleepers[bs].waiting = False
 
     def _next_turns(self, heard: tuple[Floats, Floats] | None) -> tuple[list[Scored], Answers]:
@@ -125,8 +124,9 @@ class TurnAir(Air):
             self._news.add(bs)
         stations = []
         for bs in range(self.network.cells) if everyone else sorted(self._waiting | self._news):
-            energy.advance(bs, self._slot)
             sleeper = energy.sleepers[bs]
+            if not (sleeper.serving and sleeper.could_send):  # Nothing changes for a BS that goes on sending.
+                energy.advance(bs, self._slot)
             if everyone or not sleeper.waiting or sleeper.could_send or sleeper.held is not None:
                 stations.append(bs)
         return stations

@@ -18,7 +18,7 @@ class EnergyBook:
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         self._network, self._states, self._slot_s = scenario.network, scenario.sleep, scenario.slot_ms / 1000
         self.sleepers = [Sleeper(scenario) for _ in range(scenario.cells)]
-        self.active = [scenario.antennas] * scenario.cells
+        self._active = [scenario.antennas] * scenario.cells
         """Each BS's active antennas."""
         self._first, self._warmup = 0, scenario.warmup_slots
         self._doing = np.zeros((scenario.cells, block_slots), dtype=int)
@@ -32,12 +32,18 @@ class EnergyBook:
         self.timeline = [""] * scenario.cells
         """The first scored slots of each BS: # busy, . awake and idle, w waking, or the index of its sleep state."""
 
+    def set(self, bs: int, slot: int, active: int, held: int | None) -> None:
+        """From this slot on, it has so many antennas, and its scheme holds it in this state."""
+        if (self._active[bs], self.sleepers[bs].held) != (active, held):
+            self.advance(bs, slot)
+            self._active[bs], self.sleepers[bs].held = active, held
+
     def advance(self, bs: int, end: int) -> None:
         sleeper = self.sleepers[bs]
         while (start := sleeper.slot - self._first) < end - self._first:
             stretch = sleeper.advance(end)
             slots = bs, slice(start, stretch.end - self._first)
-            self._antennas[slots] = self.active[bs]
+            self._antennas[slots] = self._active[bs]
             if stretch.state == AWAKE:
                 self._doing[slots] = BUSY if sleeper.serving else IDLE
             else:
