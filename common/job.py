@@ -10,6 +10,7 @@ from .drop import Drop
 from .files.channels.reader import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
+from .schemes.code.loaded_files import CHANGED, WRITTEN
 from .wire.byte_counts import ByteCounts
 from .wire.messages import ProtocolError
 
@@ -88,6 +89,19 @@ class Account:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Account":
         return replace(cls(**data), traffic=ByteCounts(**data["traffic"]))
+
+    def add(self, later: "Account") -> None:
+        """The same role's account of later drops."""
+        for name in ("setup_cpu_seconds", "slot_cpu_seconds", "predictions", "capped_solves"):
+            book = getattr(self, name)
+            for scheme, value in getattr(later, name).items():
+                book[scheme] = book[scheme] + value if scheme in book else value
+        self.traffic.add(later.traffic)
+        for scheme, files in later.files.items():
+            known = self.files.setdefault(scheme, {})
+            for file, digest in files.items():
+                if known.setdefault(file, digest) != digest:
+                    known[file] = WRITTEN if WRITTEN in (known[file], digest) else CHANGED
 
     def spend(self, scheme: str, seconds: float, *, setup: bool) -> None:
         book = self.setup_cpu_seconds if setup else self.slot_cpu_seconds

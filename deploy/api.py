@@ -13,7 +13,7 @@ from ..common.errors import InputError
 from ..common.files.channels.opening import Channels
 from ..common.model.parameters import Parameters
 from ..common.model.scenario_input import ScenarioSource
-from ..common.schemes.choice import Named, require_portable
+from ..common.schemes.choice import Named
 from .inputs.prepare import prepare
 from .inputs.request import PathLike, Request, as_channels
 from .results.loaded import Results, load
@@ -21,11 +21,10 @@ from .results.notebook import ShownSummary, notebook_progress
 from .results.slots import slot_arrays
 from .studies.check_results import Conformance
 from .studies.conformance import check_scheme
+from .studies.drivers import chosen_driver
 from .studies.grid import checked_axes
 from .studies.sweep import run_sweep
 from .testbed.air import Scored
-from .testbed.in_process import run_in_process
-from .testbed.launcher import run_in_processes
 from .testbed.run import execute
 
 
@@ -43,6 +42,7 @@ def run(
     overwrite: bool = False,
     per_slot: bool = False,
     reference: str | None = None,
+    jobs: int | None = None,
 ) -> dict[str, Any]:
     """Run schemes on a scenario, as `joulebeam run` does.
 
@@ -59,6 +59,8 @@ def run(
         overwrite: Replace earlier results in that folder.
         per_slot: Add each slot's figures to the result, as lists under `slots` of each scheme.
         reference: The name of the scheme that shares are of.
+        jobs: Spread the drops over so many processes, each of which runs as with `in_process`. This is the fastest
+            way. With more than one, a script must make this call under `if __name__ == "__main__":`.
 
     Returns:
         What summary.json holds, as a dict whose keys end in their units. A notebook shows it as the table.
@@ -76,14 +78,13 @@ def run(
     if save_beams and out is None:
         raise InputError("save_beams needs out, a folder to save them in; `solve` returns beams with no disk")
     request = Request(scenario, overrides, schemes, as_channels(channels), gains, parameters)
-    checked = prepare(request, processes=not in_process)
-    if not in_process:
-        require_portable(checked.job.schemes, "pass in_process=True")
+    jobs = None if jobs is None else _checked_jobs(jobs)
+    checked = prepare(request, processes=not (in_process or jobs))
     blocks: list[Scored] = []
     with notebook_progress("slots") as progress:
         summary = execute(
             checked,
-            run_in_process if in_process else run_in_processes,
+            chosen_driver(checked.job, in_process=in_process, jobs=jobs),
             None if out is None else Path(out),
             save_beams=save_beams,
             overwrite=overwrite,
@@ -100,6 +101,12 @@ def run(
         arrays = numbers | slot_arrays(checked.job.scenario.network, own)
         summary["schemes"][name]["slots"] = {key: values.tolist() for key, values in arrays.items()}
     return ShownSummary(summary)
+
+
+def _checked_jobs(jobs: int) -> int:
+    if whole_number("jobs", jobs) < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    return int(jobs)
 
 
 def sweep(
@@ -139,8 +146,6 @@ def sweep(
     [(4, 'zf'), (8, 'zf')]
     """
     check_path("out", out)
-    if whole_number("jobs", jobs) < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}")
     if isinstance(schemes, Iterable) and not isinstance(schemes, str):
         schemes = list(schemes)
     request = Request(scenario, overrides, schemes, as_channels(channels), gains)
@@ -151,7 +156,7 @@ def sweep(
             checked_axes(over),
             folder,
             predict_only=predict,
-            workers=jobs,
+            workers=_checked_jobs(jobs),
             scheduler=scheduler,
             overwrite=overwrite,
             reference=reference,

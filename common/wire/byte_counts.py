@@ -49,6 +49,11 @@ class ByteCounts:
         for direction, size in _HANDSHAKE[secure].items():
             self._add(_key(CONTROL, "handshake", "", direction), size, 0)
 
+    def add(self, other: "ByteCounts") -> None:
+        for key, more in other.counts.items():
+            messages, size, payload = map(sum, zip(self.counts.get(key, (0, 0, 0)), more, strict=True))
+            self.counts[key] = messages, size, payload
+
     def _add(self, key: str, size: int, payload: int, times: int = 1) -> None:
         messages, total, numbers = self.counts.get(key, (0, 0, 0))
         self.counts[key] = messages + times, total + times * size, numbers + times * payload

@@ -44,7 +44,9 @@ def _request(
     file: Annotated[list[str] | None, Argument(metavar="FILE...", help="A channel file, or one for each BS.")] = None,
     scenario: Annotated[
         str | None,
-        Argument(metavar="[SCENARIO]", help="A TOML file, or a built-in name: paper, dense, urban, bursty, massive."),
+        Argument(
+            metavar="[SCENARIO]", help="A TOML file, or a built-in name: paper, dense, urban, nr, bursty, massive."
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or SCHEME.OPTION; may repeat.")

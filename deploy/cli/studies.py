@@ -23,12 +23,11 @@ from ..results.tables.details import claims_table, parameter_table
 from ..results.tables.schemes import results_table
 from ..studies.check_results import finding_text
 from ..studies.conformance import check_scheme
+from ..studies.drivers import chosen_driver
 from ..studies.grid import parse_axes
 from ..studies.pool import local_cores
 from ..studies.prediction import predict
 from ..studies.sweep import run_sweep
-from ..testbed.in_process import run_in_process
-from ..testbed.launcher import run_in_processes
 from ..testbed.run import execute
 from . import options as o
 from .terminal import progress_bar, show_summary, show_table
@@ -40,6 +39,9 @@ _MOST_USERS_SHOWN = 60
 def run(
     request: Request,
     in_process: Annotated[bool, Option("--in-process", help="Use one process and no sockets; same results.")] = False,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Spread the drops over N such processes. This is the fastest.")
+    ] = None,
     out: o.MaybeOut = None,
     overwrite: o.Overwrite = False,
     save_beams: o.SaveBeams = False,
@@ -49,13 +51,14 @@ def run(
 ) -> None:
     """Run a scenario, with one process for each base station."""
     with output_diverted():
-        checked = prepare(request, processes=not in_process)
+        checked = prepare(request, processes=not (in_process or jobs))
     if (file := checked.job.channels) is not None:
         users = sum(checked.job.scenario.users)
         sizes = f"{file.size('bs')} BSs, {users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
         print(f"read {sizes} (warm-up: {checked.job.warmup}){slot_meaning(file)}", file=sys.stderr)
-    driver = run_in_process if in_process else run_in_processes
-    with output_diverted(), progress_bar("slots") as progress:
+    driver = chosen_driver(checked.job, in_process=in_process, jobs=jobs)
+    hint = f"--jobs {local_cores()} gives the same results faster, with no sockets" * (not (in_process or jobs))
+    with output_diverted(), progress_bar("slots", hint) as progress:
         summary = execute(
             checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress, reference=reference
         )

@@ -16,7 +16,7 @@ from ..results.tables.schemes import results_table
 from ..results.tables.table import WIDTH, Table
 from ..testbed.meter import Progress
 
-_LINE_EVERY_S = 5
+_LINE_EVERY_S, _LONG_S = 5, 30
 
 
 def show_table(table: Table, *, wrap: bool = False) -> None:
@@ -38,7 +38,23 @@ def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> N
 
 
 @contextmanager
-def progress_bar(unit: str) -> Iterator[Progress]:
+def progress_bar(unit: str, hint: str = "") -> Iterator[Progress]:
+    """The hint is said once, if the work turns out to be long."""
+    start = time.monotonic()
+
+    def with_hint(done: int, total: int) -> None:
+        nonlocal hint
+        if hint and (elapsed_s := time.monotonic() - start) > _LINE_EVERY_S and elapsed_s * total > _LONG_S * done:
+            print(f"This will take a while: {hint}.", file=sys.stderr)
+            hint = ""
+        show(done, total)
+
+    with _progress_bar(unit) as show:
+        yield with_hint
+
+
+@contextmanager
+def _progress_bar(unit: str) -> Iterator[Progress]:
     """A bar in a terminal. Elsewhere, a line now and then."""
     if sys.stderr.isatty():
         columns = (

@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
@@ -19,10 +19,11 @@ from ..testbed.run import execute
 from .prediction import predict
 
 Name = TypeVar("Name")
+Result = TypeVar("Result")
 
 _CONNECT_S = 10
 _UNGUARDED = 78
-"""The exit status of a worker in which the script has begun its sweep again."""
+"""The exit status of a worker in which the script has begun its work again."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,16 @@ class Task:
     checked: CheckedJob
     predict_only: bool = False
 
+    def __call__(self) -> dict[str, Any]:
+        return predict(self.checked) if self.predict_only else execute(self.checked)
 
-def evaluate(task: Task, wanted_release: str) -> dict[str, Any]:
+
+def evaluate(task: Callable[[], Result], wanted_release: str) -> Result:
     if release() != wanted_release:
         raise RunError(f"a worker has Joulebeam {release()}, not {wanted_release}: install the same release there")
     try:
         with collect_notices(quiet=True):
-            return predict(task.checked) if task.predict_only else execute(task.checked)
+            return task()
     finally:
         flush()  # what a scheme has printed, since a worker ends abruptly
 
@@ -56,7 +60,7 @@ def _follow_parent(lifeline: Any) -> None:
 
 
 def stop_if_unguarded() -> None:
-    """Each worker imports the user's script. If that starts a sweep, the worker leaves it to its parent to say so."""
+    """Each worker imports the user's script. If that starts workers too, it leaves it to its parent to say so."""
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         os._exit(_UNGUARDED)
 
@@ -76,7 +80,9 @@ def _why_broken(statuses: list[int]) -> RunError:
     )
 
 
-def on_local_cores(tasks: Mapping[Name, Task], workers: int) -> Generator[tuple[Name, dict[str, Any]], None, None]:
+def on_local_cores(
+    tasks: Mapping[Name, Callable[[], Result]], workers: int
+) -> Generator[tuple[Name, Result], None, None]:
     """Yields each result as it comes."""
     if min(workers, len(tasks)) <= 1:
         yield from ((name, evaluate(task, release())) for name, task in tasks.items())

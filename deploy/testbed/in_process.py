@@ -36,7 +36,7 @@ class _Seat:
         self.inboxes: dict[str, deque[m.Message]] = {peer: deque() for peer in servers}
         self._bs, self._servers = bs, servers
         self._wire = Imitation(self.agent.account.traffic, job.scenario.wire_precision)
-        for _ in servers:
+        for _ in servers if drops is None or 0 in drops else ():  # An agent joins once for all its drops.
             self._wire.join_and_leave(hello(job.scenario, bs))
         self.go_on = partial(next, self._work(drops), None)
         """Runs the agent until it must wait for a message."""
@@ -91,8 +91,8 @@ class OneProcess:
         return [*(agent.account for agent in self.agents), self._coordinator.account]
 
 
-def run_in_process(job: Job, meter: Meter) -> list[Account]:
-    roles = OneProcess(job, meter)
+def run_in_process(job: Job, meter: Meter, drops: Sequence[int] | None = None) -> list[Account]:
+    roles = OneProcess(job, meter, drops)
     with one_blas_thread(job.scenario.antennas):
         roles.go_on()
     return roles.accounts()

@@ -45,7 +45,7 @@ class Meter:
             for each, answer in answers.items():
                 self.reply(each, answer)
             for score in scores:
-                self._record(score)
+                self.record(score)
 
     def air(self, scheme: str, number: int) -> BlockAir | TurnAir:
         if (scheme, number) not in self._airs:
@@ -54,9 +54,9 @@ class Meter:
             self._airs[scheme, number] = air
         return self._airs[scheme, number]
 
-    def _record(self, score: Scored) -> None:
+    def record(self, score: Scored) -> None:
         if score.slots.stop == self._job.scenario.slots:
-            del self._airs[score.scheme, score.drop]
+            self._airs.pop((score.scheme, score.drop), None)
         self._board.add(score)
         self._done += len(score.slots)
         if self._progress is not None:
