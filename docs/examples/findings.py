@@ -1,0 +1,170 @@
+"""Measure the findings of docs/findings.md again, and print their full tables.
+
+    python docs/examples/findings.py FOLDER [NAME ...]
+
+With no name it measures all of them. Each run is kept in FOLDER, so an interrupted study goes on where it stopped.
+"""
+
+import hashlib
+import json
+import os
+import sys
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import joulebeam
+
+HERE = Path(__file__).parent
+FULL_POWER = f"{HERE}/full_power.py:FullPower"
+POWER, UPT, LOW_UPT = "consumed_power_by_drop_w", "upt_by_drop_bps", "upt_5_by_drop_bps"
+LOADS_BPS = 2.5e6, 10e6, 20e6
+MICRO, LIGHT = {"power_w": 50}, {"power_w": 25, "after_ms": 4, "wake_ms": 3, "transition_j": 0.09}
+EIGHT_ANTENNAS = {"antennas": 8, "circuit_power_dbm": 38.7506}
+
+
+def measure(folder, schemes, scenario="nr", **keys):
+    """Each scheme's results. Every call has the same drops, so that any two can be paired."""
+    keys = {"drops": 8} | keys
+    named = [scenario, schemes.replace(str(HERE), ""), keys]
+    out = folder / hashlib.sha256(json.dumps(named, sort_keys=True).encode()).hexdigest()[:12]
+    if not (out / "summary.json").exists():
+        joulebeam.run(scenario, schemes=schemes, overrides=keys, jobs=os.cpu_count(), out=out)
+    return joulebeam.load(out).summaries[0]["schemes"]
+
+
+def one(folder, scheme, scenario="nr", **keys):
+    (figures,) = measure(folder, scheme, scenario, **keys).values()
+    return figures
+
+
+def half_interval(values):
+    return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+
+
+def change(new, old):
+    """The change in the mean over the drops in percent, and half of its paired 95% interval."""
+    new, old = np.array(new), np.array(old)
+    ratio = new.mean() / old.mean()
+    return 100 * (ratio - 1), 100 * half_interval(new - ratio * old) / old.mean()
+
+
+def changes(new, old):
+    return ["{:+.1f} ± {:.1f}".format(*change(new[field], old[field])) for field in (POWER, UPT, LOW_UPT)]
+
+
+def levels(figures):
+    scaled = (np.divide(figures[field], unit) for field, unit in ((POWER, 1), (UPT, 1e6), (LOW_UPT, 1e6)))
+    return [f"{each.mean():.0f} ± {half_interval(each):.0f}" for each in scaled]
+
+
+def table(title, titles, rows):
+    print(f"\n{title}\n")
+    for cells in (titles, ["---"] * len(titles), *rows):
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def compared(title, results, base=None):
+    """Against the base, or else each against the row above."""
+    bases = [base] * len(results) if base else [None, *results.values()]
+    rows = [
+        [name, *levels(each), *(changes(each, old) if old else [""] * 3), f"{each['backhaul_bps'] / 8e3:,.1f}"]
+        for (name, each), old in zip(results.items(), bases, strict=False)
+    ]
+    table(title, ["", "W", "UPT", "5% UPT", "Power, %", "UPT, %", "5% UPT, %", "Backhaul, kB/s"], rows)
+
+
+def tuning(folder):
+    tried = {
+        price: one(folder, FULL_POWER, training=True, drops=3, **{"fullpower.foreign_price": price})
+        for price in (0, 1e-4, 1e-3, 1e-2, 0.1)
+    }
+    compared("The full-power baseline's price on foreign users, on training drops", tried, tried[0])
+
+
+def ladder(folder):
+    for load in LOADS_BPS:
+        whole = measure(folder, f"vsinr,{FULL_POWER},uncoordinated,refined", load_bps=load)
+        muted = measure(folder, "uncoordinated,refined,statistical", load_bps=load, antenna_muting=True)
+        steps = {
+            "Micro sleep": one(folder, "vsinr", load_bps=load, sleep_states=[MICRO]),
+            "Deeper sleep": whole["vsinr"],
+            "Better beams": whole["fullpower"],
+            "Power control": whole["uncoordinated"],
+            "Muting": muted["uncoordinated"],
+            "Coordination": muted["refined"],
+        }
+        compared(f"Each step at {load / 1e6:g} Mbit/s a user", steps)
+        ends = {"All steps": muted["refined"], "All steps, with `statistical`": muted["statistical"]}
+        compared("Against micro sleep", ends, steps["Micro sleep"])
+        compared("Coordination on all antennas", {"`refined`": whole["refined"]}, whole["uncoordinated"])
+        compared("Muting with coordination", {"`refined`": muted["refined"]}, whole["refined"])
+
+
+def knowing_each_gap(folder):
+    """The power by drop of a BS that sleeps through each gap in its cheapest state, and wakes just in time."""
+    if not (path := folder / "each_gap.json").exists():
+        keys = {"drops": 8, "sleep_states": [MICRO]}
+        summary = joulebeam.run("nr", schemes="refined", overrides=keys, jobs=os.cpu_count(), per_slot=True)
+        figures, slots = summary["schemes"]["refined"], summary["scenario"]["slots"]
+        awake = np.array(figures["slots"]["user_power_w"]).any(axis=2).reshape(8, slots, -1)
+        awake[:, ::20] = True  # the synchronisation signals, between which deep sleep never fits
+        saved_w = []
+        for drop in awake:
+            gaps_ms = np.array([len(list(run)) for bs in drop.T for on, run in groupby(bs) if not on])
+            saved_j = (MICRO["power_w"] - LIGHT["power_w"]) * gaps_ms / 1000 - LIGHT["transition_j"]
+            saved_w.append(saved_j[saved_j > 0].sum() / (slots / 1000))
+        path.write_text(json.dumps((np.array(figures[POWER]) - saved_w).tolist()))
+    return json.loads(path.read_text())
+
+
+def front(folder):
+    base = one(folder, "refined", sleep_states=[MICRO])
+    timers = {f"{ms} ms": one(folder, "refined", sleep_states=[MICRO, LIGHT | {"after_ms": ms}]) for ms in (12, 4, 1)}
+    costs = {f"{cost} W": one(folder, "refined", latency_cost_w=cost) for cost in (0, 1000)}
+    costs = {"0 W": costs["0 W"], "100 W": timers["4 ms"], "1000 W": costs["1000 W"]}
+    others = {
+        "Knowing each gap": base | {POWER: knowing_each_gap(folder)},
+        "Signals every 160 ms": one(folder, "refined", sync_period_ms=160),
+    }
+    compared("`refined` by its timer and its cost of latency, against micro sleep", timers | costs | others, base)
+
+
+def back_off(folder):
+    whole = measure(folder, f"vsinr,{FULL_POWER},uncoordinated,refined", load_bps=10e6)
+    fixed = {f"{db} dB less": one(folder, FULL_POWER, **{"fullpower.back_off_db": db}) for db in (3, 6, 10)}
+    compared("Against full power", fixed | {"Power control": whole["uncoordinated"]}, whole["fullpower"])
+    compared("Against 6 dB less", {"Power control": whole["uncoordinated"]}, fixed["6 dB less"])
+    by_cell = measure(folder, "uncoordinated,refined", power_price="cell")
+    for name, figures in by_cell.items():
+        compared("The cell's price of a watt, against the network's", {f"`{name}`": figures}, whole[name])
+
+
+def knowledge(folder):
+    schemes = "conventional,statistical,refined,uncoordinated"
+    settings = {
+        "`nr`": {},
+        "With 8 antennas": EIGHT_ANTENNAS,
+        "With 8 antennas and 12 pilots": EIGHT_ANTENNAS | {"csi": "pilots", "pilots": 12},
+        "With 8 antennas, 3 km/h and 5 ms of delay": EIGHT_ANTENNAS | {"speed_kmh": 3, "backhaul_delay_ms": 5},
+    }
+    for name, keys in settings.items():
+        results = measure(folder, schemes, **keys)
+        if "speed_kmh" not in keys:
+            results["overhearing"] = one(folder, "uncoordinated", sounding="on_demand", **keys)
+        compared(f"{name}, against `conventional`", results, results["conventional"])
+    exact = measure(folder, schemes)
+    for name, figures in measure(folder, "conventional,statistical,refined", wire_precision="int8").items():
+        compared("At int8, against float64", {f"`{name}`": figures}, exact[name])
+
+
+FINDINGS = tuning, ladder, front, back_off, knowledge
+
+if __name__ == "__main__":
+    by_name = {each.__name__: each for each in FINDINGS}
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(by_name):
+        sys.exit(f"{__doc__}\nThe names are: {', '.join(by_name)}")
+    for wanted in sys.argv[2:] or by_name:
+        by_name[wanted](Path(sys.argv[1]))
