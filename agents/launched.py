@@ -5,6 +5,7 @@ peer. The agent process and `--in-process` drive the same script.
 """
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..common.drop import Drop
@@ -13,6 +14,8 @@ from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
 from .radio.links import Radio
+from .radio.sources import open_source
+from .schemes.reports import Reports
 from .slots import Turn
 from .station import Station, Timing
 
@@ -40,20 +43,34 @@ class LaunchedAgent:
 
     def script(self, drops: Sequence[int] | None = None) -> Script:
         job = self._job
-        for drop in map(job.drop, range(job.scenario.drops) if drops is None else drops):
-            radio = Radio(job, drop, self._bs)
+        for number in range(job.scenario.drops) if drops is None else drops:
+            drop, radio = job.drop(number), None
             for choice in job.schemes:
-                station = self.station = Station(choice, drop, self._bs)
-                yield from self._report(choice, drop, station, radio)
-                yield from self._slots(choice, drop, station, radio)
+                begin = m.Begin(choice.name, number)
+                if job.scenario.cells_off == "auto":
+                    cells = yield from self._hear_of_cells(choice, number)
+                    drop, begin = job.drop(number, cells), m.Begin(choice.name, number, cells.serving, cells.off)
+                if (bs := drop.places.get(self._bs)) is not None:
+                    radio, station = radio or Radio(job, drop, bs), Station(choice, drop, bs)
+                    self.station = station
+                    yield from self._report(choice, begin, station, radio)
+                    yield from self._slots(choice, begin, station, radio)
         yield from self._catch_up()
 
-    def _report(self, choice: Choice, drop: Drop, station: Station, radio: Radio) -> Script:
+    def _hear_of_cells(self, choice: Choice, number: int) -> Generator[Step, Any, m.Cells]:
+        """Every BS reports its gains to all users, and is told which cells are off. No warm-up hides these bytes."""
+        scenario = replace(self._job.scenario, link_threshold_db=None)
+        statistics = open_source(self._job, self._bs, number).statistics().without_directions()
+        messages = [m.Begin("", number), Reports(scenario, self._bs).of(statistics)]
+        cells: m.Cells = yield Step(COORDINATOR, choice.name, messages, waits=True)
+        return cells
+
+    def _report(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
         """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""
-        name = _billed(choice, drop, 0)
+        name = _billed(choice, station.side.drop, 0)
         timing = self.account.timing(name, setup=True)
         if choice.traits.coordinated:
-            yield Step(COORDINATOR, name, [m.Begin(choice.name, drop.number)], waits=False)
+            yield Step(COORDINATOR, name, [begin], waits=False)
         if not station.needs_statistics:
             return
         with timing:
@@ -63,17 +80,17 @@ class LaunchedAgent:
             with timing:
                 messages = station.side.receive(answer)
 
-    def _slots(self, choice: Choice, drop: Drop, station: Station, radio: Radio) -> Script:
+    def _slots(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
         """Make the beams of each turn, and tell the meter what they put on the users.
 
         With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each.
         """
-        name, side = choice.name, station.side
+        name, side, drop = choice.name, station.side, station.side.drop
         timings = {billed: self.account.timing(billed, setup=False) for billed in (name, "")}
-        blocks, in_step = self._job.blocks(choice), drop.starts_idle or choice.traits.feedback
+        blocks, in_step = self._job.blocks(choice, drop), drop.starts_idle or choice.traits.feedback
         if in_step:
             yield from self._catch_up()
-        heard: Any = (yield Step(METER, name, [m.Begin(name, drop.number)], waits=True)) if drop.starts_idle else None
+        heard: Any = (yield Step(METER, name, [begin], waits=True)) if drop.starts_idle else None
         while True:
             if drop.starts_idle:
                 turn = Turn.told(heard, drop)

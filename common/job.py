@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from .algebra.compiled import core_name
 from .drop import Drop
 from .files.channels.reader import ChannelFile
@@ -12,7 +14,7 @@ from .model.scenario import Scenario
 from .schemes.choice import Choice
 from .schemes.code.loaded_files import CHANGED, WRITTEN
 from .wire.byte_counts import ByteCounts
-from .wire.messages import ProtocolError
+from .wire.messages import Begin, Cells, ProtocolError
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Job:
     """Each file's time in s, user and bytes, if the traffic is a trace. Only the air is told."""
     trace_means: list[list[float]] | None = None
     """What every role is told of it, as `Drop.offered`."""
+    serving: list[list[int]] | None = None
+    """[drop][user]: each one's BS, where that is known beforehand and may not be the scenario's. One list may
+    stand for all drops."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
@@ -53,9 +58,17 @@ class Job:
             raise ProtocolError(f"this run has no scheme {name[:40]!r}")
         return self.schemes[self.names.index(name)]
 
-    def drop(self, number: int) -> Drop:
-        """Every role gets a drop's network here. Each BS serves its `users_per_cell`, from `place_users`."""
-        return Drop(self.scenario, number, trace_means=self.trace_means)
+    def drop(self, number: int, told: Begin | Cells | None = None) -> Drop:
+        """Every role gets a drop's network here. With `cells_off = "auto"` it is the whole one until it is `told`."""
+        whole = Drop(self.scenario, number, trace_means=self.trace_means)
+        if told is not None and told.serving is not None and told.off is not None:
+            cells, users = self.scenario.cells, len(whole.users)
+            if told.serving.shape != (users,) or told.serving.max() >= cells or np.isin(told.serving, told.off).any():
+                raise ProtocolError(f"serving must have a BS that is on for each of the {users} users")
+            return whole.served_by(told.serving, told.off)
+        if self.serving is None:
+            return whole
+        return whole.served_by(self.serving[number % len(self.serving)], np.array(self.scenario.cells_off, dtype=int))
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]
@@ -64,11 +77,11 @@ class Job:
     def for_coordinator(self) -> "Job":
         return replace(self, gains=None, channels=None, trace=None)
 
-    def blocks(self, choice: Choice | None = None) -> Iterator[range]:
+    def blocks(self, choice: Choice | None = None, drop: Drop | None = None) -> Iterator[range]:
         """The slots of each block of a drop. A block holds many, only for speed, unless the scheme needs them
         singly."""
         single = choice is not None and choice.slot_by_slot(self.scenario.delay_slots)
-        slots, size = self.scenario.slots, 1 if single else self.scenario.block_slots
+        slots, size = self.scenario.slots, 1 if single else (drop or self).scenario.block_slots
         return (range(first, min(first + size, slots)) for first in range(0, slots, size))
 
 

@@ -3,11 +3,13 @@
 import math
 from functools import partial
 
+from ..common.drop import Drop
 from ..common.job import Account, Job
 from ..common.wire import messages as m
 from ..common.wire.series import Series
+from .cell_choice import CellChoice
 from .schemes import coordinator_side
-from .schemes.side import CoordinatorSide, Outcome, Work, followed_by
+from .schemes.side import CoordinatorSide, Outcome, Work
 
 
 class LaunchedCoordinator:
@@ -43,13 +45,15 @@ class LaunchedCoordinator:
             return
         if (stage := self._stage_of.get(bs)) is None:
             raise m.ProtocolError(f"{m.kind_of(message)} came before begin")
+        if bs not in (side := self._sides[stage]).drop.places:
+            raise m.ProtocolError("this cell is off")
         if stage in self._warming and self._slot_of(message) >= self._job.scenario.warmup_slots:
             self._warming.remove(stage)
         if isinstance(message, m.Sync):
             self._synced[bs] = message
         else:
             with self.account.timing(self._billed(stage), setup=isinstance(message, m.Statistics | m.Report)):
-                self._sides[stage].receive(bs, message)
+                side.receive(side.drop.places[bs], message)
 
     def _slot_of(self, message: m.Message) -> int:
         row: int = message.rows[0] if isinstance(message, Series) else getattr(message, "slot", 0)
@@ -59,27 +63,36 @@ class LaunchedCoordinator:
         return "" if stage in self._warming else stage[0]
 
     def _begin(self, bs: int, message: m.Begin) -> None:
-        job, stage = self._job, (message.scheme, message.drop)
-        choice = job.choice(message.scheme)
-        if not choice.traits.coordinated:
-            raise m.ProtocolError(f"this run has no coordinated scheme {message.scheme[:40]!r}")
+        stage = message.scheme, message.drop
         if stage not in self._sides:
-            saved = job.parameters[message.drop % len(job.parameters)] if job.parameters else None
-            self._sides[stage] = coordinator_side(choice, job.drop(message.drop), saved)
-            if job.scenario.warmup_slots:
-                self._warming.add(stage)
+            self._sides[stage] = self._new_side(message)
         self._stage_of[bs] = stage
-        self._sides = {key: side for key, side in self._sides.items() if key in self._stage_of.values()}
+        # A choice of cells is kept for the drop's other schemes.
+        at_work = {*self._stage_of.values(), ("", message.drop)}
+        self._sides = {key: side for key, side in self._sides.items() if key in at_work}
+
+    def _new_side(self, begin: m.Begin) -> CoordinatorSide:
+        job, drop = self._job, self._job.drop(begin.drop, begin)
+        if not begin.scheme and job.scenario.cells_off == "auto":
+            return CellChoice(drop)
+        if not (choice := job.choice(begin.scheme)).traits.coordinated:
+            raise m.ProtocolError(f"this run has no coordinated scheme {begin.scheme[:40]!r}")
+        if job.scenario.warmup_slots:
+            self._warming.add((begin.scheme, begin.drop))
+        return coordinator_side(
+            choice, drop, job.parameters[begin.drop % len(job.parameters)] if job.parameters else None
+        )
 
     def due(self) -> tuple[str, Work] | None:
         if self._synced and len(self._synced) == next(iter(self._synced.values())).peers:
             synced, self._synced = self._synced, {}
             bs, sync = next(iter(synced.items()))
-            work = self._sides[self._stage_of[bs]].on_events(sync.slot * self._job.scenario.slot_ms)
-            return self._billed(self._stage_of[bs]), partial(followed_by, work, list(synced.items()))
+            side = self._sides[self._stage_of[bs]]
+            work = side.on_events(sync.slot * self._job.scenario.slot_ms)
+            return self._billed(self._stage_of[bs]), partial(_addressed, work, side.drop, list(synced.items()))
         for stage, side in self._sides.items():
-            if (work := side.due(self._stations)) is not None:
-                return self._billed(stage), work
+            if (work := side.due(range(side.network.cells))) is not None:
+                return self._billed(stage), partial(_addressed, work, side.drop, [])
         return None
 
     def done(self, scheme: str, outcome: Outcome) -> None:
@@ -91,3 +104,10 @@ class LaunchedCoordinator:
 
     def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
         raise error
+
+
+def _addressed(work: Work | None, drop: Drop, after: list[tuple[int, m.Message]]) -> Outcome:
+    """A side numbers only the BSs that are on."""
+    outcome = Outcome() if work is None else work()
+    outcome.messages = [(drop.stations[place], message) for place, message in outcome.messages] + after
+    return outcome

@@ -13,7 +13,7 @@ from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from ..station import Transmission
 from .estimation import Knowledge, knowledge_of
-from .sources import open_source
+from .sources import Reordered, open_source
 
 _BUSY_BLOCK_VALUES, _MOST_BUSY_BLOCK_SLOTS = 2**13, 6
 """With traffic a block is small, so that little is drawn beyond a busy spell."""
@@ -26,7 +26,9 @@ class Radio:
 
     def __init__(self, job: Job, drop: Drop, bs: int) -> None:
         scenario = drop.scenario
-        self._job, self._drop, self._source = job, drop.number, open_source(job, bs, drop.number)
+        self._job, self._drop, self._source = job, drop.number, open_source(job, drop.stations[bs], drop.number)
+        if drop.moved_users is not None:
+            self._source = Reordered(self._source, drop.moved_users)
         self._own, self._bands = scenario.network.own[bs], scenario.network.bands
         values = scenario.subbands * scenario.network.total_users * scenario.antennas
         self._block_slots = 1 if drop.live else scenario.block_slots

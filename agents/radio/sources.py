@@ -1,5 +1,6 @@
 """Where an agent's local CSI comes from. A source only ever holds the links of its own BS."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -89,6 +90,22 @@ class FileSource:
             self._start, self._held = first, self._job.scenario.network.bands.by_slot(self._reader.read(first, count))
         rows = self._held[slots - self._start].reshape(-1, *self._held.shape[2:])
         return np.ascontiguousarray(rows.conj() * self._scale)
+
+
+class Reordered:
+    """The same links, with the users in the order of a drop in which some have been handed over."""
+
+    def __init__(self, source: Source, users: Ints) -> None:
+        self._source, self._users = source, users
+
+    def statistics(self) -> Statistics:
+        return replace(self._source.statistics().only(self._users), links=None)
+
+    def covariances(self) -> Covariances:
+        return self._source.covariances()[self._users]
+
+    def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
+        return self._source.read(first, count, age_slots).take(self._users, axis=1)
 
 
 def open_source(job: Job, bs: int, drop: int) -> Source:

@@ -20,7 +20,7 @@ from .equivalents import SharedCorrelation
 from .links import GainMatrix, LinkTable, summed_at
 
 _ROUNDS, _POWER_STEPS = 4, 3
-_SAFE_SHARE, _OVERLOAD_USERS = 0.7, 5.0
+SAFE_SHARE, _OVERLOAD_USERS = 0.7, 5.0
 """A user who needs more than this share of the time has a queue that is long, or grows. It counts as so many more
 waiting users for each factor of e that it is over."""
 _LEAST_COST_SHARE = 0.1
@@ -73,7 +73,7 @@ def estimate_load(
     idle_w, waking = _between_files(scenario, network, stations, summed_at(serving, files_per_s, cells))
     power = (1 - idle) * network.idle_power_w + idle * idle_w
     power += network.inefficiency * summed_at(serving, share * power_w, cells)
-    overload = _OVERLOAD_USERS * np.log(np.maximum(needed / _SAFE_SHARE, 1))
+    overload = _OVERLOAD_USERS * np.log(np.maximum(needed / SAFE_SHARE, 1))
     signals_w = scenario.sync_j / (scenario.sync_period_ms or math.inf) * 1000
     waiting = summed_at(serving, share + overload, cells) + idle * waking
     user_w = max(scenario.latency_cost_w, _LEAST_COST_SHARE * float(scenario.network.idle_power_w.mean()))

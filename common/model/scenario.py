@@ -18,6 +18,7 @@ Count = Annotated[int, Ge(0), Le(100_000)]
 Size = Annotated[int, Ge(1), Le(100_000)]
 Level = Annotated[float, Ge(-100), Le(100)]
 Weight = Annotated[float, Ge(0), Le(1e6)]
+Power = Annotated[float, Ge(0), Le(1e12)]
 Load = Annotated[float, Ge(0), Le(1e15)]
 Correlation = Annotated[float, Ge(0), Le(1)]
 Inefficiency = Annotated[float, Ge(1), Le(1e3)]
@@ -52,6 +53,7 @@ PER_BS_KEYS = (
     "circuit_power_dbm",
     "static_power_dbm",
     "amplifier_inefficiency",
+    "off_power_w",
 )
 """Each is one number, or one for each BS."""
 DIRECTION_KEYS = ("angular_spread_deg", "rician_k_db")
@@ -115,6 +117,8 @@ class Scenario:
     rate_factor: Annotated[float, Ge(1e-3), Le(1)] = 1.0
     max_sinr_db: Annotated[float, Ge(-30), Le(100)] | None = None
     antenna_muting: bool = False
+    cells_off: list[Count | str] | Literal["auto"] = field(default_factory=list)
+    off_power_w: Power | list[Power] = 0.0
     cpu_power_w: Annotated[float, Ge(0), Le(1e9)] = 0.0
     backhaul_j_per_bit: Annotated[float, Ge(0), Le(1)] = 0.0
     min_rate_bps: Annotated[float, Ge(0)] = 0.0

@@ -119,6 +119,8 @@ def _named_value(key: str, text: str) -> Any:
     words: dict[str, Any] = {"none": None}
     if key == "traffic_model":
         words = {each: each for each in MODELS}
+    if key == "cells_off":
+        words = {"auto": "auto", "none": []}
     if kind is bool:
         words |= {"true": True, "false": False}
     if get_origin(kind) is Literal:

@@ -96,6 +96,8 @@ class Begin(Message):
     CODE = 6
     scheme: str
     drop: int
+    serving: Ints | None = added(None)
+    off: Ints | None = added(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -372,6 +374,13 @@ class Idle(Message):
     slot: int
     active: int
     sleep: int
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Message):
+    CODE, PLANE = 53, BACKHAUL
+    serving: Ints
+    off: Ints
 
 
 LongTermAnswer = Parameters | Prices | Antennas

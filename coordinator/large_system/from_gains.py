@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...common.algebra.covariances import Full, White
 from ...common.arrays import Floats
+from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
 from ...common.files.gains.opening import gain_array
 from ...common.model.parameters import Parameters
@@ -55,6 +56,7 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
     values = scenario_values(scenario)
     table, users = gain_array(gains, values.get("users_per_cell"))
     settings = build_scenario(with_sizes(values, "gains", cells=len(users), users_per_cell=users))
+    refuse_other_networks(settings, "a prediction")
     if table.max() > MAX_SNR * settings.noise_w:
         raise InputError("gains has a gain over the limit of 220 dB above the noise")
     statistics = [as_reported(settings, bs, _statistics_of(settings, bs, row)) for bs, row in enumerate(table)]

@@ -15,6 +15,7 @@ from ...common.model.scenario_input import build_scenario, preset_keys, scenario
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice, choose
+from .association import with_association
 from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
 from .memory import check_memory
 from .parameters_file import load_parameters
@@ -83,6 +84,7 @@ def prepare(
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
         job = with_traffic(job, inputs, predict_only=predict_only)
+        job = with_association(job, inputs, predict_only=predict_only)
         _notice_caveats(job)
         presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
         notice_unused_keys(replace(job, schemes=beamformers), presets)

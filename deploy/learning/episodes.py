@@ -18,6 +18,7 @@ from ...agents.steps.policy import Action, PolicyStep, checked_action
 from ...common.algebra.leakage import load_lapack
 from ...common.arguments import whole_number
 from ...common.arrays import Floats, Ints
+from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.model.scenario_input import ScenarioSource, scenario_values
@@ -76,6 +77,7 @@ class Episodes:
         job = prepare(Request(scenario, on_training_drops(overrides), scheme)).job
         if not job.scenario.bursty:
             raise InputError('an environment needs traffic: use the scenario "nr", or set traffic_model')
+        refuse_other_networks(job.scenario, "an environment")
         if not job.scenario.latency_cost_w:
             notice("latency_cost_w is 0, so the reward ignores how long files wait: set it")
         self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))

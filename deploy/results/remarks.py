@@ -59,6 +59,8 @@ def _remark_on_files(name: str, scenario: Scenario, figures: dict[str, Any]) -> 
 
 def _why_far(job: Job, ratio: float) -> str:
     scenario = job.scenario
+    if scenario.cells_off and ratio > 1 and scenario.per_bs("off_power_w").any():
+        return "as it is of the cells that are on, and leaves out off_power_w"
     if scenario.link_threshold_db is not None and ratio > 1 and _threshold_explains(job, ratio):
         return f"since link_threshold_db = {scenario.link_threshold_db:g} leaves out links that interfere: lower it"
     if job.channels is not None and job.channels.odd_warmup:

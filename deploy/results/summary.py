@@ -13,6 +13,7 @@ from ...common.arrays import TINY, Floats
 from ...common.errors import InputError, check_format
 from ...common.files.formats.text import read_text
 from ...common.job import Account
+from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.wire.byte_counts import Row
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
@@ -119,6 +120,13 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "degraded_slots": degraded.slots,
         "degraded_ee_bit_per_joule": degraded.ee / degraded.slots if degraded.slots else None,
         "degraded": degraded.ranges,
+    } | (_association(network, tallies) if scenario.cells_off else {})
+
+
+def _association(network: Network, tallies: list[Tally]) -> dict[str, Any]:
+    return {
+        "cells_off_by_drop": [[bs for bs, n in enumerate(each.active_antennas) if not n] for each in tallies],
+        "serving_by_drop": [[each.serving[own].tolist() for own in network.own] for each in tallies],
     }
 
 

@@ -154,6 +154,7 @@ class _Trials:
         if self._sized:
             scenario = job.scenario
             keys = scenario_values(request.scenario, request.overrides) | {"users_per_cell": list(scenario.users)}
+            keys["cells_off"] = []  # The trials compare beams, on every BS.
             if scenario.bursty:  # A file for each user in every other slot, or these short drops would have none.
                 keys |= {"traffic_model": "ftp3", "load_bps": min(4000 * scenario.file_bytes / scenario.slot_ms, 1e15)}
                 keys["warmup_ms"] = 0

@@ -38,6 +38,8 @@ class Scored:
     """(slot, user, antenna) or (slot, subband, user, antenna), if the agents have sent them."""
     traffic: DropRecord | None = None
     """With traffic, a drop's last block has the record of the whole drop."""
+    serving: Ints | None = None
+    """(user,): each one's BS, where that may not be the scenario's."""
 
     @property
     def sum_rate_bps(self) -> Floats:

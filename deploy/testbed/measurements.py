@@ -5,9 +5,14 @@ from ...common.model.network import Network
 from ...common.wire import messages as m
 
 
-def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measurement:
+def as_measurement(message: m.Message) -> m.Measurement:
     if not isinstance(message, m.Measurement):
         raise m.ProtocolError(f"the meter takes no {m.kind_of(message)}: is this the coordinator's address?")
+    return message
+
+
+def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measurement:
+    message = as_measurement(message)
     slots, served = len(message.signal), network.users[bs]
     for name, width in (("signal", served), ("interference", network.total_users), ("power_w", served)):
         m.expect_shape(name, getattr(message, name), max(slots, 1), width)

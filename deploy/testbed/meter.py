@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
+from ...common.drop import Drop
 from ...common.job import Job
 from ...common.wire import messages as m
 from .air import Scored
 from .block_air import BlockAir
-from .measurements import check_measurement
+from .measurements import as_measurement, check_measurement
 from .scoreboard import Scoreboard
 from .turn_air import TurnAir
+from .whole_network import in_whole_network
 
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""
@@ -20,7 +22,7 @@ class Meter:
         """Set by the driver."""
         self._board, self._progress = board, progress
         self._done, self._total = 0, len(job.schemes) * job.scenario.drops * job.scenario.slots
-        self._job, self._airs = job, dict[tuple[str, int], BlockAir | TurnAir]()
+        self._job, self._airs = job, dict[tuple[str, int], tuple[Drop, BlockAir | TurnAir]]()
         self._blocks: dict[tuple[str, int, int], dict[int, m.Message]] = {}
 
     def joined(self, bs: int, hello: m.Hello) -> None:
@@ -30,29 +32,36 @@ class Meter:
         """See `joined`."""
 
     def received(self, bs: int, message: m.Message) -> None:
-        control = self._job.scenario.bursty and isinstance(message, m.Begin | m.Idle)
-        self.take(bs, message if control else check_measurement(self._board.network, bs, message))
+        if not (self._job.scenario.bursty and isinstance(message, m.Begin | m.Idle)):
+            drop = self._stage(message := as_measurement(message))[0]
+            check_measurement(drop.scenario.network, drop.places[bs], message)
+        self.take(bs, message)
 
     def take(self, bs: int, part: m.Message) -> None:
         """From an agent in this process, which has checked its beams."""
         assert isinstance(part, m.Measurement | m.Idle | m.Begin)
-        air, key = self.air(part.scheme, part.drop), (part.scheme, part.drop, getattr(part, "slot", -1))
+        (drop, air), key = self._stage(part), (part.scheme, part.drop, getattr(part, "slot", -1))
         parts = self._blocks.setdefault(key, {})
-        parts[bs] = part
+        parts[drop.places[bs]] = part
         if len(parts) == air.transmitters:
             del self._blocks[key]
             scores, answers = air.step(parts)
-            for each, answer in answers.items():
-                self.reply(each, answer)
+            for place, answer in answers.items():
+                self.reply(drop.stations[place], answer)
             for score in scores:
-                self.record(score)
+                self.record(score if drop.moved_users is None else in_whole_network(score, drop, self._job.scenario))
 
     def air(self, scheme: str, number: int) -> BlockAir | TurnAir:
-        if (scheme, number) not in self._airs:
-            job, choice, drop = self._job, self._job.choice(scheme), self._job.drop(number)
+        return self._stage(m.Begin(scheme, number))[1]
+
+    def _stage(self, part: m.Measurement | m.Idle | m.Begin) -> tuple[Drop, BlockAir | TurnAir]:
+        """The network and the air of this message's scheme and drop."""
+        if (key := (part.scheme, part.drop)) not in self._airs:
+            job, choice = self._job, self._job.choice(part.scheme)
+            drop = job.drop(part.drop, part if isinstance(part, m.Begin) else None)
             air = TurnAir(job, choice, drop) if job.scenario.bursty else BlockAir(drop, feedback=choice.traits.feedback)
-            self._airs[scheme, number] = air
-        return self._airs[scheme, number]
+            self._airs[key] = drop, air
+        return self._airs[key]
 
     def record(self, score: Scored) -> None:
         if score.slots.stop == self._job.scenario.slots:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...common.arrays import Complexes
+from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
 from ...common.job import Account, Job
 from ...common.model.network import Network
@@ -79,6 +80,8 @@ def execute(
 ) -> Summary:
     if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
+    if save_beams:
+        refuse_other_networks(checked.job.scenario, "--save-beams")
     checked_reference(reference, checked.job.names)
     job = replace(checked.job, save_beams=save_beams)
     begin_run(job.schemes, job.scenario.options)

@@ -25,7 +25,7 @@ class Tally:
         self.peak_power_w = np.zeros(network.cells)
         self._antenna_slots: Any = 0 * network.active
         self.traffic: DropRecord | None = None
-        self._network = network
+        self._network, self.serving = network, network.serving
 
     def add(self, block: Scored) -> None:
         ee = block.ee_bit_per_joule
@@ -37,7 +37,10 @@ class Tally:
         self.traffic = block.traffic
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
-        used_w = self._network.padded(block.user_power_w).sum(axis=2)
+        if block.serving is None:
+            used_w = self._network.by_bs(block.user_power_w)
+        else:
+            self.serving, used_w = block.serving, block.user_power_w @ np.eye(self._network.cells)[block.serving]
         self.peak_power_w = np.maximum(self.peak_power_w, used_w.max(axis=0))
 
     @property

@@ -35,7 +35,8 @@ class TurnAir(Air):
             scenario.simulated_slots,
             scenario.slot_ms / 1000,
         )
-        self._queues = Queues(arrivals(job, drop.number), range(self._warmup, self._slots), self._slot_s)
+        files = arrivals(job, drop.number)
+        self._queues = Queues([files[user] for user in drop.users], range(self._warmup, self._slots), self._slot_s)
         self._period = None if choice.control is None else choice.control.period_slots
         self._all_act_at = 0
         """The next slot in which every BS has a turn."""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from ...testbed.traffic.energy import SIGNS
+from ...testbed.traffic.energy import OFF_SIGN, SIGNS
 from ..rows import Rows, grouped
 from ..summary import Summary
 from .comparisons import Looks, Measure, titled
@@ -18,7 +18,7 @@ POWER = Measure("consumed_power", "_w", 1, "Power drawn (W)", from_zero=True)
 UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
 
 _AWAKE_COLOURS = {"busy": "#CC6677", "idle": "#DDCC77", "waking": "#117733"}
-_OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000", "synchronisation": "#999933"}
+_OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000", "synchronisation": "#999933", "off": "#BBBBBB"}
 
 
 def _state_colours(result: Summary) -> dict[str, str | tuple[float, ...]]:
@@ -80,8 +80,8 @@ def power_by_state(result: Summary) -> Figure:
 
 
 def timeline(result: Summary, schemes: list[str]) -> Figure:
-    colours = _state_colours(result)
-    signs, palette = SIGNS[: len(colours)], ListedColormap(list(colours.values()))
+    colours = _state_colours(result) | {"off": _OTHER_COLOURS["off"]}
+    signs, palette = SIGNS[: len(colours) - 1] + OFF_SIGN, ListedColormap(list(colours.values()))
     figure, all_axes = new_figure("Time (ms)", "Base station", len(schemes))
     seen: set[int] = set()
     for axes, scheme in zip(all_axes, schemes, strict=True):

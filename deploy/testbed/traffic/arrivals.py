@@ -17,6 +17,7 @@ _AT_ONCE = 64
 
 
 def arrivals(job: Job, drop: int) -> list[Files]:
+    """In the scenario's order of the users."""
     scenario = job.scenario
     slot_s, users = scenario.slot_ms / 1000, range(scenario.network.total_users)
     if job.trace is not None:

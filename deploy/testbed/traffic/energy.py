@@ -8,7 +8,7 @@ from .sleep import AWAKE, Sleeper
 
 BUSY, IDLE, WAKING, FIRST_SLEEP = range(4)
 """What a BS does in a slot. The sleep states follow from the last on."""
-SIGNS = "#.w012345678"
+SIGNS, OFF_SIGN = "#.w012345678", "-"
 _TIMELINE_SLOTS = 500
 
 

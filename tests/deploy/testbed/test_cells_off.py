@@ -1,0 +1,142 @@
+"""Cells that are switched off, and the handover of their users."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from joulebeam import Agent, InputError, check, draw, optimize, parallel_env, run, solve, sweep
+from support.own_schemes import write_scheme
+from support.samples import quick_run
+
+GAINS = 10 ** (
+    -np.array([[100, 104, 112, 128, 125, 130], [120, 118, 101, 103, 119, 124], [131, 127, 126, 110, 99, 105]]) / 10
+)
+BY_BS = {"max_power_dbm": [40, 43, 46], "static_power_dbm": [40, 41, 42]}
+TRAFFIC = {"traffic_model": "ftp3", "file_bytes": 50_000, "load_bps": 4e6, "slots": 300, "latency_cost_w": 10}
+NIGHT = {
+    "cells": 3,
+    "wrap_around": False,
+    "load_bps": 1e6,
+    "file_bytes": 50_000,
+    "drops": 2,
+    "slots": 200,
+    "warmup_ms": 20,
+}
+
+
+def on_table(gains, keys, schemes, **options):
+    return run(keys, gains=gains, schemes=schemes, **{"in_process": True} | options)["schemes"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"slots": 4000},
+        {"antenna_muting": True, "antennas": 16},
+        {"csi": "pilots", "pilots": 6, "subbands": 2, "correlation": 0.5},
+        TRAFFIC | {"slots": 1500, "sleep_states": [{"power_w": 5}], "sync_period_ms": 20, "sync_j": 0.01},
+    ],
+    ids=["plain", "muting", "pilots", "traffic"],
+)
+def test_a_named_cell_agrees_with_a_table_that_lacks_it(here, keys):
+    keys, schemes = {"drops": 1, "slots": 400} | keys, ["statistical", "refined", "conventional", write_scheme()]
+    off = on_table(GAINS, keys | BY_BS | {"users_per_cell": 2, "cells_off": [1]}, schemes)
+    rest = {key: values[::2] for key, values in BY_BS.items()}
+    lacking = on_table(GAINS[::2], keys | rest | {"users_per_cell": 3}, schemes)
+    for name, figures in off.items():
+        assert figures["serving_by_drop"] == [[[0, 0], [0, 2], [2, 2]]]
+        assert (figures["cells_off_by_drop"], figures["peak_bs_power_w"][1]) == ([[1]], 0)
+        for field in ("ee_bit_per_joule", "consumed_power_w", "backhaul_bytes"):
+            assert figures[field] == pytest.approx(lacking[name][field], rel=0.03)
+        assert np.ravel(figures["user_rate_bps"]) == pytest.approx(np.ravel(lacking[name]["user_rate_bps"]), rel=0.1)
+
+
+def test_users_keep_their_channels_and_their_places_when_their_order_changes():
+    gains = GAINS[:, [4, 5, 2, 3, 0, 1]]
+    keys = {"users_per_cell": 2, "drops": 1, "slots": 3, "weights": [[1, 2], [3, 4], [5, 6]], "antennas": 1}
+    (figures,) = on_table(gains, keys | {"cells_off": [0, 1], "off_power_w": [2, 3, 4]}, "mrt").values()
+    (alone,) = on_table(
+        gains, keys | {"users_per_cell": [0, 0, 6], "weights": [[], [], [1, 2, 3, 4, 5, 6]]}, "mrt"
+    ).values()
+    assert np.ravel(figures["user_rate_bps"]) == pytest.approx(alone["user_rate_bps"][0][2])
+    assert figures["consumed_power_w"] == pytest.approx(alone["consumed_power_w"] - 2 * 11 + 5)
+    assert figures["ee_bit_per_joule"] == pytest.approx(
+        np.ravel(figures["user_rate_bps"]) @ np.arange(1, 7) / figures["consumed_power_w"]
+    )
+
+
+def test_users_keep_their_loads_and_their_files():
+    keys = TRAFFIC | {"users_per_cell": 2, "drops": 1, "load_bps": [[4e6, 0], [0, 0], [0, 8e6]], "slots": 1000}
+    gains = GAINS[[1, 0, 2]]  # so that the first cell's users go to the second, and the order changes
+    on, off = (
+        on_table(gains[:, [4, 5, 0, 1, 2, 3]], keys | {"cells_off": cells}, "refined")["refined"] for cells in ([], [0])
+    )
+    assert off["serving_by_drop"][0][0] == [2, 2]
+    assert off["offered_bps"] == on["offered_bps"]
+    assert np.ravel(off["user_rate_bps"]) == pytest.approx(np.ravel(on["user_rate_bps"]), rel=0.1)
+    assert sum(off["power_by_state_w"].values()) == pytest.approx(off["consumed_power_w"])
+    assert set(off["timeline"][0]) == {"-"}
+
+
+@pytest.mark.parametrize("cells_off", [[0], "auto"])
+def test_every_driver_gives_the_same(cells_off):
+    keys = NIGHT | {"cells_off": cells_off, "antenna_muting": True, "off_power_w": 1}
+    drivers = {"in_process": True}, {}, {"jobs": 2}
+    first, *others = (
+        run("nr", overrides=keys, schemes="vsinr,refined,priced,conventional", **each) for each in drivers
+    )
+    assert all(first["schemes"]["refined"]["cells_off_by_drop"])
+    for other in others:
+        for name, figures in first["schemes"].items():
+            for field in ("consumed_power_w", "upt_bps", "backhaul_bytes", "serving_by_drop"):
+                assert other["schemes"][name][field] == figures[field]
+
+
+def test_auto_follows_the_load_saves_power_and_is_billed():
+    def vsinr(**keys):
+        return run("nr", overrides={"drops": 1, "slots": 100, "warmup_ms": 20} | keys, schemes="vsinr", jobs=1)[
+            "schemes"
+        ]["vsinr"]
+
+    on, night, noon = vsinr(load_bps=1e6), *(vsinr(load_bps=load, cells_off="auto") for load in (1e6, 30e6))
+    assert len(night["cells_off_by_drop"][0]) > 10 > len(noon["cells_off_by_drop"][0])
+    assert night["consumed_power_w"] < 0.6 * on["consumed_power_w"]
+    assert on["backhaul_bytes"] == 0 < 21 * 84 * 8 < night["backhaul_bytes"]
+
+
+def test_auto_strands_nobody_even_with_no_load():
+    gains = np.array([[1e-10, 1e-11, 1e-17, 0], [1e-11, 1e-10, 1e-17, 0], [0, 0, 1e-10, 0], [1e-17, 0, 0, 1e-10]])
+    keys = TRAFFIC | {"load_bps": 0, "cells_off": "auto", "drops": 1, "slots": 2}
+    assert on_table(gains, keys, "mrt")["mrt"]["cells_off_by_drop"] in ([[0]], [[1]])
+    with pytest.raises(InputError, match="strands the users 3"):
+        on_table(gains, keys | {"cells_off": [3]}, "mrt")
+
+
+def test_cells_are_named_by_the_labels_of_a_site_list(here):
+    Path("sites.csv").write_text("bs,x_m,y_m\nNorth,0,0\nSouth,0,-600\n")
+    keys = {"site_positions": "sites.csv", "drops": 1, "slots": 1}
+    assert quick_run(keys | {"cells_off": ["south"]}, "mrt")["schemes"]["mrt"]["cells_off_by_drop"] == [[1]]
+    for cells, said in (
+        (["East"], "North, South"),
+        ([2], "from 0 to 1"),
+        ([0, 1], "leave one on"),
+        ("auto", "offered load"),
+    ):
+        with pytest.raises(InputError, match=said):
+            quick_run(keys | {"cells_off": cells}, "mrt")
+
+
+def test_what_cannot_work_is_refused_by_name(here):
+    off = {"cells_off": [0], "drops": 1, "slots": 2}
+    for attempt in (
+        lambda: solve(draw(off), off),
+        lambda: run(off, save_beams=True, out="out"),
+        lambda: sweep(off, {"antennas": [2, 4]}, predict=True),
+        lambda: optimize(GAINS, off),
+        lambda: parallel_env("bursty", overrides=off),
+        lambda: Agent("127.0.0.1:1", 0, off),
+    ):
+        with pytest.raises(InputError, match="cells_off does not work with"):
+            attempt()
+    assert check("mrt", {"cells_off": [0]})
