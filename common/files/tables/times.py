@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from ...errors import InputError
+from ...notices import notice
 from .table import Table
 
 _DAY_S = 86400
@@ -23,7 +24,7 @@ _ISO = "write dates as YYYY-MM-DD"
 
 def elapsed_seconds(table: Table, column: str) -> tuple[list[float], bool]:
     """The times, and whether they now count from the earliest row, as time stamps and Unix times do."""
-    if stamped := bool((first := table.columns[column][0]) and _STAMP.fullmatch(first.casefold())):
+    if stamped := has_stamps(table, column):
         times = stamp_seconds(table, column)
     else:
         (times,) = table.decimals(column, unit="s")
@@ -35,8 +36,15 @@ def elapsed_seconds(table: Table, column: str) -> tuple[list[float], bool]:
     return [float(each - start if shifted else each) for each in times], shifted
 
 
-def stamp_seconds(table: Table, column: str) -> list[Decimal]:
-    """Time stamps as seconds from the midnight before the earliest day, in the first row's time zone."""
+def has_stamps(table: Table, column: str) -> bool:
+    return bool((first := table.columns[column][0]) and _STAMP.fullmatch(first.casefold()))
+
+
+def stamp_seconds(table: Table, column: str, *, every_day: bool = False) -> list[Decimal]:
+    """Time stamps as seconds from the midnight before the earliest day, in the first row's time zone.
+
+    `every_day` says that such a table skips no day, which tells a day first from a month first.
+    """
     stamps: list[re.Match[str]] = []
     for row, cell in enumerate(table.columns[column]):
         if not cell or (stamp := _STAMP.fullmatch(cell.casefold())) is None:
@@ -46,7 +54,7 @@ def stamp_seconds(table: Table, column: str) -> list[Decimal]:
             raise table.error(row, f"'{cell}' differs from the first row in its time zone, or in having a date")
     clock = [_clock_s(each) - _zone_s(each) + _zone_s(stamps[0]) for each in stamps]
     if stamps[0]["date"]:
-        days = _days(table, [each["date"] for each in stamps])
+        days = _days(table, [each["date"] for each in stamps], every_day)
         return [day * _DAY_S + seconds for day, seconds in zip(days, clock, strict=True)]
     for row in range(1, len(clock)):
         if clock[row] < clock[row - 1] - _DAY_S // 2:
@@ -70,7 +78,7 @@ def _zone_s(stamp: re.Match[str]) -> int:
     return (-60 if stamp["sign"] == "-" else 60) * (int(stamp["zone_h"] or 0) * 60 + int(stamp["zone_min"] or 0))
 
 
-def _days(table: Table, dates: list[str]) -> list[int]:
+def _days(table: Table, dates: list[str], every_day: bool) -> list[int]:
     """From the earliest date. Every order of day, month and year that fits all rows must give the same."""
     readings: dict[str, dict[str, int]] = {order: {} for order in ("ymd", "dmy", "mdy")}
     for text in dict.fromkeys(dates):
@@ -85,6 +93,13 @@ def _days(table: Table, dates: list[str]) -> list[int]:
     first, *others = ({text: day - start for text, day in days.items()} for days, start in starts)
     if any(each != first for each in others):
         example = " and ".join(list(first)[:2])
+        for order, days in zip(readings, (first, *others), strict=True):
+            if every_day and max(days.values()) < len(set(days.values())):
+                lead = {"y": "year", "m": "month", "d": "day"}[order[0]]
+                notice(
+                    f"{table.path}: dates such as {example} are read with the {lead} first, as no day is then missing"
+                )
+                return [days[text] for text in dates]
         raise InputError(f"{table.path}: dates such as {example} may have the day or the month first: {_ISO}")
     return [first[text] for text in dates]
 
