@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .deploy import (
         TrainingData,
         check,
+        day,
         draw,
         gym_env,
         load,
@@ -34,6 +35,7 @@ _HOMES = {
     "deploy": (
         "TrainingData",
         "check",
+        "day",
         "draw",
         "gym_env",
         "load",
@@ -60,6 +62,7 @@ __all__ = [
     "TrainingData",
     "build_beams",
     "check",
+    "day",
     "draw",
     "gym_env",
     "load",

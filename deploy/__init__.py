@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import check, report, run, sweep
+    from .api import check, day, report, run, sweep
     from .arrays_api import draw, score, solve
     from .learning.data import TrainingData, training_data
     from .learning.environments import gym_env, parallel_env
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 __all__ = [
     "TrainingData",
     "check",
+    "day",
     "draw",
     "gym_env",
     "load",
@@ -26,7 +27,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    ".api": ("run", "sweep", "check", "report"),
+    ".api": ("run", "sweep", "day", "check", "report"),
     ".arrays_api": ("draw", "solve", "score"),
     ".learning.data": ("TrainingData", "training_data"),
     ".learning.environments": ("parallel_env", "gym_env"),

@@ -1,4 +1,4 @@
-"""The public functions that do what the commands `run`, `sweep`, `check` and `report` do."""
+"""The public functions that do what the commands `run`, `sweep`, `day`, `check` and `report` do."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -21,6 +21,7 @@ from .results.notebook import ShownSummary, notebook_progress
 from .results.slots import slot_arrays
 from .studies.check_results import Conformance
 from .studies.conformance import check_scheme
+from .studies.day import run_day
 from .studies.drivers import chosen_driver
 from .studies.grid import checked_axes
 from .studies.sweep import run_sweep
@@ -163,6 +164,57 @@ def sweep(
             progress=progress,
         )
     return Results(done, folder)
+
+
+def day(
+    scenario: ScenarioSource = "nr",
+    loads: PathLike | ArrayLike = "itu",
+    *,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    schemes: Named | Iterable[Named] | None = None,
+    gains: PathLike | ArrayLike | None = None,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    reference: str | None = None,
+) -> dict[str, Any]:
+    """The kWh of a day, from the loads of its periods, as `joulebeam day` gives them.
+
+    The arguments that are not listed here are those of `sweep`.
+
+    Args:
+        loads: A CSV file, the profile "itu" or "earth", or factors on `load_bps` for equally long periods, as
+            (period,) or (period, cell).
+        over: Settings to compare. The first values are the baseline's.
+        schemes: The default is `vsinr`, `uncoordinated` and `refined`.
+        out: A folder for day.json, hours.csv and report.html. The same call resumes.
+
+    Returns:
+        What day.json holds, as a dict. A notebook shows it as the table.
+
+    >>> from joulebeam import day
+    >>> small = {"cells": 3, "wrap_around": False, "drops": 1, "slots": 200}
+    >>> round(day("nr", [0], overrides=small, schemes="mrt")["schemes"]["mrt"]["energy_kwh"], 2)
+    2.57
+    """
+    check_path("out", out)
+    if isinstance(schemes, Iterable) and not isinstance(schemes, str):
+        schemes = list(schemes)
+    with notebook_progress("periods") as progress:
+        summary = run_day(
+            Request(scenario, overrides, schemes, gains=gains),
+            loads,
+            {} if over is None else checked_axes(over),
+            None if out is None else Path(out),
+            workers=_checked_jobs(jobs),
+            scheduler=scheduler,
+            overwrite=overwrite,
+            reference=reference,
+            progress=progress,
+        )
+    return ShownSummary(summary)
 
 
 def check(scheme: Named, scenario: ScenarioSource = None, *, overrides: Mapping[str, Any] | None = None) -> Conformance:

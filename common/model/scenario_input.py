@@ -31,7 +31,7 @@ LABEL_KEYS = ("bs_labels", "user_labels")
 """Position files set them, so that a saved scenario gives a trace to the same users."""
 _KEYS = {field.name: field for field in fields(Scenario)}
 _FILE_KEYS = ("site_positions", "user_positions")
-_COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns")
+_COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns", "load_columns")
 """They say how to read a table, and so are no part of the scenario that it gives."""
 _DATA_FLAGS = dict.fromkeys((".npy", ".npz", ".mat", ".h5", ".hdf5"), "--channels") | {".csv": "--gains"}
 _MAX_TOML_BYTES = 2**24
@@ -337,21 +337,21 @@ def _check_physics(scenario: Scenario) -> None:
         raise InputError(f"min_rate_bps = {scenario.min_rate_bps:g} is over 60 bit/s for each Hz of bandwidth_hz")
 
 
+def spelt(value: Any) -> str:
+    """In TOML, which spells values as JSON does, but for tables."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        tables = (", ".join(f"{name} = {spelt(each)}" for name, each in table.items()) for table in value)
+        return f"[{', '.join(f'{{{table}}}' for table in tables)}]"
+    return json.dumps(value, ensure_ascii=False)
+
+
 def to_toml(scenario: Scenario) -> str:
-    """The scenario as a file that loads back to the same. But for tables, values are spelt alike in JSON and TOML."""
+    """The scenario as a file that loads back to the same."""
     values = {"format": FORMAT} | {key: value for key, value in asdict(scenario).items() if value is not None}
-    dump = partial(json.dumps, ensure_ascii=False)
-
-    def spelt(value: Any) -> str:
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            tables = (", ".join(f"{name} = {dump(each)}" for name, each in table.items()) for table in value)
-            return f"[{', '.join(f'{{{table}}}' for table in tables)}]"
-        return dump(value)
-
     lines = [f"{key} = {spelt(value)}\n" for key, value in values.items() if key != "options"]
     if scenario.options:
         lines.append("\n[options]\n")
         lines += [
-            f"{dump(key)} = {dump('none' if value is None else value)}\n" for key, value in scenario.options.items()
+            f"{spelt(key)} = {spelt('none' if value is None else value)}\n" for key, value in scenario.options.items()
         ]
     return "".join(lines).replace("\x7f", "\\u007f")

@@ -30,6 +30,7 @@ Reference = Annotated[
     Option(metavar="SCHEME", help="The scheme that shares are of. [default: searched, conventional, or the first]"),
 ]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Local worker processes. [default: one a core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Warmup = Annotated[
     int | None,
     Option(metavar="SLOTS", help="Unscored slots that give the statistics. [default: half, at most 100]"),

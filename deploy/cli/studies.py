@@ -19,10 +19,12 @@ from ..inputs.request import Request
 from ..results.intervals import mean_of
 from ..results.summary import is_weighted, to_json
 from ..results.tables import formats
+from ..results.tables.day import day_table
 from ..results.tables.details import claims_table, parameter_table
 from ..results.tables.schemes import results_table
 from ..studies.check_results import finding_text
 from ..studies.conformance import check_scheme
+from ..studies.day import run_day
 from ..studies.drivers import chosen_driver
 from ..studies.grid import parse_axes
 from ..studies.pool import local_cores
@@ -105,7 +107,7 @@ def sweep(
     out: o.Out,
     predict_only: Annotated[bool, Option("--predict", help="Only predict, as optimize does.")] = False,
     jobs: o.Jobs = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: o.Scheduler = None,
     overwrite: o.Overwrite = False,
     reference: o.Reference = None,
 ) -> None:
@@ -127,6 +129,43 @@ def sweep(
     print(f"wrote {out / 'results.csv'} and its plots", file=sys.stderr)
 
 
+@o.takes_request("scenario", "settings", "schemes", "gains")
+def day(
+    request: Request,
+    loads: Annotated[str, Option(metavar="FILE", help="A CSV table of loads, or the profile itu or earth.")],
+    out: o.Out,
+    over: Annotated[
+        list[str] | None, Option(metavar="KEY=V1,V2", help="A setting to compare, the baseline's first; may repeat.")
+    ] = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    overwrite: o.Overwrite = False,
+    reference: o.Reference = None,
+    as_json: o.Json = False,
+) -> None:
+    """Give the kWh of a day, from a table of loads.
+
+    The same command resumes it. By default the scenario is nr, and the schemes are vsinr, uncoordinated and refined.
+    """
+    with output_diverted(), progress_bar("periods") as progress:
+        summary = run_day(
+            request,
+            loads,
+            parse_axes(over or ()),
+            out,
+            workers=jobs or local_cores(),
+            scheduler=scheduler,
+            overwrite=overwrite,
+            reference=reference,
+            progress=progress,
+        )
+    if as_json:
+        print(to_json(summary), end="")
+    else:
+        show_table(day_table(summary))
+    print(f"wrote {out / 'report.html'} and hours.csv", file=sys.stderr)
+
+
 def reproduce(
     out: o.Out,
     quick: Annotated[bool, Option("--quick", help="Fewer points, drops and slots.")] = False,
@@ -145,7 +184,7 @@ def reproduce(
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of run, sweep or reproduce.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of run, sweep, day or reproduce.")],
     reference: o.Reference = None,
 ) -> None:
     """Turn results into one HTML page, DIR/report.html."""
@@ -188,4 +227,4 @@ def check(
     print(f"{scheme} conforms")
 
 
-COMMANDS = (run, check, optimize, sweep, reproduce, report, inspect, channels)
+COMMANDS = (run, check, optimize, sweep, day, reproduce, report, inspect, channels)

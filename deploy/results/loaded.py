@@ -27,6 +27,7 @@ _COLUMN_TYPES = {"drop": int, "slot": int} | dict.fromkeys(FIGURES, float)
 
 
 def open_results(folder: Path) -> SweepResults:
+    folder = folder / "periods" if (folder / "day.json").exists() else folder
     if (folder / "sweep.json").exists():
         return SweepResults.load(folder)
     if (folder / "summary.json").exists():
@@ -122,7 +123,8 @@ def load(results: PathLike | Mapping[str, Any]) -> Results:
     """Open results. No scheme's code is loaded.
 
     Args:
-        results: The folder of a run or a sweep, or the dict that `run` has returned.
+        results: The folder of a run or a sweep, or the dict that `run` has returned. A day's folder opens as the
+            sweep over its loads.
 
     Returns:
         `Results`, which print as the table, and have rows, arrays and figures.

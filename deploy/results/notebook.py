@@ -9,19 +9,24 @@ from typing import Any
 
 from ..testbed.meter import Progress
 from .sweep_results import SweepResults
+from .tables.day import day_table
 from .tables.schemes import results_table
+from .tables.table import Table
 
 _TICK_S = 1.0
 
 
 class ShownSummary(dict[str, Any]):
-    """A dict that IPython shows as the run's table."""
+    """A dict that IPython shows as the table of the run or the day."""
+
+    def _table(self) -> Table:
+        return day_table(self) if "periods" in self else results_table(SweepResults.of_one(self))
 
     def _repr_html_(self) -> str:
-        return results_table(SweepResults.of_one(self)).html()
+        return self._table().html()
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(results_table(SweepResults.of_one(self)).text())
+        printer.text(self._table().text())
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Its pickle is a plain dict, which opens with no Joulebeam."""

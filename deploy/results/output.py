@@ -17,8 +17,8 @@ from numpy.lib import format as npy
 
 from ...common.errors import InputError, RunError
 
-_MARKERS = ("summary.json", "sweep.json", "claims.json")
-"""The file that makes a folder the result of a run, a sweep or a reproduction."""
+_MARKERS = ("summary.json", "sweep.json", "day.json", "claims.json")
+"""The file that makes a folder the result of a run, a sweep, a day or a reproduction."""
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -1,20 +1,21 @@
-"""One self-contained HTML page from the folder of a run, a sweep or a reproduction."""
+"""One self-contained HTML page from the folder of a run, a sweep, a day or a reproduction."""
 
 import base64
-import json
 from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import to_toml
-from . import summary
+from . import day, summary
 from .loaded import open_results, undamaged
 from .output import write_atomically
+from .plots.day import day_pictures
 from .plots.labels import setting_label
 from .plots.pictures import Picture, run_pictures, sweep_pictures
 from .plots.style import COLUMN_IN, PRINT_DPI, render
-from .sweep_results import SweepResults
+from .sweep_results import SweepResults, over_flags
+from .tables.day import day_table
 from .tables.details import claims_table, minimum_rate_table
 from .tables.schemes import results_table
 from .tables.table import Table
@@ -34,6 +35,10 @@ def write_report(results: Path | SweepResults, reference: Any = None, out: Path 
             if reference is not None:
                 raise InputError("the figures of reproduce have their own references: leave the reference out")
             page = _claims_page(results)
+        elif isinstance(results, Path) and (results / "day.json").exists():
+            if reference is not None:
+                raise InputError("to change a day's reference, repeat its command with --reference: nothing runs again")
+            page = _day_page(summary.read_json(results / "day.json", day.FORMAT))
         else:
             points = (open_results(results) if isinstance(results, Path) else results).against(reference)
             page = _sweep_page(points) if points.manifest["over"] else _run_page(points.results[0])
@@ -80,6 +85,24 @@ def _claims_page(folder: Path) -> dict[str, Any]:
     }
 
 
+def _day_page(result: dict[str, Any]) -> dict[str, Any]:
+    scenario, periods = Scenario(**result["scenario"]), len(result["periods"]["hours"])
+    text = f"{scenario.cells} cells and {sum(scenario.users)} users, in {periods} periods."
+    return {
+        "title": f"A day of {scenario.name}" if scenario.name else "A day",
+        "sections": [
+            {
+                "title": "Results",
+                "text": text,
+                "tables": [day_table(result)],
+                "pictures": _embedded(day_pictures(result)),
+            }
+        ],
+        "scenario": to_toml(scenario),
+        **{key: result[key] for key in ("notices", "command", "versions")},
+    }
+
+
 def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[str, Any]:
     scenario, schemes = Scenario(**result["scenario"]), result.get("schemes", {})
     shown = [results_table(SweepResults.of_one(result))] if schemes else []
@@ -118,9 +141,7 @@ def _sweep_page(sweep: SweepResults) -> dict[str, Any]:
         "scenario.toml",
         *(["--predict"] if manifest["predict_only"] else ["--schemes", summary.named_schemes(first)]),
     ]
-    for key, listed in manifest["over"].items():
-        command += ["--over", f"{key}={','.join(json.dumps(value, ensure_ascii=False) for value in listed)}"]
-    page = _run_page(first, [*command, "--out", "repeated"])
+    page = _run_page(first, [*command, *over_flags(manifest["over"]), "--out", "repeated"])
     overview = {
         "title": "The sweep",
         "text": f"{len(sweep.points)} points.",

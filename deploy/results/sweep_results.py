@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from ...common.model.scenario_input import spelt
 from ..inputs import parameters_file
 from . import summary
 from .pairing import changes, checked_reference, paired
@@ -100,3 +101,8 @@ class SweepResults:
 
 def describe(values: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in values.items())
+
+
+def over_flags(axes: dict[str, list[Any]]) -> list[str]:
+    """The words of a command that give this grid."""
+    return [word for key, values in axes.items() for word in ("--over", f"{key}={','.join(map(spelt, values))}")]

@@ -42,6 +42,7 @@ def run_sweep(
     overwrite: bool = False,
     reference: str | None = None,
     progress: Progress = lambda done, total: None,
+    pictures: bool = True,
 ) -> SweepResults:
     stop_if_unguarded()
     points = _prepared(request, axes, predict_only)
@@ -78,7 +79,8 @@ def run_sweep(
             # It changes no point, so a sweep resumes with any other.
             write_atomically(out / "sweep.json", to_json(manifest | {"reference": reference}))
             write_atomically(out / "results.csv", csv_text(finished.rows))
-            _save_pictures(finished, out)
+            if pictures:
+                _save_pictures(finished, out)
     return finished
 
 

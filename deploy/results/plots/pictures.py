@@ -66,13 +66,14 @@ def run_pictures(result: dict[str, Any]) -> list[Picture]:
 def _traffic_pictures(result: dict[str, Any], rows: Rows, looks: comparisons.Looks) -> list[Picture]:
     distribution = traffic.upt_distribution(result)
     files = "Over all drops, unfinished files included." if distribution else "No file arrived."
+    parts = {name: figures["power_by_state_w"] for name, figures in result["schemes"].items()}
     states = "Busy is a sending base station's fixed power, and its amplifiers come on top."
     return [
         Picture(
             "power_vs_upt", "Power against UPT", _TRADE + _bars(rows), traffic.power_against_upt({"": rows}, looks)
         ),
         Picture("upt", "User-perceived throughput", files, distribution),
-        Picture("states", "Where the joules go", states, traffic.power_by_state(result)),
+        Picture("states", "Where the joules go", states, traffic.by_state(result, parts, traffic.POWER.label)),
         Picture(
             "timeline",
             "Each base station's state",

@@ -1,5 +1,6 @@
 """The plots of results with traffic."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -64,18 +65,19 @@ def upt_distribution(result: Summary) -> Figure | None:
     return with_legend(figure)
 
 
-def power_by_state(result: Summary) -> Figure:
-    schemes = result["schemes"]
-    figure, (axes,) = new_figure(POWER.label, "")
-    figure.set_figheight(0.7 + 0.2 * len(schemes))
-    left, colours = np.zeros(len(schemes)), _state_colours(result) | _OTHER_COLOURS
-    for state in next(iter(schemes.values()))["power_by_state_w"]:
-        watts = np.array([figures["power_by_state_w"][state] for figures in schemes.values()])
-        if watts.any():
-            axes.barh(range(len(schemes)), watts, 0.7, left, color=colours[state], label=state)
-            left += watts
-    axes.set_yticks(range(len(schemes)), [plain(scheme, 20) for scheme in schemes])
-    axes.set_ylim(len(schemes) - 0.4, -0.6)
+def by_state(result: Summary, parts: Mapping[str, Mapping[str, float]], label: str) -> Figure:
+    """A bar for each scheme, of its parts by state."""
+    figure, (axes,) = new_figure(label, "")
+    names = [textwrap.fill(plain(name, 60), 22) for name in parts]
+    figure.set_figheight(0.7 + len(parts) * (0.08 + 0.12 * max(name.count("\n") + 1 for name in names)))
+    left, colours = np.zeros(len(parts)), _state_colours(result) | _OTHER_COLOURS
+    for state in dict.fromkeys(state for each in parts.values() for state in each):
+        amounts = np.array([each.get(state, 0) for each in parts.values()])
+        if amounts.any():
+            axes.barh(range(len(parts)), amounts, 0.7, left, color=colours.get(state, "#DDEEFF"), label=state)
+            left += amounts
+    axes.set_yticks(range(len(parts)), names)
+    axes.set_ylim(len(parts) - 0.4, -0.6)
     return with_legend(figure)
 
 

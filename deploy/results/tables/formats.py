@@ -42,6 +42,15 @@ def prefixed(value: float) -> str:
     return f"{value / 1000**power:.3g}{' kMGT'[power]}".strip()
 
 
+def setting(value: Any) -> str:
+    """A scenario key's value, as a user would write it, but with a prefix for a large number."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return prefixed(value) if value >= 1e5 and float(f"{value:.3g}") == value else f"{value:.12g}"
+    return str(value)
+
+
 def mega(format: Callable[[Any], str]) -> Callable[[Any], str]:
     return lambda value: format(value * 1e-6)
 

@@ -1,0 +1,131 @@
+"""A day's results, from those of its periods. A *case* is one scheme with one value of each compared setting."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.files.tables.loads import Loads
+from ...common.notices import some
+from .intervals import from_columns, mean_of, to_columns
+from .pairing import EE, POWER, UPT, changes, reference_of
+from .summary import Summary
+from .sweep_results import SweepResults, describe
+
+FORMAT = 1
+_LOW_UPT = "upt_5_by_drop_bps"
+Figures = dict[str, Any]
+
+
+def clock(hour: float) -> str:
+    return "{:02d}:{:02d}".format(*divmod(round(60 * hour), 60))
+
+
+def _settings(points: SweepResults, places: list[int]) -> Iterator[tuple[dict[str, Any], list[Summary]]]:
+    """Each setting, with its result in each period. `places` are the periods' among the sweep's loads."""
+    count = len(points.manifest["over"]["load_bps"])
+    for start in range(0, len(points.points), count):
+        values = {key: value for key, value in points.points[start][0].items() if key != "load_bps"}
+        yield values, [points.results[start + place] for place in places]
+
+
+def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summary:
+    first, cases = points.results[0], {}
+    for index, (values, results) in enumerate(_settings(points, places)):
+        for scheme in first["schemes"]:
+            name = f"{scheme} ({describe(values)})" if index else scheme
+            cases[name] = {"scheme": scheme, "settings": values}, [each["schemes"][scheme] for each in results]
+    reference = reference_of(first) or next(iter(cases))
+    base = cases[reference][1]
+    return {
+        "format": FORMAT,
+        "scenario": dict(first["scenario"]),
+        **{key: first[key] for key in ("inputs", "versions", "positions")},
+        "reference": reference,
+        "periods": {
+            "start_h": loads.starts_h.tolist(),
+            "hours": loads.hours.tolist(),
+            "load": loads.factors.mean(axis=1).tolist(),
+        },
+        "schemes": {name: what | _case(loads, periods, base) for name, (what, periods) in cases.items()},
+    }
+
+
+def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
+    hours, day = loads.hours, _over_the_day(loads.hours, periods)
+    by_period = [_period(each, other) for each, other in zip(periods, base, strict=True)]
+    losses = [
+        (each["upt_change"], each["upt_bps"], at) for at, each in enumerate(by_period) if each["upt_change"] is not None
+    ]
+    energy_kwh = np.array(day[POWER]) * hours.sum() / 1000
+    return {
+        **to_columns("energy", mean_of(energy_kwh), "_kwh"),
+        **to_columns("upt", mean_of([each for each in day[UPT] if each is not None]), "_bps"),
+        **to_columns("upt_5", mean_of([each for each in day[_LOW_UPT] if each is not None]), "_bps"),
+        **changes(day, _over_the_day(hours, base)),
+        "worst_period": min(losses)[2] if losses else None,
+        "energy_by_drop_kwh": energy_kwh.tolist(),
+        "energy_by_state_kwh": {
+            state: float(hours @ [each["power_by_state_w"][state] for each in periods]) / 1000
+            for state in periods[0]["power_by_state_w"]
+        },
+        "backhaul_bps": float(np.average([each["backhaul_bps"] for each in periods], weights=hours)),
+        "periods": by_period,
+    }
+
+
+def _over_the_day(hours: Floats, periods: Sequence[Figures]) -> Figures:
+    """Each figure by drop. The power is the mean over time, and a UPT counts by each period's share of the traffic."""
+    power_w = np.average([each[POWER] for each in periods], axis=0, weights=hours)
+    rate_bps = np.average([np.multiply(each[EE], each[POWER]) for each in periods], axis=0, weights=hours)
+    day: Figures = {POWER: power_w.tolist(), EE: (rate_bps / np.maximum(power_w, 1e-30)).tolist()}
+    for field in (UPT, _LOW_UPT):
+        values = np.array([each[field] for each in periods], dtype=float)
+        weights = (hours * [each["offered_bps"] for each in periods])[:, None] * np.isfinite(values)
+        sums = zip(np.nansum(weights * values, axis=0).tolist(), weights.sum(axis=0).tolist(), strict=True)
+        day[field] = [summed / weight if weight else None for summed, weight in sums]
+    return day
+
+
+def _period(figures: Figures, base: Figures) -> Figures:
+    off = np.array(figures["active_antennas"]) == 0
+    return {
+        **to_columns("consumed_power", mean_of(figures[POWER]), "_w"),
+        **to_columns("upt", from_columns(figures, "upt", "_bps"), "_bps"),
+        **to_columns("upt_5", from_columns(figures, "upt_5", "_bps"), "_bps"),
+        **changes(figures, base),
+        **{key: figures[key] for key in ("offered_bps", "overloaded_users", "backhaul_bps")},
+        "cells_on": float((~off).sum(axis=1).mean()),
+        "off_share_by_cell": off.mean(axis=0).tolist(),
+    }
+
+
+def hour_rows(day: Summary) -> Iterator[dict[str, Any]]:
+    """The rows of hours.csv."""
+    times = [dict(zip(day["periods"], values, strict=True)) for values in zip(*day["periods"].values(), strict=True)]
+    for case in day["schemes"].values():
+        for time, period in zip(times, case["periods"], strict=True):
+            energy = {"energy_kwh": period["consumed_power_w"] * time["hours"] / 1000}
+            figures = {key: value for key, value in period.items() if key != "off_share_by_cell"}
+            yield case["settings"] | {"scheme": case["scheme"]} | time | energy | figures
+
+
+def day_notices(points: SweepResults, loads: Loads, places: list[int]) -> list[str]:
+    """Each kind of warning once, in the words of its first period, with the others' times."""
+    said = []
+    for values, results in _settings(points, places):
+        kinds: dict[str, tuple[str, list[str]]] = {}
+        for start_h, result in zip(loads.starts_h.tolist(), results, strict=True):
+            for text in result["notices"]:
+                kinds.setdefault(re.sub(r"[\d.,]+|so its 5% UPT is zero", "", text).strip(), (text, []))[1].append(
+                    clock(start_h)
+                )
+        for text, (first, *later) in kinds.values():
+            if all(text in result["notices"] for result in points.results.values()):
+                said.append(text)
+            else:
+                where = f"with {describe(values)}, " * bool(values)
+                said.append(f"{where}at {first}: {text}" + f" (and at {some(later, 4)})" * bool(later))
+    return list(dict.fromkeys(said))

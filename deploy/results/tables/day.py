@@ -1,0 +1,60 @@
+"""A day's table: a row for each scheme and setting."""
+
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from ..day import clock
+from ..intervals import from_columns
+from ..summary import Summary
+from . import formats
+from .table import Column, Table
+
+
+def day_table(day: Summary) -> Table:
+    cases, reference = list(day["schemes"].values()), day["reference"]
+
+    def change(title: str, stem: str, explanation: str, spare: int = 0) -> Column:
+        value = partial(from_columns, stem=stem) if len(cases) > 1 else lambda case: None
+        return Column(title, value, formats.percent, explanation, spare=spare)
+
+    def worst(case: dict[str, Any]) -> str | None:
+        if (at := case["worst_period"]) is None:
+            return None
+        period, time = case["periods"][at], clock(day["periods"]["start_h"][at])
+        return f"{time} {period['upt_bps'] / 1e6:.0f}" + f" ({period['upt_change']:+z.0%})" * (len(cases) > 1)
+
+    columns = [
+        *(Column(key, partial(_setting, key), words=True) for key in cases[0]["settings"]),
+        Column("scheme", itemgetter("scheme"), words=True),
+        Column(
+            "energy",
+            partial(from_columns, stem="energy", unit="_kwh"),
+            formats.with_interval,
+            "what all base stations draw in a day; 95% CI",
+            "kWh",
+        ),
+        change(
+            "saving",
+            "power_saving",
+            f"against {reference}{' in the first setting' * bool(cases[0]['settings'])}, on the same drops; 95% CI",
+        ),
+        Column(
+            "UPT",
+            partial(from_columns, stem="upt", unit="_bps"),
+            formats.mega(formats.known),
+            "user-perceived throughput, with each period weighted by its traffic",
+            "Mbit/s",
+            spare=1,
+        ),
+        change("UPT\nchange", "upt_change", "of the mean user-perceived throughput, likewise"),
+        change("5% UPT\nchange", "upt_5_change", "of the UPT that 95% of a period's files reach, likewise"),
+        Column("worst\nhour", worst, str, "the period that loses most UPT, or has the least, and its UPT in Mbit/s"),
+        Column("backhaul", itemgetter("backhaul_bps"), formats.prefixed, "the mean over the day", "bit/s", spare=2),
+    ]
+    one_drop = ["One drop gives no interval, so a small difference may be chance."] * (day["scenario"]["drops"] < 2)
+    return Table(columns, cases, one_drop)
+
+
+def _setting(key: str, case: dict[str, Any]) -> str:
+    return formats.setting(case["settings"][key])
