@@ -67,6 +67,7 @@ def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
         **changes(day, _over_the_day(hours, base)),
         "worst_period": min(losses)[2] if losses else None,
         "energy_by_drop_kwh": energy_kwh.tolist(),
+        **{field: day[field] for field in (UPT, _LOW_UPT)},
         "energy_by_state_kwh": {
             state: float(hours @ [each["power_by_state_w"][state] for each in periods]) / 1000
             for state in periods[0]["power_by_state_w"]

@@ -160,7 +160,30 @@ def knowledge(folder):
         compared("At int8, against float64", {f"`{name}`": figures}, exact[name])
 
 
-FINDINGS = tuning, ladder, front, back_off, knowledge
+def one_day(folder, name, schemes, **keys):
+    """With the kWh in the place of the power."""
+    day = joulebeam.day("nr", "itu", schemes=schemes, overrides=keys, jobs=os.cpu_count(), out=folder / f"day-{name}")
+    return {scheme: each | {POWER: each["energy_by_drop_kwh"]} for scheme, each in day["schemes"].items()}
+
+
+def day(folder):
+    whole = one_day(folder, "whole", "vsinr,uncoordinated,refined")
+    muted = one_day(folder, "muted", "uncoordinated,refined", antenna_muting=True)
+    off = one_day(folder, "off", "refined", cells_off="auto", off_power_w=1)
+    both = one_day(folder, "both", "refined", cells_off="auto", off_power_w=1, antenna_muting=True)
+    steps = {
+        "Micro sleep": one_day(folder, "micro", "vsinr", sleep_states=[MICRO])["vsinr"],
+        "Deeper sleep": whole["vsinr"],
+        "Power control": whole["uncoordinated"],
+        "Muting": muted["uncoordinated"],
+        "Coordination": muted["refined"],
+        "Switching off": both["refined"],
+    }
+    compared("Each step over a day, with kWh in the place of W", steps)
+    compared("Against micro sleep", steps | {"All but muting": off["refined"]}, steps["Micro sleep"])
+
+
+FINDINGS = tuning, ladder, front, back_off, knowledge, day
 
 if __name__ == "__main__":
     by_name = {each.__name__: each for each in FINDINGS}

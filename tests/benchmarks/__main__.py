@@ -7,7 +7,7 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, memory, scale, speed, targets, traffic, transport
+    from benchmarks import core, memory, scale, speed, switching_off, targets, traffic, transport
 
     groups = {
         "targets": targets,
@@ -17,6 +17,7 @@ def main():
         "transport": transport,
         "scale": scale,
         "memory": memory,
+        "switching_off": switching_off,
     }
     wanted = sys.argv[1:]
     print(f"{os.cpu_count()} cores, {platform.machine()}, {versions()}\n")

@@ -83,7 +83,7 @@ def _hours(table: Table) -> Floats:
     """From a midnight. A date that stands in a column of its own is added to the time of day."""
     clock = next(name for name in ("time", "hour", "date") if name in table.columns)
     if has_stamps(table, clock):
-        hours = np.array(stamp_seconds(table, clock, every_day=True), dtype=float) / 3600
+        hours: Floats = np.array(stamp_seconds(table, clock, every_day=True), dtype=float) / 3600
     elif clock == "hour":
         hours = np.array(table.numbers("hour", unit="h")[0])
     else:
