@@ -32,6 +32,7 @@ MAX_SNR = 1e22
 
 GEOMETRY_KEYS = (
     "cell_radius_m",
+    "square_side_m",
     "min_distance_m",
     "site_positions",
     "user_positions",
@@ -81,10 +82,13 @@ class Scenario:
     name: str = ""
     cells: Size = 3
     users_per_cell: Size | list[Count] = 3
+    total_users: Size | None = None
     antennas: Size = 4
+    servers: Size | Literal["all"] = 1
     weights: Weight | list[Weight] | list[list[Weight]] = 1.0
     correlation: Correlation | list[Correlation] = 0.0
     cell_radius_m: Length = 500.0
+    square_side_m: Length | None = None
     min_distance_m: Length = 35.0
     site_positions: list[Site] | None = None
     user_positions: list[Position] | None = None
@@ -166,6 +170,17 @@ class Scenario:
         """Users in each cell."""
         counts = self.users_per_cell
         return tuple(counts) if isinstance(counts, list) else (counts,) * self.cells
+
+    @property
+    def joint(self) -> bool:
+        """Several BSs may send to a user together."""
+        return self.servers != 1
+
+    @property
+    def reassigned(self) -> list[str]:
+        """The keys by which a drop's network may differ from the one that `users_per_cell` lists."""
+        given = {"cells_off": self.cells_off, "servers": self.joint, "total_users": self.total_users}
+        return [key for key, value in given.items() if value]
 
     @property
     def entropy(self) -> int:

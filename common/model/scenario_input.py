@@ -121,6 +121,8 @@ def _named_value(key: str, text: str) -> Any:
         words = {each: each for each in MODELS}
     if key == "cells_off":
         words = {"auto": "auto", "none": []}
+    if key == "servers":
+        words = {"all": "all"}
     if kind is bool:
         words |= {"true": True, "false": False}
     if get_origin(kind) is Literal:
@@ -228,6 +230,9 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
         values = with_sizes(values, "site_positions", cells=cells)
     if isinstance(values.get("users_per_cell"), list) and values["users_per_cell"]:
         values.setdefault("cells", len(values["users_per_cell"]))
+    if (total := values.get("total_users")) and users_file is None:
+        each, more = divmod(total, cells := values.get("cells", Scenario.cells))
+        values.setdefault("users_per_cell", [each + (cell < more) for cell in range(cells)])
     _check_layout(Scenario(**values))
     if users_file is not None:
         layout = Scenario(**values)
@@ -265,6 +270,15 @@ def _check_layout(scenario: Scenario) -> None:
         raise InputError(
             f"bs_labels needs {scenario.cells} different labels, one for each cell, or --set bs_labels=none"
         )
+    if scenario.square_side_m is not None:
+        fixed = {"sectors": scenario.sectors > 1, "wrap_around": scenario.wrap_around}
+        fixed |= {key: getattr(scenario, key) is not None for key in _FILE_KEYS}
+        if clash := [key for key, given in fixed.items() if given]:
+            raise InputError(
+                f"square_side_m places all at random in a wrapped square: set one of it and {clash[0]} to none"
+            )
+        if scenario.total_users is None:
+            raise InputError("square_side_m needs total_users, since each user goes to its strongest BS")
     if scenario.cells % scenario.sectors:
         raise InputError(f"cells = {scenario.cells} counts sectors, so with sectors = 3 it must be a multiple of 3")
     if scenario.sectors > 1 and any(len(site) > 3 for site in scenario.site_positions or ()):
@@ -291,6 +305,8 @@ def _check_sizes(scenario: Scenario) -> None:
         if isinstance(value, list) and len(value) != scenario.cells:
             raise InputError(f"{key} has {len(value)} values: give one, or one for each of the {scenario.cells} cells")
     users = scenario.users
+    if scenario.total_users not in (None, sum(users)):
+        raise InputError(f"total_users = {scenario.total_users}, but the cells have {sum(users)}: set it to none")
     if not sum(users):
         raise InputError("users_per_cell: at least one cell needs a user")
     if sum(users) * scenario.cells > _MAX_LINKS:
@@ -318,7 +334,7 @@ def _check_sizes(scenario: Scenario) -> None:
 
 def _check_physics(scenario: Scenario) -> None:
     edge_m = scenario.cell_radius_m * math.sqrt(3) / 2
-    if scenario.user_positions is None and scenario.min_distance_m >= edge_m:
+    if scenario.user_positions is None and scenario.square_side_m is None and scenario.min_distance_m >= edge_m:
         raise InputError(
             f"min_distance_m = {scenario.min_distance_m:g} leaves no room for users: with "
             f"cell_radius_m = {scenario.cell_radius_m:g} it must be under {edge_m:.4g}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
 from ..model.scenario import MACRO_AND_MICRO, Scenario
+from .streams import SQUARE
 
 NEIGHBOURS = np.exp(1j * np.pi * (1 / 6 + np.arange(6) / 3))
 _SECTORS_DEG = (30, 150, 270)
@@ -58,7 +59,17 @@ def whole_rings(sites: int) -> int | None:
     return rings if 3 * rings * (rings + 1) + 1 == sites else None
 
 
-def stations(scenario: Scenario) -> Stations:
+def in_square(scenario: Scenario, drop: int, kind: int, count: int) -> Floats:
+    """Points that are uniform in the square. Adding more leaves the first where they were."""
+    random = np.random.default_rng((scenario.entropy, SQUARE, drop, kind))
+    return in_space((random.random(2 * count) - 0.5).view(complex) * (scenario.square_side_m or 0))
+
+
+def stations(scenario: Scenario, drop: int = 0) -> Stations:
+    if scenario.square_side_m is not None:
+        xyz, steps = in_square(scenario, drop, 0, scenario.cells), np.array([0, 1, -1]) * scenario.square_side_m
+        xyz[:, 2] = scenario.min_distance_m
+        return Stations(xyz, np.full(len(xyz), np.nan), np.arange(len(xyz)), np.add.outer(steps, 1j * steps).ravel())
     sites, copies = scenario.cells // scenario.sectors, np.zeros(1, dtype=complex)
     if scenario.site_positions is None:
         xyz, facing = hexagonal_sites(sites, scenario.cell_radius_m), np.full(sites, np.nan)
@@ -79,9 +90,9 @@ def stations(scenario: Scenario) -> Stations:
     return Stations(xyz, facing, site, copies)
 
 
-def site_positions(scenario: Scenario) -> Floats:
+def site_positions(scenario: Scenario, drop: int = 0) -> Floats:
     """(bs, 3)"""
-    return stations(scenario).xyz
+    return stations(scenario, drop).xyz
 
 
 def in_hexagon(random: np.random.Generator, count: int, scenario: Scenario) -> Complexes:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..model.scenario import CHANNEL_KEYS, Scenario
 from ..notices import some
 from . import tr38901
-from .geometry import Stations, given_points, in_hexagon, in_space, plane, stations
+from .geometry import Stations, given_points, in_hexagon, in_space, in_square, plane, stations
 from .propagation import Users, links
 from .streams import CANDIDATES, INDOORS, POSITIONS
 
@@ -31,7 +31,9 @@ def user_positions(scenario: Scenario, drop: int) -> Floats:
 def _placed(keys: str, drop: int) -> tuple[Stations, Users]:
     """Cached, because in one process every agent asks for it."""
     scenario = Scenario(**json.loads(keys))
-    layout = stations(scenario)
+    layout = stations(scenario, drop)
+    if scenario.square_side_m is not None:
+        return layout, _users_at(scenario, in_square(scenario, drop, 1, sum(scenario.users)), drop)
     if scenario.user_positions is not None:
         return layout, _users_at(scenario, given_points(scenario.user_positions), drop)
     if scenario.shadowed or np.isfinite(layout.facing).any():

@@ -54,7 +54,7 @@ def export_channels(request: Request, drop: int, out: Path, overwrite: bool) -> 
         gain_db = 10 * np.log10(network.padded(gains * network.noise_w))
     beside = {
         "gain_db": gain_db,
-        "bs_xyz": site_positions(scenario),
+        "bs_xyz": site_positions(scenario, drop),
         "ue_xyz": user_positions(scenario, drop),
         "users_per_cell": np.array(network.users),
         EXPORT_MARKER: np.array(EXPORT_FORMAT),

@@ -39,6 +39,7 @@ def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     yield ("correlation",), scenario.angular_spread_deg is not None, "as angular_spread_deg gives the correlation"
     placed = scenario.site_positions is not None and scenario.user_positions is not None
     yield ("cell_radius_m",), placed and power_law, "as the sites and the users have their positions"
+    yield ("cell_radius_m",), scenario.square_side_m is not None, "in the square of square_side_m"
     estimation = "pilots", "pilot_power_dbm", "coherence_symbols", "error_aware"
     yield estimation, scenario.csi == "perfect", "with perfect CSI: set csi = pilots"
     if not job.schemes:
