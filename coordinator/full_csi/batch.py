@@ -18,7 +18,7 @@ from .cap import under_cap
 @dataclass(frozen=True)
 class Solution:
     beams: Complexes
-    """(slot, user, antenna)"""
+    """(slot, user, antenna), or (slot, bs, user, antenna) where several BSs serve a user."""
     capped: Bools
     """(slot,): the answer comes from a solve that stopped at its cap on passes."""
 

@@ -5,6 +5,8 @@ Channels h are (slot, bs, user, antenna), in noise units, with y = hᴴv. Beams 
 
 import numpy as np
 
+from joulebeam.common.algebra.waterfill import limit_multiplier
+
 NOISE_W = 10 ** ((-174 + 7 - 30) / 10) * 20e6
 
 
@@ -82,3 +84,42 @@ def plain_wmmse(h, weights, limit_w):
                 fits = (energy / (values + mu[:, None]) ** 2).sum(axis=1) <= limit_w
                 low, high = np.where(fits, low, mu), np.where(fits, mu, high)
             beams[over] = vectors @ (rotated / (values + high[:, None])[..., None])
+
+
+def joint_efficiency(network, csi, beams):
+    """(slot,), for csi and beams (slot, bs, user, antenna)."""
+    received = np.abs(np.einsum("slun,slkn->suk", csi.conj(), beams)) ** 2
+    signal = np.einsum("suu->su", received)
+    sinr = np.minimum(signal / (1 + received.sum(axis=2) - signal), network.max_sinr)
+    drawn_w = (np.abs(beams) ** 2).sum(axis=(2, 3)) @ network.inefficiency + network.idle_power_w.sum()
+    return network.bandwidth_hz * np.log2(1 + sinr) @ network.weights / drawn_w
+
+
+def joint_wmmse(network, clusters, csi):
+    """Plain WMMSE for the EE, over the BSs in turn, from MMSE beams on the servers. Yields the beams of each pass."""
+    users = csi.shape[2]
+    beams = np.zeros_like(csi)
+    for user, servers in enumerate(clusters.T):
+        h = csi[:, servers].swapaxes(1, 2).reshape(len(csi), users, -1)
+        mmse = np.linalg.solve(h.mT @ h.conj() + np.eye(h.shape[2]) / network.max_power_w.min(), h[:, user, :, None])
+        beams[:, servers, user] = (mmse / np.linalg.norm(mmse, axis=1, keepdims=True)).reshape(
+            len(csi), -1, csi.shape[3]
+        )
+    beams /= np.sqrt(((np.abs(beams) ** 2).sum(axis=(2, 3)) / network.max_power_w).max(axis=1))[:, None, None, None]
+    while True:
+        price = joint_efficiency(network, csi, beams) * np.log(2) / network.bandwidth_hz
+        received = np.einsum("slun,slkn->suk", csi.conj(), beams, optimize=True)
+        wanted, total = np.einsum("suu->su", received), 1 + (np.abs(received) ** 2).sum(axis=2)
+        receiver, weight = wanted / total, network.weights * total / (total - np.abs(wanted) ** 2)
+        beta = weight * np.abs(receiver) ** 2
+        for bs in np.flatnonzero(clusters.any(axis=1)):
+            h = csi[:, bs]
+            received = received - h.conj() @ beams[:, bs].mT
+            values, vectors = np.linalg.eigh((h.mT * beta[:, None]) @ h.conj())
+            values = np.maximum(values, 0) + (price * network.inefficiency[bs])[:, None]
+            aim = (weight * receiver)[:, None] * np.eye(users) - beta[..., None] * received
+            parts = vectors.conj().mT @ h.mT @ aim * clusters[bs]
+            mu = limit_multiplier((np.abs(parts) ** 2).sum(axis=2), values, network.max_power_w[bs])
+            beams[:, bs] = (vectors @ (parts / (values + mu[:, None])[..., None])).mT
+            received = received + h.conj() @ beams[:, bs].mT
+        yield beams
