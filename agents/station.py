@@ -29,7 +29,7 @@ class Transmission:
     """What a BS radiates in a block of slots."""
 
     beams: Complexes
-    """(slot, own user, antenna), in √W."""
+    """(slot, user of its cluster, antenna), in √W."""
     state: str = "ok"
     """One of `messages.STATES`."""
     active: int = 0
@@ -47,7 +47,7 @@ class Station:
         self.needs_statistics = choice.traits.statistics or choice.traits.reports(drop.scenario.antenna_muting)
         self.policy = None if choice.control is None else PolicyStep(choice, drop, side)
         self._muting = Muting(choice, drop, side)
-        self._name, self._drop, self._shape = choice.name, drop, (drop.scenario.users[bs], drop.scenario.antennas)
+        self._name, self._drop, self._shape = choice.name, drop, (len(side.cluster), drop.scenario.antennas)
         self._awake, self._sleep, self._antennas_at_first = True, side.sleep, self.antennas
 
     @property
@@ -101,7 +101,8 @@ class Station:
         if active < antennas and beams.shape[2:] == (active,):
             beams = widened(beams, antennas)
         if beams.shape != (shape := (len(csi.h), *self._shape)):
-            raise self._wrong(0, f"have the shape {beams.shape}, and (slot, own user, antenna) is {shape}")
+            whose = "cluster" if self._drop.scenario.joint else "own"
+            raise self._wrong(0, f"have the shape {beams.shape}, and (slot, {whose} user, antenna) is {shape}")
         if (fault := power_fault(beams, limit_w)) is not None:
             raise self._wrong(*fault)
         if active < antennas and (loud := beams[..., active:].any(axis=(1, 2))).any():

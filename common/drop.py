@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .errors import InputError
 from .model.scenario import PER_BS_KEYS, Scenario
 
@@ -28,6 +28,8 @@ class Drop:
     kept_stations: Ints | None = field(default=None, repr=False)
     moved_users: Ints | None = field(default=None, repr=False)
     """Unless the network is the scenario's, the numbers that this drop's BSs and users have there."""
+    clusters: Bools | None = field(default=None, repr=False)
+    """(bs, user): who serves whom, where several BSs serve a user. One of them is its own."""
 
     def __post_init__(self) -> None:
         if self.live:
@@ -48,6 +50,10 @@ class Drop:
         """The number that each user has in the scenario."""
         return np.arange(sum(self.scenario.users)) if self.moved_users is None else self.moved_users
 
+    def cluster(self, bs: int) -> Ints:
+        """The users whose data this BS has."""
+        return np.flatnonzero(self.scenario.network.serving == bs if self.clusters is None else self.clusters[bs])
+
     @property
     def offered(self) -> Floats:
         """(2, user): the mean bit/s and files a second that are offered, which an operator knows from its counters."""
@@ -61,8 +67,13 @@ class Drop:
         """Nobody waits until a BS says so. Otherwise every BS has full buffers until it says that it has not."""
         return self.scenario.bursty and not self.live
 
-    def served_by(self, serving: Sequence[int] | Ints, off: Sequence[int] | Ints) -> "Drop":
-        """From the scenario's own network to the one with this BS for each user, and without those that are off."""
+    def served_by(self, servers: Ints, off: Sequence[int] | Ints) -> "Drop":
+        """From the scenario's network to the one without the BSs that are off, and with these for each user.
+
+        `servers` is (user,), or (user, server) with each one's own BS first.
+        """
+        servers = servers.reshape(len(servers), -1)
+        serving = servers[:, 0]
         whole, users = self.scenario, np.argsort(serving, kind="stable")
         stations = np.setdiff1d(np.arange(whole.cells), off)
         counts = np.bincount(serving, minlength=whole.cells)[stations]
@@ -82,7 +93,9 @@ class Drop:
         keys |= {key: by_user(key) for key in ("weights", "load_bps")}
         keys["sleep_states"] = [each | {"power_w": by_bs(each["power_w"])} for each in whole.sleep_states]
         keys |= {"cells": len(stations), "users_per_cell": counts.tolist(), "cells_off": [], "user_labels": None}
-        return replace(self, scenario=replace(whole, **keys), kept_stations=stations, moved_users=users)
+        clusters = (servers[users] == stations[:, None, None]).any(axis=2) if whole.joint else None
+        left = replace(whole, **keys, total_users=None)
+        return replace(self, scenario=left, kept_stations=stations, moved_users=users, clusters=clusters)
 
 
 def handed_over(gains: Floats, serving: Ints, off: Sequence[int]) -> Ints:
@@ -93,5 +106,5 @@ def handed_over(gains: Floats, serving: Ints, off: Sequence[int]) -> Ints:
 
 def refuse_other_networks(scenario: Scenario, what: str) -> None:
     """For what works only on the network as the scenario lists it."""
-    if scenario.cells_off:
-        raise InputError(f"cells_off does not work with {what}: leave that key out")
+    if keys := scenario.reassigned:
+        raise InputError(f"{keys[0]} does not work with {what}, which needs each user in its listed cell alone")

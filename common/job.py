@@ -34,9 +34,9 @@ class Job:
     """Each file's time in s, user and bytes, if the traffic is a trace. Only the air is told."""
     trace_means: list[list[float]] | None = None
     """What every role is told of it, as `Drop.offered`."""
-    serving: list[list[int]] | None = None
-    """[drop][user]: each one's BS, where that is known beforehand and may not be the scenario's. One list may
-    stand for all drops."""
+    servers: list[list[list[int]]] | None = None
+    """[drop][user]: the BSs that serve each, its own first, where those are known beforehand and may not be the
+    scenario's. One list may stand for all drops."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
@@ -66,9 +66,11 @@ class Job:
             if told.serving.shape != (users,) or told.serving.max() >= cells or np.isin(told.serving, told.off).any():
                 raise ProtocolError(f"serving must have a BS that is on for each of the {users} users")
             return whole.served_by(told.serving, told.off)
-        if self.serving is None:
+        if self.servers is None:
             return whole
-        return whole.served_by(self.serving[number % len(self.serving)], np.array(self.scenario.cells_off, dtype=int))
+        return whole.served_by(
+            np.array(self.servers[number % len(self.servers)]), np.array(self.scenario.cells_off, dtype=int)
+        )
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..agents.beam_checks import power_fault
-from ..common.algebra.beams import signal_and_interference
+from ..common.algebra.beams import signal_and_interference, wanted_and_rest
 from ..common.arguments import as_array, number_array
 from ..common.arrays import Complexes, abs2
 from ..common.errors import InputError
@@ -28,6 +28,7 @@ from .inputs.memory import check_array
 from .inputs.prepare import prepare
 from .inputs.request import Request
 from .testbed.air import Air
+from .testbed.joint_air import shared_data_bps
 from .testbed.run import beams_of
 
 
@@ -72,7 +73,8 @@ def solve(
         overrides: Keys, and options of your schemes, that replace those of the scenario.
 
     Returns:
-        The beams (slot, bs, own user, antenna), in √W.
+        The beams (slot, bs, own user, antenna), in √W. With several `servers`, or with `total_users`, they have the
+        shape of H.
 
     >>> from joulebeam import draw, solve
     >>> solve(draw("paper", overrides={"slots": 5}), "paper", "conventional").shape
@@ -99,7 +101,8 @@ def score(
 
     Args:
         channels: H (slot, bs, cell, user, antenna), as `draw` returns it.
-        beams: (slot, bs, own user, antenna), in √W.
+        beams: (slot, bs, own user, antenna), in √W. With several `servers`, or with `total_users`, they have the
+            shape of H, any BS may send to any user, and the result also has `shared_data_bps`.
         scenario: It gives the noise, the weights and the power model.
         overrides: Keys, and options of your schemes, that replace those of the scenario.
         tensors: Return PyTorch's tensors even if there is no gradient to keep, as under `torch.no_grad()`.
@@ -117,21 +120,26 @@ def score(
     with collect_notices(quiet=True):
         job = _job_on(readable(channels), scenario, overrides, None)
     network, air = job.scenario.network, Air(job.scenario.network)
-    checked = _beams_of_each_bs(network, job.scenario.slots, readable(beams))
+    by_link = bool(job.scenario.reassigned)
+    checked = _beams_of_each_bs(network, job.scenario.slots, readable(beams), by_link)
     active = np.array([_active(job, bs, each) for bs, each in enumerate(checked)])
     library, h, sent = _in_one_library(channels, beams, tensors)
-    h, sent = h.reshape(-1, *h.shape[-4:])[..., : max(network.users), :], network.bands.beams_from_public(sent)
-    signals, powers_w = [], []
-    interference: Any = 0
-    for bs, (own, users) in enumerate(zip(network.own, network.users, strict=True)):
-        links, own_beams = h[:, bs][:, network.places].conj() / network.noise_w**0.5, sent[:, bs, :users]
-        signal, leaked = signal_and_interference(links, own_beams, own, library)
-        signals.append(signal)
-        powers_w.append(abs2(own_beams).sum(-1))
-        interference = interference + leaked
-    rate_bps = air.rate_bps(library.hstack(signals), interference, library)
-    power_w = network.bands.slot_means(library.hstack(powers_w))
-    ee, consumed_w = air.efficiency(rate_bps, power_w, active)
+    h = h.reshape(-1, *h.shape[-4:])[..., : max(network.users), :][:, :, network.places].conj() / network.noise_w**0.5
+    sent, more = network.bands.beams_from_public(sent), {}
+    if by_link:
+        sent = sent[:, :, network.places]
+        gains = abs2(library.einsum("slun,slkn->suk", h.conj(), sent))
+        rate_bps = air.rate_bps(*wanted_and_rest(gains, slice(None), library), library)
+        link_w = network.bands.slot_means(abs2(sent).sum(-1))
+        (ee, consumed_w), power_w = air.efficiency_by_link(rate_bps, link_w, active), link_w.sum(1)
+        more["shared_data_bps"] = shared_data_bps(rate_bps, link_w)
+    else:
+        own_beams = [sent[:, bs, :users] for bs, users in enumerate(network.users)]
+        heard = [signal_and_interference(h[:, bs], own_beams[bs], own, library) for bs, own in enumerate(network.own)]
+        signals, leaked = zip(*heard, strict=True)
+        rate_bps = air.rate_bps(library.hstack(signals), sum(leaked[1:], leaked[0]), library)
+        power_w = network.bands.slot_means(library.hstack([abs2(each).sum(-1) for each in own_beams]))
+        ee, consumed_w = air.efficiency(rate_bps, power_w, active)
     index, present = network.padded(np.arange(network.total_users)), like(rate_bps, network.places)
     return {
         "ee_bit_per_joule": ee,
@@ -140,7 +148,7 @@ def score(
         "consumed_power_w": consumed_w,
         "user_rate_bps": rate_bps[:, index] * present,
         "user_power_w": power_w[:, index] * present,
-    }
+    } | more
 
 
 def _in_one_library(channels: Any, beams: Any, tensors: bool) -> tuple[Any, Any, Any]:
@@ -176,17 +184,22 @@ def _job_on(
     request = Request(scenario, overrides, scheme, Channels(array, warmup=0), channels_only=scheme is None)
     if scenario_values(scenario, overrides).get("traffic_model", "full_buffer") != "full_buffer":
         raise InputError('solve and score have no queues: use run, or set traffic_model = "full_buffer" in overrides')
+    if scenario_values(scenario, overrides).get("cells_off"):
+        raise InputError("cells_off does not work with solve and score: leave those BSs out of the channels")
     return prepare(request, ArrayInput.find).job
 
 
-def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike) -> list[Complexes]:
+def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike, by_link: bool) -> list[Complexes]:
     given: NDArray[Any] = number_array("beams", beams).astype(complex)
-    if given.shape != (shape := (slots, *network.bands.public_shape(*network.places.shape, network.antennas))):
+    sizes, axes = ((network.cells,), "bs, cell") if by_link else ((), "bs")
+    if given.shape != (shape := (slots, *network.bands.public_shape(*sizes, *network.places.shape, network.antennas))):
         raise InputError(
-            f"beams must have the shape {shape} of (slot, [subband,] bs, user, antenna), not {given.shape}"
+            f"beams must have the shape {shape} of (slot, [subband,] {axes}, user, antenna), not {given.shape}"
         )
     given = network.bands.beams_from_public(given)
-    if given[:, ~network.places].any():
+    if given[..., ~network.places, :].any():
         raise InputError("beams must be zero where a cell has no user")
-    sent: list[Any] = [np.ascontiguousarray(given[:, bs, :users]) for bs, users in enumerate(network.users)]
-    return sent
+    return [
+        np.ascontiguousarray(given[:, bs][:, network.places] if by_link else given[:, bs, :users])
+        for bs, users in enumerate(network.users)
+    ]

@@ -66,11 +66,14 @@ class Radio:
         csi = self._known[antennas, age_slots]
         return LocalCsi(csi.h[rows], self._own, csi.errors)
 
-    def measurement(self, scheme: str, slots: range, sent: Transmission) -> m.Measurement:
-        """What the air carries of these beams on the true channels."""
+    def measurement(self, scheme: str, slots: range, sent: Transmission) -> m.Measurement | m.Amplitudes:
+        """What the air carries of these beams on the true channels. Several servers' signals add in amplitude."""
         rows = self._rows(slots)
-        signal, interference = received_power(LocalCsi(self._true[rows], self._own), sent.beams)
         state, kept = m.STATES.index(sent.state), sent.beams if self._job.save_beams else None
+        if self._job.scenario.joint:
+            received = (self._true[rows].conj() @ sent.beams.mT)[:, :, None]  # with an axis for a user's antennas
+            return m.Amplitudes(scheme, self._drop, slots.start, state, received, norm2(sent.beams), kept)
+        signal, interference = received_power(LocalCsi(self._true[rows], self._own), sent.beams)
         return m.Measurement(
             scheme, self._drop, slots.start, state, signal, interference, norm2(sent.beams), kept, sent.active
         )

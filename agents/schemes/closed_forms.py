@@ -21,7 +21,7 @@ class ClosedForm(AgentSide):
 
     def beams(self, csi: LocalCsi) -> Complexes:
         if self.slots.full_buffer:
-            return self._formula(csi, self.limit_w)
+            return self._formula(self.for_cluster(csi), self.limit_w)
         waiting, first, beams = self.slots.waiting, self.own.start, np.zeros_like(csi.own_h)
         h = np.delete(csi.h, first + np.flatnonzero(~waiting), axis=1)
         beams[:, waiting] = self._formula(LocalCsi(h, slice(first, first + int(waiting.sum()))), self.limit_w)

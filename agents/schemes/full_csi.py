@@ -24,7 +24,7 @@ class _Exchange:
     """The slot whose CSI was sent."""
     rows: range
     served: Bools
-    """The own users among those whose CSI was sent."""
+    """The cluster's users among those whose CSI was sent."""
     arriving: Arriving[m.Beams]
     answer: Series[m.Beams] | None = None
 
@@ -53,7 +53,7 @@ class FullCsi(AgentSide):
         return self.slots.busy or not self.slots.followed
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
-        slots, h, served, bits = self.slots, aged_csi.h, np.ones_like(self.slots.waiting), None
+        slots, h, served, bits = self.slots, aged_csi.h, np.ones(len(self.cluster), dtype=bool), None
         if slots.followed and not slots.full_buffer:
             users = spread(np.ones(len(slots.listed), dtype=bool), slots.listed, h.shape[1])
             users[self.own] = served = slots.waiting
@@ -95,18 +95,14 @@ class FullCsi(AgentSide):
 
     def beams(self, csi: LocalCsi) -> Complexes:
         slots = self.slots
+        waiting = slots.waiting if self.drop.clusters is None else np.ones(len(self.cluster), dtype=bool)
         for exchange in reversed(self._exchanges):
             answer, arrived = exchange.answer, slots.first - exchange.first >= self._held_slots
-            if (
-                answer
-                and arrived
-                and exchange.served[slots.waiting].all()
-                and answer["beams"].shape[-1] == csi.antennas
-            ):
+            if answer and arrived and exchange.served[waiting].all() and answer["beams"].shape[-1] == csi.antennas:
                 self.state, self._missed = "ok" if answer["complete"] else "incomplete network", False
-                beams = np.zeros_like(csi.own_h)
+                beams = np.zeros((len(csi.h), len(waiting), csi.antennas), dtype=complex)
                 beams[:, exchange.served] = answer["beams"]
-                beams[:, ~slots.waiting] = 0
+                beams[:, ~waiting] = 0
                 return within_limit(beams, self.limit_w)
         self.state, self._missed = "no beams", self.drop.live
         if slots.full_buffer:

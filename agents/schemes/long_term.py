@@ -94,8 +94,8 @@ class LongTerm(AgentSide):
     def _checked_plan(self, plan: Plan) -> Told:
         beta, everyone = self.reports.for_all_users(plan.beta), np.ones_like(self.slots.waiting).tobytes()
         own = plan.power_w if isinstance(plan, m.Parameters) else plan.interference
-        m.expect_levels("the own users' array", own, len(everyone))
-        m.expect_levels("interference", own if plan.interference is None else plan.interference, len(everyone))
+        m.expect_levels("the own users' array", own, len(self.cluster))
+        m.expect_levels("interference", own if plan.interference is None else plan.interference, len(self.cluster))
         m.expect_price("lam", plan.lam)
         self.take_answer(plan)
         if isinstance(plan, m.Parameters):

@@ -39,6 +39,8 @@ class AgentSide:
         self.network = drop.scenario.network
         """On the active antennas, and at the price of power that any policy has set."""
         self.own, self.slots, self.reports = self.network.own[bs], Slots(drop, bs), Reports(drop.scenario, bs)
+        self.cluster = drop.cluster(bs)
+        """The users that it makes beams for: its own, and with several servers also those that it helps to serve."""
         self.age_slots = drop.scenario.delay_slots
         """How old the CSI for `offer` is to be."""
         self.epoch = 0
@@ -77,12 +79,16 @@ class AgentSide:
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        """(slot, own user, antenna), from fresh CSI."""
+        """(slot, user of the cluster, antenna), from fresh CSI."""
         raise NotImplementedError
 
     def observe(self, feedback: m.Feedback) -> None:
         """What the own users got in the last slot."""
         self.slots.hear(feedback)
+
+    def for_cluster(self, csi: LocalCsi) -> LocalCsi:
+        """In which the users of its cluster are the own ones."""
+        return csi if self.drop.clusters is None else csi.for_users(self.cluster)
 
     def search(self, csi: LocalCsi, prices: CellPrices, passes: int = 0, *, resume: bool = False) -> Refinement:
         """The local search for the users who wait."""
@@ -91,7 +97,7 @@ class AgentSide:
 
     def safe_beams(self, csi: LocalCsi) -> Complexes:
         """For when the coordinator has said nothing: they leak little, at a power that harms little."""
-        return vsinr(csi, min(self.limit_w, _SAFE_POWER_W))
+        return vsinr(self.for_cluster(csi), min(self.limit_w, _SAFE_POWER_W))
 
     def take_answer(self, answer: m.LongTermAnswer | m.Plan) -> None:
         """The answer to the last report. With muting, that of a built-in scheme has the antennas to use."""

@@ -1,7 +1,7 @@
 """`statistical`: the paper's closed form, on the coordinator's β, λ and p."""
 
 from ...common.algebra.beams import leakage_beams, trimmed, within_limit
-from ...common.algebra.csi import LocalCsi
+from ...common.algebra.csi import LocalCsi, first
 from ...common.arrays import Complexes
 from ...common.wire import messages as m
 from .long_term import LongTerm
@@ -21,7 +21,9 @@ class Statistical(LongTerm):
             # Until an answer for these users comes, β = w and p = w/λ: the optimum if every SINR is high.
             guess = own_prices(self, csi, beta)
             beta, lam, power_w = guess.beta, guess.lam, self.slots.weights / guess.lam
-        if self.network.has_cap:
+        if self.drop.clusters is not None:
+            csi, beta = self.for_cluster(csi), beta[first(self.cluster, len(beta))]
+        elif self.network.has_cap:
             interference = self.slots.interference if told.interference is None else told.interference
             beams = trimmed(csi, leakage_beams(csi, beta, lam, power_w), interference, self.network.max_sinr)
             return within_limit(beams, self.limit_w)

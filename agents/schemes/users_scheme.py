@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.algebra.covariances import ZERO, Covariances, Full
+from ...common.algebra.covariances import ZERO, Covariances, Full, spread
 from ...common.algebra.csi import LocalCsi
 from ...common.arguments import as_array
 from ...common.arrays import Complexes, widened
@@ -15,6 +15,7 @@ from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.schemes.interface import Feedback, LinkStatistics
+from ...common.schemes.loading import mentions
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from ...common.wire.values import Layouts, unpack_slots, unpack_values
@@ -24,8 +25,13 @@ from .side import AgentSide, Aside
 class UsersScheme(AgentSide):
     def __init__(self, drop: Drop, bs: int, aside: Aside, choice: Choice) -> None:
         super().__init__(drop, bs, aside)
-        self._traits, self._instance = choice.traits, Instance(choice, drop.scenario, bs, drop.number)
+        self._traits, self._instance = choice.traits, Instance(choice, drop, bs)
         self._scheme = self._instance.scheme
+        # A scheme that knows nothing of clusters was never called at a BS with no user of its own.
+        helps = (
+            drop.clusters is not None and len(self.cluster) and choice.code and mentions(choice.code, "cluster_users")
+        )
+        self._serves = bool(self.network.users[bs] or helps)
         self._rounds_left = 0
         self._layouts_up, self._layouts_down = Layouts(), Layouts()
         self._replied: Any = None
@@ -151,7 +157,9 @@ class UsersScheme(AgentSide):
         return self._offers() if self._rounds_left else []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if not self.network.users[self.bs] or self.state == "no parameters":
+        if not self._serves:
+            return np.zeros((len(csi.h), len(self.cluster), csi.antennas), dtype=complex)
+        if self.state == "no parameters":
             return self.safe_beams(csi)
         given = self._call("beams", self._shown(csi))
         try:
@@ -160,7 +168,10 @@ class UsersScheme(AgentSide):
             raise self._instance.fault("beams", f"{error} in place of an array") from None
         if beams.dtype.kind not in "iufc":
             raise self._instance.fault("beams", f"{type(given).__name__} in place of an array of numbers")
-        return beams.astype(complex)
+        if self.drop.clusters is not None and beams.shape[1:2] == (self.network.users[self.bs],):
+            own = np.flatnonzero(self.network.serving[self.cluster] == self.bs)
+            beams = spread(beams.swapaxes(0, 1), own, len(self.cluster)).swapaxes(0, 1)
+        return beams.astype(complex, order="C")
 
     def observe(self, feedback: m.Feedback) -> None:
         if self._traits.feedback and len(feedback.rate_bps):

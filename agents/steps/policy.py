@@ -59,7 +59,7 @@ class PolicyStep:
     def __init__(self, choice: Choice, drop: Drop, side: AgentSide) -> None:
         assert choice.control is not None
         self._side, self._scenario, self._period = side, drop.scenario, choice.control.period_slots
-        self._policy = None if choice.code is None else Instance(choice, drop.scenario, side.bs, drop.number)
+        self._policy = None if choice.code is None else Instance(choice, drop, side.bs)
         self.action: Action = (0, 0, 0)
         self._setting = self.action[1:]
         self._gains: Floats = np.zeros(len(side.slots.waiting))

@@ -91,7 +91,11 @@ def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:
 
 def signal_and_interference(h: Complexes, beams: Complexes, own: slice, library: Any = np) -> tuple[Floats, Floats]:
     """`received_power` on true channels h (slot, user, antenna), as arrays or as tensors of this library."""
-    received = abs2(h @ beams.conj().mT)
+    return wanted_and_rest(abs2(h @ beams.conj().mT), own, library)
+
+
+def wanted_and_rest(received: Floats, own: slice, library: Any = np) -> tuple[Floats, Floats]:
+    """From the powers (slot, user, stream) of the streams for these users, which it overwrites."""
     wanted = library.einsum("skk->sk", received[:, own])  # a view
     signal, wanted[...] = 1 * wanted, 0
     return signal, library.einsum("suk->su", received)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Complexes
+import numpy as np
+
+from ..arrays import Complexes, Ints
 from .covariances import ZERO, Covariances
 
 
@@ -20,6 +22,16 @@ class LocalCsi:
         """(slot, own user, antenna)"""
         return self.h[:, self.own]
 
+    def for_users(self, users: Ints) -> "LocalCsi":
+        """With these users as the own ones. They then come first, as `first` orders them."""
+        order = first(users, self.h.shape[1])
+        return LocalCsi(self.h.take(order, axis=1), slice(0, len(users)), self.errors[order])
+
     @property
     def antennas(self) -> int:
         return int(self.h.shape[-1])
+
+
+def first(users: Ints, count: int) -> Ints:
+    """All of so many users, with these in front."""
+    return np.concatenate([users, np.delete(np.arange(count), users)])

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints
+from ..drop import Drop
 from ..errors import RunError, users_code
 from ..model.network import Network
-from ..model.scenario import CHANNEL_KEYS, Scenario
+from ..model.scenario import CHANNEL_KEYS
 from ..radio.streams import SCHEME
 from ..steps import USERS_CALLS
 from ..wire.limits import max_message_bytes
@@ -28,13 +29,14 @@ _ENVELOPE_BYTES = 64
 
 
 class Instance:
-    def __init__(self, choice: Choice, scenario: Scenario, bs: int | None, drop: int) -> None:
+    def __init__(self, choice: Choice, drop: Drop, bs: int | None) -> None:
         assert choice.code is not None
+        scenario = drop.scenario
         kind, self._project = load(choice.code), project_of(choice.code)
         self._who = f"the scheme '{choice.name}' at {'the coordinator' if bs is None else f'bs {bs}'}"
         self._cells, self._max_bytes = scenario.cells, max_message_bytes(scenario)
         # A name that the user's class has taken stays theirs, so that a new fact breaks no scheme.
-        facts = {name: value for name, value in _facts(scenario, bs, drop).items() if not hasattr(kind, name)}
+        facts = {name: value for name, value in _facts(drop, bs).items() if not hasattr(kind, name)}
         options = copy.deepcopy(options_for(kind, scenario.options))
         options |= {name: np.array(v) for name, v in options.items() if isinstance(getattr(kind, name), np.ndarray)}
         with users_code(f"{self._who} failed in `__init__`", RunError), self._project:
@@ -118,8 +120,8 @@ def _generator(key: tuple[int, ...]) -> np.random.Generator:
     return np.random.Generator(bits)
 
 
-def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
-    network = scenario.network
+def _facts(drop: Drop, bs: int | None) -> dict[str, Any]:
+    scenario, network = drop.scenario, drop.scenario.network
     keys = {key: value for key, value in asdict(scenario).items() if key not in (*CHANNEL_KEYS, "options")}
     return {
         "bs": bs,
@@ -131,6 +133,7 @@ def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
         "subbands": network.subbands,
         "users_per_cell": network.users,
         "cell_users": network.own,
+        "cluster_users": np.arange(network.total_users) if bs is None else drop.cluster(bs),
         "serving": network.serving.copy(),
         "weights": network.weights.copy(),
         "limits_w": network.max_power_w.copy(),
@@ -141,5 +144,5 @@ def _facts(scenario: Scenario, bs: int | None, drop: int) -> dict[str, Any]:
         "scenario": keys | {"training": True} | ({"traffic_model": "ftp3"} if scenario.bursty else {}),
         "queued_bits": np.full(0 if bs is None else network.users[bs], 0.0 if scenario.bursty else np.inf),
         "error_covariances": np.broadcast_to(0j, (network.total_users, network.antennas, network.antennas)),
-        "random": _generator((scenario.entropy, SCHEME, drop, 0 if bs is None else bs + 1)),
+        "random": _generator((scenario.entropy, SCHEME, drop.number, 0 if bs is None else bs + 1)),
     }

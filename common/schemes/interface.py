@@ -83,6 +83,9 @@ class Scheme:
     """(bs,)"""
     cell_users: tuple[slice, ...]
     """Every BS's `own`."""
+    cluster_users: Ints
+    """The rising numbers of the users whose data this BS has: its own, and more if `servers` is over 1. All users at
+    the coordinator."""
     serving: Ints
     """(user,): the BS of each user."""
     weights: Floats
@@ -143,7 +146,10 @@ class Scheme:
         raise NotImplementedError
 
     def beams(self, csi: Complexes) -> ArrayLike:
-        """At a BS: the x (slot, own user, antenna) to send, in √W, from fresh CSI."""
+        """At a BS: the x (slot, own user, antenna) to send, in √W, from fresh CSI.
+
+        With several `servers` it may be (slot, cluster user, antenna).
+        """
         raise NotImplementedError
 
     def observe(self, feedback: Feedback) -> None:

@@ -1,6 +1,8 @@
 """Finds a user's class. Only a name from the command line or from a Python call ever gets here."""
 
+import dis
 import importlib
+import inspect
 import os
 import secrets
 import sys
@@ -8,7 +10,7 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import TypeGuard
 
 from ..errors import InputError, SchemeError, users_code
@@ -198,3 +200,18 @@ def _class_in(module: object, code: Code) -> type[Scheme]:
 
 def is_scheme(value: object) -> TypeGuard[type[Scheme]]:
     return isinstance(value, type) and issubclass(value, Scheme) and value not in (Scheme, Policy)
+
+
+def mentions(code: Code, name: str, operation: str = "") -> bool:
+    """Whether a scheme's class or its files have this name, in any operation or in that one."""
+    members = [each for base in load(code).__mro__ if base is not Scheme for each in vars(base).values()]
+    pending = [getattr(inspect.unwrap(each), "__code__", None) for each in members if inspect.isfunction(each)]
+    for path, text in project_of(code).sources.items():
+        with suppress(SyntaxError, ValueError):  # A helper may never be imported.
+            pending.append(compile(text, path, "exec"))
+    while pending:
+        if isinstance(compiled := pending.pop(), CodeType):
+            pending += compiled.co_consts
+            if any(step.argval == name and operation in ("", step.opname) for step in dis.get_instructions(compiled)):
+                return True
+    return False

@@ -33,6 +33,8 @@ def max_message_bytes(scenario: Scenario) -> int:
     matrices = (scenario.statistics != "gains") + (scenario.csi == "pilots")
     covariances = matrices * 8 * users * antennas**2
     measurement = scenario.block_rows * (8 * users + 16 * served * (antennas + 1))
+    if scenario.joint:
+        measurement = scenario.block_rows * 16 * users * (users + antennas + 1)
     return max(2**20, 2 * max(covariances, 16 * users * antennas, measurement))
 
 

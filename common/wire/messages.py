@@ -383,6 +383,18 @@ class Cells(Message):
     off: Ints
 
 
+@dataclass(frozen=True, eq=False)
+class Amplitudes(Message):
+    CODE, PLANE = 37, MEASUREMENT
+    scheme: str
+    drop: int
+    slot: int
+    state: int
+    received: Complexes
+    power_w: Floats
+    beams: Complexes | None
+
+
 LongTermAnswer = Parameters | Prices | Antennas
 KINDS = {kind.CODE: kind for kind in Message.__subclasses__()}
 

@@ -12,7 +12,7 @@ from .messages import ProtocolError
 FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32, UINT8, LOG8 = range(9)
 REAL, COMPLEX, INDEX = (FLOAT64, FLOAT32, LOG8), (COMPLEX128, COMPLEX64, BLOCK8), (UINT16, UINT32, UINT8)
 
-MAX_AXES = 3
+MAX_AXES = 4
 MAX_ELEMENTS = 2**26
 MAX_MAGNITUDE = 1e36
 """No number on the wire is larger. It fits a float32, and its powers stay finite in float64."""

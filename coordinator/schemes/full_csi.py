@@ -14,6 +14,7 @@ from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
 from ..full_csi import wmmse
 from ..full_csi.batch import Solution
+from ..full_csi.joint import jointly
 from ..full_csi.search import search
 from .batches import Batches
 from .built_in import BuiltIn
@@ -137,11 +138,17 @@ class FullCsi(BuiltIn):
             network = network.muted_to(np.array(active))
             csi = [widened(each, network.antennas) for each in csi]
             errors = [each.on_first(n, network.antennas) for each, n in zip(errors, active, strict=True)]
-        solution = self._solver(self.scenario, network, np.stack(csi, axis=1), errors)
-        outcome = Outcome(capped=int(solution.capped.sum()))
-        for bs, own, n in zip(stations, network.own, active, strict=True):
-            outcome.messages.append((bs, Series(m.Beams, rows, complete=complete, beams=solution.beams[:, own, :n])))
-        return outcome
+        scenario, stacked = self.scenario, np.stack(csi, axis=1)
+        solution = self._solver(scenario, network, stacked, errors)
+        beams = [solution.beams[:, own, :n] for own, n in zip(network.own, active, strict=True)]
+        if (clusters := self.drop.clusters) is not None:
+            limits = scenario.max_passes, scenario.tolerance
+            solution = jointly(
+                network, clusters, stacked, errors, solution.beams, *limits, sum_rate=self._solver is sum_rate
+            )
+            beams = [solution.beams[:, bs, served] for bs, served in enumerate(clusters)]
+        answers = (Series(m.Beams, rows, complete=complete, beams=each) for each in beams)
+        return Outcome(list(zip(stations, answers, strict=True)), capped=int(solution.capped.sum()))
 
     def _antennas_of(self, array: Floats | Complexes | None) -> int:
         """How many antennas an array from a BS is to have."""

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
+from ..large_system.joint import plan_jointly
 from ..large_system.optimiser import Iterate, Optimiser
 from ..large_system.planning import plan
 from .built_in import Problem
@@ -31,6 +32,8 @@ class Statistical(LongTerm):
 
     def _plan(self, problem: Problem) -> Outcome:
         point, prediction = self._optimise(problem)
+        if self.drop.clusters is not None:
+            return _for_clusters(problem, self.drop.clusters, point)
         outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
         allowed_w = point.allowed_w(problem.network)
         foreign = point.power_w @ point.gains.between_cells() if self.network.has_cap else None
@@ -66,3 +69,15 @@ class Statistical(LongTerm):
             return None
         self._told[bs] = users, numbers
         return m.NewParameters(solved.epoch, user_numbers(users), plan.beta[kept], lam, power_w)
+
+
+def _for_clusters(problem: Problem, clusters: Bools, alone: Iterate) -> Outcome:
+    """The same message, with a power for each user of a BS's cluster."""
+    joint = plan_jointly(problem.network, clusters, problem.statistics, alone.beta, alone.lam, alone.power_w)
+    outcome = Outcome(epoch=problem.epoch, prediction=joint.efficiency)
+    for to, lam, power_w, served in zip(problem.recipients, joint.lam, joint.power_w, clusters, strict=True):
+        answer = m.Parameters(
+            to.report, problem.epoch, problem.complete, to.on_its_links(joint.beta), lam, power_w[served]
+        )
+        outcome.messages.append((to.bs, answer))
+    return outcome

@@ -18,7 +18,7 @@ class UsersScheme(CoordinatorSide):
 
     def __init__(self, choice: Choice, drop: Drop) -> None:
         super().__init__(drop)
-        self._traits, self._instance = choice.traits, Instance(choice, drop.scenario, None, drop.number)
+        self._traits, self._instance = choice.traits, Instance(choice, drop, None)
         self._reports: dict[int, m.Report] = {}
         self._present: set[int] = set()
         self._planned_on: object = None

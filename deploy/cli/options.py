@@ -46,7 +46,7 @@ def _request(
     scenario: Annotated[
         str | None,
         Argument(
-            metavar="[SCENARIO]", help="A TOML file, or a built-in name: paper, dense, urban, nr, bursty, massive."
+            metavar="[SCENARIO]", help="A TOML file, or one of paper, dense, urban, nr, bursty, cellfree, massive."
         ),
     ] = None,
     settings: Annotated[

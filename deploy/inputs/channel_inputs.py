@@ -61,8 +61,16 @@ class ChannelInput:
         """About how many links the longest report has, or all if that is not known."""
         return sum(scenario.users)
 
+    def path_gains(self, scenario: Scenario, drop: int) -> Floats:
+        """(bs, user), at any one scale: what the users measure before they are served."""
+        raise InputError(f"{scenario.reassigned[0]} needs every link's gain, and these channels are on other hosts")
+
 
 class SimulatedInput(ChannelInput):
+    def path_gains(self, scenario: Scenario, drop: int) -> Floats:
+        layout, users = place_users(scenario, drop)
+        return np.array([links(scenario, layout, bs, users, drop).gains for bs in range(scenario.cells)])
+
     def most_links(self, scenario: Scenario) -> int:
         layout, users = place_users(scenario, 0)
         sample = range(0, scenario.cells, math.ceil(scenario.cells / _SAMPLED_STATIONS))
@@ -74,7 +82,9 @@ class SimulatedInput(ChannelInput):
             check_distances(scenario, layout.xyz, users.xyz)
         if scenario.propagation != "power_law":
             check_tr38901_ranges(scenario, layout.xyz, users.xyz)
-        shown = _positions(scenario, layout.xyz, users.xyz, hexagonal=scenario.site_positions is None)
+        shown = _positions(
+            scenario, layout.xyz, users.xyz, hexagonal=not (scenario.site_positions or scenario.square_side_m)
+        )
         bearings = [
             None if math.isnan(each) else round(90 - each, 6) % 360 for each in np.degrees(layout.facing).tolist()
         ]
@@ -128,6 +138,9 @@ class GainsInput(ChannelInput):
         described = {"gains": self.title, "bs_labels": self.table.bs_labels, "user_labels": self.table.user_labels}
         flags = _option_flags(self.source) + ["--set", f"gain_columns={self.columns}"] * bool(self.columns)
         return described | {"read_as": self.table.read_as} | ({"channel_flags": flags} if flags else {})
+
+    def path_gains(self, scenario: Scenario, drop: int) -> Floats:
+        return self.table.gains
 
     def most_links(self, scenario: Scenario) -> int:
         return max(_report_length(scenario, bs, row) for bs, row in enumerate(self.table.gains))
@@ -200,6 +213,16 @@ class FileInput(ChannelInput):
         described |= {"user_labels": users.labels} if (users := self._moved_users) else {}
         return described | {"warmup": self.warmup} | again
 
+    def path_gains(self, scenario: Scenario, drop: int) -> Floats:
+        """Over the slots that give the statistics."""
+        if self.scan is None:
+            return super().path_gains(scenario, drop)
+        return (
+            self.scan.gains
+            if self.samples > self.warmup
+            else self.scan.early_gains[:, self.file.user_order or slice(None)]
+        )
+
     def positions(self, scenario: Scenario) -> dict[str, Any] | None:
         stored = None if self.scan is None else map_positions(self.file)
         return stored and _positions(scenario, *stored, hexagonal=False)
@@ -211,7 +234,7 @@ class ArrayInput(FileInput):
     @classmethod
     def find(cls, request: Request, values: ScenarioValues) -> "FileInput":
         assert request.channels is not None
-        if values.get("user_positions") is not None:
+        if values.get("user_positions") is not None or values.get("total_users"):
             values["users_per_cell"] = list(build_scenario(values).users)
         return cls.open(request.channels, values)
 

@@ -33,6 +33,9 @@ def needed_bytes(
     antennas, served, slots = scenario.antennas, max(scenario.users), scenario.block_rows
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
     coordinator = _coordinator_bytes(scenario, schemes, links)
+    if scenario.joint:  # the blocks of amplitudes on their way, and the solver's channels for each user
+        servers = cells if scenario.servers == "all" else min(scenario.servers, cells)
+        coordinator += _COMPLEX * slots * users**2 * servers * (5 + 6 * antennas * (servers < cells))
     results = 64 * users * len(schemes) * scenario.drops
     return cells * (agent + statistics) + coordinator + results + _PROCESS_BYTES * (cells + 2 if processes else 1)
 

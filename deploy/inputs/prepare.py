@@ -15,7 +15,7 @@ from ...common.model.scenario_input import build_scenario, preset_keys, scenario
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice, choose
-from .association import with_association
+from .association import default_schemes, with_association
 from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
 from .memory import check_memory
 from .parameters_file import load_parameters
@@ -84,7 +84,9 @@ def prepare(
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
         job = with_traffic(job, inputs, predict_only=predict_only)
-        job = with_association(job, inputs, predict_only=predict_only)
+        job = with_association(job, channel_input, predict_only=predict_only)
+        if positions is not None and job.servers is not None:
+            positions["servers"] = job.servers[0]
         _notice_caveats(job)
         presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
         notice_unused_keys(replace(job, schemes=beamformers), presets)
@@ -95,7 +97,7 @@ def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:
     """A scenario file may hold options for schemes that are left out. An override must have its scheme."""
     if request.channels_only:
         return ()
-    schemes = choose(request.schemes, scenario.options)
+    schemes = choose(default_schemes(scenario) if request.schemes is None else request.schemes, scenario.options)
     own = [choice.name.lower() for choice in schemes if choice.code is not None]
     for key in scenario.options:
         if (owner := key.rpartition(".")[0]).lower() not in own:
@@ -186,7 +188,7 @@ def _notice_caveats(job: Job) -> None:
         notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):
         notice(f"min_rate_bps does not apply to {some(others)}")
-    if "statistical" in schemes and not scenario.bursty and (gaps := _beyond_prediction(scenario)):
+    if "statistical" in schemes and not (scenario.bursty or scenario.joint) and (gaps := _beyond_prediction(scenario)):
         notice(f"the prediction of statistical does not cover {' or '.join(gaps)}: trust a run's measurement")
 
 

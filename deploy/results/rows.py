@@ -84,6 +84,8 @@ def _on_request(result: dict[str, Any], figures: dict[str, Any]) -> dict[str, fl
     columns = {}
     if result["scenario"].get("antenna_muting") and figures["active_antennas"]:
         columns["mean_active_antennas"] = float(np.mean(figures["active_antennas"]))
+    if result["scenario"].get("servers", 1) != 1:
+        columns["shared_data_bps"] = figures["shared_data_bps"]
     if figures.get("net_ee_bit_per_joule") is not None:
         columns["net_ee_bit_per_joule"] = figures["net_ee_bit_per_joule"]
     return columns

@@ -33,6 +33,7 @@ class SlotFiles:
         self._network, self._folder = network, folder
         self._files = ExitStack()
         self._beams: dict[str, IO[bytes]] = {}
+        self._slot_shape: tuple[int, ...] = ()
         self._rows = csv.writer(
             self._files.enter_context((folder / "slots.csv").open("w", newline="", encoding="utf-8"))
         )
@@ -43,7 +44,8 @@ class SlotFiles:
         if block.beams is not None:
             if block.scheme not in self._beams:
                 self._beams[block.scheme] = self._files.enter_context(tempfile.TemporaryFile(dir=self._folder))  # noqa: SIM115
-            self._beams[block.scheme].write(self._network.padded(block.beams, axis=-2).tobytes())
+            self._beams[block.scheme].write((padded := self._network.padded(block.beams, axis=-2)).tobytes())
+            self._slot_shape = padded.shape[1:]
 
     def __enter__(self) -> Self:
         return self
@@ -54,8 +56,7 @@ class SlotFiles:
                 self._write_beams()
 
     def _write_beams(self) -> None:
-        network = self._network
-        one = network.bands.public_shape(network.cells, max(network.users), network.antennas)
+        one = self._slot_shape
         with zipfile.ZipFile(self._folder / "beams.npz", "w") as archive:
             for scheme, file in self._beams.items():
                 shape = file.tell() // (np.dtype(complex).itemsize * math.prod(one)), *one

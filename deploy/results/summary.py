@@ -72,7 +72,13 @@ def _net(scenario: Scenario, figures: dict[str, Any], tallies: list[Tally]) -> d
     cores = cpu_s / (figures["scored_slots"] * scenario.slot_ms / 1000)
     extra_w = scenario.cpu_power_w * cores + scenario.backhaul_j_per_bit * figures["backhaul_bps"]
     by_drop = zip(figures["ee_by_drop_bit_per_joule"], tallies, strict=True)
-    net = [ee * each.consumed_w / (each.consumed_w + extra_w * each.slots + TINY) for ee, each in by_drop]
+    net = [
+        ee
+        * each.consumed_w
+        / (each.consumed_w + extra_w * each.slots + scenario.backhaul_j_per_bit * each.shared_bps + TINY)
+        for ee, each in by_drop
+    ]
+    extra_w += scenario.backhaul_j_per_bit * figures["shared_data_bps"]
     if scenario.bursty:
         net = [figures["delivered_bps"] / (figures["consumed_power_w"] + extra_w + TINY)]
     return {"net_ee_bit_per_joule": _mean(net), "busy_cores": cores, "coordination_power_w": extra_w}
@@ -102,6 +108,7 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "radiated_power_w": _mean(powers.sum(axis=1)),
         "consumed_power_w": _mean([each.consumed_w / each.slots for each in tallies]),
         "consumed_power_by_drop_w": [each.consumed_w / each.slots for each in tallies],
+        "shared_data_bps": _mean([each.shared_bps / each.slots for each in tallies]),
         "peak_bs_power_w": np.max([np.zeros(network.cells), *(each.peak_power_w for each in tallies)], axis=0).tolist(),
         "active_antennas": [each.active_antennas for each in tallies],
         "share_without_power": _mean(powers <= _NO_POWER * powers.mean(axis=1, keepdims=True)),
@@ -120,7 +127,7 @@ def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any
         "degraded_slots": degraded.slots,
         "degraded_ee_bit_per_joule": degraded.ee / degraded.slots if degraded.slots else None,
         "degraded": degraded.ranges,
-    } | (_association(network, tallies) if scenario.cells_off else {})
+    } | (_association(network, tallies) if scenario.reassigned else {})
 
 
 def _association(network: Network, tallies: list[Tally]) -> dict[str, Any]:

@@ -1,14 +1,10 @@
 """`joulebeam check`: tries a scheme on networks and in ways that bring out the usual mistakes."""
 
-import dis
-import inspect
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from traceback import walk_tb
-from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -19,8 +15,7 @@ from ...common.files.channels.opening import Channels
 from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices
-from ...common.schemes.interface import Scheme
-from ...common.schemes.loading import Code, load, project_of
+from ...common.schemes.loading import Code, load, mentions
 from ..arrays_api import draw
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
@@ -130,20 +125,10 @@ def _differ(first: Complexes, second: Complexes) -> bool:
 
 
 def _uses_traffic(code: Code) -> bool:
-    """Whether a scheme's class or its files name `queued_bits` or set `sleep`, even where full buffers never lead."""
-    kind = load(code)
-    members = [each for base in kind.__mro__ if base is not Scheme for each in vars(base).values()]
-    pending = [getattr(inspect.unwrap(each), "__code__", None) for each in members if inspect.isfunction(each)]
-    for path, text in project_of(code).sources.items():
-        with suppress(SyntaxError, ValueError):  # A helper may never be imported.
-            pending.append(compile(text, path, "exec"))
-    while pending:
-        if isinstance(compiled := pending.pop(), CodeType):
-            pending += compiled.co_consts
-            for step in dis.get_instructions(compiled):
-                if step.argval == "queued_bits" or (step.argval, step.opname) == ("sleep", "STORE_ATTR"):
-                    return True
-    return kind.sleep is not None and not callable(kind.sleep)
+    sleep = load(code).sleep
+    return (
+        mentions(code, "queued_bits") or mentions(code, "sleep", "STORE_ATTR") or not (sleep is None or callable(sleep))
+    )
 
 
 class _Trials:
@@ -170,10 +155,14 @@ class _Trials:
         runs = {name: replace(request, scenario=keys) for name, keys in self._networks.items()}
         if traits.feedback and not self._sized:
             runs["feedback on two subbands"] = replace(request, scenario=_SHORT | {"subbands": 2})
+        if code is not None and mentions(code, "cluster_users") and not self._sized:
+            runs["two servers a user, and a BS with none of its own"] = replace(
+                request, scenario=_SHORT | {"servers": 2, "users_per_cell": [2, 0, 3]}
+            )
         runs |= {name: self._on(channels) for name, channels in self._degenerate().items()}
         findings = [_tried(name, partial(_beams, each)) for name, each in runs.items()]
         yield from findings
-        if self._scenario.bursty or (code is not None and _uses_traffic(code)):
+        if self._scenario.bursty or (code is not None and _uses_traffic(code) and not self._scenario.joint):
             for name, files in _TRAFFIC.items():
                 yield _tried(name, partial(_repeats, self._with_traffic(*files)))
         if findings[0].fault is not None:
@@ -242,7 +231,8 @@ class _Trials:
         channels[..., 0, 1:, :, :] = 0
         changed = channels.copy()
         changed[_WARMUP:, ..., 0, 0, :, :] = self._channels(seed=1)[_WARMUP:, ..., 0, 0, :, :]
-        if _differ(*(_beams(replace(self._on(each), overrides=delay))[..., 1:, :, :] for each in (channels, changed))):
+        beams = (_beams(replace(self._on(each), overrides=delay)) for each in (channels, changed))
+        if _differ(*(np.delete(each, 0, axis=channels.ndim - 4) for each in beams)):
             raise RunError(
                 "with backhaul_delay_ms, one BS's beams followed another's channel before the delay had passed: the "
                 "testbed ages only the csi of `offer`, so age for yourself what you keep from `beams` and send later"
@@ -251,6 +241,7 @@ class _Trials:
     def _is_aimed(self) -> None:
         channels = draw((self._drawn if self._sized else _ONE_CELL) | {"slots": 40})
         beams, own = _beams(self._on(channels)), np.einsum("...jjkn->...jkn", channels[_WARMUP:])
+        own = channels[_WARMUP:] if beams.ndim == channels.ndim else own
         heard, if_conjugated = (np.sum(np.abs(np.sum(own * x, axis=-1)) ** 2) for x in (beams, beams.conj()))
         if not heard:
             raise RunError("no user receives anything")

@@ -39,7 +39,11 @@ class Scored:
     traffic: DropRecord | None = None
     """With traffic, a drop's last block has the record of the whole drop."""
     serving: Ints | None = None
-    """(user,): each one's BS, where that may not be the scenario's."""
+    """(user,): each one's own BS, where that may not be the scenario's. `beams` then have an axis for the BSs before
+    that of the users."""
+    bs_power_w: Floats | None = None
+    """(slot, bs), which the users' powers then no longer tell."""
+    shared_data_bps: Floats | None = None
 
     @property
     def sum_rate_bps(self) -> Floats:
@@ -117,6 +121,13 @@ class Air:
     def efficiency(self, rate_bps: Floats, user_power_w: Floats, active: Ints) -> tuple[Floats, Floats]:
         """The EE and the consumed power (slot,), from arrays or tensors (slot, user) and each BS's active antennas."""
         network = self.network
-        effective_w = user_power_w @ like(user_power_w, network.relative_inefficiency[network.serving])
-        consumed_w = network.muted_to(active).consumed_w(effective_w)
-        return rate_bps @ like(rate_bps, network.weights) / consumed_w, consumed_w
+        by_user = like(user_power_w, network.relative_inefficiency[network.serving])
+        return self._over_power(rate_bps, user_power_w @ by_user, active)
+
+    def efficiency_by_link(self, rate_bps: Floats, link_w: Floats, active: Ints) -> tuple[Floats, Floats]:
+        """The same from what each BS radiates for each user (slot, bs, user)."""
+        return self._over_power(rate_bps, link_w.sum(-1) @ like(link_w, self.network.relative_inefficiency), active)
+
+    def _over_power(self, rate_bps: Floats, effective_w: Floats, active: Ints) -> tuple[Floats, Floats]:
+        consumed_w = self.network.muted_to(active).consumed_w(effective_w)
+        return rate_bps @ like(rate_bps, self.network.weights) / consumed_w, consumed_w

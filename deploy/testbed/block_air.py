@@ -36,7 +36,7 @@ class BlockAir(Air):
 
     def _score_held(self) -> list[Scored]:
         held, self._held = self._held, []
-        alike = groupby(held, lambda slot: [(part.active, part.state) for part in slot])
+        alike = groupby(held, lambda slot: [(getattr(part, "active", 0), part.state) for part in slot])
         return [self.score(dict(enumerate(map(_joined, zip(*slots, strict=True))))) for _, slots in alike]
 
 

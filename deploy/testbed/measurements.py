@@ -1,6 +1,7 @@
 """The check of a measurement that has come over a socket."""
 
 from ...agents.beam_checks import ROUNDING
+from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.wire import messages as m
 
@@ -26,8 +27,23 @@ def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measur
         raise m.ProtocolError(
             f"the beams are not silent past the {message.active} active antennas of {network.antennas}"
         )
+    _check_power_and_state(message, limit_w)
+    return message
+
+
+def check_amplitudes(drop: Drop, bs: int, message: m.Amplitudes) -> None:
+    network, served = drop.scenario.network, len(drop.cluster(bs))
+    rows = max(len(message.received) // network.subbands, 1) * network.subbands
+    m.expect_shape("received", message.received, rows, network.total_users, 1, served)
+    m.expect_shape("power_w", message.power_w, rows, served)
+    m.expect_levels("power_w", message.power_w.ravel(), rows * served)
+    if message.beams is not None:
+        m.expect_shape("beams", message.beams, rows, served, network.antennas)
+    _check_power_and_state(message, network.max_power_w[bs])
+
+
+def _check_power_and_state(message: m.Measurement | m.Amplitudes, limit_w: float) -> None:
     if message.power_w.sum(axis=1).max() > limit_w * (1 + ROUNDING):
         raise m.ProtocolError(f"the beams are over the limit of {limit_w:.6g} W")
     if message.state >= len(m.STATES):
         raise m.ProtocolError(f"unknown state {message.state}")
-    return message

@@ -7,11 +7,13 @@ from ...common.job import Job
 from ...common.wire import messages as m
 from .air import Scored
 from .block_air import BlockAir
-from .measurements import as_measurement, check_measurement
+from .joint_air import JointAir
+from .measurements import as_measurement, check_amplitudes, check_measurement
 from .scoreboard import Scoreboard
 from .turn_air import TurnAir
 from .whole_network import in_whole_network
 
+Part = m.Measurement | m.Amplitudes | m.Idle | m.Begin
 Progress = Callable[[int, int], None]
 """Called with how much is done, and how much there is."""
 
@@ -32,14 +34,17 @@ class Meter:
         """See `joined`."""
 
     def received(self, bs: int, message: m.Message) -> None:
-        if not (self._job.scenario.bursty and isinstance(message, m.Begin | m.Idle)):
+        if self._job.scenario.joint and isinstance(message, m.Amplitudes):
+            drop = self._stage(message)[0]
+            check_amplitudes(drop, drop.places[bs], message)
+        elif not (self._job.scenario.bursty and isinstance(message, m.Begin | m.Idle)):
             drop = self._stage(message := as_measurement(message))[0]
             check_measurement(drop.scenario.network, drop.places[bs], message)
         self.take(bs, message)
 
     def take(self, bs: int, part: m.Message) -> None:
         """From an agent in this process, which has checked its beams."""
-        assert isinstance(part, m.Measurement | m.Idle | m.Begin)
+        assert isinstance(part, Part)
         (drop, air), key = self._stage(part), (part.scheme, part.drop, getattr(part, "slot", -1))
         parts = self._blocks.setdefault(key, {})
         parts[drop.places[bs]] = part
@@ -54,12 +59,13 @@ class Meter:
     def air(self, scheme: str, number: int) -> BlockAir | TurnAir:
         return self._stage(m.Begin(scheme, number))[1]
 
-    def _stage(self, part: m.Measurement | m.Idle | m.Begin) -> tuple[Drop, BlockAir | TurnAir]:
+    def _stage(self, part: Part) -> tuple[Drop, BlockAir | TurnAir]:
         """The network and the air of this message's scheme and drop."""
         if (key := (part.scheme, part.drop)) not in self._airs:
             job, choice = self._job, self._job.choice(part.scheme)
             drop = job.drop(part.drop, part if isinstance(part, m.Begin) else None)
-            air = TurnAir(job, choice, drop) if job.scenario.bursty else BlockAir(drop, feedback=choice.traits.feedback)
+            blocks = JointAir if job.scenario.joint else BlockAir
+            air = TurnAir(job, choice, drop) if job.scenario.bursty else blocks(drop, feedback=choice.traits.feedback)
             self._airs[key] = drop, air
         return self._airs[key]
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ...common.arrays import Complexes
-from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
 from ...common.job import Account, Job
 from ...common.model.network import Network
@@ -80,8 +79,6 @@ def execute(
 ) -> Summary:
     if save_beams and out is None:
         raise InputError("--save-beams needs --out, a folder to save them in")
-    if save_beams:
-        refuse_other_networks(checked.job.scenario, "--save-beams")
     checked_reference(reference, checked.job.names)
     job = replace(checked.job, save_beams=save_beams)
     begin_run(job.schemes, job.scenario.options)
@@ -102,7 +99,10 @@ def execute(
 
 
 def beams_of(job: Job, driver: Driver = run_in_process) -> Complexes:
-    """Run a job of one scheme, and return its beams (slot, bs, user, antenna), with one drop after another."""
+    """Run a job of one scheme, and return its beams (slot, bs, user, antenna), with one drop after another.
+
+    Where a drop's network is not the listed one, they are (slot, bs, cell, user, antenna).
+    """
     blocks: list[Scored] = []
     job, network = replace(job, save_beams=True), job.scenario.network
     driver(job, Meter(job, Scoreboard(network, [blocks.append]), None))

@@ -20,7 +20,7 @@ class Tally:
 
     def __init__(self, network: Network) -> None:
         self.slots = 0
-        self.ee = self.ee_squared = self.consumed_w = 0.0
+        self.ee = self.ee_squared = self.consumed_w = self.shared_bps = 0.0
         self.rate_bps, self.power_w = np.zeros((2, network.total_users))
         self.peak_power_w = np.zeros(network.cells)
         self._antenna_slots: Any = 0 * network.active
@@ -37,10 +37,9 @@ class Tally:
         self.traffic = block.traffic
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
-        if block.serving is None:
-            used_w = self._network.by_bs(block.user_power_w)
-        else:
-            self.serving, used_w = block.serving, block.user_power_w @ np.eye(self._network.cells)[block.serving]
+        self.serving = self.serving if block.serving is None else block.serving
+        self.shared_bps += 0 if block.shared_data_bps is None else float(block.shared_data_bps.sum())
+        used_w = self._network.by_bs(block.user_power_w) if block.bs_power_w is None else block.bs_power_w
         self.peak_power_w = np.maximum(self.peak_power_w, used_w.max(axis=0))
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import TINY
+from ...common.arrays import TINY, Complexes
 from ...common.drop import Drop
 from ...common.model.scenario import Scenario
 from .air import Scored
@@ -24,6 +24,8 @@ def in_whole_network(block: Scored, drop: Drop, whole: Scenario) -> Scored:
             busy_share=traffic.busy_share * len(rows) / whole.cells,
             timeline=[rows.get(bs, OFF_SIGN * len(traffic.timeline[0])) for bs in range(whole.cells)],
         )
+    network, bs_power_w = drop.scenario.network, np.zeros((len(block.slots), whole.cells))
+    bs_power_w[:, drop.stations] = network.by_bs(block.user_power_w) if block.bs_power_w is None else block.bs_power_w
     consumed_w = block.consumed_power_w + off_w
     return replace(
         block,
@@ -33,5 +35,17 @@ def in_whole_network(block: Scored, drop: Drop, whole: Scenario) -> Scored:
         user_power_w=block.user_power_w[:, order],
         active_antennas=active,
         traffic=traffic,
-        serving=np.array(drop.stations)[drop.scenario.network.serving][order],
+        serving=np.array(drop.stations)[network.serving][order],
+        bs_power_w=bs_power_w,
+        beams=None if block.beams is None else _by_link(block.beams, drop, whole.cells)[..., order, :],
     )
+
+
+def _by_link(beams: Complexes, drop: Drop, cells: int) -> Complexes:
+    """(..., bs, user, antenna), with zeros for the BSs that are off."""
+    network = drop.scenario.network
+    if drop.clusters is None:
+        beams = beams[..., None, :, :] * (network.serving == np.arange(network.cells)[:, None])[..., None]
+    whole = np.zeros((*beams.shape[:-3], cells, *beams.shape[-2:]), dtype=complex)
+    whole[..., drop.stations, :, :] = beams
+    return whole

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from joulebeam.agents.radio.links import Radio
 from joulebeam.agents.radio.sources import open_source
 from joulebeam.deploy import run
 from joulebeam.deploy.inputs.prepare import prepare
@@ -21,6 +22,14 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the channel data is n
 
 def job_for(base=None, **keys):
     return prepare(Request(base, keys, "statistical")).job
+
+
+def joint_case(keys, slots, drop=0):
+    """A drop of `cellfree`: its network, its clusters, and its channels (slot, bs, user, antenna)."""
+    job = job_for("cellfree", **keys | {"slots": slots, "drops": drop + 1})
+    left, network = job.drop(drop), job.drop(drop).scenario.network
+    csi = [Radio(job, left, bs).known(range(slots), network.antennas).h for bs in range(network.cells)]
+    return network, left.clusters, np.stack(csi, axis=1)
 
 
 def simulated(job, slots, drop=0, first=0):

@@ -30,6 +30,9 @@ class Picture:
 def run_pictures(result: dict[str, Any]) -> list[Picture]:
     drawn = single_run.network_map(result)
     wrapped = " With wrap-around, a cell may serve users across the map." * result["scenario"].get("wrap_around", False)
+    wrapped += " A line that leaves the square comes back on its other side." * bool(
+        result["scenario"].get("square_side_m")
+    )
     caption = f"The first drop.{wrapped}" if drawn else "The input has no positions."
     pictures = [Picture("map", "Cells and users", caption, drawn)]
     rows = list(scheme_rows(result))

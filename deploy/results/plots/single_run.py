@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import RegularPolygon, Wedge
 from matplotlib.ticker import NullLocator
@@ -61,6 +63,19 @@ def bytes_by_kind(summary: Summary) -> Figure | None:
     return with_legend(figure)
 
 
+def _draw_links(axes: Axes, result: Summary) -> list[int]:
+    """A line from each user to each of its servers. Returns the BSs that are off."""
+    positions, figures = result["positions"], next(iter(result.get("schemes", {}).values()), dict[str, Any]())
+    listed = [[bs] * len(users) for bs, users in enumerate(positions["users_m"])]
+    servers = positions.get("servers") or [[bs] for cell in figures.get("serving_by_drop", [listed])[0] for bs in cell]
+    side_m, lines = result["scenario"].get("square_side_m"), []
+    for user, own in zip((user for cell in positions["users_m"] for user in cell), servers, strict=True):
+        offsets = np.array(positions["sites_m"])[own] - user
+        lines += [(user, user + each) for each in (offsets - side_m * np.rint(offsets / side_m) if side_m else offsets)]
+    axes.add_collection(LineCollection(lines, colors="#cccccc", linewidths=0.5, zorder=1), autolim=False)
+    return list(figures.get("cells_off_by_drop", [[]])[0])
+
+
 def network_map(result: Summary) -> Figure | None:
     positions = result["positions"]
     if positions is None:
@@ -72,6 +87,7 @@ def network_map(result: Summary) -> Figure | None:
     bearings = positions.get("azimuths_deg") or [None] * len(sites)
     everything = np.array([*sites, *(user for cell in positions["users_m"] for user in cell)])
     reach_m = np.ptp(everything, axis=0).max() / (6 + 3 * len({tuple(site) for site in sites}) ** 0.5)
+    off = _draw_links(axes, result)
     for bs, (site, bearing, users) in enumerate(zip(sites, bearings, positions["users_m"], strict=True)):
         if positions["hexagonal"]:
             radius = result["scenario"]["cell_radius_m"]
@@ -81,13 +97,10 @@ def network_map(result: Summary) -> Figure | None:
             colour, facing = _SECTOR_COLOURS[bs % 3], 90 - bearing
             axes.add_patch(Wedge(site, reach_m, facing - 32.5, facing + 32.5, color=colour, alpha=0.35, label="sector"))
             label_at = site + 1.25 * reach_m * np.array([np.cos(np.radians(facing)), np.sin(np.radians(facing))])
-        for user in users:
-            axes.plot(*zip(site, user, strict=True), color="#cccccc", linewidth=0.5, zorder=1)
         points = np.reshape(users, (-1, 2)).T
         axes.scatter(points[0], points[1], s=9 if few else 2, color=colour, zorder=3, label="user")
-        axes.scatter(
-            site[0], site[1], marker="^", s=30 if few else 10, color=KIND_COLOURS[0], zorder=4, label="base station"
-        )
+        colour, kind = ("#BBBBBB", "switched off") if bs in off else (KIND_COLOURS[0], "base station")
+        axes.scatter(site[0], site[1], marker="^", s=30 if few else 10, color=colour, zorder=4, label=kind)
         if few:
             axes.annotate(str(bs), label_at, ha="center", va="center", fontsize=FONT_PT - 1, zorder=5)
     axes.set_aspect("equal", adjustable="datalim")

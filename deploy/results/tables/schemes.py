@@ -206,6 +206,13 @@ _COSTS = [
         "B/slot",
     ),
     Column(
+        "shared\ndata",
+        lambda record: record.get("shared_data_bps") or None,
+        formats.prefixed,
+        "the users' data that is copied to their further servers",
+        "bit/s",
+    ),
+    Column(
         "payload",
         itemgetter("backhaul_payload_bytes_per_slot"),
         formats.number,

@@ -13,9 +13,10 @@ from support.samples import ROOT, ee, quick_run
 torch = pytest.importorskip("torch")
 
 UNEVEN = {"users_per_cell": [2, 0, 1], "subbands": 2, "amplifier_inefficiency": [2, 3, 4], "antenna_muting": True}
+JOINT = UNEVEN | {"antenna_muting": False, "servers": 2, "max_sinr_db": 20}
 
 
-@pytest.fixture(params=[{"weights": [1, 2, 3]}, UNEVEN], ids=["even", "uneven"])
+@pytest.fixture(params=[{"weights": [1, 2, 3]}, UNEVEN, JOINT], ids=["even", "uneven", "joint"])
 def case(request):
     keys = request.param | {"slots": 2}
     return keys, draw(keys), solve(draw(keys), keys, "vsinr") / 2

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from joulebeam import Agent, InputError, check, draw, optimize, parallel_env, run, solve, sweep
+from joulebeam import Agent, InputError, check, draw, load, optimize, parallel_env, run, solve, sweep
 from support.own_schemes import write_scheme
 from support.samples import quick_run
 
@@ -131,7 +131,6 @@ def test_what_cannot_work_is_refused_by_name(here):
     off = {"cells_off": [0], "drops": 1, "slots": 2}
     for attempt in (
         lambda: solve(draw(off), off),
-        lambda: run(off, save_beams=True, out="out"),
         lambda: sweep(off, {"antennas": [2, 4]}, predict=True),
         lambda: optimize(GAINS, off),
         lambda: parallel_env("bursty", overrides=off),
@@ -140,3 +139,12 @@ def test_what_cannot_work_is_refused_by_name(here):
         with pytest.raises(InputError, match="cells_off does not work with"):
             attempt()
     assert check("mrt", {"cells_off": [0]})
+
+
+def test_a_channel_file_hands_over_too_and_the_saved_beams_say_who_sent(here):
+    channels = draw({"slots": 40, "users_per_cell": 1})
+    summary = run({"cells_off": [1]}, channels=channels, schemes="mrt", jobs=1, out="out", save_beams=True)
+    taker = int(np.argmax((np.abs(channels[:20, ::2, 1]) ** 2).sum(axis=(0, 2, 3)))) * 2
+    assert summary["schemes"]["mrt"]["serving_by_drop"] == [[[0], [taker], [2]]]
+    senders = np.abs(load("out").beams["mrt"]).sum(axis=(0, 3, 4)).argmax(axis=0)
+    assert senders.tolist() == [0, taker, 2]
