@@ -35,14 +35,12 @@ class BlockFading:
     """Independent slots. The channel holds still within a slot."""
 
     def __init__(self, stream: tuple[int, ...], shape: tuple[int, int]) -> None:
-        self._words = [each >> shift & 2**32 - 1 for each in stream for shift in range(0, each.bit_length() or 1, 32)]
-        """The stream's key as NumPy splits it, which takes longer than drawing a small chunk."""
-        self._shape = shape
+        self._stream, self._shape = stream, shape
         self._chunk_slots = max(_CHUNK_VALUES // math.prod(shape), 1)
         self._chunk = lru_cache(maxsize=1)(self._draw)
 
     def _draw(self, chunk: int) -> Complexes:
-        random = np.random.default_rng(np.array([*self._words, int(chunk < 0), abs(chunk)], np.uint32))
+        random = np.random.default_rng((*self._stream, int(chunk < 0), abs(chunk)))
         return complex_normal(random, (self._chunk_slots, *self._shape))
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
