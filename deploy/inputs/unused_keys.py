@@ -44,7 +44,6 @@ def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     yield estimation, scenario.csi == "perfect", "with perfect CSI: set csi = pilots"
     if not job.schemes:
         return
-    yield ("off_power_w",), not scenario.cells_off, "without cells_off"
     with_traffic = "load_bps", "file_bytes", "sleep_states", "latency_cost_w", "sounding", "sync_period_ms", "warmup_ms"
     yield with_traffic, not scenario.bursty, "with a full buffer: set traffic_model"
     yield ("sync_j",), not (scenario.bursty and scenario.sync_period_ms), "without traffic and sync_period_ms"

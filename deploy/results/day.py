@@ -8,7 +8,6 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.files.tables.loads import Loads
-from ...common.notices import some
 from .intervals import from_columns, mean_of, to_columns
 from .pairing import EE, POWER, UPT, changes, reference_of
 from .summary import Summary
@@ -114,19 +113,16 @@ def hour_rows(day: Summary) -> Iterator[dict[str, Any]]:
 
 
 def day_notices(points: SweepResults, loads: Loads, places: list[int]) -> list[str]:
-    """Each kind of warning once, in the words of its first period, with the others' times."""
-    said = []
+    """Each kind of warning once, in the words of its first period."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    varying = "|".join([*map(re.escape, points.results[0]["schemes"]), r"[\d.,]+", " so its 5% UPT is zero"])
     for values, results in _settings(points, places):
-        kinds: dict[str, tuple[str, list[str]]] = {}
         for start_h, result in zip(loads.starts_h.tolist(), results, strict=True):
+            where = f"at {clock(start_h)}" + f" with {describe(values)}" * bool(values)
             for text in result["notices"]:
-                kinds.setdefault(re.sub(r"[\d.,]+|so its 5% UPT is zero", "", text).strip(), (text, []))[1].append(
-                    clock(start_h)
-                )
-        for text, (first, *later) in kinds.values():
-            if all(text in result["notices"] for result in points.results.values()):
-                said.append(text)
-            else:
-                where = f"with {describe(values)}, " * bool(values)
-                said.append(f"{where}at {first}: {text}" + f" (and at {some(later, 4)})" * bool(later))
-    return list(dict.fromkeys(said))
+                kinds.setdefault(re.sub(varying, "", text), []).append((where, text))
+    said = []
+    for (where, text), *later in kinds.values():
+        everywhere = all(text in result["notices"] for result in points.results.values())
+        said.append(text if everywhere else f"{where}: {text}" + f" ({len(later)} more like this)" * bool(later))
+    return said

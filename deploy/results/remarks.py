@@ -54,7 +54,8 @@ def _remark_on_files(name: str, scenario: Scenario, figures: dict[str, Any]) -> 
         notice(f"{name} has left {left} of {files} files unfinished, which its latency leaves out: raise slots")
     if unserved > _MANY_UNSERVED * files:
         tail = ", so its 5% UPT is zero" * (figures["upt_5_bps"] == 0)
-        notice(f"{name} has sent no bit of {unserved} of {files} files, which score a UPT of zero{tail}")
+        said = f"{name} has sent no bit of {unserved} of {files} files, which score a UPT of zero{tail}"
+        notice(f"{said}: unless their users are out of reach, raise slots")
 
 
 def _why_far(job: Job, ratio: float) -> str:

@@ -22,6 +22,8 @@ from .tables.table import Table
 from .templates import filled
 
 CLAIMS_FORMAT = 1
+_PAGE_LETTERS = 140
+"""About how wide a table the page holds. A sweep's other columns are in results.csv."""
 
 
 def write_report(results: Path | SweepResults, reference: Any = None, out: Path | None = None) -> Path:
@@ -145,7 +147,7 @@ def _sweep_page(sweep: SweepResults) -> dict[str, Any]:
     overview = {
         "title": "The sweep",
         "text": f"{len(sweep.points)} points.",
-        "tables": [results_table(sweep)],
+        "tables": [results_table(sweep).fitted(_PAGE_LETTERS)],
         "pictures": _embedded(sweep_pictures(sweep)),
     }
     unfinished = [f"{sweep.missing} points are not finished: run the sweep's command again"] if sweep.missing else []

@@ -12,6 +12,7 @@ from ..inputs import parameters_file
 from . import summary
 from .pairing import changes, checked_reference, paired
 from .rows import scheme_rows
+from .tables.formats import setting
 
 FORMAT = 1
 
@@ -100,7 +101,7 @@ class SweepResults:
 
 
 def describe(values: dict[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in values.items())
+    return ", ".join(f"{key} = {setting(value)}" for key, value in values.items())
 
 
 def over_flags(axes: dict[str, list[Any]]) -> list[str]:

@@ -100,7 +100,7 @@ def _lines(axes: Axes, key: str, rows: Rows, measure: Measure, looks: Looks) -> 
         x = [row[key] if numeric else values.index(row[key]) for row in own]
         _draw(axes, x, own, measure, scheme, looks[scheme] | ({} if numeric else {"linestyle": "none"}))
     if not numeric:
-        labels = [plain(value, 20) for value in values]
+        labels = [plain(formats.setting(value), 20) for value in values]
         if len(set(labels)) < len(labels):
             labels = [f"{place}: {label}" for place, label in enumerate(labels, 1)]
         axes.set_xticks(range(len(values)), labels, rotation=20, ha="right")
@@ -114,8 +114,9 @@ def _lines(axes: Axes, key: str, rows: Rows, measure: Measure, looks: Looks) -> 
             axes.set_xlim(left=-0.2 * least)
         return
     if max(values) >= 1e5:
-        axes.xaxis.set_major_formatter(EngFormatter())
-    if all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    elif all(isinstance(value, int) for value in values):
         steps = np.diff(sorted(values))
         spaced = not len(steps) or steps.min() >= steps.sum() / 14
         axes.xaxis.set_major_locator(FixedLocator(sorted(values), 6) if spaced else MaxNLocator(6, integer=True))

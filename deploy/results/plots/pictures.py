@@ -16,7 +16,6 @@ from .labels import key_label, setting_label
 from .style import FONT_PT, styles
 
 _MOST_PANELS = 12
-_TRADE = "UPT is the user-perceived throughput. Down and to the right is better."
 
 
 @dataclass(frozen=True)
@@ -49,13 +48,17 @@ def run_pictures(result: dict[str, Any]) -> list[Picture]:
         compared = comparisons.share_of(of, weighted)
         shown, left_out = _close_up(rows, compared)
         figure = comparisons.by_scheme(shown, compared, looks)
-        pictures.append(Picture("share", f"Share of {of}", f"Taken drop by drop.{spread}{left_out}", figure))
+        pictures.append(Picture("share", f"{name} relative to {of}", f"Taken drop by drop.{spread}{left_out}", figure))
     if not has_traffic(result):
         rates = single_run.rate_distribution(result)
         pictures.append(Picture("rates", "User rates", "Each user's mean rate, over all drops.", rates))
     volumes = single_run.bytes_by_kind(result)
-    ways = "Up is from the agents. Payload is the numbers alone." if volumes else "No backhaul was counted."
-    pictures.append(Picture("bytes", "Bytes by message kind", ways, volumes))
+    ways = (
+        "Up is from the base stations, and down is to them. Payload is the numbers alone."
+        if volumes
+        else "No backhaul was counted."
+    )
+    pictures.append(Picture("bytes", "Bytes by kind of message", ways, volumes))
     if rows[0]["backhaul_bytes_per_slot"] is not None:
         close = comparisons.close_to_best(rows, compared)
         panels = {"All schemes": rows, "The best": close} if 1 < len(close) < len(rows) else {"": rows}
@@ -71,10 +74,11 @@ def _traffic_pictures(result: dict[str, Any], rows: Rows, looks: comparisons.Loo
     files = "Over all drops, unfinished files included." if distribution else "No file arrived."
     parts = {name: figures["power_by_state_w"] for name, figures in result["schemes"].items()}
     states = "Busy is a sending base station's fixed power, and its amplifiers come on top."
+    paired = [{**row, "figures": result["schemes"][row["scheme"]]} for row in rows]
+    trade = traffic.power_against_upt({"": paired}, looks) if len(rows) > 1 else None
+    caption = _trade(rows, "") + _bars(rows) if trade else "It takes two schemes to compare."
     return [
-        Picture(
-            "power_vs_upt", "Power against UPT", _TRADE + _bars(rows), traffic.power_against_upt({"": rows}, looks)
-        ),
+        Picture("power_vs_upt", "Power against UPT", caption, trade),
         Picture("upt", "User-perceived throughput", files, distribution),
         Picture("states", "Where the joules go", states, traffic.by_state(result, parts, traffic.POWER.label)),
         Picture(
@@ -108,18 +112,30 @@ def sweep_pictures(sweep: SweepResults) -> list[Picture]:
             for name, measure in (("Power", traffic.POWER), ("UPT", traffic.UPT)):
                 title = f"{name} against the {key_label(key)}"
                 pictures.append(Picture(f"{name.lower()}_vs_{key}", title, spread.strip(), against(key, rows, measure)))
-            figure = in_panels(key, rows, partial(traffic.power_against_upt, looks=looks, key=key))
+            schemes = (each for _, result in sweep.points for each in result["schemes"].values())
+            paired = [row | {"figures": each} for row, each in zip(rows, schemes, strict=True)]
+            figure = in_panels(key, paired, partial(traffic.power_against_upt, looks=looks, key=key))
             title = f"Power against UPT as the {key_label(key)} varies"
-            pictures.append(Picture(f"power_vs_upt_over_{key}", title, _TRADE + spread, figure))
+            pictures.append(
+                Picture(f"power_vs_upt_over_{key}", title, _trade(rows, " at the first value") + spread, figure)
+            )
         figure = against(key, rows, comparisons.ee(sweep.weighted, sweep.manifest["predict_only"]))
         title = f"{_ee_name(sweep.weighted)} against the {key_label(key)}"
         pictures.append(Picture(f"ee_vs_{key}", title, spread.strip(), figure))
         if of is not None and len(looks) > 1:
             share = comparisons.share_of(of, sweep.weighted)
             shown, left_out = _close_up(rows, share)
-            title, caption = f"Share of {of} against the {key_label(key)}", f"Taken drop by drop.{spread}{left_out}"
+            title, caption = (
+                f"EE relative to {of}, against the {key_label(key)}",
+                f"Taken drop by drop.{spread}{left_out}",
+            )
             pictures.append(Picture(f"share_vs_{key}", title, caption, against(key, shown, share)))
     return pictures
+
+
+def _trade(rows: Rows, where: str) -> str:
+    base = rows[0]["reference"] or rows[0]["scheme"]
+    return f"Paired changes from {base}{where}. UPT is the user-perceived throughput. Down and to the right is better."
 
 
 def _ee_name(weighted: bool) -> str:

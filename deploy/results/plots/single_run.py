@@ -13,6 +13,18 @@ from ..summary import Summary, rates_by_drop
 from ..tables.formats import number
 from .style import FONT_PT, KIND_COLOURS, new_figure, plain, styles, with_legend
 
+_KINDS = {
+    "csi": "CSI",
+    "errors": "estimation errors",
+    "quote": "a slot's prices",
+    "waiting": "who waits",
+    "waitinglist": "who waits",
+    "newparameters": "new parameters",
+    "newprices": "new prices",
+    "asplanned": "back to the plan",
+    "cells": "cells that are off",
+}
+"""The messages whose names on the wire are no words."""
 _SECTOR_COLOURS = KIND_COLOURS[4], KIND_COLOURS[2], KIND_COLOURS[3]
 
 
@@ -38,7 +50,7 @@ def bytes_by_kind(summary: Summary) -> Figure | None:
     totals: dict[tuple[str, str], Any] = {}
     for scheme, figures in summary["schemes"].items():
         for row in figures["backhaul_traffic"] or ():
-            key = scheme, f"{row['kind']} {row['direction']}"
+            key = scheme, f"{_KINDS.get(row['kind'], row['kind'])}, {row['direction']}"
             totals[key] = totals.get(key, 0) + np.array([row["bytes"], row["payload_bytes"]]) / figures["scored_slots"]
     if not totals:
         return None
@@ -95,7 +107,10 @@ def network_map(result: Summary) -> Figure | None:
         colour, label_at = KIND_COLOURS[4], np.add(site, 0.3 * reach_m)
         if bearing is not None:
             colour, facing = _SECTOR_COLOURS[bs % 3], 90 - bearing
-            axes.add_patch(Wedge(site, reach_m, facing - 32.5, facing + 32.5, color=colour, alpha=0.35, label="sector"))
+            look: dict[str, Any] = (
+                {"color": "#BBBBBB"} if bs in off else {"color": colour, "alpha": 0.35, "label": "sector"}
+            )
+            axes.add_patch(Wedge(site, reach_m, facing - 32.5, facing + 32.5, **look))
             label_at = site + 1.25 * reach_m * np.array([np.cos(np.radians(facing)), np.sin(np.radians(facing))])
         points = np.reshape(users, (-1, 2)).T
         axes.scatter(points[0], points[1], s=9 if few else 2, color=colour, zorder=3, label="user")

@@ -10,13 +10,16 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from ...testbed.traffic.energy import OFF_SIGN, SIGNS
+from ..pairing import changes
 from ..rows import Rows, grouped
 from ..summary import Summary
+from ..tables import formats
 from .comparisons import Looks, Measure, titled
 from .style import FONT_PT, new_figure, plain, styles, with_legend
 
 POWER = Measure("consumed_power", "_w", 1, "Power drawn (W)", from_zero=True)
 UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
+_UPT_CHANGE, _POWER_CHANGE = Measure("upt_change", "", 100, "", False), Measure("power_saving", "", -100, "", False)
 
 _AWAKE_COLOURS = {"busy": "#CC6677", "idle": "#DDCC77", "waking": "#117733"}
 _OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000", "synchronisation": "#999933", "off": "#BBBBBB"}
@@ -30,27 +33,25 @@ def _state_colours(result: Summary) -> dict[str, str | tuple[float, ...]]:
 
 
 def power_against_upt(panels: Mapping[str, Rows], looks: Looks, key: str | None = None) -> Figure:
-    """A line for each scheme along a swept key, whose first and last values stand at the first scheme's line.
+    """The paired changes from the reference at each panel's first point. Each row has its `figures`.
 
-    The axes fit the markers and not their bars, which hold what all schemes share: the chance of the drops."""
-    figure, all_axes = new_figure(UPT.label, POWER.label, len(panels), share_y=False)
+    Along a swept key a scheme has a line, and the first and the last value stand at the last scheme's.
+    """
+    figure, all_axes = new_figure("Change in mean UPT (%)", "Change in power (%)", len(panels), share_y=False)
     for axes, (title, rows) in zip(all_axes, panels.items(), strict=True):
         titled(axes, title)
-        lines = grouped([row for row in rows if row.get("upt_bps") is not None], "scheme")
+        base = next((row for row in rows if row["scheme"] == row["reference"]), rows[0])["figures"]
+        paired = [{**row, **changes(row["figures"], base)} for row in rows]
+        lines = grouped([row for row in paired if row["upt_change"] is not None], "scheme")
         for scheme, own in lines.items():
+            (x, x_halves), (y, y_halves) = _UPT_CHANGE.of(own), _POWER_CHANGE.of(own)
             look = looks[scheme] if key else {**looks[scheme], "linestyle": "none"}
-            axes.plot(UPT.of(own)[0], POWER.of(own)[0], label=plain(scheme), **look)
-        axes.margins(0.15)
-        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-        for scheme, own in lines.items():
-            (x, x_halves), (y, y_halves) = UPT.of(own), POWER.of(own)
-            axes.errorbar(x, y, y_halves, x_halves, "none", ecolor=looks[scheme]["color"], elinewidth=0.5, alpha=0.25)
-        if key and lines:
-            first = next(iter(lines.values()))
-            for row in (first[0], first[-1]):
-                text = f"{row[key]:g}" if isinstance(row[key], float) else plain(row[key], 12)
-                place = row["upt_bps"] * UPT.scale, row["consumed_power_w"]
-                axes.annotate(text, place, (-2, 6), textcoords="offset points", ha="right", size=FONT_PT - 1)
+            axes.errorbar(x, y, y_halves, x_halves, "none", ecolor=look["color"], elinewidth=0.8, capsize=2)
+            axes.plot(x, y, label=plain(scheme), **look)
+        for at in {0, len(own) - 1} if key and lines else ():
+            text, box = plain(formats.setting(own[at][key or ""]), 12), {"color": "white", "alpha": 0.8, "pad": 0.5}
+            axes.annotate(text, (x[at], y[at]), (5, 5), textcoords="offset points", size=FONT_PT - 1, bbox=box)
+        axes.margins(0.12)
     return with_legend(figure)
 
 

@@ -28,7 +28,7 @@ def results_table(results: SweepResults) -> Table:
         for values, result in results.points
         for row in results.rows_of(result)
     ]
-    names = [Column(key, partial(_swept, key), words=True) for key in results.manifest["over"]]
+    names = [Column(key, partial(_swept, key), formats.setting, words=True) for key in results.manifest["over"]]
     names.append(Column("scheme", itemgetter("scheme"), words=True))
     weighted = "weighted\n" * results.weighted
     if results.manifest["predict_only"]:
@@ -80,7 +80,7 @@ def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
             "Mbit/J",
         ),
         Column(
-            f"share of\n{formats.short_name(reference)}",
+            f"EE as %\nof {formats.short_name(reference)}",
             lambda record: from_columns(record, f"share_of_{reference}") if reference else None,
             formats.percent,
             f"{ee} ÷ {reference}'s, drop by drop; 95% CI",

@@ -49,7 +49,7 @@ def traffic_columns(reference: str | None, ee: Column, *on_request: Column) -> l
             "Mbit/s",
         ),
         Column(
-            f"UPT share\nof {of}",
+            f"UPT as %\nof {of}",
             partial(from_columns, stem=f"upt_share_of_{reference}") if reference else lambda record: None,
             formats.percent,
             f"UPT ÷ {reference}'s, drop by drop; 95% CI",

@@ -40,9 +40,9 @@ def test_the_report_of_a_run(here):
     assert pictures == [
         "Cells and users",
         "EE by scheme",
-        "Share of conventional",
+        "EE relative to conventional",
         "User rates",
-        "Bytes by message kind",
+        "Bytes by kind of message",
         "EE against bytes",
     ]
     assert all(word in page.text for word in ("seed = 0", "numpy", "priced", "joulebeam run"))
@@ -66,8 +66,8 @@ def test_the_report_explains_its_columns_and_shows_payload_beside_the_bytes(here
 
 def test_a_report_keeps_the_reference_of_its_run_unless_it_is_given_another(here):
     cli("run", "--set", "drops=2", "--in-process", "--schemes", "mrt,zf,vsinr", "--reference", "zf", "--out", "out")
-    assert all(words in report("out").read_text() for words in ("Share of zf", "--reference zf"))
-    assert "Share of vsinr" in Path(cli("report", "out", "--reference", "vsinr").stdout.strip()).read_text()
+    assert all(words in report("out").read_text() for words in ("EE relative to zf", "--reference zf"))
+    assert "EE relative to vsinr" in Path(cli("report", "out", "--reference", "vsinr").stdout.strip()).read_text()
     assert load("out").rows[0]["reference"] == "zf"
     assert "(mrt, zf, vsinr), not 'rzf'" in cli("report", "out", "--reference", "rzf", status=2).stderr
 

@@ -54,7 +54,6 @@ def test_the_plots_of_a_run_hold_its_figures(summary):
     def line(name):
         return next(each for each in figures[name].axes[0].lines if each.get_label() == "refined").get_xydata()
 
-    assert line("power_vs_upt")[0] == pytest.approx([refined["upt_bps"] / 1e6, refined["consumed_power_w"]])
     assert line("upt")[5] == pytest.approx([refined["upt_5_bps"] / 1e6, 0.05])
     bars = [each for each in figures["states"].axes[0].patches if each.get_center()[1] == pytest.approx(1)]
     assert sum(each.get_width() for each in bars) == pytest.approx(refined["consumed_power_w"])
@@ -65,8 +64,8 @@ def test_the_plots_of_a_run_hold_its_figures(summary):
 def test_a_sweep_plots_power_against_upt_along_its_key_and_may_mix_traffic_with_full_buffers(here):
     results = sweep(KEYS, over={"latency_cost_w": [0, 10, 1000]}, schemes="refined")
     figures = results.figures()
-    points = [[row["upt_bps"] / 1e6, row["consumed_power_w"]] for row in results.rows]
-    assert figures["power_vs_upt_over_latency_cost_w"].axes[0].lines[0].get_xydata().tolist() == points
+    points = [[100 * row["upt_change_vs_first"], -100 * row["power_saving_vs_first"]] for row in results.rows]
+    assert figures["power_vs_upt_over_latency_cost_w"].axes[0].lines[-1].get_xydata().tolist() == points
     assert {"power_vs_latency_cost_w", "upt_vs_latency_cost_w"} < set(figures)
     keys = {"load_bps": 4e6, "drops": 2, "slots": 20}
     mixed = sweep(keys, over={"traffic_model": ["full_buffer", "ftp3"]}, schemes="mrt,zf")
@@ -139,3 +138,22 @@ def test_a_run_says_when_files_score_zero_and_blames_overload_only_for_the_overl
     said = " ".join(result["notices"])
     assert "no bit of 5 of 6 files, which score a UPT of zero, so its 5% UPT is zero" in said
     assert "for 1 of 6 users, whose queues keep growing. They hold back 50.0% of all bits" in said
+
+
+def test_power_against_upt_shows_the_paired_changes_with_their_whole_intervals(summary):
+    (axes,) = load(summary).figures()["power_vs_upt"].axes
+    (point,) = next(line for line in axes.lines if line.get_label() == "mrt").get_xydata()
+    figures = summary["schemes"]["mrt"]
+    assert point == pytest.approx([100 * figures["upt_change"], -100 * figures["power_saving"]])
+    assert axes.get_ylim()[1] > -100 * figures["power_saving_ci95_low"]
+
+
+def test_a_sweep_writes_its_loads_with_a_prefix():
+    results = sweep(
+        over={"load_bps": [2.5e6, 1e7]},
+        overrides={"drops": 2, "slots": 40, "traffic_model": "ftp3", "file_bytes": 1000},
+        schemes="mrt",
+    )
+    (axes,) = results.figures()["power_vs_upt_over_load_bps"].axes
+    assert {text.get_text() for text in axes.texts} == {"2.5M", "10M"}
+    assert [line.split()[0] for line in repr(results).splitlines() if " mrt " in line] == ["2.5M", "10M"]
