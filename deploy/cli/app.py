@@ -3,9 +3,10 @@
 import logging
 import sys
 import textwrap
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ...common.algebra.compiled import NUMPY
 from ...common.errors import InputError, RunError
@@ -15,7 +16,24 @@ from ..environment import core, release
 from ..hosts.watching.systemd import journal_prefix
 from . import services, studies
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_GROUPS = {
+    "Measure": ("run", "sweep", "day", "optimize", "reproduce", "report"),
+    "Your own schemes and channels": ("check", "inspect", "channels"),
+    "Across hosts": ("deploy", "split", "keygen"),
+    "Services": ("coordinator", "agent", "meter", "status"),
+}
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, names in _GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{name:11}", self.commands[name].get_short_help_str(200)) for name in names])
+
+
+app = typer.Typer(
+    cls=_Grouped, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 
 def _show_version(wanted: bool) -> None:

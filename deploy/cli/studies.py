@@ -74,7 +74,7 @@ def optimize(
     overwrite: o.Overwrite = False,
     as_json: o.Json = False,
 ) -> None:
-    """Give the parameters and the predicted EE, with no Monte Carlo."""
+    """Predict the EE and give the parameters, with no simulation."""
     if out is not None:
         check_parameters_path(out, overwrite)
     result = predict(prepare(replace(request, schemes="statistical"), predict_only=True))
@@ -207,7 +207,7 @@ def channels(
     drop: Annotated[int, Option(metavar="N", help="Which placement of the users, from 0.")] = 0,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Write the channels that a run would draw, with their gains and positions."""
+    """Write the channels that a run would draw. Their gains and positions come too."""
     print(f"{out}: H has the shape {export_channels(request, drop, out, overwrite)}")
 
 
@@ -216,7 +216,7 @@ def check(
     scheme: Annotated[str, Argument(metavar="SCHEME", help="file.py:Class, package.module:Class or a scheme's name.")],
     request: Request,
 ) -> None:
-    """Try a scheme on awkward networks, and for repeatability and leaks. With a scenario, only at its sizes."""
+    """Try a scheme on awkward networks. It must also repeat, and leak nothing. With a scenario, only at its sizes."""
     faults = 0
     with output_diverted() as results:
         for finding in check_scheme(replace(request, schemes=scheme)):

@@ -9,8 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
 from joulebeam.common import Channels, InputError
+from joulebeam.deploy.cli.app import app
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.testbed.launcher import run_in_processes
@@ -45,7 +47,7 @@ def test_in_process_gives_the_same_figures_and_bytes():
 
 
 def test_the_table_has_every_scheme_and_the_traffic_on_request():
-    shown = cli("run", "--set", "drops=1", "--set", "slots=2", "--traffic").stdout
+    shown = cli("run", "--set", "drops=1", "--set", "slots=2", "--show-bytes").stdout
     assert all(word in shown for word in ("Mbit/J", "100.0%", "refined", "vsinr", "quote", "(control)"))
 
 
@@ -157,3 +159,9 @@ def test_the_first_table_fits_80_columns_whatever_the_names(here):
         shown = cli("run", "paper", "--set", "drops=2", "--in-process", *schemes, env=os.environ | {"COLUMNS": "80"})
         assert max(map(len, shown.stdout.splitlines())) <= 80
         assert all(word in shown.stdout for word in ("100.0%", "B/slot", "2,412"))
+
+
+def test_the_help_groups_every_command_and_cuts_no_description():
+    shown = cli("--help").stdout
+    assert not [name for name in typer.main.get_command(app).commands if f"\n  {name} " not in shown]
+    assert "\nServices:\n" in shown and "...\n" not in shown.partition("Options")[2]
