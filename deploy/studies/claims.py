@@ -89,7 +89,9 @@ def _cpu(rows: Rows) -> Iterator[Claim]:
         times = ratio_of_means(theirs, ours)
         measured = f"{with_interval(times)} times, at 1,000 slots a drop with the optimiser included"
         claim = f"About 300 times less CPU than {whose} conventional algorithm"
-        yield _claim(claim, measured, "at least 270 times", [times.side_of(270)])
+        # The interval holds only the spread within one run, and a machine's speed varies twofold between runs.
+        side = (times.side_of(2 * 270) > 0) - (times.side_of(270 / 2) < 0)
+        yield _claim(claim, measured, "at least 270 times, and undecided within a factor of two", [side])
 
 
 def _prediction(rows: Rows) -> Claim:

@@ -168,6 +168,11 @@ def _claimed(out: Path, manifest: dict[str, Any], overwrite: bool) -> Iterator[b
                     f"{out} holds earlier results with no sweep.json: choose another --out, or pass --overwrite"
                 )
             earlier = read_json(out / "sweep.json", FORMAT)
+            if earlier.get("release") != manifest["release"]:
+                raise InputError(
+                    f"{out} holds a sweep of release {earlier.get('release')}, and its points must not be mixed with "
+                    "this one's: finish it with that release, choose another --out, or pass --overwrite"
+                )
             keys = [key for key, value in manifest["scenario"].items() if earlier.get("scenario", {}).get(key) != value]
             changed = [key for key in manifest if json.dumps(earlier.get(key)) != json.dumps(manifest[key])]
             if changed:

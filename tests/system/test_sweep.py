@@ -1,5 +1,6 @@
 import csv
 import os
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -44,7 +45,7 @@ def test_the_table_holds_the_runs_with_their_intervals(unbroken):
     drops = quick_run("paper", ["statistical"], overrides={"drops": 3, "max_power_dbm": 26})["schemes"]["statistical"][
         "ee_by_drop_bit_per_joule"
     ]
-    expected = np.mean(drops), *stats.t.interval(0.95, 2, np.mean(drops), stats.sem(drops))
+    expected = np.mean(drops), *np.maximum(stats.t.interval(0.95, 2, np.mean(drops), stats.sem(drops)), 0)
     assert [float(rows[0][key]) for key in ("ee_bit_per_joule", "ee_ci95_low", "ee_ci95_high")] == pytest.approx(
         expected
     )
@@ -122,3 +123,9 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(start, here, 
     assert finished("s") < 9
     assert sweep.wait(120) == 0, sweep.log
     assert Path("s/results.csv").read_text() == (unbroken / "results.csv").read_text()
+
+
+def test_a_sweep_of_another_release_says_what_can_be_done(here):
+    shutil.copytree(ROOT / "tests/deploy/released/1.1.0/sweep", "old")
+    said = cli("sweep", "--over", "antennas=2", "--out", "old", status=2).stderr
+    assert "of release 1.1.0" in said and "finish it with that release" in said
