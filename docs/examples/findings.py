@@ -2,7 +2,7 @@
 
     python docs/examples/findings.py FOLDER [NAME ...]
 
-With no name it measures all of them. Each run is kept in FOLDER, so an interrupted study goes on where it stopped.
+With no name it measures all of them. The figures and each run are kept in FOLDER, so an interrupted study goes on.
 """
 
 import hashlib
@@ -13,6 +13,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import stats
 
 import joulebeam
@@ -20,19 +21,24 @@ import joulebeam
 HERE = Path(__file__).parent
 FULL_POWER = f"{HERE}/full_power.py:FullPower"
 POWER, UPT, LOW_UPT = "consumed_power_by_drop_w", "upt_by_drop_bps", "upt_5_by_drop_bps"
+EE = "ee_by_drop_bit_per_joule"
+BOOK = f"{HERE}/cell_free.py:LpMmse,{HERE}/cell_free.py:PMmse"
 LOADS_BPS = 2.5e6, 10e6, 20e6
 MICRO, LIGHT = {"power_w": 50}, {"power_w": 25, "after_ms": 4, "wake_ms": 3, "transition_j": 0.09}
 EIGHT_ANTENNAS = {"antennas": 8, "circuit_power_dbm": 38.7506}
 
 
-def measure(folder, schemes, scenario="nr", **keys):
-    """Each scheme's results. Every call has the same drops, so that any two can be paired."""
-    keys = {"drops": 8} | keys
+def kept_run(folder, schemes, scenario, keys):
     named = [scenario, schemes.replace(str(HERE), ""), keys]
     out = folder / hashlib.sha256(json.dumps(named, sort_keys=True).encode()).hexdigest()[:12]
     if not (out / "summary.json").exists():
         joulebeam.run(scenario, schemes=schemes, overrides=keys, jobs=os.cpu_count(), out=out)
-    return joulebeam.load(out).summaries[0]["schemes"]
+    return out
+
+
+def measure(folder, schemes, scenario="nr", **keys):
+    """Each scheme's results. Every call has the same drops, so that any two can be paired."""
+    return joulebeam.load(kept_run(folder, schemes, scenario, {"drops": 8} | keys)).summaries[0]["schemes"]
 
 
 def one(folder, scheme, scenario="nr", **keys):
@@ -51,8 +57,12 @@ def change(new, old):
     return 100 * (ratio - 1), 100 * half_interval(new - ratio * old) / old.mean()
 
 
+def signed(estimate):
+    return "{:+.1f} ± {:.1f}".format(*estimate)
+
+
 def changes(new, old):
-    return ["{:+.1f} ± {:.1f}".format(*change(new[field], old[field])) for field in (POWER, UPT, LOW_UPT)]
+    return [signed(change(new[field], old[field])) for field in (POWER, UPT, LOW_UPT)]
 
 
 def levels(figures):
@@ -74,6 +84,29 @@ def compared(title, results, base=None):
         for (name, each), old in zip(results.items(), bases, strict=False)
     ]
     table(title, ["", "W", "UPT", "5% UPT", "Power, %", "UPT, %", "5% UPT, %", "Backhaul, kB/s"], rows)
+
+
+def new_plot(x_label, y_label):
+    figure = Figure(figsize=(5.6, 3.6), layout="constrained")
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="#e8e8e8")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def save(figure, axes, path):
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend(frameon=False, fontsize=9)
+    figure.savefig(path, dpi=150)
+
+
+def trade(axes, results, base, offsets, **look):
+    """Draw each result's changes in UPT and in power, with its name at this offset in points."""
+    upt, power = (np.array([change(each[field], base[field]) for each in results.values()]) for field in (UPT, POWER))
+    axes.errorbar(upt[:, 0], power[:, 0], power[:, 1], upt[:, 1], markersize=4, capsize=2, elinewidth=0.8, **look)
+    for name, x, y, offset in zip(results, upt[:, 0], power[:, 0], offsets, strict=True):
+        axes.annotate(name, (x, y), offset, textcoords="offset points", ha="left" if offset[0] > 0 else "right", size=9)
 
 
 def tuning(folder):
@@ -130,6 +163,18 @@ def front(folder):
         "Signals every 160 ms": one(folder, "refined", sync_period_ms=160),
     }
     compared("`refined` by its timer and its cost of latency, against micro sleep", timers | costs | others, base)
+    figure, axes = new_plot("Change in mean UPT (%)", "Change in power (%)")
+    trade(axes, costs, base, [(5, 6), (6, -16), (5, 6)], fmt="o-", label="latency_cost_w")
+    del timers["4 ms"]
+    trade(axes, timers, base, [(-5, 12), (-6, -14)], fmt="s", label="the timer of light sleep, in place of 4 ms")
+    trade(
+        axes,
+        {"Knowing each gap": others["Knowing each gap"], "Micro sleep": base},
+        base,
+        [(-6, -14), (-6, -3)],
+        fmt="kD",
+    )
+    save(figure, axes, folder / "front.png")
 
 
 def back_off(folder):
@@ -147,17 +192,19 @@ def knowledge(folder):
     settings = {
         "`nr`": {},
         "With 8 antennas": EIGHT_ANTENNAS,
-        "With 8 antennas and 12 pilots": EIGHT_ANTENNAS | {"csi": "pilots", "pilots": 12},
-        "With 8 antennas, 3 km/h and 5 ms of delay": EIGHT_ANTENNAS | {"speed_kmh": 3, "backhaul_delay_ms": 5},
+        "With 8 antennas and 12 pilots": EIGHT_ANTENNAS | {"csi": "pilots", "pilots": 12, "drops": 4},
+        "With 8 antennas, 3 km/h and 5 ms of delay": EIGHT_ANTENNAS
+        | {"speed_kmh": 3, "backhaul_delay_ms": 5, "drops": 4},
     }
     for name, keys in settings.items():
         results = measure(folder, schemes, **keys)
         if "speed_kmh" not in keys:
             results["overhearing"] = one(folder, "uncoordinated", sounding="on_demand", **keys)
         compared(f"{name}, against `conventional`", results, results["conventional"])
-    exact = measure(folder, schemes)
-    for name, figures in measure(folder, "conventional,statistical,refined", wire_precision="int8").items():
-        compared("At int8, against float64", {f"`{name}`": figures}, exact[name])
+    coarse = measure(folder, "conventional,statistical,refined", wire_precision="int8", drops=4)
+    for name, figures in coarse.items():
+        exact = {field: measure(folder, schemes)[name][field][:4] for field in (POWER, UPT, LOW_UPT)}
+        compared("At int8, against float64 on the same four drops", {f"`{name}`": figures}, exact)
 
 
 def one_day(folder, name, schemes, **keys):
@@ -181,9 +228,83 @@ def day(folder):
     }
     compared("Each step over a day, with kWh in the place of W", steps)
     compared("Against micro sleep", steps | {"All but muting": off["refined"]}, steps["Micro sleep"])
+    figure, axes = new_plot("Change in mean user-perceived throughput (%)", "Change in kWh a day (%)")
+    trade(axes, steps, steps["Micro sleep"], [(-8, -1), (7, -12), (7, -12), (-7, 7), (7, -12), (7, -12)], fmt="o-")
+    axes.margins(0.1)
+    save(figure, axes, folder / "day.png")
 
 
-FINDINGS = tuning, ladder, front, back_off, knowledge, day
+def net_ee(figures):
+    """By drop, with the backhaul charged. A drop's share of the copied data is that of its rates."""
+    rates = np.array([sum(map(sum, drop)) for drop in figures["user_rate_bps"]])
+    extra_w = 0.25e-9 * (figures["backhaul_bps"] + figures["shared_data_bps"] * rates / rates.mean())
+    return np.multiply(figures[EE], figures[POWER]) / (figures[POWER] + extra_w)
+
+
+def cell_free(folder):
+    names = {"statistical": "statistical", "conventional": "conventional", "lp_mmse": "LP-MMSE", "p_mmse": "P-MMSE"}
+    lines = {name: {} for name in (*names.values(), "conventional, int8")}
+    for servers in (1, 2, 4, 8, 12, "all"):
+        keys = {"servers": servers, "drops": 16, "slots": 30}
+        for name, figures in measure(folder, f"statistical,conventional,{BOOK}", "cellfree", **keys).items():
+            lines[names[name]][servers] = figures
+        lines["conventional, int8"][servers] = one(folder, "conventional", "cellfree", wire_precision="int8", **keys)
+    base, rows = lines["conventional"][1], []
+    figure, axes = new_plot("Backhaul: messages and copied data (Mbit/s)", "EE against full CSI with one server (%)")
+    for name, line in lines.items():
+        mbps = [(each["backhaul_bps"] + each["shared_data_bps"]) / 1e6 for each in line.values()]
+        gains, nets = ([change(of(each), of(base)) for each in line.values()] for of in (lambda each: each[EE], net_ee))
+        best = line[max(line, key=lambda servers: net_ee(line[servers]).mean())]
+        for servers, rate, gain, net in zip(line, mbps, gains, nets, strict=True):
+            rows.append(
+                [name, servers, f"{rate:,.0f}", *map(signed, (gain, net, change(net_ee(line[servers]), net_ee(best))))]
+            )
+        shown = slice(name == "LP-MMSE", None)  # With one server it has no backhaul at all.
+        axes.errorbar(mbps[shown], *np.transpose(gains[shown]), fmt="o-", markersize=3, capsize=2, label=name)
+        for servers, rate, (gain, half) in zip(line, mbps, gains, strict=True) if name == "conventional" else ():
+            axes.annotate(servers, (rate, gain + half), (0, 3), textcoords="offset points", ha="center")
+    axes.set_xscale("log")
+    save(figure, axes, folder / "cell_free.png")
+    titles = ["Scheme", "Servers", "Mbit/s", "EE, %", "Net EE, %", "Net EE against its best, %"]
+    table("`cellfree`, against `conventional` with one server", titles, rows)
+
+
+def cell_free_delay(folder):
+    rows = []
+    for speed_kmh, delays_ms in ((3, (0.5, 1, 2, 4, 8)), (30, (0.2, 0.4, 0.8))):
+        keys = {"servers": 8, "slots": 20, "speed_kmh": speed_kmh}
+        local = one(folder, "statistical", "cellfree", **keys)
+        for delay_ms in delays_ms:
+            full = one(folder, "conventional", "cellfree", backhaul_delay_ms=delay_ms, **keys)
+            rows.append([speed_kmh, delay_ms, signed(change(full[EE], local[EE]))])
+    table("`conventional` against `statistical`, with 8 servers", ["km/h", "Delay, ms", "EE, %"], rows)
+
+
+def whole_table(folder, scenario, schemes, **keys):
+    """Print a run's own table."""
+    print(f"\n{scenario}, {keys}\n\n{joulebeam.load(kept_run(folder, schemes, scenario, keys))}", flush=True)
+
+
+def full_buffers(folder):
+    schemes = f"conventional,uncoordinated,{HERE}/learned.py:Learned,statistical,refined,priced"
+    whole_table(folder, "paper", schemes, drops=500, slots=10)
+    whole_table(folder, "paper", schemes, drops=100, slots=10, max_power_dbm=26)
+    whole_table(folder, "dense", schemes, drops=800, slots=10)
+    whole_table(folder, "paper", schemes, drops=200, slots=10, cell_radius_m=1200)
+
+
+def pilots(folder):
+    schemes = "conventional,uncoordinated,statistical,refined"
+    for keys in ({"pilots": 4}, {"pilots": 12}, {"pilots": 84}, {"csi": "perfect"}):
+        whole_table(folder, "urban", schemes, drops=10, slots=2, **keys)
+
+
+def fairness(folder):
+    whole_table(folder, "paper", f"refined,{HERE}/proportional_fair.py:ProportionalFair", drops=200)
+    whole_table(folder, "paper", "statistical,refined,uncoordinated", drops=50, slots=300, min_rate_bps=1e6)
+
+
+FINDINGS = tuning, ladder, front, back_off, knowledge, day, cell_free, cell_free_delay, full_buffers, pilots, fairness
 
 if __name__ == "__main__":
     by_name = {each.__name__: each for each in FINDINGS}

@@ -7,13 +7,14 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, memory, scale, speed, switching_off, targets, traffic, transport
+    from benchmarks import core, joint, memory, scale, speed, switching_off, targets, traffic, transport
 
     groups = {
         "targets": targets,
         "core": core,
         "speed": speed,
         "traffic": traffic,
+        "joint": joint,
         "transport": transport,
         "scale": scale,
         "memory": memory,

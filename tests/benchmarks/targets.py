@@ -1,4 +1,4 @@
-"""The speed targets, against release 1.1.0 with its compiled core. Each release runs in fresh processes, in turns."""
+"""The speed targets, against release 1.2.0 with its compiled core. Each release runs in fresh processes, in turns."""
 
 import compileall
 import json
@@ -16,55 +16,54 @@ import numpy as np
 from benchmarks.core import PAPER, answered, quantiles_ms
 from benchmarks.timing import LARGE, figure, seconds
 from joulebeam import Agent
-from joulebeam.common.algebra.compiled import NUMPY, VARIABLE, core_name
+from joulebeam.common.algebra.compiled import VARIABLE, core_name
 from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
 from joulebeam.coordinator.large_system.waiting import WaitingPlanner
-from support.releases import SECOND, installed
+from support.releases import THIRD, installed
 from support.samples import ROOT, job_for, simulated
 
 MIDDLE = {"cells": 21, "users_per_cell": 4, "antennas": 16}
 _COMMAND = "import sys; from joulebeam.deploy.cli.main import main; sys.exit(main())"
-_MATCHED = """
-import numpy as np
-from joulebeam import Scheme
-
-class Matched(Scheme):
-    def beams(self, csi):
-        own = csi[:, self.own].conj()
-        return own * np.sqrt(self.limit_w / own.shape[1]) / np.linalg.norm(own, axis=2, keepdims=True)
-
-    def observe(self, feedback):
-        pass
-"""
-_SLOTS = """
-import time
-from joulebeam import Scheme, run
-from joulebeam.common.model.scenario import Scenario
-
-if not hasattr(Scheme, "observe"):
-    Scenario.block_slots = 1
-for slots in (100, 3000):
+_THREE = "uncoordinated,statistical,refined"
+_CPU = """
+import json, logging, sys, time, joulebeam
+logging.disable(logging.WARNING)
+scenario, schemes, keys = json.loads(sys.argv[1])
+for sizes in ({"drops": 2, "slots": 5}, {}):
     start = time.process_time()
-    run({"weights": [1, 2, 3], "drops": 1, "slots": slots}, schemes=["matched.py:Matched"], in_process=True)
-print((time.process_time() - start) / slots)
+    joulebeam.run(scenario, schemes=schemes, overrides=keys | sizes, in_process=True)
+print(time.process_time() - start)
+"""
+_STEPS = """
+import time, numpy, joulebeam
+env = joulebeam.parallel_env("bursty")
+for seed in (0, 1, 2):
+    env.reset(seed=seed)
+    start = start if seed == 2 else time.process_time()
+    while env.agents:
+        env.step(dict.fromkeys(env.agents, numpy.zeros(3, int)))
+print(time.process_time() - start)
 """
 
 
 @cache
 def _folder():
-    """Holds release 1.1.0 in `release`, and a scheme with feedback. Both releases get their bytecode beforehand."""
+    """Holds release 1.2.0 in `release`. Both releases get their bytecode beforehand."""
     folder = tempfile.TemporaryDirectory()
-    installed(SECOND, Path(folder.name, "release"))
-    Path(folder.name, "matched.py").write_text(_MATCHED)
+    installed(THIRD, Path(folder.name, "release"))
     for package in ("agents", "common", "coordinator", "deploy"):
         compileall.compile_dir(ROOT / package, quiet=1)
     return folder
 
 
-def _python(code, *arguments, released, core=None):
+def _python(
+    code,
+    *arguments,
+    released,
+):
     """What it prints, read as JSON, and its wall time. Naming the core refuses a release that was built without it."""
     folder = _folder().name
-    environment = os.environ | {VARIABLE: core or core_name(), "PYTHONPATH": f"{folder}/release" if released else ""}
+    environment = os.environ | {VARIABLE: core_name(), "PYTHONPATH": f"{folder}/release" if released else ""}
     start = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", code, *arguments], cwd=folder, env=environment, capture_output=True)
     assert not done.returncode, done.stderr.decode()
@@ -76,20 +75,50 @@ def _run(*arguments, **options):
 
 
 def _then_and_now(measure, repeats):
-    """The medians of release 1.1.0 and of this code."""
+    """The medians of release 1.2.0 and of this code."""
     return np.median([[measure(released=each) for each in (True, False)] for _ in range(repeats)], axis=0)
 
 
-def setup():
-    def a_drop_ms(arguments, released):
-        summary, _ = _run(*arguments, "--schemes=statistical", "--in-process", released=released)
-        return 1e3 * summary["schemes"]["statistical"]["setup_cpu_seconds"] / summary["scenario"]["drops"]
+def _cpu(scenario, schemes, keys, repeats=5):
+    return _then_and_now(
+        lambda released: _python(_CPU, json.dumps([scenario, schemes, keys]), released=released)[0], repeats
+    )
 
-    middle = [f"--set={key}={value}" for key, value in MIDDLE.items()]
-    for name, arguments, target in (("`paper`", ["paper"], 25), ("21 × 4 × 16", middle, 8)):
-        then, now = _then_and_now(partial(a_drop_ms, arguments), 5)
-        work = f"`setup_cpu_seconds` of `statistical`, {name}: 1.1.0 over now"
-        yield figure(work, then / now, detail=f"{then:.1f} and {now:.2f} ms a drop; target {target}")
+
+def _faster(work, then, now, target):
+    return figure(f"{work}: 1.2.0 over now", then / now, detail=f"{then:.2f} and {now:.2f} s; target {target}")
+
+
+def one_core():
+    for keys in ({"antennas": 8}, {"antennas": 32, "circuit_power_dbm": 32.73}):
+        times = _cpu("bursty", _THREE, keys | {"drops": 2})
+        yield _faster(f"`bursty` with three schemes and {keys['antennas']} antennas, CPU", *times, 2)
+
+
+def two_jobs():
+    arguments = "bursty", "--schemes", _THREE, "--set", "drops=12"
+    one, two = np.median(
+        [[_run(*arguments, f"--jobs={n}", released=False)[1] for n in (1, 2)] for _ in range(3)], axis=0
+    )
+    yield figure(
+        "`--jobs 1` over `--jobs 2` on 12 drops, wall time", one / two, detail=f"{one:.1f} and {two:.1f} s; target 1.7"
+    )
+
+
+def launched():
+    times = _then_and_now(lambda released: _run("bursty", released=released)[1], 1)
+    yield _faster("A launched `run bursty`, wall time", *times, 1.5)
+
+
+def environment():
+    yield _faster(
+        "Two episodes' steps, CPU", *_then_and_now(lambda released: _python(_STEPS, released=released)[0], 5), 2
+    )
+
+
+def full_buffers():
+    for scenario, keys in (("paper", {"drops": 30}), ("urban", {"drops": 1, "slots": 2})):
+        yield _faster(f"`{scenario}` with every default scheme, CPU", *_cpu(scenario, None, keys, 3), 1)
 
 
 def warm_solve():
@@ -113,19 +142,6 @@ def warm_solve():
     yield figure(work, warm / slot, detail=f"{warm:.0f} and {slot:.0f} µs; target at most 1")
 
 
-def whole_runs():
-    for command, repeats, target in (("paper --set drops=100 --in-process", 2, 3), ("urban", 1, 2)):
-        then, now = _then_and_now(lambda released, c=command: _run(*c.split(), released=released)[1], repeats)
-        detail = f"{then:.1f} and {now:.1f} s; target {target}"
-        yield figure(f"`run {command}`, wall time: 1.1.0 over now", then / now, detail=detail)
-
-
-def feedback_slot():
-    then, now = 1e6 * _then_and_now(lambda released: _python(_SLOTS, released=released)[0], 3)
-    work = "One slot of a scheme with feedback on `paper`, CPU in one process: 1.1.0 in blocks of one over now"
-    yield figure(work, then / now, detail=f"{then:.0f} and {now:.0f} µs; target 4")
-
-
 def slowest_calls():
     sizes = {f"`paper` with {antennas} antennas": PAPER | {"antennas": antennas} for antennas in (4, 16, 64)}
     for name, keys in (sizes | {"7 × 16 × 64": LARGE}).items():
@@ -135,16 +151,4 @@ def slowest_calls():
         yield figure(work, tail / median, detail=f"{tail:.3f} and {median:.3f} ms; target at most 3")
 
 
-def numpy_path():
-    schemes = ["statistical", "refined", "uncoordinated", "conventional", "wmmse"]
-
-    def cpu_seconds(released):
-        summary, _ = _run("paper", f"--schemes={','.join(schemes)}", "--in-process", released=released, core=NUMPY)
-        return [sum(summary["schemes"][name][f"{part}_cpu_seconds"] for part in ("setup", "slot")) for name in schemes]
-
-    for name, then, now in zip(schemes, *_then_and_now(cpu_seconds, 5), strict=True):
-        work = f"`{name}` on `paper` with NumPy alone, CPU: 1.1.0 over now"
-        yield figure(work, then / now, detail=f"{then:.2f} and {now:.2f} s; target 1")
-
-
-BENCHMARKS = (setup, warm_solve, whole_runs, feedback_slot, slowest_calls, numpy_path)
+BENCHMARKS = (one_core, two_jobs, launched, environment, full_buffers, warm_solve, slowest_calls)

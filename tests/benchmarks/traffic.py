@@ -1,14 +1,29 @@
 """What a slot costs with traffic, beside one with full buffers."""
 
+import cProfile
+import pstats
+import subprocess
+import sys
 import time
+from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import figure
+from benchmarks.timing import figure, seconds
 from joulebeam import Scheme, run
 
 LOW_LOAD_BPS = 7.5e6
 """With it, the base stations of `bursty` are busy for about 15% of the time."""
+_ONE_SIZE = """
+import logging, sys, time, joulebeam
+from joulebeam.common.child import peak_memory_bytes
+logging.disable(logging.WARNING)
+keys = {"cells": int(sys.argv[1]), "wrap_around": False, "drops": 1, "slots": 500}
+joulebeam.run("bursty", overrides=keys | {"cells": 3}, schemes="refined", jobs=1)
+start = time.process_time()
+joulebeam.run("bursty", overrides=keys, schemes="refined", jobs=1)
+print(2 * (time.process_time() - start), peak_memory_bytes())
+"""
 
 
 class Matched(Scheme):
@@ -41,4 +56,27 @@ def light_load():
         yield figure(work, cpu / full, detail=f"{detail}; {1e-3 / wall:.2f} simulated seconds a second")
 
 
-BENCHMARKS = (light_load,)
+def over_the_mathematics():
+    """The limit is the time inside the draws of the fading, the core and LAPACK."""
+    for antennas in (8, 32):
+        keys = {"antennas": antennas, "drops": 1, "slots": 1000}
+        whole = partial(run, "bursty", overrides=keys, schemes="uncoordinated,statistical,refined", in_process=True)
+        profile, total_s = cProfile.Profile(), np.median([seconds(whole) for _ in range(3)])
+        profile.runcall(whole)
+        bare_s = sum(
+            times[2]
+            for (_, _, name), times in pstats.Stats(profile).stats.items()
+            if "_core_" in name or name in ("complex_normal", "_with_lapack")
+        )
+        detail = f"{total_s / 3:.2f} s of CPU for a simulated second of one scheme"
+        yield figure(f"`bursty` at {antennas} antennas, over its bare mathematics", total_s / bare_s, detail=detail)
+
+
+def growth():
+    for cells in (21, 57, 210):
+        cpu_s, peak = map(float, subprocess.check_output([sys.executable, "-c", _ONE_SIZE, str(cells)]).split())
+        detail = f"{peak / 1e9:.2f} GB"
+        yield figure(f"`refined` on `bursty` with {cells} cells: CPU for a simulated second", cpu_s, " s", detail)
+
+
+BENCHMARKS = (light_load, over_the_mathematics, growth)

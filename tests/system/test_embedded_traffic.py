@@ -11,7 +11,7 @@ from support.samples import quick_run
 from support.traffic import write_trace
 
 KEYS = {"cells": 3, "users_per_cell": 2, "antennas": 4, "cell_radius_m": 250, "statistics": "gains", "drops": 1}
-KEYS |= {"slot_ms": 16, "slots": 250, "latency_cost_w": 20}
+KEYS |= {"slot_ms": 16, "slots": 400, "latency_cost_w": 20}
 
 
 @pytest.mark.deadline

@@ -81,7 +81,7 @@ def test_any_value_in_any_field(message, at, value):
 
 
 def test_fields_of_a_later_release_are_ignored():
-    assert decode(msgpack.packb([1, 6, "zf", 3, {"new": 1}]))[0].drop == 3
+    assert decode(msgpack.packb([1, 6, "zf", 3, None, None, {"new": 1}]))[0].drop == 3
 
 
 def test_a_refusal_is_understood_in_any_version():
