@@ -28,7 +28,10 @@ html_static_path, html_css_files = ["site.css"], ["site.css"]
 
 CONTENTS = {
     "Tutorial": ["tutorial"],
-    "Guides": ["own-scheme", "traffic", "traces", "channels", "studies", "learning", "python", "deployment"],
+    "Guides": [
+        *("own-scheme", "traffic", "day", "traces", "cell-free"),
+        *("channels", "studies", "learning", "python", "deployment"),
+    ],
     "Reference": [
         *("glossary", "scenarios", "results", "api", "algorithms", "radio", "power"),
         *("protocol", "architecture", "changelog"),

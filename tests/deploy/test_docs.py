@@ -60,14 +60,16 @@ def write_users_files():
     Path("users.csv").write_text("x_m,y_m\n100,50\n700,-90\n-200,0\n")
 
 
-@pytest.mark.parametrize("name", ["channels", "studies", "deployment", "own-scheme", "power", "traffic"])
+@pytest.mark.parametrize(
+    "name", ["channels", "studies", "deployment", "own-scheme", "power", "traffic", "day", "cell-free"]
+)
 def test_the_commands_run(here, name):
     write_users_files()
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     commands = [shlex.split(line) for block in blocks(page(name), "sh") for line in block.splitlines()]
     assert len(commands) >= 3
     for program, *arguments in commands:
-        done = cli(*arguments)
+        done = cli(*arguments, *["--set", "slots=30", "--set", "warmup_ms=0"] * (name == "day"))
         assert (program, bool(done.stdout)) == ("joulebeam", True)
         assert "implausible" not in done.stderr
 
