@@ -86,7 +86,10 @@ def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None 
             values["traffic_model"] = str(Path(source).parent / trace)
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"overrides must be a dict of scenario keys, not {type(overrides).__name__}")
-    return values | _known(overrides or {})
+    changed = _known(overrides or {})
+    if changed.get("site_positions") and _is_built_in(source):  # The user's sites replace the built-in layout.
+        values = {key: value for key, value in values.items() if key not in ("cells", "wrap_around")}
+    return values | changed
 
 
 def _known(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -187,6 +190,10 @@ def _typed(key: str, value: Any) -> Any:
         hint = (
             "; a list goes in brackets, and decimals after a point" if isinstance(value, str) and "," in value else ""
         )
+        if key == "cells_off":
+            raise InputError(
+                f'cells_off = {shown}: give auto, or a list such as [], [0, 2] or ["North", "South"]'
+            ) from None
         hint = " (it is 1 over the amplifier's efficiency)" if key == "amplifier_inefficiency" else hint
         raise InputError(f"{key} = {shown}: {problem['msg'].replace('Input ', 'it ')}{hint}") from None
 
@@ -282,7 +289,7 @@ def _check_layout(scenario: Scenario) -> None:
     if scenario.cells % scenario.sectors:
         raise InputError(f"cells = {scenario.cells} counts sectors, so with sectors = 3 it must be a multiple of 3")
     if scenario.sectors > 1 and any(len(site) > 3 for site in scenario.site_positions or ()):
-        raise InputError("site_positions has azimuths, which make a sector of each row: leave out sectors")
+        raise InputError("site_positions has azimuths, which make a sector of each row: set sectors = 1")
     if scenario.wrap_around and scenario.site_positions is not None:
         raise InputError("wrap_around needs the hexagonal layout: leave out site_positions")
     if scenario.wrap_around and whole_rings(sites := scenario.cells // scenario.sectors) is None:

@@ -46,12 +46,15 @@ def with_association(job: Job, channel_input: ChannelInput, *, predict_only: boo
 def _check_joint(job: Job) -> None:
     scenario = job.scenario
     given = {
-        "traffic_model": scenario.bursty,
         "antenna_muting": scenario.antenna_muting,
         "min_rate_bps": scenario.min_rate_bps,
         'conventional_variant = "paper"': scenario.conventional_variant == "paper",
     }
     given |= {f"the scheme '{each.name}'": each.name in _ONE_SERVER for each in job.schemes if each.code is None}
+    if scenario.bursty:
+        raise InputError(f"traffic_model does not work with servers = {scenario.servers}: set it to full_buffer")
+    if scenario.servers != "all" and scenario.servers > scenario.cells:
+        notice(f"servers = {scenario.servers} is more than the {scenario.cells} cells, so all of them serve each user")
     if refused := [name for name, used in given.items() if used]:
         raise InputError(
             f"{refused[0]} does not work with servers = {scenario.servers}: leave it out, or set servers = 1"

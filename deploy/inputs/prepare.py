@@ -15,6 +15,7 @@ from ...common.model.scenario_input import build_scenario, preset_keys, scenario
 from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice, choose
+from ...common.schemes.loading import load, mentions
 from .association import default_schemes, with_association
 from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
 from .memory import check_memory
@@ -182,14 +183,20 @@ def _notice_caveats(job: Job) -> None:
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
     if scenario.bursty and scenario.delay_slots % 1 and any(each.long_term for each in schemes.values()):
         notice(f"news of who waits takes backhaul_delay_ms in whole slots, here {whole_slots(scenario.delay_slots)}")
-    if scenario.antenna_muting and (
-        fixed := [c.name for c in job.schemes if c.code is None and not (c.traits.statistics or c.traits.coordinated)]
-    ):
+    if scenario.antenna_muting and (fixed := [each.name for each in job.schemes if not _mutes(each, scenario)]):
         notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):
         notice(f"min_rate_bps does not apply to {some(others)}")
     if "statistical" in schemes and not (scenario.bursty or scenario.joint) and (gaps := _beyond_prediction(scenario)):
         notice(f"the prediction of statistical does not cover {' or '.join(gaps)}: trust a run's measurement")
+
+
+def _mutes(choice: Choice, scenario: Scenario) -> bool:
+    if choice.code is None or choice.control is not None:
+        return choice.traits.statistics or choice.traits.coordinated or choice.control is not None
+    options = (key.rpartition(".")[2] for key in scenario.options)
+    chosen = "active_antennas" in options or load(choice.code).active_antennas is not None
+    return chosen or mentions(choice.code, "active_antennas") or choice.traits.long_term
 
 
 def _beyond_prediction(scenario: Scenario) -> list[str]:

@@ -65,7 +65,9 @@ def changes(figures: Mapping[str, Any], base: Mapping[str, Any], ending: str = "
     for stem, field in _CHANGES.items():
         if field == EE or (UPT in figures and UPT in base):
             found = change(figures[field], base[field])
-            columns |= to_columns(stem + ending, found and found * (-1 if field == POWER else 1), least=-np.inf)
+            columns |= to_columns(
+                stem + ending, found and found * (-1 if field == POWER and found.value else 1), least=-np.inf
+            )
     return columns
 
 

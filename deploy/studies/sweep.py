@@ -177,7 +177,7 @@ def _claimed(out: Path, manifest: dict[str, Any], overwrite: bool) -> Iterator[b
             changed = [key for key in manifest if json.dumps(earlier.get(key)) != json.dumps(manifest[key])]
             if changed:
                 names = {
-                    "over": "--over",
+                    "over": "the loads, or in --over" if "load_bps" in manifest["over"] else "--over",
                     "scenario": ", ".join(keys),
                     "inputs_sha256": "the input files",
                     "code_sha256": "your scheme's code",

@@ -21,6 +21,7 @@ _TITLES = {
     "time": ("timestamp", "date time", "start time", "period start time"),
     "date": (),
     "load": ("utilisation", "utilization", "prb utilisation", "prb utilization", "relative load"),
+    "percent": (),
     "cell": ("cell id", "bs", "bs id", "base station", "sector", "site"),
 }
 _MOST_PERIODS = 96
@@ -54,7 +55,9 @@ def read_loads(path: Path, columns: object, cells: int, bs_labels: Sequence[str]
     if span_h >= DAY_H:
         notice(f"{path} is longer than a day, so it is folded to its mean day")
     elif len(steps := np.diff(np.unique(hours))) and DAY_H - span_h > max(3 * steps.max(), DAY_H / 4):
-        notice(f"{path} covers only {span_h:.3g} hours, and its last row holds for the rest of the day")
+        notice(
+            f"the last row of {path} comes only {span_h:.3g} hours after the first, and holds for the rest of the day"
+        )
     report("; ".join([f"read {len(hours):,} loads from {path}", *table.remarks()]))
     return Loads(starts_h, np.column_stack([_mean_day(*each, starts_h) for each in series]).round(9))
 
@@ -62,12 +65,17 @@ def read_loads(path: Path, columns: object, cells: int, bs_labels: Sequence[str]
 def _table(path: Path, stated: Columns) -> Table:
     file = CsvFile(path, stated)
     for titles in (_TITLES, _TITLES | {"cell": ("cell name",)}):
-        table = file.table(
-            titles, lambda names: "load" in names and bool({"hour", "time", "date"} & {*names}), {"load": "share"}
-        )
+        table = file.table(titles, _is_header, {"load": "share"})
         if table is not None and ("cell" in table.columns or titles is not _TITLES):
+            if "load" not in table.columns or "percent" in stated.named:
+                table.columns["load"], table.titles["load"] = table.columns.pop("percent"), table.titles.pop("percent")
+                table.units["load"] = "%"
             return table
-    raise file.lacks_header("load, and hour or time", hour="TITLE", load="TITLE")
+    raise file.lacks_header("load, and hour or time", time="TITLE", load="TITLE")
+
+
+def _is_header(names: list[str]) -> bool:
+    return bool({"load", "percent"} & {*names} and {"hour", "time", "date"} & {*names})
 
 
 def _without_gaps(table: Table) -> Table:
@@ -75,7 +83,10 @@ def _without_gaps(table: Table) -> Table:
     if not kept:
         raise InputError(f"{table.path} has no load in any row")
     if missing := len(table.lines) - len(kept):
-        notice(f"{missing:,} rows of {table.path} have no load, so the rows before them hold")
+        first = min(set(range(len(table.lines))) - set(kept))
+        notice(
+            f"{table.place(first)}: no load, so the row before it holds" + f" ({missing:,} such rows)" * (missing > 1)
+        )
     return table.only(kept)
 
 
@@ -114,9 +125,9 @@ def _loads(table: Table) -> Floats:
     ):
         raise table.error(bare[0], "this load has no % sign, and others have: give all in one unit")
     if not (stated or any(with_sign)) and loads.max() > 1:
-        doubt = f"'{title}' reaches {loads.max():g}, which may be percent: title it 'load (%)' or 'load (share)'"
+        doubt = f"'{title}' reaches {loads.max():g}, which may be percent: if so add {table.stated.flag(load='none', percent=title)}"
         if loads.max() > _MOST_SHARE:
-            raise table.error(int(loads.argmax()), doubt)
+            raise table.error(int(loads.argmax()), f"{doubt}, and if not title it 'load (share)'")
         notice(f"{table.path}: {doubt}. It is read as a share of load_bps")
     elif stated and stated.symbol == "%" and not any(with_sign) and 0 < loads.max() <= 0.01:
         notice(f"{table.path}: '{title}' stays under 1%: if it holds shares, title it 'load (share)'")
@@ -135,8 +146,10 @@ def _owners(table: Table, cells: int, bs_labels: Sequence[str] | None) -> Ints:
                 f"each of the network's {cells} its rows, or add {table.stated.flag(cell='none')} for the mean of all"
             )
         known = {name: bs for bs, name in enumerate(names)}
-        pairs = some([f"{name} is {bs}" for name, bs in known.items()])
-        notice(f"the cells of {table.path} take the network's in order: {pairs}")
+        spelt = dict(zip(given, table.columns["cell"], strict=True))
+        pairs = some([f"{spelt[name]} is {bs}" for name, bs in known.items()])
+        cure = "to match them by name, give the sites a column bs, or --set site_columns=bs:TITLE"
+        notice(f"the network's cells have no labels, so those of {table.path} take them in order ({pairs}): {cure}")
     elif others := [name for name in names if name not in known]:
         notice(f"the cells {some(others)} of {table.path} are not in the network, and are left out")
     return np.array([known.get(each, -1) for each in given])

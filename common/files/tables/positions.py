@@ -1,5 +1,6 @@
 """Site and user positions from CSV, in metres or in degrees."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -126,6 +127,11 @@ def _are_angles(cells: list[str]) -> bool:
 def read_sites(path: Path, columns: object = None) -> tuple[list[str] | None, list[list[float]], Origin]:
     """The sites' labels, if they have any, and their positions. That of a sector ends with its azimuth."""
     table = _table(path, "site_columns", columns, _SITE_TITLES, degrees_first=False)
+    for title, names in list(table.unused.items()) if "bs" not in (*table.columns, *table.stated.titles) else ():
+        if bare_title(title) == "cellname" and len(
+            {label(each) for each in names if math.isnan(as_float(each))} - {""}
+        ) == len(names):
+            table.columns["bs"], table.titles["bs"] = table.unused.pop(title), title
     points, origin = _points(table, None)
     rows = points.tolist()
     if "azimuth" in table.columns:

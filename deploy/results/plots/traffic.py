@@ -42,7 +42,7 @@ def power_against_upt(panels: Mapping[str, Rows], looks: Looks, key: str | None 
         titled(axes, title)
         base = next((row for row in rows if row["scheme"] == row["reference"]), rows[0])["figures"]
         paired = [{**row, **changes(row["figures"], base)} for row in rows]
-        lines = grouped([row for row in paired if row["upt_change"] is not None], "scheme")
+        lines = grouped([row for row in paired if row.get("upt_change") is not None], "scheme")
         for scheme, own in lines.items():
             (x, x_halves), (y, y_halves) = _UPT_CHANGE.of(own), _POWER_CHANGE.of(own)
             look = looks[scheme] if key else {**looks[scheme], "linestyle": "none"}

@@ -22,7 +22,7 @@ def day_table(day: Summary) -> Table:
         if (at := case["worst_period"]) is None:
             return None
         period, time = case["periods"][at], clock(day["periods"]["start_h"][at])
-        return f"{time} {period['upt_bps'] / 1e6:.0f}" + f" ({period['upt_change']:+z.0%})" * (len(cases) > 1)
+        return f"{time} {period['upt_bps'] / 1e6:.0f}" + f" ({period['upt_change']:+z.0%})" * bool(period["upt_change"])
 
     columns = [
         *(Column(key, partial(_setting, key), words=True) for key in cases[0]["settings"]),
@@ -49,7 +49,9 @@ def day_table(day: Summary) -> Table:
         ),
         change("UPT\nchange", "upt_change", "of the mean user-perceived throughput, likewise"),
         change("5% UPT\nchange", "upt_5_change", "of the UPT that 95% of a period's files reach, likewise"),
-        Column("worst\nhour", worst, str, "the period that loses most UPT, or has the least, and its UPT in Mbit/s"),
+        Column(
+            "worst\nhour", worst, str, "the period that loses most UPT, or has the least: its Mbit/s, and the change"
+        ),
         Column("backhaul", itemgetter("backhaul_bps"), formats.prefixed, "the mean over the day", "bit/s", spare=2),
     ]
     one_drop = ["One drop gives no interval, so a small difference may be chance."] * (day["scenario"]["drops"] < 2)

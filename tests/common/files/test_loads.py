@@ -31,6 +31,8 @@ def read(text, columns=None, cells=2, labels=None):
         ),
         ("Date,Hour,load\n2026-03-01,6,0.5\n2026-03-01,18,0.25\n", None),
         ("Stunde,Last,x\n6,0.5,a\n18,0.25,b\n", "hour:Stunde,load:Last"),
+        ("hour,PRB\n6,50\n18,25\n", "percent:PRB"),
+        ("hour,load\n6,50\n18,25\n", "load:none,percent:load"),
     ],
 )
 def test_a_row_holds_until_the_next_and_the_last_goes_round_midnight(here, text, columns):
@@ -55,7 +57,7 @@ def test_cells_are_matched_in_order_or_averaged_only_when_that_is_said(here):
     text = "hour,cell,load\n0,x,0.2\n0,y,0.4\n12,x,n/a\n12,y,1\n"
     loads, said = read(text)
     assert loads == {0: [0.2, 0.4], 12: [0.2, 1]}
-    assert "x is 0, y is 1" in said and "1 rows of loads.csv have no load" in said
+    assert "x is 0, y is 1" in said and "loads.csv, line 4: no load" in said
     assert read(text, "cell:none")[0] == {0: [0.3], 12: [1]}
     assert "y of loads.csv are not in the network" in read(text, cells=1, labels=["x"])[1]
 
@@ -92,7 +94,7 @@ def test_what_is_in_doubt_is_refused(here, text, said):
     [
         ("hour,load\n0,1.5\n12,1\n", "may be percent"),
         ("hour,load (%)\n0,0.5\n12,1\n", "if it holds shares"),
-        ("hour,load\n0,0.5\n1,1\n2,1\n", "covers only 2 hours"),
+        ("hour,load\n0,0.5\n1,1\n2,1\n", "only 2 hours after the first"),
     ],
 )
 def test_what_is_odd_is_said(here, text, said):

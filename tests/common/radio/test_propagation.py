@@ -101,7 +101,7 @@ def test_channels_have_the_covariance_of_their_direction(spread, k_db, speed):
         ({"sectors": 2}, "sectors"),
         ({"wrap_around": True, "sectors": 3, "cells": 9}, "21, 57, 111"),
         ({"wrap_around": True, "site_positions": [[0, 0]]}, "hexagonal"),
-        ({"sectors": 3, "site_positions": [[0, 0, 0, 10]]}, "leave out sectors"),
+        ({"sectors": 3, "site_positions": [[0, 0, 0, 10]]}, "set sectors = 1"),
         ({"propagation": "uma", "site_positions": [[0, 0, 540]]}, "above the ground"),
         ({"propagation": "uma", "carrier_hz": 3.5}, "0.5e9"),
         ({"site_positions": [[0, 0, 0, 10], [0, 0, 0, 10]]}, "bs 1 is the strongest almost nowhere"),

@@ -86,3 +86,13 @@ def test_a_profile_peaks_at_the_scenarios_load(name):
 def test_bad_input_is_refused(arguments, said):
     with pytest.raises(InputError, match=said):
         day(**arguments)
+
+
+def test_a_site_list_replaces_the_layout_of_nr_and_its_names_find_their_loads(here):
+    Path("sites.csv").write_text("Cell Name,x_m,y_m,azimuth_deg\nB,0,0,180\nA,0,0,0\n")
+    Path("loads.csv").write_text("hour,Cell Name,load\n0,A,1\n0,B,0\n")
+    keys = {"site_positions": "sites.csv", "drops": 1, "slots": 5, "warmup_ms": 0}
+    with pytest.raises(InputError, match="set sectors = 1"):
+        day("nr", "loads.csv", overrides=keys)
+    day("nr", "loads.csv", overrides=keys | {"sectors": 1}, schemes="mrt", out="out")
+    assert load("out").summaries[0]["scenario"]["load_bps"] == [[0] * 4, [10e6] * 4]

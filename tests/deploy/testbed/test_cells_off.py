@@ -120,6 +120,7 @@ def test_cells_are_named_by_the_labels_of_a_site_list(here):
     for cells, said in (
         (["East"], "North, South"),
         ([2], "from 0 to 1"),
+        (True, "or a list such as"),
         ([0, 1], "leave one on"),
         ("auto", "offered load"),
     ):

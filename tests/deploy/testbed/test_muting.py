@@ -229,3 +229,9 @@ def test_an_embedded_agent_reports_the_antennas_that_its_last_beams_used(here, s
     with Agent(address, 0, MUTING, scheme=scheme) as agent:
         used = [(agent.beams(np.full((9, 4), 1e-6)).any(axis=0).sum(), agent.status.active_antennas) for _ in range(2)]
     assert used == [(4, 4), (2, 2)]
+
+
+def test_a_users_scheme_that_never_mutes_is_named(here):
+    keys = SMALL | MUTING
+    assert "antenna_muting does not apply to mine" in quick_run(keys, write_scheme())["notices"]
+    assert not quick_run(keys | {"mine.active_antennas": 2}, write_scheme())["notices"]
