@@ -31,7 +31,7 @@ def _solved(network, clusters, csi):
 
 
 def against_plain_wmmse():
-    """The plain one is batched over the slots too. It stops within 0.5% of our EE, or after many passes."""
+    """The plain one is batched over the slots too. It stops within 0.1% of our EE, or after many passes."""
     for servers in (4, "all"):
         ours_s = plain_s = 0
         shares = []
@@ -40,7 +40,7 @@ def against_plain_wmmse():
             spent_s, ee = _solved(*case)
             start = time.process_time()
             for beams in islice(reference.joint_wmmse(*case), _MOST_PASSES):
-                if (share := reference.joint_efficiency(case[0], case[2], beams).mean() / ee) > 0.995:
+                if (share := reference.joint_efficiency(case[0], case[2], beams).mean() / ee) > 0.999:
                     break
             ours_s, plain_s = ours_s + spent_s, plain_s + time.process_time() - start
             shares.append(share)

@@ -66,7 +66,7 @@ def over_the_mathematics():
         bare_s = sum(
             times[2]
             for (_, _, name), times in pstats.Stats(profile).stats.items()
-            if "_core_" in name or name in ("complex_normal", "_with_lapack")
+            if "core" in name.partition("built-in")[2] or name in ("complex_normal", "_with_lapack")
         )
         detail = f"{total_s / 3:.2f} s of CPU for a simulated second of one scheme"
         yield figure(f"`bursty` at {antennas} antennas, over its bare mathematics", total_s / bare_s, detail=detail)

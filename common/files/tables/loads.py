@@ -125,7 +125,8 @@ def _loads(table: Table) -> Floats:
     ):
         raise table.error(bare[0], "this load has no % sign, and others have: give all in one unit")
     if not (stated or any(with_sign)) and loads.max() > 1:
-        doubt = f"'{title}' reaches {loads.max():g}, which may be percent: if so add {table.stated.flag(load='none', percent=title)}"
+        flag = table.stated.flag(load="none", percent=title)
+        doubt = f"'{title}' reaches {loads.max():g}, which may be percent: if so add {flag}"
         if loads.max() > _MOST_SHARE:
             raise table.error(int(loads.argmax()), f"{doubt}, and if not title it 'load (share)'")
         notice(f"{table.path}: {doubt}. It is read as a share of load_bps")
