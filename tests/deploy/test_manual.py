@@ -27,8 +27,7 @@ def test_the_tutorial_runs_as_its_notebook_and_prints_what_it_shows(here):
     assert "It conforms." in printed and "234.0 bytes a drop, of which 99.0 are payload" in printed
     shares = [float(re.search(rf"^{name} .*? ([\d.]+)%", printed, re.M)[1]) for name in ("leakage", "selective")]
     assert "from {:.0f}% to {:.0f}%".format(*shares) in text
-    asleep, awake = map(int, re.findall(r": (\d+) W, and", printed))
-    assert asleep < awake / 2
+    assert 20 < int(re.search(r"refined saves (\d+)%", printed)[1]) < 35
     assert Path("ee.pdf").read_bytes().startswith(b"%PDF") and Path("report.html").exists()
 
 
