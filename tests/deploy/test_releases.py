@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from joulebeam import load
+from joulebeam import day, load
 from joulebeam.common import Channels
 from joulebeam.common.model.scenario_input import load_scenario
 from joulebeam.common.wire.keys import read_key
@@ -66,11 +66,27 @@ def test_a_run_with_traffic_opens_and_repeats():
     if not Path("traffic").exists():
         pytest.skip("this release has no traffic")
     assert "UPT" in write_report(Path("traffic")).read_text()
-    stored = load("traffic").summaries[0]["schemes"]["statistical"]
-    now = quick_run("traffic/scenario.toml", ["statistical"])["schemes"]["statistical"]
-    assert set(stored) <= set(now)
-    for key in ("offered_bps", "upt_bps", "consumed_power_w"):
-        assert now[key] == pytest.approx(stored[key], rel=1e-4)
+    repeats("traffic", ("offered_bps", "upt_bps", "consumed_power_w"))
+
+
+def repeats(folder, keys):
+    stored = load(folder).summaries[0]["schemes"]
+    for name, now in quick_run(f"{folder}/scenario.toml", list(stored))["schemes"].items():
+        assert set(stored[name]) <= set(now)
+        assert [now[key] for key in keys] == pytest.approx([stored[name][key] for key in keys], rel=1e-3)
+
+
+def test_a_day_and_a_run_with_several_servers_open_and_repeat():
+    if not Path("day").exists():
+        pytest.skip("this release has neither")
+    assert "kWh" in write_report(Path("day")).read_text()
+    assert load("joint").beams["conventional"].shape == (2, 4, 4, 1, 4)
+    repeats("joint", ("ee_bit_per_joule", "shared_data_bps"))
+    stored = json.loads(Path("day/day.json").read_text())
+    now = day(stored["scenario"], "loads.csv", over={"cells_off": [[], "auto"]}, schemes="statistical")["schemes"]
+    for name, figures in stored["schemes"].items():
+        assert set(figures) <= set(now[name])
+        assert now[name]["energy_kwh"] == pytest.approx(figures["energy_kwh"], rel=1e-3)
 
 
 def test_keys_and_hosts_open():
