@@ -47,7 +47,7 @@ def test_a_notebook_shows_tables_and_progress_and_can_check_and_report(here, mon
         assert "<table>" in table["text/html"]
         assert "Mbit/J" in table["text/plain"]
         assert len(table["text/plain"].splitlines()) < 30
-    assert "share of mrt" in shown["run"][-1]["text/html"]
+    assert "EE as % of mrt" in shown["run"][-1]["text/html"]
     progress, _ = shown["sweep"]
     assert progress["text/plain"].startswith("2 of 2 points (100%)")
     assert all(words in shown["check"][-1]["text/plain"] for words in ("not tried", "It conforms."))
