@@ -39,8 +39,8 @@ class Uncoordinated(AgentSide):
         self._plan: Callable[[int], CellPrices] | None = None
         """For when everyone waits, by the number of active antennas."""
         self._gains: Floats = np.zeros(self.network.total_users)
-        self._advantage = 0.0
-        """The network's EE over this cell's."""
+        self._advantage: Callable[[], float] = lambda: 0.0
+        """The network's EE over this cell's. Full buffers do not need it."""
         self._heard, self._summed_log = 0, 0.0
         self._first = 0 if drop.starts_idle else None
         """The first slot with queues. The next three count from there."""
@@ -58,7 +58,7 @@ class Uncoordinated(AgentSide):
                     plan(active)
             self._plan, self._gains = plan, statistics.gains
             waiting = self.scenario.objective.all_waiting(self.network)
-            self._advantage = network_over_own_efficiency(waiting, self.bs, statistics.gains)
+            self._advantage = cache(lambda: network_over_own_efficiency(waiting, self.bs, statistics.gains))
         self.state = "ok"
         return []
 
@@ -112,12 +112,12 @@ class Uncoordinated(AgentSide):
     def _rest(self) -> Rest:
         """The other cells are as often busy as this one, with as many users waiting, who are like its mean user."""
         slots, network, (fixed_w, power_w) = self.slots, self.network, fixed_and_radiated_w(self)
-        others, waiting = (network.cells - 1) * self._busy_slots / self._elapsed * (self._advantage > 0), slots.count
+        others, waiting = (network.cells - 1) * self._busy_slots / self._elapsed * (self._advantage() > 0), slots.count
         snr = self._gains[self.own] * (network.antennas * power_w / waiting) / (1 + slots.interference)
         rate = float(network.nats(snr).dot(network.weights[self.own])) * waiting / len(snr)
         # They have waited as long as the own users only as far as all of those wait most of the time.
         urgent = 1 + (slots.urgency - 1) * self._saturation**2
-        return others * self._advantage * urgent * rate, others * (fixed_w + power_w)
+        return others * self._advantage() * urgent * rate, others * (fixed_w + power_w)
 
     def _prices_like_own(self) -> Floats:
         slots, weights = self.slots, self.network.weights
