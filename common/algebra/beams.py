@@ -82,7 +82,8 @@ def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:
     a difference of totals would lose the interference of a user with a very high SINR. Where csi is an
     estimate, what its errors carry counts as interference.
     """
-    small = beams.shape[1] * csi.h[0].size <= _MOST_PLAIN_PRODUCTS * (4 if len(beams) == 1 else 1) and not csi.errors
+    products = beams.shape[1] * csi.h.shape[1] * csi.h.shape[2]
+    small = products <= _MOST_PLAIN_PRODUCTS * (4 if len(beams) == 1 else 1) and not csi.errors
     if small and (core := core_for(1)):
         return tuple(core.received_power(csi.h, beams, csi.own.start or 0))
     signal, interference = signal_and_interference(csi.h, beams, csi.own)

@@ -35,8 +35,6 @@ class _State:
     lam: Floats
     power_w: Floats
     """(row, user), over all its servers."""
-    price: Floats
-    """(row, bs): the least λ, which is what a watt costs at the EE."""
     calm: Ints
     """The passes since the row's slot last gained."""
 
@@ -103,6 +101,7 @@ class _Solver:
         return network.bands.for_each_row(value)
 
     def price(self, value: Floats) -> Floats:
+        """(row, bs): the least λ, which is what a watt costs at the EE."""
         watt = 0 * value if self._sum_rate else self._network.power_price(value)
         least: Floats = np.maximum(watt[:, None] * self._network.relative_inefficiency, self._least_price)
         return least
@@ -122,8 +121,8 @@ class _Solver:
         factor = 1 / np.maximum(over.max(axis=1, keepdims=True), 1)
         value = self.value(factor * power_w * direct / (1 + factor * interference), factor * used_w)
         state.beta = np.sqrt(state.beta * interference_price(weights, power_w * direct, 1 + interference))
-        state.power_w, state.price = power_w, self.price(value)
-        state.lam = np.maximum(state.lam * np.clip(over, 0.1, 100) ** _LAM_STEP, state.price)
+        state.power_w = power_w
+        state.lam = np.maximum(state.lam * np.clip(over, 0.1, 100) ** _LAM_STEP, self.price(value))
         return value, directions, factor * power_w
 
 
@@ -159,9 +158,7 @@ def jointly(
     twice = np.tile(np.arange(count), 2)
     best, best_value = start[twice], value[twice]
     power_w = np.vstack([norm2(alone), 0 * everyone])
-    state = _State(
-        np.arange(2 * count), csi[twice], np.vstack([beta, everyone]), lam[twice], power_w, lam[twice], 0 * twice
-    )
+    state = _State(np.arange(2 * count), csi[twice], np.vstack([beta, everyone]), lam[twice], power_w, 0 * twice)
     reached = np.zeros(2 * count)
     for _ in range(min(max_passes, _MOST_PASSES)):
         value, directions, power_w = solver.one_pass(state)

@@ -9,12 +9,11 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.files.tables.loads import Loads
 from .intervals import from_columns, mean_of, to_columns
-from .pairing import EE, POWER, UPT, changes, reference_of
+from .pairing import EE, LOW_UPT, POWER, UPT, changes, reference_of
 from .summary import Summary
 from .sweep_results import SweepResults, describe
 
 FORMAT = 1
-_LOW_UPT = "upt_5_by_drop_bps"
 Figures = dict[str, Any]
 
 
@@ -62,11 +61,11 @@ def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
     return {
         **to_columns("energy", mean_of(energy_kwh), "_kwh"),
         **to_columns("upt", mean_of([each for each in day[UPT] if each is not None]), "_bps"),
-        **to_columns("upt_5", mean_of([each for each in day[_LOW_UPT] if each is not None]), "_bps"),
+        **to_columns("upt_5", mean_of([each for each in day[LOW_UPT] if each is not None]), "_bps"),
         **changes(day, _over_the_day(hours, base)),
         "worst_period": min(losses)[2] if losses else None,
         "energy_by_drop_kwh": energy_kwh.tolist(),
-        **{field: day[field] for field in (UPT, _LOW_UPT)},
+        **{field: day[field] for field in (UPT, LOW_UPT)},
         "energy_by_state_kwh": {
             state: float(hours @ [each["power_by_state_w"][state] for each in periods]) / 1000
             for state in periods[0]["power_by_state_w"]
@@ -81,7 +80,7 @@ def _over_the_day(hours: Floats, periods: Sequence[Figures]) -> Figures:
     power_w = np.average([each[POWER] for each in periods], axis=0, weights=hours)
     rate_bps = np.average([np.multiply(each[EE], each[POWER]) for each in periods], axis=0, weights=hours)
     day: Figures = {POWER: power_w.tolist(), EE: (rate_bps / np.maximum(power_w, 1e-30)).tolist()}
-    for field in (UPT, _LOW_UPT):
+    for field in (UPT, LOW_UPT):
         values = np.array([each[field] for each in periods], dtype=float)
         weights = (hours * [each["offered_bps"] for each in periods])[:, None] * np.isfinite(values)
         sums = zip(np.nansum(weights * values, axis=0).tolist(), weights.sum(axis=0).tolist(), strict=True)

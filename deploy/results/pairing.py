@@ -12,10 +12,11 @@ from ...common.schemes.table import SCHEMES
 from .intervals import Estimate, drops_needed, mean_of, ratio_of_means, to_columns
 from .summary import Summary
 
-EE, UPT, POWER = "ee_by_drop_bit_per_joule", "upt_by_drop_bps", "consumed_power_by_drop_w"
+EE, POWER = "ee_by_drop_bit_per_joule", "consumed_power_by_drop_w"
+UPT, LOW_UPT = "upt_by_drop_bps", "upt_5_by_drop_bps"
 """The fields in which schemes are compared."""
 
-_CHANGES = {"power_saving": POWER, "upt_change": UPT, "upt_5_change": "upt_5_by_drop_bps", "ee_change": EE}
+_CHANGES = {"power_saving": POWER, "upt_change": UPT, "upt_5_change": LOW_UPT, "ee_change": EE}
 _FULL_CSI = ("searched", "conventional")
 """The references unless another is chosen, the stronger first."""
 _SAME = 1e-9
