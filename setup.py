@@ -6,6 +6,7 @@ from glob import glob
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
@@ -47,6 +48,7 @@ with TemporaryDirectory() as scratch:
                 f"joulebeam.common.algebra._core_{name}",
                 ["common/algebra/core/module.cpp"],
                 depends=sorted(glob("common/algebra/core/*.hpp")),
+                include_dirs=[numpy.get_include()],
                 define_macros=[("INIT_FUNCTION", f"PyInit__core_{name}"), ("Py_LIMITED_API", "0x030B0000")],
                 extra_compile_args=["-std=c++17", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden", *flags],
                 py_limited_api=True,

@@ -4,52 +4,47 @@
 // every later array must agree. Leading axes may be left out, and then all their indices read the same values.
 #pragma once
 
+#define NPY_NO_DEPRECATED_API NPY_2_0_API_VERSION
 #include <Python.h>
-
-#include <deque>
-#include <string>
+#include <numpy/arrayobject.h>
 
 #include "array.hpp"
 
 struct PythonError {};  // Python's error indicator is set.
 
-// NumPy's two functions, and its two types.
-inline PyObject *asarray, *empty, *REAL, *COMPLEX;
+constexpr int REAL = NPY_DOUBLE, COMPLEX = NPY_CDOUBLE;
 
-inline bool import_numpy() {
-    PyObject *numpy = PyImport_ImportModule("numpy");
-    return numpy && (asarray = PyObject_GetAttrString(numpy, "asarray")) &&
-           (empty = PyObject_GetAttrString(numpy, "empty")) &&
-           (REAL = PyObject_CallMethod(numpy, "dtype", "s", "float64")) &&
-           (COMPLEX = PyObject_CallMethod(numpy, "dtype", "s", "complex128"));
-}
-
+// With traffic a call has one slot to work on, and NumPy's conversions would take longer than that work. So arrays of
+// the right type and plain numbers are read where they lie.
 class Call {
-    PyObject *arguments;
+    static constexpr int MOST_ARGUMENTS = 24, MOST_RESULTS = 8;
+
+    PyObject *const *arguments;
+    const Py_ssize_t count;
     Py_ssize_t taken = 0;
-    std::deque<Py_buffer> buffers;
-    std::vector<PyObject *> results;
-    long sizes[128];
+    PyObject *converted[MOST_ARGUMENTS] = {}, *results[MOST_RESULTS] = {};
+    double plain_numbers[MOST_ARGUMENTS];
+    int made = 0;
+    long sizes[26];
 
     static PyObject *checked(PyObject *object) { return object ? object : throw PythonError(); }
-    PyObject *next() { return checked(PyTuple_GetItem(arguments, taken++)); }
+    long &size_of(char axis) { return sizes[axis - 'a']; }
 
-    // Takes over the reference.
-    Array view(PyObject *array, const std::string &axes) {
-        Py_buffer buffer;
-        const int failed = PyObject_GetBuffer(checked(array), &buffer, PyBUF_STRIDED_RO);
-        Py_DECREF(array);
-        if (failed) throw PythonError();
-        buffers.push_back(buffer);
-        const int absent = int(axes.size()) - buffer.ndim;
+    PyObject *next() {
+        require(taken++ < std::min<Py_ssize_t>(count, MOST_ARGUMENTS), "is missing");
+        return arguments[taken - 1];
+    }
+
+    Array view(void *data, int given_axes, const npy_intp *shape, const npy_intp *strides, const char *axes) {
+        const int absent = int(std::strlen(axes)) - given_axes;
         require(absent >= 0, "has too many axes");
-        Array viewed{static_cast<char *>(buffer.buf)};
-        for (int axis = 0; axis < int(axes.size()); axis++) {
-            long &size = sizes[int(axes[axis])];
+        Array viewed{static_cast<char *>(data)};
+        for (int axis = 0; axes[axis]; axis++) {
+            long &size = size_of(axes[axis]);
             if (axis >= absent) {
-                if (size < 0) size = buffer.shape[axis - absent];
-                require(size == buffer.shape[axis - absent], "does not fit the arguments before it");
-                viewed.strides[axis] = buffer.strides[axis - absent];
+                if (size < 0) size = shape[axis - absent];
+                require(size == shape[axis - absent], "does not fit the arguments before it");
+                viewed.strides[axis] = strides[axis - absent];
             }
             require(size >= 0, "has too few axes");
             viewed.shape[axis] = size;
@@ -57,8 +52,20 @@ class Call {
         return viewed;
     }
 
+    Array view(PyObject *object, const char *axes) {
+        const auto array = reinterpret_cast<PyArrayObject *>(object);
+        return view(PyArray_DATA(array), PyArray_NDIM(array), PyArray_DIMS(array), PyArray_STRIDES(array), axes);
+    }
+
+    static bool is_array_of(int type, PyObject *object) {
+        const auto array = reinterpret_cast<PyArrayObject *>(object);
+        return PyArray_CheckExact(object) && PyArray_TYPE(array) == type && PyArray_ISNOTSWAPPED(array);
+    }
+
   public:
-    explicit Call(PyObject *arguments) : arguments(arguments) { std::fill_n(sizes, 128, -1); }
+    Call(PyObject *const *arguments, Py_ssize_t count) : arguments(arguments), count(count) {
+        std::fill(std::begin(sizes), std::end(sizes), -1);
+    }
 
     void require(bool holds, const char *otherwise) const {
         if (holds) return;
@@ -66,10 +73,13 @@ class Call {
         throw PythonError();
     }
 
-    Array array(PyObject *type, const char *axes) {
+    Array array(int type, const char *axes) {
         PyObject *given = next();
         require(given != Py_None, "is None");
-        return view(PyObject_CallFunctionObjArgs(asarray, given, type, nullptr), axes);
+        if (is_array_of(type, given)) return view(given, axes);
+        if (type == REAL && PyFloat_Check(given))
+            return view(&(plain_numbers[taken - 1] = PyFloat_AsDouble(given)), 0, nullptr, nullptr, axes);
+        return view(converted[taken - 1] = checked(PyArray_FROM_OTF(given, type, NPY_ARRAY_FORCECAST)), axes);
     }
 
     // Takes the next argument if it is None.
@@ -79,7 +89,7 @@ class Call {
         return false;
     }
 
-    Array optional(PyObject *type, const char *axes) { return skips_none() ? Array{} : array(type, axes); }
+    Array optional(int type, const char *axes) { return skips_none() ? Array{} : array(type, axes); }
 
     // Whole numbers from 0 to below `end`, on one or two axes, row after row.
     Indices indices(const char *axes, long end) {
@@ -109,20 +119,20 @@ class Call {
         return PyErr_Occurred() ? throw PythonError() : value;
     }
 
-    Array result(PyObject *type, const std::string &axes) {
-        PyObject *shape = checked(PyTuple_New(axes.size()));
-        for (size_t i = 0; i < axes.size(); i++) PyTuple_SetItem(shape, i, PyLong_FromLong(sizes[int(axes[i])]));
-        const Array viewed = view(PyObject_CallFunction(empty, "NO", shape, type), axes);
-        results.push_back(buffers.back().obj);
-        return viewed;
+    Array result(int type, const char *axes) {
+        npy_intp shape[4];
+        int axis = 0;
+        for (; axes[axis]; axis++) shape[axis] = size_of(axes[axis]);
+        return view(results[made++] = checked(PyArray_SimpleNew(axis, shape, type)), axes);
     }
 
     // Returns the results as a tuple, or null after an error. It is no destructor, since Python may end a daemon
     // thread by unwinding it without the GIL.
     PyObject *finish() {
-        PyObject *tuple = PyErr_Occurred() ? nullptr : PyTuple_New(results.size());
-        for (size_t i = 0; tuple && i < results.size(); i++) PyTuple_SetItem(tuple, i, Py_NewRef(results[i]));
-        for (Py_buffer &buffer : buffers) PyBuffer_Release(&buffer);
+        PyObject *tuple = PyErr_Occurred() ? nullptr : PyTuple_New(made);
+        for (int i = 0; tuple && i < made; i++) PyTuple_SetItem(tuple, i, Py_NewRef(results[i]));
+        for (PyObject *each : results) Py_XDECREF(each);
+        for (PyObject *each : converted) Py_XDECREF(each);
         return tuple;
     }
 };

@@ -136,8 +136,8 @@ void optimise(Call &call) {
     compute([&] { Optimiser(task).run(); });
 }
 
-template <void function(Call &)> PyObject *exported(PyObject *, PyObject *arguments) {
-    Call call(arguments);
+template <void function(Call &)> PyObject *called(PyObject *, PyObject *const *arguments, Py_ssize_t count) {
+    Call call(arguments, count);
     try {
         function(call);
     } catch (const PythonError &) {
@@ -145,6 +145,10 @@ template <void function(Call &)> PyObject *exported(PyObject *, PyObject *argume
         PyErr_NoMemory();
     }
     return call.finish();
+}
+
+template <void function(Call &)> PyMethodDef exported(const char *name) {
+    return {name, reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(called<function>)), METH_FASTCALL, nullptr};
 }
 
 // The builds that this processor can run, the fastest first.
@@ -158,14 +162,14 @@ PyObject *supported(PyObject *, PyObject *) {
 
 PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
-    {"leakage_solve", exported<leakage_solve>, METH_VARARGS, nullptr},
-    {"by_roots", exported<by_roots>, METH_VARARGS, nullptr},
-    {"received_power", exported<received_power>, METH_VARARGS, nullptr},
-    {"search_uplink", exported<search_uplink>, METH_VARARGS, nullptr},
-    {"ascend", exported<ascend>, METH_VARARGS, nullptr},
-    {"optimise", exported<optimise>, METH_VARARGS, nullptr},
+    exported<leakage_solve>("leakage_solve"),
+    exported<by_roots>("by_roots"),
+    exported<received_power>("received_power"),
+    exported<search_uplink>("search_uplink"),
+    exported<ascend>("ascend"),
+    exported<optimise>("optimise"),
     {},
 };
 PyModuleDef definition = {PyModuleDef_HEAD_INIT, "joulebeam's compiled core", nullptr, -1, functions};
 
-PyMODINIT_FUNC INIT_FUNCTION() { return import_numpy() ? PyModule_Create(&definition) : nullptr; }
+PyMODINIT_FUNC INIT_FUNCTION() { return _import_array() < 0 ? nullptr : PyModule_Create(&definition); }
