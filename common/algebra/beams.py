@@ -31,6 +31,12 @@ def with_power(directions: Complexes, power_w: Any) -> Complexes:
     return scaled(directions, np.sqrt(power_w / (norm2(directions) + 1e-200))[..., None])
 
 
+def powers(vectors: Complexes) -> Floats:
+    """‖v‖² for vectors (slot, user, antenna). The core saves NumPy's overhead, which is all that a lone slot costs."""
+    squares: Floats = core.powers(vectors)[0] if (core := core_for(1)) else norm2(vectors)
+    return squares
+
+
 def within_limit(beams: Complexes, max_power_w: Any) -> Complexes:
     """Scale down the beams (..., user, antenna) of any BS that is over its limit."""
     used = np.einsum("...k->...", norm2(beams))
@@ -82,10 +88,11 @@ def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:
     a difference of totals would lose the interference of a user with a very high SINR. Where csi is an
     estimate, what its errors carry counts as interference.
     """
-    products = beams.shape[1] * csi.h.shape[1] * csi.h.shape[2]
-    small = products <= _MOST_PLAIN_PRODUCTS * (4 if len(beams) == 1 else 1) and not csi.errors
-    if small and (core := core_for(1)):
-        return tuple(core.received_power(csi.h, beams, csi.own.start or 0))
+    slots, users, antennas = csi.h.shape
+    small = beams.shape[1] * users * antennas <= _MOST_PLAIN_PRODUCTS * (4 if slots == 1 else 1)
+    if small and not csi.errors and (core := core_for(1)):
+        both: tuple[Floats, Floats] = core.received_power(csi.h, beams, csi.own)
+        return both
     signal, interference = signal_and_interference(csi.h, beams, csi.own)
     return signal, interference + csi.errors.power(beams)
 

@@ -19,7 +19,7 @@ def search_uplink(
     beta: Floats,
     interference: Floats,
     weights: Floats,
-    wanted: Floats,
+    allowed: Any,
     lam: Any,
     rest_rate: Any,
     rest_w: Any,
@@ -32,8 +32,8 @@ def search_uplink(
 ) -> tuple[Complexes, Floats, Floats, Floats]:
     """The fields of a `Refinement`, from h_k and B⁻¹h_k as (slot, own user, antenna) and from the own users' prices.
 
-    `wanted` is the weight of a user who may be served, and else 0. The first start is `beta`, and the second `wanted`.
-    The best user gets at least `least_share` of the first start's power.
+    A user may be served if its entry in `allowed` is above 0. The first start is `beta`, and the second is the weights
+    of those users. The best user gets at least `least_share` of the first start's power.
     """
     slots, served, _ = own_csi.shape
     noise = 1 + interference
@@ -47,7 +47,7 @@ def search_uplink(
     # NumPy is much faster on small arrays when they have one shape.
     q: Floats = np.zeros((starts, slots, served))
     identity = np.eye(served, dtype=complex) + q[..., None]
-    weights, wanted, watts = weights + q, wanted + q, watts + q
+    weights, wanted, watts = weights + q, weights * (allowed > 0) + q, watts + q
     least: Floats = np.zeros(q.shape[:2])
     rest_rate, rest_w, to_free = rest_rate + least, rest_w + least, least - lam
     q[0], q[1:] = beta * noise, wanted[1:]

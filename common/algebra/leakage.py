@@ -1,6 +1,5 @@
 """The linear system behind the paper's beams, and the three back ends that solve it."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -13,17 +12,34 @@ from .csi import LocalCsi
 _LAPACK_FROM_ANTENNAS = 16
 """From this size on, a Hermitian update and a Cholesky solve per slot beat NumPy's batched calls."""
 
+_MOST_LONE_ANTENNAS = 32
+"""For a lone slot, the core beats LAPACK up to this size, and at any size if few users have a price."""
+
 _LOADING = 1e-14
 """Share of the trace added to λ, so that the matrix stays definite in floating point."""
 
 
-def leakage_solve(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats | None = None) -> Complexes:
+def leakage_solve(csi: LocalCsi, beta: Floats, lam: Any, *, foreign_only: bool = False) -> Complexes:
     """(Σ_u β_u h_u h_uᴴ + λI)⁻¹ h_k for this BS's users k, as (slot, own user, antenna).
 
-    beta is (user,) or (slot, user), and lam > 0 is a number or (slot,). Where h is an estimate, the matrix also has
-    Σ_u β_u C_u for its errors, with `error_beta` in place of β if that is given.
+    beta is (user,) or (slot, user), and lam > 0 is a number or (slot,). With `foreign_only`, that sum leaves out the
+    own users. Where h is an estimate, the matrix also has Σ_u β_u C_u for the errors of all users.
     """
-    return _back_end(csi, beta)(csi, beta, lam, beta if error_beta is None else error_beta)
+    errors = csi.errors
+    if errors.white is not None:  # Multiples of I only add to λ.
+        lam = lam + beta @ errors.white
+    if core := _core_for(csi, beta):
+        solved: Complexes = core.leakage_solve(csi.h, csi.own, beta, lam, errors.full, foreign_only)[0]
+        return solved
+    channel_beta = beta
+    if foreign_only:
+        channel_beta = beta.copy()
+        channel_beta[..., csi.own] = 0
+    if _lapack_fits(csi):
+        return _with_lapack(csi, channel_beta, lam)
+    # These lines are the specification of the other two back ends.
+    matrix = leakage_matrix(csi.h, channel_beta)
+    return solve_loaded(matrix if errors.full is None else errors.added_to(matrix, beta), lam, csi.own_h.mT).mT
 
 
 def leakage_matrix(h: Complexes, beta: Floats) -> Complexes:
@@ -38,23 +54,21 @@ def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
     return np.linalg.solve(matrix, columns)
 
 
-def _with_numpy(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
-    """The specification of the other two."""
-    matrix = leakage_matrix(csi.h, beta)
-    matrix = csi.errors.added_to(matrix, error_beta)  # With perfect CSI this adds nothing.
-    return solve_loaded(matrix, lam, csi.own_h.mT).mT
+def _core_for(csi: LocalCsi, beta: Floats) -> Any:
+    """The core, where it is the fastest."""
+    antennas = csi.h.shape[-1]
+    if len(csi.h) != 1 or csi.errors.full is not None:
+        return core_for(antennas)
+    return core_for(1) if antennas <= _MOST_LONE_ANTENNAS or 2 * np.count_nonzero(beta) < antennas else None
 
 
-def _with_core(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
-    lam = _lam_with_white_errors(csi, lam, error_beta)
-    solve = core_for(1).leakage_solve
-    solved: Complexes = solve(csi.h, csi.own_h, beta, lam, csi.errors.full, error_beta)[0]
-    return solved
+def _lapack_fits(csi: LocalCsi) -> bool:
+    return bool(load_lapack(csi.antennas)) and csi.errors.full is None and csi.own.start != csi.own.stop
 
 
-def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> Complexes:
+def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any) -> Complexes:
     zherk, zposv = load_lapack(csi.antennas)
-    lam, solved, core = _lam_with_white_errors(csi, lam, error_beta), csi.own_h.copy(), core_for(1)
+    solved, core = csi.own_h.copy(), core_for(1)
     matrix = np.empty((csi.antennas, csi.antennas), dtype=complex, order="F")
     entries = diagonal(matrix).real
     # Under bursty traffic most users have no price, and add nothing to the matrix.
@@ -68,21 +82,6 @@ def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any, error_beta: Floats) -> C
         entries += (lam[slot] if isinstance(lam, np.ndarray) else lam) + _LOADING * sum(entries.tolist())
         zposv(matrix, solved[slot].T, 1, 1, 1)
     return solved
-
-
-def _lam_with_white_errors(csi: LocalCsi, lam: Any, error_beta: Floats) -> Any:
-    """Errors that are multiples of I only add to λ."""
-    return lam if csi.errors.white is None else lam + error_beta @ csi.errors.white
-
-
-def _back_end(csi: LocalCsi, beta: Floats) -> Callable[[LocalCsi, Floats, Any, Floats], Complexes]:
-    lapack_fits = load_lapack(csi.antennas) and csi.errors.full is None and csi.own.start != csi.own.stop
-    if lapack_fits and len(csi.h) == 1:
-        # A lone slot leaves the core's other lanes idle, so LAPACK is the faster unless few users have a price.
-        return _with_core if core_for(1) and 2 * np.count_nonzero(beta) < csi.antennas else _with_lapack
-    if core_for(csi.antennas):
-        return _with_core
-    return _with_lapack if lapack_fits else _with_numpy
 
 
 @cache

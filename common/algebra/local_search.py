@@ -110,10 +110,11 @@ def refine(
         nobody = np.zeros((len(csi.h), 0))
         return Refinement(csi.own_h.copy(), nobody, np.zeros(len(csi.h)), nobody)
     weights = network.weights[csi.own] if weights is None else weights
-    wanted = weights if resume else weights * (cell_prices.beta[..., csi.own] > 0)
-    search = partial(_search, network, bs, csi, passes, weights, wanted)
-    result = search(cell_prices, 1 if resume else 2)
-    return _allowing_for_errors(search, csi, weights, cell_prices, result) if csi.errors else result
+    problem = network, bs, csi, passes, weights, 1.0 if resume else cell_prices.beta[..., csi.own]
+    result = _search(*problem, cell_prices, 1 if resume else 2)
+    if not csi.errors:
+        return result
+    return _allowing_for_errors(partial(_search, *problem), csi, weights, cell_prices, result)
 
 
 def _allowing_for_errors(
@@ -149,15 +150,13 @@ def _search(
     csi: LocalCsi,
     passes: int,
     weights: Floats,
-    wanted: Floats,
+    allowed: Any,
     cell_prices: CellPrices,
     starts: int,
 ) -> Refinement:
     own, served = csi.own, network.users[bs]
-    prices = cell_prices.beta.copy()
-    prices[..., own] = 0
-    solved = leakage_solve(csi, prices, cell_prices.lam, cell_prices.beta)
-    by_user = cell_prices.beta[..., own], cell_prices.interference, weights, wanted
+    solved = leakage_solve(csi, cell_prices.beta, cell_prices.lam, foreign_only=True)
+    by_user = cell_prices.beta[..., own], cell_prices.interference, weights, allowed
     by_slot = cell_prices.lam, *cell_prices.rest(network.subbands)
     limits = (
         min(_LEAST_SHARE, _OF_ONE_USER / served),

@@ -43,19 +43,24 @@ struct Array {
         for (long i = 0; i < shape[0]; i++) set(values[i], i);
     }
 
+    // These three are for a complex vector.
+    double norm2() const {
+        double re = 0, im = 0;
+        for (long i = 0; i < shape[0]; i++) re += get(i) * get(i), im += get(i, 0, 1) * get(i, 0, 1);
+        return re + im;
+    }
+    void copy_to(Complex *vector, int lane) const {
+        for (long i = 0; i < shape[0]; i++) vector[i].re[lane] = get(i), vector[i].im[lane] = get(i, 0, 1);
+    }
+    void copy_from(const Complex *vector, int lane) const {
+        for (long i = 0; i < shape[0]; i++) set(vector[i].re[lane], i), set(vector[i].im[lane], i, 0, 1);
+    }
+
     void copy_to(Complexes &matrix, int lane) const {
-        for (long i = 0; i < matrix.rows; i++)
-            for (long j = 0; j < matrix.columns; j++) {
-                matrix[i][j].re[lane] = get(i, j);
-                matrix[i][j].im[lane] = get(i, j, 1);
-            }
+        for (long i = 0; i < matrix.rows; i++) (*this)[i].copy_to(matrix[i], lane);
     }
     void copy_from(const Complexes &matrix, int lane) const {
-        for (long i = 0; i < matrix.rows; i++)
-            for (long j = 0; j < matrix.columns; j++) {
-                set(matrix[i][j].re[lane], i, j);
-                set(matrix[i][j].im[lane], i, j, 1);
-            }
+        for (long i = 0; i < matrix.rows; i++) (*this)[i].copy_from(matrix[i], lane);
     }
 
     // The same entry in every lane.
@@ -82,7 +87,13 @@ struct Slots {
     void read(const Array &from, Complexes &to) const {
         for (int lane = 0; lane < LANES; lane++) from[number[lane]].copy_to(to, lane);
     }
+    void read(const Array &from, long row, Complex *to) const {
+        for (int lane = 0; lane < LANES; lane++) from[number[lane]][row].copy_to(to, lane);
+    }
 
+    void write(const Complex *from, const Array &to, long row) const {
+        for (int lane = 0; lane < LANES; lane++) to[number[lane]][row].copy_from(from, lane);
+    }
     void write(Real values, const Array &to, long i = 0) const {
         for (int lane = 0; lane < LANES; lane++) to.set(values[lane], number[lane], i);
     }

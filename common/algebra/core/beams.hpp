@@ -106,65 +106,103 @@ class Solver {
 };
 
 struct LeakageSolve {
-    Array csi, own, beta, lam, covariances, error_beta;
+    Array csi, beta, lam, covariances;
+    long first_own;
+    bool foreign_only;
     Array solved;
 
     // (Σ β_u (h_u h_uᴴ + C_u) + λI)⁻¹ h_k
     void run() const {
         const long count = csi.shape[0], users = csi.shape[1], antennas = csi.shape[2];
         if (count == 1 && !covariances) return lone_slot();
-        Complexes h(users, antennas), matrix(antennas, antennas), x(own.shape[1], antennas);
-        Reals weights(users);
+        Complexes h(users, antennas), matrix(antennas, antennas), x(solved.shape[1], antennas);
+        Reals weights(users), error_weights(users);
         Solver solver(antennas);
         for (long first = 0; first < count; first += LANES) {
             const Slots slots(first, count);
             slots.read(csi, h);
-            slots.read(beta, weights);
+            slots.read(beta, error_weights);
+            for (long u = 0; u < users; u++) weights[u] = left_out(u) ? Real{} : error_weights[u];
             leakage_matrix(matrix, h[0], weights);
-            if (covariances) slots.read(error_beta, weights);
-            add_errors(matrix, covariances, weights);
+            add_errors(matrix, covariances, error_weights);
             solver.factor(matrix, slots.read(lam));
-            slots.read(own, x);
+            std::copy_n(h[first_own], x.size(), x[0]);
             for (long k = 0; k < x.rows; k++) solver.solve(x[k]);
             slots.write(x, solved);
         }
     }
 
-    // With traffic, most users have no price and are left out. If fewer remain than there are antennas, Woodbury's
-    // identity solves in their dimension: with S = H√β, x = (h − S(SᴴS + λI)⁻¹Sᴴh)/λ.
+  private:
+    bool left_out(long u) const { return foreign_only && first_own <= u && u < first_own + solved.shape[1]; }
+
+    // With traffic, the users who have no price are left out, and the lanes hold users.
     void lone_slot() const {
         Indices priced;
+        priced.reserve(csi.shape[1]);
         for (long u = 0; u < csi.shape[1]; u++)
-            if (beta.get(0, u) > 0) priced.push_back(u);
-        const long users = priced.size(), antennas = csi.shape[2], size = std::min(users, antennas);
-        Complexes h(users, antennas), matrix(size, size), x(own.shape[1], antennas), inner(1, size);
+            if (beta.get(0, u) > 0 && !left_out(u)) priced.push_back(u);
+        const long served = solved.shape[1], antennas = csi.shape[2];
+        Complexes x(vectors_for(served), antennas);
+        for (long k = 0; k < served; k++) csi[0][first_own + k].copy_to(x[k / LANES], k % LANES);
+        if (long(priced.size()) < antennas) solve_by_woodbury(priced, x);
+        else solve_directly(priced, x);
+        for (long k = 0; k < served; k++) solved[0][k].copy_from(x[k / LANES], k % LANES);
+    }
+
+    void solve_directly(const Indices &priced, Complexes &x) const {
+        const long antennas = x.columns;
+        Complexes h(vectors_for(priced.size()), antennas), matrix(antennas, antennas);
+        Reals weights(h.rows);
+        for (size_t u = 0; u < priced.size(); u++) {
+            csi[0][priced[u]].copy_to(h[u / LANES], u % LANES);
+            weights[u / LANES][u % LANES] = beta.get(0, priced[u]);
+        }
+        leakage_matrix(matrix, h[0], weights);
+        for (long i = 0; i < antennas; i++)
+            for (long j = 0; j <= i; j++)
+                matrix[i][j] = {everywhere(total(matrix[i][j].re)), everywhere(total(matrix[i][j].im))};
+        Solver solver(antennas);
+        solver.factor(matrix, everywhere(lam.get()));
+        for (long k = 0; k < x.rows; k++) solver.solve(x[k]);
+    }
+
+    // In the dimension of the priced users: with S = H√β, x = (h − S(SᴴS + λI)⁻¹Sᴴh)/λ. If h itself has a price, that
+    // difference would cancel at a high SNR and spoil the nulls. It is then S(SᴴS + λI)⁻¹e/√β, for h's unit vector e.
+    void solve_by_woodbury(const Indices &priced, Complexes &x) const {
+        const long users = priced.size(), antennas = x.columns;
+        Complexes s(users, antennas), matrix(users, users), inner(1, users);
         Real loaded = everywhere(lam.get());
         for (long u = 0; u < users; u++) {
             const Real root = everywhere(std::sqrt(beta.get(0, priced[u])));
-            for (long n = 0; n < antennas; n++) h[u][n] = root * csi[0].shared(priced[u], n);
-        }
-        if (users >= antennas) leakage_matrix(matrix, h[0], Reals(users, everywhere(1)));
-        for (long u = 0; users < antennas && u < users; u++) {
-            for (long v = 0; v <= u; v++) matrix[u][v] = dot(h[u], h[v], antennas);
+            for (long n = 0; n < antennas; n++) s[u][n] = root * csi[0].shared(priced[u], n);
+            for (long v = 0; v <= u; v++) matrix[u][v] = dot(s[u], s[v], antennas);
             loaded += LOADING * matrix[u][u].re;
         }
-        Solver solver(size);
+        Solver solver(users);
         solver.factor(matrix, everywhere(lam.get()));
         for (long k = 0; k < x.rows; k++) {
-            for (long n = 0; n < antennas; n++) x[k][n] = own[0].shared(k, n);
-            if (users >= antennas) {
-                solver.solve(x[k]);
-                continue;
+            Real user{};
+            for (int lane = 0; lane < LANES; lane++) user[lane] = first_own + k * LANES + lane;
+            Mask has_price{};
+            for (long u : priced) has_price |= user == double(u);
+            for (long u = 0; u < users; u++) {
+                const Real unit = where(user == double(priced[u]), -loaded / std::sqrt(beta.get(0, priced[u])));
+                inner[0][u] = where(has_price, Complex{unit, Real{}}, dot(s[u], x[k], antennas));
             }
-            for (long u = 0; u < users; u++) inner[0][u] = dot(h[u], x[k], antennas);
+            for (long n = 0; n < antennas; n++) x[k][n] = where(has_price, Complex{}, x[k][n]);
             solver.solve(inner[0]);
             for (long u = 0; u < users; u++)
-                for (long n = 0; n < antennas; n++) x[k][n] = add_product(x[k][n], -inner[0][u], h[u][n]);
+                for (long n = 0; n < antennas; n++) x[k][n] = add_product(x[k][n], -inner[0][u], s[u][n]);
             scale(x[k], antennas, 1 / loaded);
         }
-        solved[0].copy_from(x, 0);
     }
 };
+
+// ‖v‖² for vectors (slot, user, antenna).
+inline void powers(const Array &vectors, const Array &squares) {
+    for (long slot = 0; slot < vectors.shape[0]; slot++)
+        for (long u = 0; u < vectors.shape[1]; u++) squares.set(vectors[slot][u].norm2(), slot, u);
+}
 
 // Each vector (slot, user, antenna) times the root of its amount, and over its norm if `unit`. Here the lanes hold
 // neighbouring numbers of one contiguous vector.

@@ -114,16 +114,30 @@ class Call {
         return first;
     }
 
+    // A slice of the axis `whole`. It gives the axis `part` its size, and its start is returned.
+    long start_of(char part, char whole) {
+        Py_ssize_t start, stop, step;
+        PyObject *given = next();
+        require(PySlice_Check(given), "is no slice");
+        if (PySlice_Unpack(given, &start, &stop, &step) < 0) throw PythonError();
+        const long size = PySlice_AdjustIndices(size_of(whole), &start, &stop, step);
+        require(step == 1 && (size_of(part) < 0 || size_of(part) == size), "does not fit the arguments before it");
+        size_of(part) = size;
+        return start;
+    }
+
     double number() {
         const double value = PyFloat_AsDouble(next());
         return PyErr_Occurred() ? throw PythonError() : value;
     }
 
-    Array result(int type, const char *axes) {
+    // With `zeroed`, the work need not write every entry.
+    Array result(int type, const char *axes, bool zeroed = false) {
         npy_intp shape[4];
         int axis = 0;
         for (; axes[axis]; axis++) shape[axis] = size_of(axes[axis]);
-        return view(results[made++] = checked(PyArray_SimpleNew(axis, shape, type)), axes);
+        PyObject *array = zeroed ? PyArray_ZEROS(axis, shape, type, 0) : PyArray_SimpleNew(axis, shape, type);
+        return view(results[made++] = checked(array), axes);
     }
 
     // Returns the results as a tuple, or null after an error. It is no destructor, since Python may end a daemon

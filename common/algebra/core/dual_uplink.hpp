@@ -40,14 +40,26 @@ inline Reals affordable(Reals needs_w, double limit_w) {
 }
 
 struct UplinkSearchTask {
-    Array own, solved, beta, interference, lam, rest_rate, rest_w, weights, wanted;
+    Array own, solved, beta, interference, lam, rest_rate, rest_w, weights, allowed;
     double least_share, limit_w, min_sinr, max_sinr, passes, starts;
     Array beams, final_beta, mu, capped_beta;
+
+    // The others, such as those who have no data, would keep q = 0 through every pass.
+    Indices users_in_play() const {
+        Indices users;
+        for (long k = 0; k < own.shape[1]; k++) {
+            bool plays = min_sinr > 0;
+            for (long slot = 0; slot < own.shape[0] && !plays; slot++) plays = weights.get(slot, k) || beta.get(slot, k);
+            if (plays) users.push_back(k);
+        }
+        return users;
+    }
 };
 
 class UplinkSearch {
     const UplinkSearchTask &task;
-    const long served = task.own.shape[1], antennas = task.own.shape[2];
+    const Indices users = task.users_in_play();
+    const long served = users.size(), antennas = task.own.shape[2];
 
     // The problem.
     Complexes own{served, antennas}, whitened{served, antennas}, gram{served, served};
@@ -66,19 +78,19 @@ class UplinkSearch {
     Reals per_user() const { return Reals(served); }
 
     void read(const Slots &slots) {
-        slots.read(task.own, own);
-        slots.read(task.solved, whitened);
-        slots.read(task.weights, weights);
-        slots.read(task.wanted, wanted);
         lam = slots.read(task.lam);
         rest_rate = slots.read(task.rest_rate);
         rest_w = slots.read(task.rest_w);
         for (long k = 0; k < served; k++) {
-            noise[k] = 1 + slots.read(task.interference, k);
+            slots.read(task.own, users[k], own[k]);
+            slots.read(task.solved, users[k], whitened[k]);
+            weights[k] = slots.read(task.weights, users[k]);
+            wanted[k] = where(slots.read(task.allowed, users[k]) > 0, weights[k]);
+            noise[k] = 1 + slots.read(task.interference, users[k]);
             const Real to_unit_noise = 1 / sqrt(noise[k]);
             scale(own[k], antennas, to_unit_noise);
             scale(whitened[k], antennas, to_unit_noise);
-            q[k] = slots.read(task.beta, k) * noise[k];
+            q[k] = slots.read(task.beta, users[k]) * noise[k];
         }
         least_w = Real{};
         for (long k = 0; k < served; k++) {
@@ -158,7 +170,7 @@ class UplinkSearch {
 
     // q = max(w/(cost + δ·watts) − level, min_q). Returns the least δ ≥ `shift` within the limit.
     Real water_fill(Real shift) {
-        for (long step = 0; step < served + 8; step++) {
+        for (long step = 0; step < task.own.shape[1] + 8; step++) {
             Real excess = everywhere(-task.limit_w), total{}, slope{};
             for (long k = 0; k < served; k++) {
                 const Real price = max(cost[k] + shift * watts[k], LEAST_PRICE), water = uncapped[k] / price;
@@ -218,11 +230,12 @@ class UplinkSearch {
         q = best_q;
         if (task.starts > 1) receive();
         downlink(best_mu > 0);
-        slots.write(beams, task.beams);
         slots.write(best_mu, task.mu);
         for (long k = 0; k < served; k++) {
-            slots.write(q[k] / noise[k], task.final_beta, k);
-            slots.write(where(q[k] * direct[k] / mse[k] > AT_CAP * task.max_sinr, q[k] / noise[k]), task.capped_beta, k);
+            const Real beta = q[k] / noise[k];
+            slots.write(beams[k], task.beams, users[k]);
+            slots.write(beta, task.final_beta, users[k]);
+            slots.write(where(q[k] * direct[k] / mse[k] > AT_CAP * task.max_sinr, beta), task.capped_beta, users[k]);
         }
     }
 

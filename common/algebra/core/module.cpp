@@ -46,11 +46,11 @@ bool interrupted() {
 void leakage_solve(Call &call) {
     LeakageSolve task;
     task.csi = call.array(COMPLEX, "sun");
-    task.own = call.array(COMPLEX, "skn");
+    task.first_own = call.start_of('k', 'u');
     task.beta = call.array(REAL, "su");
     task.lam = call.array(REAL, "s");
     task.covariances = call.optional(COMPLEX, "unn");
-    task.error_beta = call.array(REAL, "su");
+    task.foreign_only = call.number();
     task.solved = call.result(COMPLEX, "skn");
     compute([&] { task.run(); });
 }
@@ -63,26 +63,30 @@ void by_roots(Call &call) {
     by_roots(vectors, amounts, unit, call.result(COMPLEX, "sun"));
 }
 
+void powers(Call &call) {
+    const Array vectors = call.array(COMPLEX, "skn");
+    powers(vectors, call.result(REAL, "sk"));
+}
+
 void received_power(Call &call) {
     const Array csi = call.array(COMPLEX, "sun"), beams = call.array(COMPLEX, "skn");
-    const double first_own = call.number();
-    call.require(0 <= first_own && first_own + beams.shape[1] <= csi.shape[1], "is out of range");
+    const long first_own = call.start_of('k', 'u');
     const Array signal = call.result(REAL, "sk");
-    received_power(csi, beams, long(first_own), signal, call.result(REAL, "su"));
+    received_power(csi, beams, first_own, signal, call.result(REAL, "su"));
 }
 
 void search_uplink(Call &call) {
     UplinkSearchTask task;
     task.own = call.array(COMPLEX, "skn");
     task.solved = call.array(COMPLEX, "skn");
-    for (Array *each : {&task.beta, &task.interference, &task.weights, &task.wanted}) *each = call.array(REAL, "sk");
+    for (Array *each : {&task.beta, &task.interference, &task.weights, &task.allowed}) *each = call.array(REAL, "sk");
     for (Array *each : {&task.lam, &task.rest_rate, &task.rest_w}) *each = call.array(REAL, "s");
     for (double *each : {&task.least_share, &task.limit_w, &task.min_sinr, &task.max_sinr}) *each = call.number();
     for (double *each : {&task.passes, &task.starts}) *each = call.number();
-    task.beams = call.result(COMPLEX, "skn");
-    task.final_beta = call.result(REAL, "sk");
+    task.beams = call.result(COMPLEX, "skn", true);
+    task.final_beta = call.result(REAL, "sk", true);
     task.mu = call.result(REAL, "s");
-    task.capped_beta = call.result(REAL, "sk");
+    task.capped_beta = call.result(REAL, "sk", true);
     compute([&] { UplinkSearch(task).run(); });
 }
 
@@ -164,6 +168,7 @@ PyMethodDef functions[] = {
     {"supported", supported, METH_NOARGS, nullptr},
     exported<leakage_solve>("leakage_solve"),
     exported<by_roots>("by_roots"),
+    exported<powers>("powers"),
     exported<received_power>("received_power"),
     exported<search_uplink>("search_uplink"),
     exported<ascend>("ascend"),

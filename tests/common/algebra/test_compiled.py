@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from joulebeam.common.algebra.beams import received_power, with_power
+from joulebeam.common.algebra.beams import powers, received_power, with_power
 from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
 from joulebeam.common.algebra.covariances import ZERO, Full, White
 from joulebeam.common.algebra.csi import LocalCsi
@@ -100,31 +100,40 @@ def test_small_matrices_go_to_the_named_build_and_large_ones_to_lapack(build):
 
 @each_build
 @settings(max_examples=100)
-@given(case=cases(most_antennas=33), by_slot=st.booleans(), scaled=st.booleans())
-def test_the_closed_form_agrees(build, case, by_slot, scaled):
+@given(case=cases(most_antennas=33), by_slot=st.booleans(), scaled=st.booleans(), foreign=st.booleans())
+def test_the_closed_form_agrees(build, case, by_slot, scaled, foreign):
     csi, own = case.csi[:, 0], slice(case.users[0])
     slots = csi.shape[:by_slot]
-    beta, error_beta = case.levels(2, *slots, csi.shape[1], zeros=0.3)
+    beta = case.levels(*slots, csi.shape[1], zeros=0.3)
     power_w = case.levels(case.users[0], zeros=0.3) if scaled else None
-    arguments = LocalCsi(csi, own, case.errors[0]), beta, case.levels(*slots), error_beta
+    arguments = LocalCsi(csi, own, case.errors[0]), beta, case.levels(*slots)
 
     def beams():
-        return with_power(leakage_solve(*arguments), power_w) if scaled else leakage_solve(*arguments)
+        solved = leakage_solve(*arguments, foreign_only=foreign)
+        return with_power(solved, power_w) if scaled else solved
 
     assert_alike(on(build, beams), on(NUMPY, beams), 1e-6)
 
 
 @each_build
 @pytest.mark.parametrize("antennas", [8, 32])
-@pytest.mark.parametrize("priced", [0, 3, 7, 20])
+@pytest.mark.parametrize("priced", [0, 3, 7, 20, 31, 45])
 def test_a_lone_slot_with_few_prices_has_the_beams_and_the_nulls_of_numpy(build, antennas, priced):
     random = np.random.default_rng(priced)
-    csi = LocalCsi(gaussian(random, 1, 30, antennas) * 10 ** random.uniform(0, 4, (30, 1)), slice(2, 6))
-    beta = random.random(30) * (np.arange(30) < priced)
+    users = max(30, priced + 5)
+    csi = LocalCsi(gaussian(random, 1, users, antennas) * 10 ** random.uniform(0, 4, (users, 1)), slice(2, 6))
+    beta = random.random(users) * (np.arange(users) < priced)
     found, expected = (on(name, leakage_solve, csi, beta, 0.01) for name in (build, NUMPY))
     assert_alike(found[0], expected[0], 1e-4)
     leaked = [received_power(csi, with_power(each, np.ones(4)))[1] for each in (found, expected)]
     np.testing.assert_allclose(*leaked, rtol=1e-3, atol=1e-6)
+
+
+@each_build
+@settings(max_examples=20)
+@given(case=cases())
+def test_the_powers_of_vectors_agree(build, case):
+    assert_alike(*(on(name, powers, case.csi[:, 0, ::2]) for name in (build, NUMPY)), 1e-12)
 
 
 @each_build
@@ -154,9 +163,12 @@ def test_the_local_search_agrees(build, case, passes, sinrs, subbands, resume, r
     rest = (10 * case.levels(*slots), 10 * case.levels(*slots)) if rest_known else ()
     beta, interference = case.levels(*slots, csi.shape[1], zeros=0.2), case.levels(*slots, case.users[0], zeros=0.2)
     terms = CellPrices(beta, interference, price, price + case.levels(*slots, zeros=0.5), *rest)
+    # A user who has no data has no weight, and mostly no β to start from either.
+    weights = case.levels(case.users[0], zeros=0.3)
+    beta[..., : case.users[0]] *= (weights > 0) | (case.random.random(case.users[0]) < 0.2)
+    local = LocalCsi(csi, network.own[0], case.errors[0])
     found, expected = (
-        on(name, refine, network, 0, LocalCsi(csi, network.own[0], case.errors[0]), terms, passes, resume=resume)
-        for name in (build, NUMPY)
+        on(name, refine, network, 0, local, terms, passes, resume=resume, weights=weights) for name in (build, NUMPY)
     )
     # Two starts that end at nearly one point can tie, and rounding then picks between them.
     # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
