@@ -1,7 +1,7 @@
 """What a socket would do to messages, for a run in one process: the same bytes counted, and the same rounding."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,17 +9,37 @@ from ..model.scenario import Precision
 from . import messages as m
 from .byte_counts import DOWN, UP, ByteCounts, wire_bytes
 from .codec import decode, encode, rounded
+from .packing import index_code
 from .series import Series
 
 _WIDER_FROM = (2**7, 2**8, 2**16, 2**32)
 """The whole numbers from which msgpack takes more bytes."""
 
 
+def _of_transmission(sent: m.Measurement | m.Amplitudes | m.Idle, *more: Any) -> Any:
+    return sent.scheme, sent.drop.bit_length(), sent.slot.bit_length(), more
+
+
+_SIZED_BY: dict[type[m.Message], Callable[[Any], Any]] = {
+    m.Measurement: lambda x: _of_transmission(x, x.signal.shape, x.interference.shape, x.beams is None, x.active),
+    m.Amplitudes: lambda x: _of_transmission(x, x.received.shape, x.beams is None),
+    m.Idle: lambda x: _of_transmission(x, x.active, x.sleep),
+    m.Turn: lambda x: (
+        (x.slot.bit_length(), len(x.queued_bits), x.peers.bit_length(), x.rate_bps is None),
+        None if x.sounding is None else (len(x.sounding), index_code(x.sounding)),
+    ),
+    m.Sync: lambda x: (x.slot.bit_length(), x.peers.bit_length()),
+    m.Feedback: lambda x: x.interference.shape,
+    m.Ack: lambda x: None,
+}
+"""The messages of every slot that are no backhaul, and all that their size depends on within a run."""
+
+
 class Imitation:
     def __init__(self, counts: ByteCounts, precision: Precision) -> None:
         self._counts, self._precision = counts, precision
         self._uncounted: dict[tuple[Any, ...], list[Any]] = {}
-        """Messages that are no backhaul, by what decides their size: one of them, and how many there were."""
+        """For each size of a message in `_SIZED_BY`: one of them, and how many there were."""
 
     def join_and_leave(self, hello: m.Hello) -> None:
         self._counts.count_handshake(secure=False)
@@ -28,16 +48,13 @@ class Imitation:
 
     def carry(self, message: m.Message, scheme: str, direction: str) -> m.Message:
         """The message as it would arrive."""
-        if message.PLANE != m.BACKHAUL:
-            sizes = [
-                each.bit_length() if type(each) is int else getattr(each, "shape", each)
-                for each in vars(message).values()
-            ]
-            self._uncounted.setdefault((direction, message.CODE, *sizes), [message, 0])[1] += 1
+        if sized_by := _SIZED_BY.get(type(message)):
+            self._uncounted.setdefault((direction, message.CODE, sized_by(message)), [message, 0])[1] += 1
             return message
         if isinstance(message, Series):
             return self._carry_series(message, scheme, direction)
-        return decode(self._count(message, scheme, direction))[0]
+        frame = self._count(message, scheme, direction)
+        return decode(frame)[0] if message.PLANE == m.BACKHAUL else message
 
     def close(self) -> None:
         for (direction, *_), (message, times) in self._uncounted.items():

@@ -1,4 +1,6 @@
-"""A block's messages, counted at once, against the same messages encoded one by one."""
+"""Messages that are counted at once, against the same messages encoded one by one."""
+
+from itertools import product
 
 import numpy as np
 import pytest
@@ -37,6 +39,35 @@ def test_a_series_costs_and_arrives_as_its_messages_do(rows, precision):
             arrived = arriving.add(as_series(decode(frame)[0], series.kind))
         assert at_once == singly
         np.testing.assert_equal(imitated.values, {name: arrived.values[name] for name in series.values})
+
+
+def of_every_slot():
+    """With each field on both sides of every size at which msgpack changes its form."""
+    numbers = 0, 127, 128, 255, 256, 2**16
+    for slot, number in product(numbers, numbers):
+        yield m.Sync(slot, number)
+        yield from (m.Idle("a", 0, slot, *pair) for pair in ((number, 0), (0, number)))
+        for sounding, heard in product((None, np.array([number]), np.arange(3)), (False, True)):
+            feedback = (np.ones(2), np.ones((3, 2))) if heard else (None, None)
+            yield m.Turn(slot, np.ones(2), True, number, sounding, *feedback)
+    for scheme, drop, slot, rows, own, kept in product(("a", "bc"), numbers, numbers, (1, 40), (0, 2), (False, True)):
+        signal, beams = np.ones((rows, own)), np.ones((rows, own, 4), complex) if kept else None
+        yield m.Amplitudes(scheme, drop, slot, 1, np.ones((rows, 5, 1, own), complex), signal, beams)
+        yield m.Feedback(np.ones(own), signal)
+        for users, active in product((5, 6), (0, 3, 200)):
+            yield m.Measurement(scheme, drop, slot, 1, signal, np.ones((rows, users)), signal, beams, active)
+    yield from (m.Ack(), m.Ack(), m.Begin("a", 0), m.Begin("a", 300))
+
+
+def test_messages_that_are_no_backhaul_cost_what_each_would():
+    at_once, singly = ByteCounts(), ByteCounts()
+    imitation = Imitation(at_once, "int8")
+    for message in of_every_slot():
+        assert imitation.carry(message, "s", UP) is message
+        frame, payload = encode(message, "int8")
+        singly.count(message, "s", UP, wire_bytes(len(frame), False), payload)
+    imitation.close()
+    assert at_once == singly
 
 
 def test_an_answer_out_of_turn_is_refused():
