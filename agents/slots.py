@@ -1,7 +1,7 @@
 """The slots that a base station is at, who of its users waits in them, and since when."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ..common.model.bursts import LONG_WAIT_MS, urgency
 from ..common.wire import messages as m
 
 
-class Turn(NamedTuple):
+@dataclass(slots=True)
+class Turn:
     """What a driver tells a BS of its next slots: a block of them with full buffers, and one with traffic."""
 
     slots: range
@@ -36,14 +37,17 @@ class Turn(NamedTuple):
 
 
 class Slots:
-    """With a full buffer they are many rows, everyone waits, and the weights are constant."""
+    """With a full buffer they are many rows, everyone waits, and the weights are constant.
+
+    With queues, what happens in every slot works on plain numbers: on a few users, those are faster than arrays.
+    """
 
     def __init__(self, drop: Drop, bs: int) -> None:
         network = drop.scenario.network
         self._bands, self._slot_ms = network.bands, drop.scenario.slot_ms
         self._weights = network.weights[network.own[bs]]
-        self.first, self.rows = 0, range(0)
-        """The number of the first slot, and the rows, of which each slot has one for each subband."""
+        self.first, self._slots = 0, range(0)
+        """The number of the first slot."""
         self.queued_bits: Floats | None = np.zeros(network.users[bs]) if drop.starts_idle else None
         self.full_buffer = self.busy = not drop.starts_idle
         self.waiting: Bools = np.full(network.users[bs], self.full_buffer)
@@ -57,45 +61,50 @@ class Slots:
         """The coordinator is there, and answers when it is told who waits."""
         self.interference: Floats = np.zeros(network.users[bs])
         """(own user,): from other cells, as the users have lately reported it, in noise units."""
-        self._waiting_from: Floats = np.zeros(network.users[bs])
+        self.waiting_from: dict[int, int] = {}
+        """With queues: the slot from which each of the own users who wait has done so."""
+        self._has_data = None if self.full_buffer else self.waiting.tolist()
         self._longest_from = math.inf
         self._weights_now: Floats | None = None
 
     def begin(self, slots: range, queued_bits: Floats | None) -> bool:
         """Returns whether the own users who wait are not those of the slots before."""
-        self.first, self.rows, self.queued_bits = slots.start, self._bands.rows(slots), queued_bits
-        self._weights_now = None
-        if queued_bits is None and self.full_buffer:
+        self.first, self._slots, self.queued_bits, self._weights_now = slots.start, slots, queued_bits, None
+        has_data = None if queued_bits is None else [bits > 0 for bits in queued_bits.tolist()]
+        if has_data == self._has_data:
             return False
-        waiting = np.ones_like(self.waiting) if queued_bits is None else queued_bits > 0
-        if waiting.tobytes() == self.waiting.tobytes() and self.full_buffer == (queued_bits is None):
-            return False
-        self._waiting_from[waiting if self.full_buffer else waiting & ~self.waiting] = self.first
-        self._longest_from = min(self._waiting_from[waiting].tolist(), default=math.inf)
+        self._has_data, self.full_buffer = has_data, has_data is None
+        self.waiting = np.ones_like(self.waiting) if has_data is None else np.array(has_data, dtype=bool)
+        self.waiting_from = {k: self.waiting_from.get(k, self.first) for k, has in enumerate(has_data or ()) if has}
+        self._longest_from = min(self.waiting_from.values(), default=math.inf)
         self.busy_from = self.busy_from if self.busy else self.first
-        self.waiting, self.count, self.full_buffer = waiting, int(np.count_nonzero(waiting)), queued_bits is None
+        self.count = len(self.waiting if self.full_buffer else self.waiting_from)
         self.busy = self.full_buffer or self.count > 0
         return True
 
     def hear(self, feedback: m.Feedback) -> None:
-        # A geometric mean with the last value, since a user's interference falls by decades once it is protected.
-        latest = self._bands.slot_means(feedback.interference)[0]
-        self.interference = np.sqrt((1 + self.interference) * (1 + latest)) - 1
+        latest = self._bands.slot_means(feedback.interference).tolist()[0]
+        self.interference = np.array(list(map(_smoothed, self.interference.tolist(), latest)))
 
     @property
-    def waited_ms(self) -> Floats:
-        """(own user,). A full buffer is no wait that grows."""
-        return np.maximum(self.first - self._waiting_from, 0) * (0.0 if self.full_buffer else self._slot_ms)
+    def rows(self) -> range:
+        """Each slot has one for each subband."""
+        return self._bands.rows(self._slots)
+
+    @property
+    def waited_ms(self) -> list[float]:
+        """For each own user. It is 0 for one who has no data, and a full buffer is no wait that grows."""
+        return [self._ms_since(self.waiting_from.get(user, math.inf)) for user in range(len(self.waiting))]
 
     @property
     def waited_long(self) -> bool:
         """Some user's weight has stopped rising."""
-        return not self.full_buffer and (self.first - self._longest_from) * self._slot_ms >= LONG_WAIT_MS
+        return self._ms_since(self._longest_from) >= LONG_WAIT_MS
 
     @property
     def urgency(self) -> float:
         """The factor on the weight of the user who has waited longest."""
-        return 1.0 if self.full_buffer else float(urgency(max(self.first - self._longest_from, 0) * self._slot_ms))
+        return urgency(self._ms_since(self._longest_from))
 
     @property
     def weights(self) -> Floats:
@@ -103,5 +112,15 @@ class Slots:
         if self.full_buffer:
             return self._weights
         if self._weights_now is None:
-            self._weights_now = self._weights * urgency(self.waited_ms) * self.waiting
+            self._weights_now = weights = np.zeros(len(self._weights))
+            for user, slot in self.waiting_from.items():
+                weights[user] = self._weights.item(user) * urgency(self._ms_since(slot))
         return self._weights_now
+
+    def _ms_since(self, slot: float) -> float:
+        return (self.first - slot) * self._slot_ms if self.first > slot else 0.0
+
+
+def _smoothed(before: float, latest: float) -> float:
+    """A geometric mean, since a user's interference falls by decades once it is protected."""
+    return math.sqrt((1 + before) * (1 + latest)) - 1

@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...common.algebra.beams import powers
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices
-from ...common.arrays import Floats, norm2
+from ...common.algebra.local_search import CellPrices, rates_alone
+from ...common.arrays import Floats
 from ...common.model.bursts import Objective
 from ...common.model.network import Network
 from .side import AgentSide
@@ -24,18 +25,18 @@ def own_prices(
     A watt is priced at the EE of this cell and the rest together. A cell whose own EE is lower then sends less, or
     nothing. So that none of its users starves, it leaves the rest out once one of them has waited long.
     """
-    slots, bands, (rest_rate, rest_w) = side.slots, side.network.bands, rest
+    slots, network, (rest_rate, rest_w) = side.slots, side.network, rest
     interference = slots.interference if interference is None else interference
-    weights, noise, (fixed_w, power_w) = slots.weights, 1 + interference, fixed_and_radiated_w(side)
+    weights, (fixed_w, power_w) = slots.weights, fixed_and_radiated_w(side)
     # The search finds the price itself, and needs it here only roughly.
-    snr = norm2(csi.own_h[:: bands.count]) / noise * (power_w / slots.count)
-    rates = side.network.nats(snr).dot(weights)
-    rate = float(rates[0]) if len(rates) == 1 else bands.for_each_row(rates)
+    gains = powers(csi.h[:: network.subbands, csi.own])
+    rates = rates_alone(network, gains, interference, weights, power_w / slots.count)
+    rate = rates.item() if len(rates) == 1 else network.bands.for_each_row(rates)
     if side.scenario.power_price == "cell" or (slots.waited_long and rate * rest_w < rest_rate * (power_w + fixed_w)):
         rest_rate, rest_w = NO_REST
     price = (rate + rest_rate) / (power_w + fixed_w + rest_w)
     beta = foreign_beta.copy()
-    beta[side.own] = weights / noise
+    beta[side.own] = weights / (1.0 + interference)
     least = max(sum(weights.tolist()) / side.limit_w, 1e-30)
     lam = max(price, least) if len(rates) == 1 else np.maximum(price, least)
     return CellPrices(beta, interference, price, lam, rest_rate, fixed_w + rest_w)

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from statistics import fmean
 
 import numpy as np
 
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices
+from ...common.algebra.local_search import CellPrices, rates_alone
 from ...common.arrays import TINY, Complexes, Floats
 from ...common.drop import Drop
 from ...common.model.bursts import alike, urgency
@@ -45,7 +44,7 @@ class Uncoordinated(AgentSide):
         self._first = 0 if drop.starts_idle else None
         """The first slot with queues. The next three count from there."""
         self._elapsed = self._busy_slots = 0
-        self._slots_waited = np.zeros(len(self.slots.waiting))
+        self._slots_waited = [0] * len(self.slots.waiting)
         self._saturation = 0.0
         """The least share of the time for which an own user has waited."""
 
@@ -65,15 +64,17 @@ class Uncoordinated(AgentSide):
     def observe(self, feedback: m.Feedback) -> None:
         super().observe(feedback)
         self._heard += 1
-        self._summed_log += fmean(map(math.log1p, feedback.interference.ravel().tolist() or [0]))
+        levels = feedback.interference.ravel().tolist() or [0]
+        self._summed_log += sum(map(math.log1p, levels)) / len(levels)
 
     def beams(self, csi: LocalCsi) -> Complexes:
         slots = self.slots
         if not slots.full_buffer:
             self._first = slots.first if self._first is None else min(self._first, slots.first)
             self._elapsed, self._busy_slots = slots.first - self._first + 1, self._busy_slots + 1
-            self._slots_waited += slots.waiting
-            self._saturation = min(self._slots_waited.tolist()) / self._elapsed
+            for user in slots.waiting_from:
+                self._slots_waited[user] += 1
+            self._saturation = min(self._slots_waited) / self._elapsed
             if not self._everyone_waits(csi):
                 return self.search(csi, own_prices(self, csi, self._foreign_prices(), self._rest())).beams
         if self._plan is None:
@@ -90,7 +91,7 @@ class Uncoordinated(AgentSide):
             slots.count == len(slots.waiting)
             and self._plan
             and scenario.plan_fits_queues
-            and alike(urgency(slots.waited_ms))
+            and alike(urgency(np.array(slots.waited_ms)))
         ):
             return False
         if self.network.inefficiency[self.bs] != scenario.network.inefficiency[self.bs]:
@@ -112,12 +113,14 @@ class Uncoordinated(AgentSide):
     def _rest(self) -> Rest:
         """The other cells are as often busy as this one, with as many users waiting, who are like its mean user."""
         slots, network, (fixed_w, power_w) = self.slots, self.network, fixed_and_radiated_w(self)
-        others, waiting = (network.cells - 1) * self._busy_slots / self._elapsed * (self._advantage() > 0), slots.count
-        snr = self._gains[self.own] * (network.antennas * power_w / waiting) / (1 + slots.interference)
-        rate = float(network.nats(snr).dot(network.weights[self.own])) * waiting / len(snr)
+        advantage, waiting = self._advantage(), slots.count
+        others = (network.cells - 1) * self._busy_slots / self._elapsed * (advantage > 0)
+        gains, weights, each_w = self._gains[None, self.own], network.weights[self.own], power_w / waiting
+        rate = rates_alone(network, gains, slots.interference, weights, network.antennas * each_w).item()
+        rate *= waiting / len(weights)
         # They have waited as long as the own users only as far as all of those wait most of the time.
         urgent = 1 + (slots.urgency - 1) * self._saturation**2
-        return others * self._advantage() * urgent * rate, others * (fixed_w + power_w)
+        return others * advantage * urgent * rate, others * (fixed_w + power_w)
 
     def _prices_like_own(self) -> Floats:
         slots, weights = self.slots, self.network.weights

@@ -4,6 +4,7 @@ The scheme sees a BS with fewer antennas, with an amplifier whose watts cost mor
 queues while it is kept asleep. A coordinator is told of each change over the backhaul.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ class PolicyStep:
         by_user = np.zeros((4, max(scenario.users)))
         by_user[:, : len(self._gains)] = (
             turn.queued_bits / (8 * scenario.file_bytes),
-            queues.waiting * queues.waited_ms,
+            queues.waited_ms,
             self._gains,
             self._side.slots.interference,
         )
@@ -96,11 +97,11 @@ class PolicyStep:
         told = self._take_setting() if deciding else []
         side, sleep, states, busy = self._side, self.action[0], len(self._scenario.sleep_states), self._queues.busy
         if sleep > states:
-            side.sleep, turn, busy = sleep - states - 1, turn._replace(queued_bits=0 * self._gains), False
+            side.sleep, turn, busy = sleep - states - 1, replace(turn, queued_bits=0 * self._gains), False
         else:
             side.sleep = sleep - 1 if sleep and not busy else None
         # Without a policy, an idle BS would have no such turn.
-        return turn if busy or side.slots.busy else turn._replace(feedback=None), told
+        return turn if busy or side.slots.busy or turn.feedback is None else replace(turn, feedback=None), told
 
     def _ask(self, policy: Instance, turn: Turn) -> None:
         policy.scheme.queued_bits = np.array(turn.queued_bits)

@@ -92,6 +92,16 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
 
 
+def rates_alone(network: Network, gains: Floats, interference: Floats, weights: Floats, each_w: float) -> Floats:
+    """(slot,): the weighted nat of users with gains (slot, user) and equal powers, if they did not hear each other."""
+    rates: Floats
+    if core := core_for(1):
+        rates = core.rates_alone(gains, interference, weights, each_w, network.max_sinr)[0]
+    else:
+        rates = network.nats(gains / (1 + interference) * each_w).dot(weights)
+    return rates
+
+
 def refine(
     network: Network,
     bs: int,

@@ -6,7 +6,7 @@ sleep. `latency_cost_w` for each waiting user adds to that fixed power, and a us
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,12 +22,14 @@ _ALIKE = 1.5
 _LEAST_SHARE = 1e-3
 """Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
 
+Wait = TypeVar("Wait", float, Floats)
 
-def urgency(waited_ms: Any) -> Floats:
+
+def urgency(waited_ms: Wait) -> Wait:
     """The factor on a waiting user's weight. Without its rise weak users would starve, and without its end a long
     backlog would starve new users."""
-    least: Any = min if isinstance(waited_ms, float) else np.minimum
-    factor: Floats = least(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
+    least: Any = np.minimum if isinstance(waited_ms, np.ndarray) else min
+    factor: Wait = least(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
     return factor
 
 

@@ -44,7 +44,8 @@ class Activity:
         """(user,): the factors on the weights. A wait counts from the first such call that finds it, and a full buffer
         is no wait that grows."""
         self._since_ms[self.queued & np.isnan(self._since_ms)] = now_ms
-        return urgency(np.fmax(now_ms - self._since_ms, 0))
+        waited_ms: Floats = np.fmax(now_ms - self._since_ms, 0)
+        return urgency(waited_ms)
 
     def lists(self) -> list[tuple[int, m.Message]]:
         """For a scheme that exchanges something in every slot: tells each busy BS of a change in who waits."""

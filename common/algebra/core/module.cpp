@@ -68,6 +68,12 @@ void powers(Call &call) {
     powers(vectors, call.result(REAL, "sk"));
 }
 
+void rates_alone(Call &call) {
+    const Array gains = call.array(REAL, "sk"), interference = call.array(REAL, "sk"), weights = call.array(REAL, "sk");
+    const double each_w = call.number(), max_sinr = call.number();
+    rates_alone(gains, interference, weights, each_w, max_sinr, call.result(REAL, "s"));
+}
+
 void received_power(Call &call) {
     const Array csi = call.array(COMPLEX, "sun"), beams = call.array(COMPLEX, "skn");
     const long first_own = call.start_of('k', 'u');
@@ -169,6 +175,7 @@ PyMethodDef functions[] = {
     exported<leakage_solve>("leakage_solve"),
     exported<by_roots>("by_roots"),
     exported<powers>("powers"),
+    exported<rates_alone>("rates_alone"),
     exported<received_power>("received_power"),
     exported<search_uplink>("search_uplink"),
     exported<ascend>("ascend"),

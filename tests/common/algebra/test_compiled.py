@@ -15,7 +15,7 @@ from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_n
 from joulebeam.common.algebra.covariances import ZERO, Full, White
 from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.leakage import leakage_solve
-from joulebeam.common.algebra.local_search import CellPrices, refine
+from joulebeam.common.algebra.local_search import CellPrices, rates_alone, refine
 from joulebeam.common.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import ascend
 from joulebeam.coordinator.full_csi.batch import Padded
@@ -134,6 +134,15 @@ def test_a_lone_slot_with_few_prices_has_the_beams_and_the_nulls_of_numpy(build,
 @given(case=cases())
 def test_the_powers_of_vectors_agree(build, case):
     assert_alike(*(on(name, powers, case.csi[:, 0, ::2]) for name in (build, NUMPY)), 1e-12)
+
+
+@each_build
+@settings(max_examples=30)
+@given(case=cases(), max_sinr=st.sampled_from([0.5, np.inf]))
+def test_the_rates_of_users_who_do_not_hear_each_other_agree(build, case, max_sinr):
+    gains, (interference, weights) = abs(case.csi[:, 0, :, 0]), case.levels(2, sum(case.users), zeros=0.3)
+    arguments = case.network(max_sinr=max_sinr), gains, interference, weights, 0.7
+    np.testing.assert_allclose(*(on(name, rates_alone, *arguments) for name in (build, NUMPY)), rtol=1e-12)
 
 
 @each_build
