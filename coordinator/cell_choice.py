@@ -32,5 +32,8 @@ class CellChoice(CoordinatorSide):
         return partial(self._answer, [self._reports.pop(bs) for bs in stations])
 
     def _answer(self, statistics: list[Statistics]) -> Outcome:
-        self._chosen = self._chosen or m.Cells(*map(user_numbers, cells_to_switch_off(self.drop, statistics)))
+        if self._chosen is None:
+            self._chosen = m.Cells(
+                *(user_numbers(each.tolist()) for each in cells_to_switch_off(self.drop, statistics))
+            )
         return Outcome([(bs, self._chosen) for bs in range(len(statistics))])

@@ -94,12 +94,10 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
 
 def rates_alone(network: Network, gains: Floats, interference: Floats, weights: Floats, each_w: float) -> Floats:
     """(slot,): the weighted nat of users with gains (slot, user) and equal powers, if they did not hear each other."""
-    rates: Floats
     if core := core_for(1):
-        rates = core.rates_alone(gains, interference, weights, each_w, network.max_sinr)[0]
-    else:
-        rates = network.nats(gains / (1 + interference) * each_w).dot(weights)
-    return rates
+        rates: Floats = core.rates_alone(gains, interference, weights, each_w, network.max_sinr)[0]
+        return rates
+    return network.nats(gains / (1 + interference) * each_w) @ weights
 
 
 def refine(

@@ -421,12 +421,12 @@ def expect_price(name: str, value: float) -> None:
 
 
 def expect_users(name: str, array: Ints, users: int) -> None:
-    if array.ndim != 1 or array.max(initial=0) >= users:
+    if array.ndim != 1 or (len(array) and array[array.argmax()] >= users):
         raise ProtocolError(f"{name} must be a list of user numbers below {users}")
 
 
 def expect_levels(name: str, array: Floats, length: int) -> None:
     """A list of gains, powers or prices, none of which can be negative."""
     expect_shape(name, array, length)
-    if length and array.min() < 0:
+    if length and array[array.argmin()] < 0:  # On a short array, `min` takes several times as long.
         raise ProtocolError(f"{name} holds a negative number")

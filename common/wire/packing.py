@@ -32,9 +32,9 @@ def index_code(array: Ints) -> int:
     return UINT16 if array.max(initial=0) < 2**16 else UINT32
 
 
-def user_numbers(users: Ints) -> Ints:
+def user_numbers(users: list[int]) -> Ints:
     """In a byte each, where they fit."""
-    return users.astype(np.uint8) if users.max(initial=0) < 256 else users
+    return np.array(users, np.uint8 if max(users, default=0) < 256 else int)
 
 
 def pack(array: NDArray[Any], code: int) -> list[Any]:

@@ -52,7 +52,7 @@ class Activity:
         if not self.changed:
             return []
         self.listed, self.changed = np.flatnonzero(self.waiting), False
-        busy, message = np.unique(self._network.serving[self.queued]), m.WaitingList(user_numbers(self.listed))
+        busy, message = np.unique(self._network.serving[self.queued]), m.WaitingList(user_numbers(self.listed.tolist()))
         return [(bs, message) for bs in busy.tolist()]
 
     def busy(self, stations: Sequence[int]) -> list[int]:

@@ -41,8 +41,9 @@ class Problem:
     while everyone waits. The lists run over those BSs."""
 
     network: Network
+    stations: Ints
     users: Ints
-    """The numbers that its users have in the whole network."""
+    """The numbers that its BSs and its users have in the whole network."""
     statistics: list[Statistics]
     recipients: list[Recipient]
     epoch: int
@@ -97,7 +98,7 @@ class BuiltIn(CoordinatorSide):
             network, statistics = muted(network, statistics, active[stations])
             self.in_use = self.network.muted_to(np.where(active, active, self.network.active))
         recipients = [Recipient(bs, each.number, places[each.links], int(active[bs])) for bs, each in reports.items()]
-        self.problem = Problem(network, users, statistics, recipients, epoch, complete, warm)
+        self.problem = Problem(network, np.array(stations), users, statistics, recipients, epoch, complete, warm)
         return self._answer_reports(self.problem)
 
     def _choose_antennas(self, network: Network, statistics: list[Statistics], stations: list[int]) -> Ints:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from ...common.algebra.antenna_search import muted
-from ...common.arrays import Bools, Floats, Ints
+from ...common.arrays import Floats, Ints
 from ...common.drop import Drop
 from ...common.large_system.links import summed_at
 from ...common.model.bursts import REFRESH_MS, alike
@@ -24,25 +24,26 @@ _LEAST_COST = 0.01
 """A BS is told of a foreign user only if ignoring that user could cost this share of the user's weight, in nat."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Solved:
-    """The optimum for the waiting users, as it bears on one BS. The arrays run over those users."""
+    """The optimum for the waiting users, as it bears on one BS. Users have their numbers in the whole network."""
 
     plan: WaitingPlan
-    users: Ints
-    """Their numbers in the whole network."""
+    beta: dict[int, float]
+    """Of every waiting user."""
     drawn_w: Floats
     """(bs,): what the objective charges each BS of the plan."""
     epoch: int
     place: int
     """The BS's, among those of the plan."""
-    own: Bools
-    matters: Bools
-    """Those whom its leakage could harm."""
+    own: dict[int, float]
+    """Its waiting users, each with the power that it is allowed."""
+    harmed: list[int]
+    """The foreign users whom its leakage could harm."""
 
 
-def moved(new: Floats, old: Floats, factor: float) -> Bools:
-    return (new > factor * old) | (old > factor * new)
+def moved(new: float, old: float, factor: float) -> bool:
+    return new > factor * old or old > factor * new
 
 
 class LongTerm(BuiltIn):
@@ -124,16 +125,20 @@ class LongTerm(BuiltIn):
         """`places` are those of the waiting users in the problem."""
         planner = self._planner or self._new_planner(problem)
         users, serving = problem.users[places], problem.network.serving[places]
-        whole, stations = self._as_set, [to.bs for to in problem.recipients]
+        whole, stations = self._as_set, problem.stations
         weights, fixed_w = (whole.weights * urgencies)[users], self.scenario.objective.fixed_w(whole, users)[stations]
         plan = planner.solve(places, weights, float(fixed_w.sum()))
         outcome = Outcome(followed=epoch, capped=int(plan.capped))
-        drawn_w = fixed_w + whole.inefficiency[stations] * summed_at(serving, plan.power_w, len(stations))
-        for place in np.unique(serving).tolist():
-            if (bs := stations[place]) in told:
-                own = serving == place
-                cost = plan.beta * self._gains[place, places] * plan.power_w[own].sum()
-                solved = Solved(plan, users, drawn_w, epoch, place, own, cost > _LEAST_COST * weights)
+        radiated_w = summed_at(serving, plan.power_w, len(stations))
+        drawn_w = fixed_w + whole.inefficiency[stations] * radiated_w
+        harms = plan.beta * self._gains.take(places, axis=1) * radiated_w[:, None] > _LEAST_COST * weights
+        beta, by_bs = dict(zip(users.tolist(), plan.beta.tolist(), strict=True)), dict[int, dict[int, float]]()
+        for place, user, allowed_w in zip(serving.tolist(), beta, plan.allowed_w.tolist(), strict=True):
+            by_bs.setdefault(place, {})[user] = allowed_w
+        for place, own in by_bs.items():
+            if (bs := problem.recipients[place].bs) in told:
+                harmed = [user for user in users[harms[place]].tolist() if user not in own]
+                solved = Solved(plan, beta, drawn_w, epoch, place, own, harmed)
                 if (news := self._news(bs, solved, anew=self._told_last.get(bs) != "news")) is not None:
                     outcome.messages.append((bs, news))
                 self._told_last[bs] = "news"

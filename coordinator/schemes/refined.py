@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...common.arrays import Floats
 from ...common.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
@@ -26,8 +25,8 @@ class Refined(LongTerm):
         super().__init__(drop)
         self._network_prices: NetworkPrices | None = None
         self._point: Iterate | None = None
-        self._told: dict[int, Floats] = {}
-        """The price (user,) that each BS has for each user."""
+        self._told: dict[int, dict[int, float]] = {}
+        """The prices above 0 that each BS has for foreign users."""
         self._told_rest: dict[int, tuple[float, float]] = {}
 
     def _plan(self, problem: Problem) -> Outcome:
@@ -65,27 +64,22 @@ class Refined(LongTerm):
 
     def _news(self, bs: int, solved: Solved, *, anew: bool) -> m.Message | None:
         if anew:
-            self._told[bs], self._told_rest[bs] = np.zeros(self.network.total_users), (0.0, 0.0)
-        told, prices = self._told[bs], solved.plan.beta
-        still = np.zeros(len(told), dtype=bool)
-        still[solved.users] = True
-        gone, before = np.flatnonzero((told > 0) & ~still), told[solved.users]
-        news = ~solved.own & (solved.matters | (before > 0)) & moved(prices, before, _PRICE_STEP)
-        told[gone], told[solved.users[news]] = 0, prices[news]
+            self._told[bs], self._told_rest[bs] = {}, (0.0, 0.0)
+        told, prices = self._told[bs], solved.beta
+        gone, watched = sorted(told.keys() - prices.keys()), sorted({*told, *solved.harmed} & prices.keys())
+        news = {user: prices[user] for user in watched if moved(prices[user], told.get(user, 0), _PRICE_STEP)}
+        self._told[bs] = {user: price for user, price in (told | news).items() if price and user in prices}
         rest = self._new_rest(bs, solved) if self.scenario.power_price == "network" else ()
-        if not (anew or len(gone) or news.any() or rest):
+        if not (anew or gone or news or rest):
             return None
-        users, beta = (user_numbers(solved.users[news]), prices[news]) if news.any() else (None, None)
+        users, beta = (user_numbers([*news]), np.array([*news.values()])) if news else (None, None)
         return m.NewPrices(solved.epoch, user_numbers(gone), users, beta, anew, *rest)
 
     def _new_rest(self, bs: int, solved: Solved) -> tuple[float, float] | tuple[()]:
         """The other busy cells' rate and power, unless those that the BS has give it much the same price of a watt."""
-        rate, drawn_w, (told_rate, told_w) = solved.plan.rate, solved.drawn_w, self._told_rest[bs]
-        own_rate, own_w = (
-            float(rate[solved.place] - solved.plan.leakage_cost[solved.place]),
-            float(drawn_w[solved.place]),
-        )
-        rest_rate, rest_w = max(float(rate.sum()) - own_rate, 0), max(float(drawn_w.sum()) - own_w, 1e-30)
+        rates, drawn_w, (told_rate, told_w) = solved.plan.rate.tolist(), solved.drawn_w.tolist(), self._told_rest[bs]
+        own_rate, own_w = rates[solved.place] - solved.plan.leakage_cost.item(solved.place), drawn_w[solved.place]
+        rest_rate, rest_w = max(sum(rates) - own_rate, 0), max(sum(drawn_w) - own_w, 1e-30)
         price, told_price = (own_rate + rest_rate) / (own_w + rest_w), (own_rate + told_rate) / (own_w + told_w)
         if price / _POWER_PRICE_STEP <= told_price <= price * _POWER_PRICE_STEP:
             return ()

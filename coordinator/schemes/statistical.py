@@ -1,10 +1,11 @@
 """`statistical`: β, λ and p from the paper's optimiser."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
+from ...common.arrays import Bools, Ints
 from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
@@ -28,7 +29,7 @@ class Statistical(LongTerm):
         super().__init__(drop)
         self._saved = saved
         self._point: Iterate | None = None
-        self._told: dict[int, tuple[Ints, Floats]] = {}
+        self._told: dict[int, tuple[list[int], list[float]]] = {}
 
     def _plan(self, problem: Problem) -> Outcome:
         point, prediction = self._optimise(problem)
@@ -61,14 +62,15 @@ class Statistical(LongTerm):
         return np.array(self._saved.get("active_antennas", network.active))
 
     def _news(self, bs: int, solved: Solved, *, anew: bool) -> m.Message | None:
-        plan, kept = solved.plan, solved.own | solved.matters
-        users, lam, power_w = solved.users[kept], float(plan.lam[solved.place]), plan.allowed_w[solved.own]
+        users, lam = sorted([*solved.own, *solved.harmed]), solved.plan.lam.item(solved.place)
+        beta, power_w = [solved.beta[user] for user in users], [*solved.own.values()]
         # The beams depend on β and λ only through their ratio.
-        numbers = np.concatenate([plan.beta[kept] / lam, power_w])
-        if not anew and np.array_equal(users, self._told[bs][0]) and not moved(numbers, self._told[bs][1], _STEP).any():
+        numbers = [price / lam for price in beta] + power_w
+        told_users, told_numbers = ([], []) if anew else self._told[bs]
+        if users == told_users and not any(map(moved, numbers, told_numbers, repeat(_STEP))):
             return None
         self._told[bs] = users, numbers
-        return m.NewParameters(solved.epoch, user_numbers(users), plan.beta[kept], lam, power_w)
+        return m.NewParameters(solved.epoch, user_numbers(users), np.array(beta), lam, np.array(power_w))
 
 
 def _for_clusters(problem: Problem, clusters: Bools, alone: Iterate) -> Outcome:
