@@ -43,11 +43,15 @@ struct Array {
         for (long i = 0; i < shape[0]; i++) set(values[i], i);
     }
 
-    // These three are for a complex vector.
+    // These four are for a complex vector.
     double norm2() const {
         double re = 0, im = 0;
         for (long i = 0; i < shape[0]; i++) re += get(i) * get(i), im += get(i, 0, 1) * get(i, 0, 1);
         return re + im;
+    }
+    void copy_parts_to(double *parts) const {
+        if (strides[0] == 16) std::memcpy(parts, data, 16 * shape[0]);
+        else for (long i = 0; i < shape[0]; i++) std::memcpy(parts + 2 * i, data + i * strides[0], 16);
     }
     void copy_to(Complex *vector, int lane) const {
         for (long i = 0; i < shape[0]; i++) vector[i].re[lane] = get(i), vector[i].im[lane] = get(i, 0, 1);

@@ -70,7 +70,7 @@ inline void add_error_power(Reals &power, const Array covariances, const Complex
 class Solver {
     Complexes lower;
     Reals reciprocal;  // of D
-    std::vector<Complex> times_d;
+    Vector<Complex> times_d;
 
   public:
     explicit Solver(long size) : lower(size, size), reciprocal(size), times_d(size) {}
@@ -231,27 +231,32 @@ inline void by_roots(const Array &vectors, const Array &amounts, bool unit, cons
 }
 
 // |h_uᴴ v_k|² for beams (slot, own user, antenna): each own user's from its own beam, and each user's from the others.
+// Here the lanes hold the real and imaginary parts of neighbouring antennas, and `turned` is the beam times −i.
 inline void received_power(const Array &csi, const Array &beams, long first_own, const Array &signal,
                            const Array &interference) {
+    const long antennas = csi.shape[2], width = vectors_for(2 * antennas);
+    Matrix<Real> straight(beams.shape[1], width), turned(beams.shape[1], width);
+    Reals h(width);
+    Indices sent;  // With traffic, most beams are zero.
     for (long slot = 0; slot < csi.shape[0]; slot++) {
-        const Array h = csi[slot], v = beams[slot];
-        Indices sent;  // With traffic, most beams are zero.
-        for (long k = 0; k < v.shape[0]; k++) {
+        sent.clear();
+        for (long k = 0; k < beams.shape[1]; k++) {
             signal.set(0, slot, k);
-            long n = 0;
-            while (n < v.shape[1] && v.get(k, n) == 0 && v.get(k, n, 1) == 0) n++;
-            if (n < v.shape[1]) sent.push_back(k);
+            if (beams[slot][k].norm2() == 0) continue;
+            sent.push_back(k);
+            double *v = numbers(straight[k]), *w = numbers(turned[k]);
+            beams[slot][k].copy_parts_to(v);
+            for (long n = 0; n < 2 * antennas; n += 2) w[n] = v[n + 1], w[n + 1] = -v[n];
         }
-        for (long u = 0; u < h.shape[0]; u++) {
+        for (long u = 0; u < csi.shape[1]; u++) {
+            csi[slot][u].copy_parts_to(numbers(h.data()));
             double others = 0;
             for (long k : sent) {
-                double re = 0, im = 0;
-                for (long n = 0; n < h.shape[1]; n++) {
-                    re += h.get(u, n) * v.get(k, n) + h.get(u, n, 1) * v.get(k, n, 1);
-                    im += h.get(u, n) * v.get(k, n, 1) - h.get(u, n, 1) * v.get(k, n);
-                }
-                if (u == first_own + k) signal.set(re * re + im * im, slot, k);
-                else others += re * re + im * im;
+                Real re{}, im{};
+                for (long i = 0; i < width; i++) re += h[i] * straight[k][i], im += h[i] * turned[k][i];
+                const double power = total(re) * total(re) + total(im) * total(im);
+                if (u == first_own + k) signal.set(power, slot, k);
+                else others += power;
             }
             interference.set(others, slot, u);
         }
