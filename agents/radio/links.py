@@ -4,8 +4,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...common.algebra.beams import powers, received_power
+from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
+from ...common.algebra.vectors import powers
 from ...common.arrays import Complexes, Ints
 from ...common.drop import Drop
 from ...common.job import Job

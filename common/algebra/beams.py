@@ -31,12 +31,6 @@ def with_power(directions: Complexes, power_w: Any) -> Complexes:
     return scaled(directions, np.sqrt(power_w / (norm2(directions) + 1e-200))[..., None])
 
 
-def powers(vectors: Complexes) -> Floats:
-    """‖v‖² for vectors (slot, user, antenna). The core saves NumPy's overhead, which is all that a lone slot costs."""
-    squares: Floats = core.powers(vectors)[0] if (core := core_for(1)) else norm2(vectors)
-    return squares
-
-
 def within_limit(beams: Complexes, max_power_w: Any) -> Complexes:
     """Scale down the beams (..., user, antenna) of any BS that is over its limit."""
     used = np.einsum("...k->...", norm2(beams))

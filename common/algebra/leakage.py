@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Complexes, Floats, diagonal, scaled
 from .compiled import core_for
 from .csi import LocalCsi
+from .vectors import times_roots
 
 _LAPACK_FROM_ANTENNAS = 16
 """From this size on, a Hermitian update and a Cholesky solve per slot beat NumPy's batched calls."""
@@ -68,15 +69,14 @@ def _lapack_fits(csi: LocalCsi) -> bool:
 
 def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any) -> Complexes:
     zherk, zposv = load_lapack(csi.antennas)
-    solved, core = csi.own_h.copy(), core_for(1)
+    solved = csi.own_h.copy()
     matrix = np.empty((csi.antennas, csi.antennas), dtype=complex, order="F")
     entries = diagonal(matrix).real
     # Under bursty traffic most users have no price, and add nothing to the matrix.
     sparse = beta.ndim == 1 and 0 < 2 * np.count_nonzero(beta) < len(beta)
     channels, beta = (csi.h[:, beta > 0], beta[beta > 0]) if sparse else (csi.h, beta)
     for slot in range(len(solved)):
-        h, weights = np.ascontiguousarray(channels[slot : slot + 1]), beta if beta.ndim == 1 else beta[slot]
-        roots = core.by_roots(h, weights, False)[0] if core else scaled(h, np.sqrt(weights)[:, None])
+        roots = times_roots(channels[slot : slot + 1], beta if beta.ndim == 1 else beta[slot])
         # The trailing flags say: lower triangle, in place.
         zherk(1.0, roots[0].T, 0.0, matrix, 0, 1, 1)
         entries += (lam[slot] if isinstance(lam, np.ndarray) else lam) + _LOADING * sum(entries.tolist())

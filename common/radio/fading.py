@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from .streams import generator
 
 LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32
@@ -40,7 +41,7 @@ class BlockFading:
         self._chunk = lru_cache(maxsize=1)(self._draw)
 
     def _draw(self, chunk: int) -> Complexes:
-        random = np.random.default_rng((*self._stream, int(chunk < 0), abs(chunk)))
+        random = generator(*self._stream, int(chunk < 0), abs(chunk))
         return complex_normal(random, (self._chunk_slots, *self._shape))
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
@@ -57,7 +58,7 @@ class JakesFading:
         self._stream, self._shape, self._doppler = stream, shape, doppler_per_slot
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
-        random = np.random.default_rng(self._stream)
+        random = generator(*self._stream)
         cycles = (self._doppler * (first + np.arange(count) - age_slots))[:, None, None]
         turn = random.random(self._shape)
         total = np.zeros((count, *self._shape), dtype=complex)
@@ -77,7 +78,7 @@ class TurningPhases:
     def __init__(self, stream: tuple[int, ...], subbands: int, users: int, doppler_per_slot: float | None) -> None:
         self._users, self._doppler = users, doppler_per_slot
         self._independent = BlockFading(stream, (subbands, users))
-        random = np.random.default_rng((*stream, 2))
+        random = generator(*stream, 2)
         self._heading, self._start = 2 * np.pi * random.random(users), random.random((subbands, users))
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:

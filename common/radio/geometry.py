@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
 from ..model.scenario import MACRO_AND_MICRO, Scenario
-from .streams import SQUARE
+from .streams import SQUARE, generator
 
 NEIGHBOURS = np.exp(1j * np.pi * (1 / 6 + np.arange(6) / 3))
 _SECTORS_DEG = (30, 150, 270)
@@ -61,7 +61,7 @@ def whole_rings(sites: int) -> int | None:
 
 def in_square(scenario: Scenario, drop: int, kind: int, count: int) -> Floats:
     """Points that are uniform in the square. Adding more leaves the first where they were."""
-    random = np.random.default_rng((scenario.entropy, SQUARE, drop, kind))
+    random = generator(scenario.entropy, SQUARE, drop, kind)
     return in_space((random.random(2 * count) - 0.5).view(complex) * (scenario.square_side_m or 0))
 
 

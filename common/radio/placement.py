@@ -12,7 +12,7 @@ from ..notices import some
 from . import tr38901
 from .geometry import Stations, given_points, in_hexagon, in_space, in_square, plane, stations
 from .propagation import Users, links
-from .streams import CANDIDATES, INDOORS, POSITIONS
+from .streams import CANDIDATES, INDOORS, POSITIONS, generator
 
 _CANDIDATES_PER_SITE = 32
 _MOST_CANDIDATES_PER_USER = 1000
@@ -40,7 +40,7 @@ def _placed(keys: str, drop: int) -> tuple[Stations, Users]:
         return layout, _at_strongest(scenario, layout, drop)
     # Each cell has its own stream, so adding users or cells leaves the others where they were.
     places = [
-        site + in_hexagon(np.random.default_rng((scenario.entropy, POSITIONS, drop, cell)), count, scenario)
+        site + in_hexagon(generator(scenario.entropy, POSITIONS, drop, cell), count, scenario)
         for cell, (site, count) in enumerate(zip(plane(layout.xyz), scenario.users, strict=True))
     ]
     return layout, _users_at(scenario, in_space(np.concatenate(places)), drop)
@@ -51,7 +51,7 @@ def _users_at(scenario: Scenario, xyz: Floats, drop: int) -> Users:
     count = len(xyz)
     if scenario.propagation == "power_law":
         return Users(xyz, np.arange(count), np.zeros(count), np.zeros(count))
-    random = np.random.default_rng((scenario.entropy, INDOORS, drop))
+    random = generator(scenario.entropy, INDOORS, drop)
     indoors = random.random(count) < scenario.indoor_share
     height_m, depth_m, loss_db = tr38901.indoor_users(random, count, scenario.carrier_hz / 1e9)
     drawn_m = np.where(indoors, height_m, tr38901.OUTDOOR_HEIGHT_M)
@@ -64,7 +64,7 @@ def _at_strongest(scenario: Scenario, layout: Stations, drop: int) -> Users:
     sites, wanted = np.unique(plane(layout.xyz)), np.array(scenario.users)
     count = max(_CANDIDATES_PER_SITE * len(sites), 4 * wanted.sum())
     while True:
-        random = np.random.default_rng((scenario.entropy, CANDIDATES, drop))
+        random = generator(scenario.entropy, CANDIDATES, drop)
         crowd = _users_at(scenario, in_space(random.choice(sites, count) + in_hexagon(random, count, scenario)), drop)
         strongest, best = np.zeros(count, dtype=int), np.zeros(count)
         for bs in range(scenario.cells):

@@ -8,7 +8,7 @@ from ..arrays import Bools, Floats, Ints
 from ..model.scenario import Scenario
 from . import tr38901
 from .geometry import Stations
-from .streams import SHADOWING
+from .streams import SHADOWING, generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,6 @@ def links(scenario: Scenario, layout: Stations, bs: int, users: Users, drop: int
 
 def _site_draws(scenario: Scenario, site: int, tickets: Ints, drop: int) -> tuple[Floats, Floats]:
     """A normal and a uniform number for each user, which a site's sectors share."""
-    normal, uniform = (np.random.default_rng((scenario.entropy, SHADOWING, drop, site, use)) for use in (1, 2))
+    normal, uniform = (generator(scenario.entropy, SHADOWING, drop, site, use) for use in (1, 2))
     count = int(tickets.max()) + 1
     return normal.standard_normal(count)[tickets], uniform.random(count)[tickets]

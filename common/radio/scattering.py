@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..algebra.covariances import hermitian_root
-from ..arrays import Complexes, Floats, each_link, scaled
+from ..algebra.vectors import times_roots
+from ..arrays import Complexes, Floats, each_link
 from ..model.scenario import Scenario
 from ..model.statistics import Statistics, shared_spectrum
 from .fading import BlockFading, JakesFading, TurningPhases, correlation_spectrum, doppler_hz
@@ -59,7 +60,7 @@ class FadingLinks:
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         """(slot and subband, user, antenna), in noise units."""
         csi = self._fading.read(first, count, age_slots).reshape(self._rows)
-        csi = scaled(csi, np.sqrt(self._gains * self._scattered)[:, None])
+        csi = times_roots(csi, self._gains * self._scattered)
         if self._root is not None:
             csi = csi @ self._root if self._root.ndim == 2 else each_link(self._root, csi)
         if self._direct is not None:

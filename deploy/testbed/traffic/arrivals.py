@@ -3,10 +3,8 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-import numpy as np
-
 from ....common.job import Job
-from ....common.radio.streams import ARRIVALS
+from ....common.radio.streams import ARRIVALS, generator
 
 File = tuple[float, float]
 """Its time of arrival, in slots from the start of the drop, and its size in bits."""
@@ -33,7 +31,7 @@ def arrivals(job: Job, drop: int) -> list[Files]:
 
 def _poisson(stream: tuple[int, ...], per_slot: float, bits: float) -> Iterator[File]:
     """FTP model 3. Another load stretches the same gaps, so that runs at different loads are paired too."""
-    random, time = np.random.default_rng(stream), 0.0
+    random, time = generator(*stream), 0.0
     while per_slot:
         for gap in random.standard_exponential(_AT_ONCE).tolist():
             time += gap / per_slot

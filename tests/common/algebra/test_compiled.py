@@ -10,12 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from joulebeam.common.algebra.beams import powers, received_power, with_power
+from joulebeam.common.algebra.beams import received_power, with_power
 from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_name
 from joulebeam.common.algebra.covariances import ZERO, Full, White
 from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.leakage import leakage_solve
 from joulebeam.common.algebra.local_search import CellPrices, rates_alone, refine
+from joulebeam.common.algebra.vectors import powers, times_roots
 from joulebeam.common.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import ascend
 from joulebeam.coordinator.full_csi.batch import Padded
@@ -134,6 +135,14 @@ def test_a_lone_slot_with_few_prices_has_the_beams_and_the_nulls_of_numpy(build,
 @given(case=cases())
 def test_the_powers_of_vectors_agree(build, case):
     assert_alike(*(on(name, powers, case.csi[:, 0, ::2]) for name in (build, NUMPY)), 1e-12)
+
+
+@each_build
+@settings(max_examples=20)
+@given(case=cases())
+def test_scaling_gives_the_same_bits_so_that_a_seed_has_one_channel(build, case):
+    arguments = case.csi[:, 0], case.levels(sum(case.users), zeros=0.2)
+    np.testing.assert_array_equal(*(on(name, times_roots, *arguments) for name in (build, NUMPY)))
 
 
 @each_build

@@ -8,6 +8,7 @@ from joulebeam.common.radio.fading import BlockFading, JakesFading, doppler_hz
 from joulebeam.common.radio.geometry import hexagonal_sites
 from joulebeam.common.radio.placement import user_positions
 from joulebeam.common.radio.propagation import path_gains
+from joulebeam.common.radio.streams import generator
 from support.samples import job_for, simulated
 
 
@@ -63,3 +64,8 @@ def test_any_slot_can_be_read_at_any_time(fading):
 def test_an_age_is_rounded_up_to_whole_independent_slots(age_slots, back):
     fading = BlockFading((0,), (2, 2))
     np.testing.assert_array_equal(fading.read(10, 2, age_slots), fading.read(10 - back, 2))
+
+
+@pytest.mark.parametrize("key", [(0,), (2**32 - 1, 1, 0), (2**32, 0, 7), (5 + (8 << 32), 1, 3, 2**70, np.int64(4))])
+def test_a_stream_is_the_one_that_numpy_makes_of_its_key(key):
+    np.testing.assert_array_equal(generator(*key).random(4), np.random.default_rng(key).random(4))

@@ -1,0 +1,20 @@
+"""Lengths and scalings of vectors (slot, user, antenna). The core spares NumPy's overhead along so short an axis."""
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, norm2, scaled
+from .compiled import core_for
+
+
+def powers(vectors: Complexes) -> Floats:
+    """‖v‖², as (slot, user)."""
+    squares: Floats = core.powers(vectors)[0] if (core := core_for(1)) else norm2(vectors)
+    return squares
+
+
+def times_roots(vectors: Complexes, amounts: Floats) -> Complexes:
+    """√amount · v, for amounts (user,)."""
+    if core := core_for(1):
+        products: Complexes = core.by_roots(np.ascontiguousarray(vectors), amounts, False)[0]
+        return products
+    return scaled(vectors, np.sqrt(amounts)[:, None])
