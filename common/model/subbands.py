@@ -30,6 +30,10 @@ class Subbands:
         """(slot, subband, ...), also for one band."""
         return rows.reshape(len(rows) // self.count, self.count, *rows.shape[1:])
 
+    def in_rows(self, slots: NDArray[Any]) -> NDArray[Any]:
+        """The way back from `by_slot`."""
+        return slots.reshape(len(slots) * self.count, *slots.shape[2:])
+
     def slot_means(self, rows: Floats) -> Floats:
         return rows if self.count == 1 else self.by_slot(rows).mean(axis=1)
 
@@ -44,7 +48,7 @@ class Subbands:
         return rows if self.count == 1 else self.by_slot(rows)
 
     def from_public(self, slots: NDArray[Any]) -> NDArray[Any]:
-        return slots if self.count == 1 else slots.reshape(len(slots) * self.count, *slots.shape[2:])
+        return slots if self.count == 1 else self.in_rows(slots)
 
     def beams_to_public(self, rows: Complexes) -> Complexes:
         """Each subband has its share of the power."""

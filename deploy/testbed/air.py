@@ -66,7 +66,7 @@ class Air:
         self.network = network
         self.transmitters = network.cells
         """How many BSs have a part in the next step."""
-        self._foreign = np.arange(network.cells)[:, None, None] != network.serving
+        self._own = network.own
 
     def score(self, parts: Mapping[int, m.Measurement]) -> Scored:
         """A BS that is missing counts as silent."""
@@ -109,14 +109,16 @@ class Air:
         if not parts:
             return signal[0], signal
         for bs, part in parts.items():
-            signal[:, network.own[bs]] = part.signal
+            signal[:, self._own[bs]] = part.signal
         received = np.array([part.interference for part in parts.values()])
-        foreign = self._foreign if len(parts) == network.cells else self._foreign[list(parts)]
-        return self.rate_bps(signal, np.add.reduce(received))[0], np.add.reduce(received * foreign)
+        rate_bps = self.rate_bps(signal, np.add.reduce(received))[0]
+        for place, bs in enumerate(parts):
+            received[place, :, self._own[bs]] = 0.0
+        return rate_bps, np.add.reduce(received)
 
     def rate_bps(self, signal: Floats, interference: Floats, library: Any = np) -> Floats:
         """(slot, user), from powers (row, user) in noise units, which are arrays or tensors of this library."""
-        return self.network.bands.slot_means(self.network.rate_bps(signal / (1 + interference), library))
+        return self.network.bands.slot_means(self.network.rate_bps(signal / (1.0 + interference), library))
 
     def efficiency(self, rate_bps: Floats, user_power_w: Floats, active: Ints) -> tuple[Floats, Floats]:
         """The EE and the consumed power (slot,), from arrays or tensors (slot, user) and each BS's active antennas."""

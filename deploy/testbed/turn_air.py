@@ -63,32 +63,28 @@ class TurnAir(Air):
         """From what each BS has done in its turn to the slots that can now be scored, and to the next turns."""
         if isinstance(parts.get(0), m.Begin):
             return self._next_turns(None)
-        sent = {}
-        for bs, part in sorted(parts.items()):
-            held = part.sleep - 1 if isinstance(part, m.Idle) and part.sleep else None
-            self._energy.set(bs, self._slot, part.active or self.network.antennas, held)
-            if isinstance(part, m.Measurement):
+        sent, energy, slot, antennas = {}, self._energy, self._slot, self.network.antennas
+        for bs in sorted(parts):
+            if isinstance(part := parts[bs], m.Measurement):
                 sent[bs] = part
+            energy.set(bs, slot, part.active or antennas, part.sleep - 1 if bs not in sent and part.sleep else None)
         rate_bps, from_others = self._receive(sent)
         for bs, part in sent.items():
             self._serve(bs, part, rate_bps)
-        self._move_to(self._slot + 1)
+        self._move_to(slot + 1)
         return self._next_turns((rate_bps, from_others))
 
     def _serve(self, bs: int, part: m.Measurement, rate_bps: Floats) -> None:
-        own, queues, row = self.network.own[bs], self._queues, self._slot - self._first
-        self._power_w[row, own] = self.network.bands.slot_means(part.power_w)
+        own, queues, row = self._own[bs], self._queues, self._slot - self._first
+        self._rows_w[row, :, own] = part.power_w
         if self._beams is not None:
-            self.network.bands.by_slot(self._beams)[row, :, own] = part.beams
-        still_waiting = False
-        for user, bits in enumerate(queues.bits[own].tolist(), own.start):
-            if bits:
-                self._bits[row, user] = queues.serve(user, self._slot, float(rate_bps[user]) * self._slot_s)
-                if queues.bits[user]:
-                    still_waiting = True
-                else:
+            self._beams[row, :, own] = part.beams
+        for user in range(own.start, own.stop):
+            if queues.bits[user]:
+                self._bits[row, user] = queues.serve(user, self._slot, rate_bps.item(user) * self._slot_s)
+                if not queues.bits[user]:
                     self._news.add(bs)
-        if not still_waiting:
+        if not any(queues.bits[own]):
             self._waiting.discard(bs)
             self._energy.advance(bs, self._slot + 1)
             self._energy.sleepers[bs].waiting = False
@@ -98,21 +94,22 @@ class TurnAir(Air):
         while self._slot < self._slots and not (stations := self._stations_with_a_turn()):
             self._move_to(self._slot + 1 if self._waiting else self._queues.next_arrival)
             heard = None
-        if self._slot == self._slots:
-            stations = list(range(self.network.cells))
-        self.transmitters = len(stations)
-        peers = len(stations) if not self._news.isdisjoint(stations) or self._slot % self._refresh == 0 else 0
+        if (slot := self._slot) == self._slots:
+            stations = {bs: sleeper.could_send for bs, sleeper in enumerate(self._energy.sleepers)}
+        self.transmitters, bits = len(stations), self._queues.bits
+        peers = len(stations) if not self._news.isdisjoint(stations) or slot % self._refresh == 0 else 0
         self._news.difference_update(stations)
-        sounding = np.flatnonzero(self._queues.bits) if self._on_demand else None
+        sounding = np.flatnonzero(bits) if self._on_demand else None
         turns = {}
-        for bs in stations:
-            own, awake = self.network.own[bs], self._energy.sleepers[bs].could_send
-            feedback = (None, None) if heard is None else (heard[0][own], heard[1][:, own])
-            turns[bs] = m.Turn(self._slot, self._queues.bits[own].copy(), awake, peers, sounding, *feedback)
+        for bs, awake in stations.items():
+            own = self._own[bs]
+            rate_bps, interference = (None, None) if heard is None else (heard[0][own], heard[1][:, own])
+            turns[bs] = m.Turn(slot, np.array(bits[own]), awake, peers, sounding, rate_bps, interference)
         scores, self._scores = self._scores, []
         return scores, turns
 
-    def _stations_with_a_turn(self) -> list[int]:
+    def _stations_with_a_turn(self) -> dict[int, bool]:
+        """And whether each is awake enough to send."""
         energy, everyone = self._energy, self._always
         if self._slot == self._all_act_at:
             self._all_act_at = self._slots if self._period is None else self._next_period(self._period)
@@ -123,13 +120,14 @@ class TurnAir(Air):
             energy.sleepers[bs].waiting = True
             self._waiting.add(bs)
             self._news.add(bs)
-        stations = []
+        stations = {}
         for bs in range(self.network.cells) if everyone else sorted(self._waiting | self._news):
             sleeper = energy.sleepers[bs]
-            if not (sleeper.serving and sleeper.could_send):  # Nothing changes for a BS that goes on sending.
+            if not (awake := sleeper.serving and sleeper.could_send):  # Nothing changes for a BS that goes on sending.
                 energy.advance(bs, self._slot)
-            if everyone or not sleeper.waiting or sleeper.could_send or sleeper.held is not None:
-                stations.append(bs)
+                awake = sleeper.could_send
+            if everyone or awake or not sleeper.waiting or sleeper.held is not None:
+                stations[bs] = awake
         return stations
 
     def _next_period(self, period: int) -> int:
@@ -145,13 +143,15 @@ class TurnAir(Air):
     def _open_block(self) -> None:
         end = self._warmup if self._first < self._warmup else self._slots
         network, count = self.network, min(self._block_slots, end - self._first)
-        self._bits, self._power_w = np.zeros((2, count, network.total_users))
-        rows = len(network.bands.rows(range(count)))
-        self._beams = np.zeros((rows, network.total_users, network.antennas), complex) if self._keeps_beams else None
+        shape = count, network.subbands, network.total_users
+        self._bits, self._rows_w = np.zeros((count, network.total_users)), np.zeros(shape)
+        self._beams = np.zeros((*shape, network.antennas), complex) if self._keeps_beams else None
 
     def _closed_block(self) -> Scored:
         slots, rate_bps = range(self._first, self._first + len(self._bits)), self._bits / self._slot_s
-        consumed_w, active = self._energy.close_block(self.network.by_bs(self._power_w))
+        bands = self.network.bands
+        power_w = bands.slot_means(bands.in_rows(self._rows_w))
+        consumed_w, active = self._energy.close_block(self.network.by_bs(power_w))
         self._first = slots.stop
         return Scored(
             scheme=self._scheme,
@@ -160,10 +160,10 @@ class TurnAir(Air):
             ee_bit_per_joule=rate_bps.sum(axis=1) / (consumed_w + TINY),
             consumed_power_w=consumed_w,
             user_rate_bps=rate_bps,
-            user_power_w=self._power_w,
+            user_power_w=power_w,
             active_antennas=active,
             degraded="",
-            beams=None if self._beams is None else self.network.bands.beams_to_public(self._beams),
+            beams=None if self._beams is None else bands.beams_to_public(bands.in_rows(self._beams)),
             traffic=self._record() if slots.stop == self._slots else None,
         )
 

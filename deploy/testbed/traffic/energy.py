@@ -9,6 +9,7 @@ from .sleep import AWAKE, Sleeper
 BUSY, IDLE, WAKING, FIRST_SLEEP = range(4)
 """What a BS does in a slot. The sleep states follow from the last on."""
 SIGNS, OFF_SIGN = "#.w012345678", "-"
+_SIGN_CODES = np.frombuffer(SIGNS.encode(), np.uint8)
 _TIMELINE_SLOTS = 500
 
 
@@ -34,7 +35,7 @@ class EnergyBook:
 
     def set(self, bs: int, slot: int, active: int, held: int | None) -> None:
         """From this slot on, it has so many antennas, and its scheme holds it in this state."""
-        if (self._active[bs], self.sleepers[bs].held) != (active, held):
+        if self._active[bs] != active or self.sleepers[bs].held != held:
             self.advance(bs, slot)
             self._active[bs], self.sleepers[bs].held = active, held
 
@@ -76,8 +77,8 @@ class EnergyBook:
             self.joules_by_bs += drawn_w * self._slot_s + self._transition_j.sum(axis=1)
             self.busy_slots += int((doing == BUSY).sum())
         if 0 <= scored < _TIMELINE_SLOTS:
-            for bs, row in enumerate(doing[:, : _TIMELINE_SLOTS - scored].tolist()):
-                self.timeline[bs] += "".join(SIGNS[each] for each in row)
+            for bs, row in enumerate(_SIGN_CODES[doing[:, : _TIMELINE_SLOTS - scored]]):
+                self.timeline[bs] += row.tobytes().decode()
         self._first += count
         self._transition_j[:] = 0
         return state_w.sum(axis=0) + amplifiers_w + transitions_w + network.cells * sync_w, antennas.mean(axis=1)

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -45,8 +44,8 @@ class Queues:
     def __init__(self, arrivals: list[Files], scored: range, slot_s: float) -> None:
         """Only the files that arrive in the `scored` slots are recorded."""
         self._warmup, slots = scored.start, scored.stop
-        self.bits = np.zeros(len(arrivals))
-        """(user,): what each has waiting."""
+        self.bits = [0.0] * len(arrivals)
+        """What each user has waiting."""
         self.record = FileRecord()
         self._queues, self._slots, self._slot_s = [_Queue(files) for files in arrivals], slots, slot_s
         self._calendar = [(slots + 1, -1)]
@@ -58,14 +57,16 @@ class Queues:
     def next_arrival(self) -> int:
         return self._calendar[0][0]
 
-    def admit(self, slot: int) -> Iterator[int]:
+    def admit(self, slot: int) -> list[int]:
         """Queue the files that have arrived by the start of this slot, and give the users who begin to wait."""
+        newcomers = []
         while self.next_arrival <= slot:
             user = heapq.heappop(self._calendar)[1]
             self.bits[user] += self._queues[user].admit(slot)
             self._expect(user)
             if self._queues[user].files == 1:
-                yield user
+                newcomers.append(user)
+        return newcomers
 
     def serve(self, user: int, slot: int, capacity_bits: float) -> float:
         """Returns the bits that were sent. What a file leaves of the slot goes to the user's next."""
@@ -94,8 +95,7 @@ class Queues:
         """
         middle, left_bits = (self._warmup + self._slots) / 2, 0.0
         overloaded = [each.files >= _BACKLOG_FILES and each.waiting_from <= middle for each in self._queues]
-        for _ in self.admit(self._slots):
-            pass
+        self.admit(self._slots)
         for queue, is_overloaded in zip(self._queues, overloaded, strict=True):
             for behind in range(queue.files):
                 if behind:
