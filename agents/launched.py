@@ -5,10 +5,9 @@ peer. The agent process and `--in-process` drive the same script.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ..common.drop import Drop
 from ..common.job import Account, Job
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
@@ -23,7 +22,8 @@ _BLOCKS_IN_FLIGHT = 4
 """How far an agent may run ahead of the slowest, which bounds the meter's memory."""
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     peer: str
     scheme: str
     messages: list[m.Message]
@@ -67,7 +67,7 @@ class LaunchedAgent:
 
     def _report(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
         """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""
-        name = _billed(choice, station.side.drop, 0)
+        name = "" if station.side.scenario.warmup_slots else choice.name
         timing = self.account.timing(name, setup=True)
         if choice.traits.coordinated:
             yield Step(COORDINATOR, name, [begin], waits=False)
@@ -84,22 +84,24 @@ class LaunchedAgent:
         """Make the beams of each turn, and tell the meter what they put on the users.
 
         With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each.
+        The bytes and the CPU time of a warm-up are billed to no scheme.
         """
         name, side, drop = choice.name, station.side, station.side.drop
         timings = {billed: self.account.timing(billed, setup=False) for billed in (name, "")}
-        blocks, in_step = self._job.blocks(choice, drop), drop.starts_idle or choice.traits.feedback
-        if in_step:
+        blocks, traffic, warmup = self._job.blocks(choice, drop), drop.starts_idle, drop.scenario.warmup_slots
+        if in_step := traffic or choice.traits.feedback:
             yield from self._catch_up()
-        heard: Any = (yield Step(METER, name, [begin], waits=True)) if drop.starts_idle else None
+        heard: Any = (yield Step(METER, name, [begin], waits=True)) if traffic else None
         while True:
-            if drop.starts_idle:
+            if traffic:
                 turn = Turn.told(heard, drop)
             else:
                 turn = Turn(next(blocks, range(0)), feedback=heard if in_step else None)
-            timing = timings[billed := _billed(choice, drop, turn.slots.start)]
+            slots = turn.slots
+            timing = timings[billed := name if slots.start >= warmup else ""]
             with timing:
                 events = station.begin(turn)
-            if not (slots := turn.slots):
+            if not slots:
                 return
             radio.sounding = turn.sounding
             if turn.peers and side.tells_waiting:
@@ -117,11 +119,6 @@ class LaunchedAgent:
         for _ in range(self._unanswered):
             yield Step(METER, "", [], waits=True)
         self._unanswered = 0
-
-
-def _billed(choice: Choice, drop: Drop, slot: int) -> str:
-    """The scheme whose bytes and CPU time those of this slot are. In a warm-up they are nobody's."""
-    return choice.name if slot >= drop.scenario.warmup_slots else ""
 
 
 def _events(name: str, station: Station, messages: list[m.Message], timing: Timing) -> Script:

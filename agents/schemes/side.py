@@ -48,7 +48,7 @@ class AgentSide:
 
     @property
     def limit_w(self) -> float:
-        return float(self.network.max_power_w[self.bs])
+        return self.network.max_power_w.item(self.bs)
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         return [self.reports.of(statistics)]

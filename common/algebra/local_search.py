@@ -168,7 +168,7 @@ def _search(
     by_slot = cell_prices.lam, *cell_prices.rest(network.subbands)
     limits = (
         min(_LEAST_SHARE, _OF_ONE_USER / served),
-        float(network.max_power_w[bs]),
+        network.max_power_w.item(bs),
         network.min_sinr,
         network.max_sinr,
     )

@@ -15,15 +15,13 @@ from .series import Series
 _WIDER_FROM = (2**7, 2**8, 2**16, 2**32)
 """The whole numbers from which msgpack takes more bytes."""
 
-
-def _of_transmission(sent: m.Measurement | m.Amplitudes | m.Idle, *more: Any) -> Any:
-    return sent.scheme, sent.drop.bit_length(), sent.slot.bit_length(), more
-
-
 _SIZED_BY: dict[type[m.Message], Callable[[Any], Any]] = {
-    m.Measurement: lambda x: _of_transmission(x, x.signal.shape, x.interference.shape, x.beams is None, x.active),
-    m.Amplitudes: lambda x: _of_transmission(x, x.received.shape, x.beams is None),
-    m.Idle: lambda x: _of_transmission(x, x.active, x.sleep),
+    m.Measurement: lambda x: (
+        (x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.active),
+        (x.signal.shape, x.interference.size, x.beams is None),
+    ),
+    m.Amplitudes: lambda x: (x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.received.shape, x.beams is None),
+    m.Idle: lambda x: (x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.active, x.sleep),
     m.Turn: lambda x: (
         (x.slot.bit_length(), len(x.queued_bits), x.peers.bit_length(), x.rate_bps is None),
         None if x.sounding is None else (len(x.sounding), index_code(x.sounding)),

@@ -42,17 +42,18 @@ class _Seat:
         """Runs the agent until it must wait for a message."""
 
     def _work(self, drops: Sequence[int] | None) -> Iterator[None]:
-        script, reply, carry = self.agent.script(drops), None, self._wire.carry
+        script, reply, carry, bs = self.agent.script(drops), None, self._wire.carry, self._bs
         while True:
             try:
-                peer, scheme, messages, waits = script.send(reply)
+                step = script.send(reply)
             except StopIteration:
                 break
-            for message in messages:
-                self._servers[peer](self._bs, carry(message, scheme, UP))
-            while waits and not self.inboxes[peer]:
+            server, inbox = self._servers[step.peer], self.inboxes[step.peer]
+            for message in step.messages:
+                server(bs, carry(message, step.scheme, UP))
+            while step.waits and not inbox:
                 yield
-            reply = carry(self.inboxes[peer].popleft(), scheme, DOWN) if waits else None
+            reply = carry(inbox.popleft(), step.scheme, DOWN) if step.waits else None
         self._wire.close()
         self.done = True
 
@@ -68,8 +69,8 @@ class OneProcess:
         meter.reply = partial(self.deliver, METER)
 
     def deliver(self, peer: str, bs: int, message: m.Message) -> None:
-        self._seats[bs].inboxes[peer].append(message)
-        self._ready.append(self._seats[bs])
+        self._ready.append(seat := self._seats[bs])
+        seat.inboxes[peer].append(message)
 
     def go_on(self) -> None:
         """Until no role has anything to do."""

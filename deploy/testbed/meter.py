@@ -1,6 +1,7 @@
 """The meter of a launched run. It gathers what the agents radiate, steps the air, and passes its answers on."""
 
 from collections.abc import Callable
+from typing import Any
 
 from ...common.drop import Drop
 from ...common.job import Job
@@ -42,9 +43,8 @@ class Meter:
             check_measurement(drop.scenario.network, drop.places[bs], message)
         self.take(bs, message)
 
-    def take(self, bs: int, part: m.Message) -> None:
-        """From an agent in this process, which has checked its beams."""
-        assert isinstance(part, Part)
+    def take(self, bs: int, part: Any) -> None:
+        """A `Part` from an agent in this process, which has checked its beams."""
         (drop, air), key = self._stage(part), (part.scheme, part.drop, getattr(part, "slot", -1))
         parts = self._blocks.setdefault(key, {})
         parts[drop.places[bs]] = part
@@ -61,13 +61,13 @@ class Meter:
 
     def _stage(self, part: Part) -> tuple[Drop, BlockAir | TurnAir]:
         """The network and the air of this message's scheme and drop."""
-        if (key := (part.scheme, part.drop)) not in self._airs:
+        if (stage := self._airs.get(key := (part.scheme, part.drop))) is None:
             job, choice = self._job, self._job.choice(part.scheme)
             drop = job.drop(part.drop, part if isinstance(part, m.Begin) else None)
             blocks = JointAir if job.scenario.joint else BlockAir
             air = TurnAir(job, choice, drop) if job.scenario.bursty else blocks(drop, feedback=choice.traits.feedback)
-            self._airs[key] = drop, air
-        return self._airs[key]
+            stage = self._airs[key] = drop, air
+        return stage
 
     def record(self, score: Scored) -> None:
         if score.slots.stop == self._job.scenario.slots:
