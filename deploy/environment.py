@@ -1,6 +1,7 @@
 """Facts about this installation. It imports nothing heavy, as it is needed before NumPy loads."""
 
 import platform
+from functools import cache
 from importlib.metadata import version
 
 ONE_THREAD = dict.fromkeys(
@@ -19,9 +20,14 @@ def core() -> str:
     return core_name()
 
 
+@cache
+def _packages() -> dict[str, str]:
+    """Looked up once, since that reads the disk and every episode's summary asks."""
+    return {name: version(name) for name in ("joulebeam", "numpy", "scipy", "pyzmq", "msgpack")}
+
+
 def versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("joulebeam", "numpy", "scipy", "pyzmq", "msgpack")}
-    return packages | {
+    return _packages() | {
         "core": core(),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",

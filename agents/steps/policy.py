@@ -4,6 +4,7 @@ The scheme sees a BS with fewer antennas, with an amplifier whose watts cost mor
 queues while it is kept asleep. A coordinator is told of each change over the backhaul.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -76,15 +77,12 @@ class PolicyStep:
         assert turn.queued_bits is not None
         self._follow(turn)
         scenario, queues = self._scenario, self._queues
-        by_user = np.zeros((4, max(scenario.users)))
-        by_user[:, : len(self._gains)] = (
-            turn.queued_bits / (8 * scenario.file_bytes),
-            queues.waited_ms,
-            self._gains,
-            self._side.slots.interference,
-        )
+        files = [bits / (8 * scenario.file_bytes) for bits in turn.queued_bits.tolist()]
+        levels, padding = list[float](), [0.0] * (max(scenario.users) - len(files))
+        for by_user in (files, queues.waited_ms, self._gains.tolist(), self._side.slots.interference.tolist()):
+            levels += by_user + padding
         idle_ms = 0 if queues.busy else (queues.first - self._idle_from) * scenario.slot_ms
-        decades = np.minimum(np.log10(1 + np.append(by_user, idle_ms)), _MOST_DECADES)
+        decades = [min(math.log10(1 + level), _MOST_DECADES) if level else 0.0 for level in (*levels, idle_ms)]
         return np.array([*decades, turn.awake, self._busy_slots / max(queues.first, 1), *self.action], dtype=np.float32)
 
     def steer(self, turn: Turn) -> tuple[Turn, list[m.Message]]:

@@ -103,11 +103,11 @@ class NetworkEnv(gymnasium.Env[Any, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         period = self._episodes.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
-        return period.observations.ravel(), period.info(slice(None))
+        return period.observations.ravel(), period.info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if (given := number_array("action", action)).shape != self.action_space.shape:
             raise InputError(f"action must have the shape {self.action_space.shape}, three for each BS: {given.shape}")
         period = self._episodes.step(list(given.reshape(-1, 3)))
         ended = period.figures is not None
-        return period.observations.ravel(), float(period.rewards.sum()), False, ended, period.info(slice(None))
+        return period.observations.ravel(), float(period.rewards.sum()), False, ended, period.info()
