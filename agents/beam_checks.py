@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from ..common.arrays import Complexes, norm2
+from ..common.arrays import Complexes, Floats
 
 ROUNDING = 1e-5
 """The share by which beams may pass the limit, which allows for beams made in float32."""
 
 
-def power_fault(beams: Complexes, limit_w: float) -> tuple[int, str] | None:
-    """The first slot of beams (slot, own user, antenna) that no BS could send, and what is wrong with it."""
-    if len(beams) == 1 and np.vdot(beams, beams).real <= limit_w * (1 + ROUNDING):
+def power_fault(beams: Complexes, power_w: Floats, limit_w: float) -> tuple[int, str] | None:
+    """The first slot of beams (slot, own user, antenna) with these powers that no BS could send, and what is wrong."""
+    if len(beams) == 1 and sum(power_w.tolist()[0]) <= limit_w * (1 + ROUNDING):
         return None
-    with np.errstate(all="ignore"):
-        used_w = norm2(beams.reshape(len(beams), -1))
+    used_w = np.einsum("sk->s", power_w)
     sound = used_w <= limit_w * (1 + ROUNDING)
     if sound.all():
         return None

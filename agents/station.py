@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.algebra.csi import LocalCsi
-from ..common.arrays import Complexes, widened
+from ..common.algebra.vectors import powers
+from ..common.arrays import Complexes, Floats, widened
 from ..common.drop import Drop
 from ..common.errors import RunError
 from ..common.model.statistics import Statistics
@@ -30,6 +31,8 @@ class Transmission:
 
     beams: Complexes
     """(slot, user of its cluster, antenna), in √W."""
+    power_w: Floats
+    """(slot, user of its cluster)"""
     state: str = "ok"
     """One of `messages.STATES`."""
     active: int = 0
@@ -103,11 +106,11 @@ class Station:
         if beams.shape != (shape := (len(csi.h), *self._shape)):
             whose = "cluster" if self._drop.scenario.joint else "own"
             raise self._wrong(0, f"have the shape {beams.shape}, and (slot, {whose} user, antenna) is {shape}")
-        if (fault := power_fault(beams, limit_w)) is not None:
+        if (fault := power_fault(beams, power_w := powers(beams), limit_w)) is not None:
             raise self._wrong(*fault)
         if active < antennas and (loud := beams[..., active:].any(axis=(1, 2))).any():
             raise self._wrong(int(loud.argmax()), f"are not silent past the {active} active antennas")
-        return Transmission(beams, side.state, active % antennas)
+        return Transmission(beams, power_w, side.state, active % antennas)
 
     def idle(self) -> m.Idle:
         """What the air is told in place of a transmission."""

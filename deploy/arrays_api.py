@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..agents.beam_checks import power_fault
 from ..common.algebra.beams import signal_and_interference, wanted_and_rest
+from ..common.algebra.vectors import powers
 from ..common.arguments import as_array, number_array
 from ..common.arrays import Complexes, abs2
 from ..common.errors import InputError
@@ -168,7 +169,8 @@ def _active(job: Job, bs: int, beams: Complexes) -> int:
     network = job.scenario.network
     used = np.flatnonzero(beams.any(axis=(0, 1))).max(initial=0) + 1
     active = int(used) if job.scenario.antenna_muting else network.antennas
-    if (fault := power_fault(beams, float(network.max_power_w[bs]) * active / network.antennas)) is not None:
+    limit_w = float(network.max_power_w[bs]) * active / network.antennas
+    if (fault := power_fault(beams, powers(beams), limit_w)) is not None:
         raise InputError(f"the beams of bs {bs} in slot {network.bands.slot_of(fault[0])} {fault[1]}")
     return active
 

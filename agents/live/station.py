@@ -128,9 +128,10 @@ class LiveStation:
         self._active = station.antennas
         self.steps["beams"] = "beams", time.monotonic()
         if (sent := station.transmit(csi) if station.needs_csi else None) is None:
-            sent = Transmission(np.zeros_like(csi.own_h), "ok" if side.state == "no beams" else side.state)
+            silence = np.zeros_like(csi.own_h)
+            sent = Transmission(silence, np.zeros(silence.shape[:2]), "ok" if side.state == "no beams" else side.state)
         elif turn.queued_bits is not None:
-            sent.beams = sent.beams * side.slots.waiting[:, None]
+            sent.beams, sent.power_w = sent.beams * side.slots.waiting[:, None], sent.power_w * side.slots.waiting
         if sent.state == "ok" and self._traits.coordinated and not connection.connected:
             sent.state = "coordinator away"
         self._state = sent.state

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.vectors import powers
 from ...common.arrays import Complexes, Ints
 from ...common.drop import Drop
 from ...common.job import Job
@@ -73,10 +72,10 @@ class Radio:
         state, kept = m.STATES.index(sent.state), sent.beams if self._job.save_beams else None
         if self._job.scenario.joint:
             received = (self._true[rows].conj() @ sent.beams.mT)[:, :, None]  # with an axis for a user's antennas
-            return m.Amplitudes(scheme, self._drop, slots.start, state, received, powers(sent.beams), kept)
+            return m.Amplitudes(scheme, self._drop, slots.start, state, received, sent.power_w, kept)
         signal, interference = received_power(LocalCsi(self._true[rows], self._own), sent.beams)
         return m.Measurement(
-            scheme, self._drop, slots.start, state, signal, interference, powers(sent.beams), kept, sent.active
+            scheme, self._drop, slots.start, state, signal, interference, sent.power_w, kept, sent.active
         )
 
     def _rows(self, slots: range) -> slice:

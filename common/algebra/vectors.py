@@ -7,9 +7,12 @@ from .compiled import core_for
 
 
 def powers(vectors: Complexes) -> Floats:
-    """‖v‖², as (slot, user)."""
-    squares: Floats = core.powers(vectors)[0] if (core := core_for(1)) else norm2(vectors)
-    return squares
+    """‖v‖², as (slot, user). It gives no warning, since a user's beams are checked by it."""
+    if core := core_for(1):
+        squares: Floats = core.powers(vectors)[0]
+        return squares
+    with np.errstate(all="ignore"):
+        return norm2(vectors)
 
 
 def times_roots(vectors: Complexes, amounts: Floats) -> Complexes:
