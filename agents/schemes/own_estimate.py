@@ -139,13 +139,12 @@ def network_over_own_efficiency(network: Network, bs: int, gains: Floats) -> flo
 def _price_alone(network: Network, snr: Floats, weights: Floats, idle_w: float, limit_w: float) -> float:
     """The best rate for each watt consumed, of users who do not hear each other, by Dinkelbach's update."""
     power_w, price = np.full(len(snr), min(idle_w, limit_w) / len(snr)), 0.0
+    level, most_w, used_w = 1 / (snr + TINY), network.max_sinr / (snr + 1e-100), float(power_w.sum())
     for _ in range(30):
-        before, price = (
-            price,
-            max(float(weights @ network.nats(snr * power_w)) / (power_w.sum() + idle_w), price, 1e-30),
-        )
+        before, price = price, max(float(weights.dot(network.nats(snr * power_w))) / (used_w + idle_w), price, 1e-30)
         if price <= before * (1 + 1e-12):
             break
-        power_w = np.clip(weights / price - 1 / (snr + TINY), 0, network.max_sinr / (snr + 1e-100))
-        power_w *= limit_w / max(power_w.sum(), limit_w)
+        power_w = np.minimum(np.maximum(weights / price - level, 0.0), most_w)
+        if (used_w := sum(power_w.tolist())) > limit_w:
+            power_w, used_w = power_w * (limit_w / used_w), limit_w
     return price

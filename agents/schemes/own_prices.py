@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices, rates_alone
-from ...common.algebra.vectors import powers
+from ...common.algebra.local_search import CellPrices, rough_start
 from ...common.arrays import Floats
 from ...common.model.bursts import Objective
 from ...common.model.network import Network
@@ -29,16 +28,14 @@ def own_prices(
     interference = slots.interference if interference is None else interference
     weights, (fixed_w, power_w) = slots.weights, fixed_and_radiated_w(side)
     # The search finds the price itself, and needs it here only roughly.
-    gains = powers(csi.h[:: network.subbands, csi.own])
-    rates = rates_alone(network, gains, interference, weights, power_w / slots.count)
-    rate = rates.item() if len(rates) == 1 else network.bands.for_each_row(rates)
+    beta, rates = rough_start(network, csi, foreign_beta, interference, weights, power_w / slots.count)
+    lone = len(rates) == network.subbands  # A slot's first subband stands for all.
+    rate = rates.item(0) if lone else network.bands.for_each_row(rates[:: network.subbands])
     if side.scenario.power_price == "cell" or (slots.waited_long and rate * rest_w < rest_rate * (power_w + fixed_w)):
         rest_rate, rest_w = NO_REST
     price = (rate + rest_rate) / (power_w + fixed_w + rest_w)
-    beta = foreign_beta.copy()
-    beta[side.own] = weights / (1.0 + interference)
     least = max(sum(weights.tolist()) / side.limit_w, 1e-30)
-    lam = max(price, least) if len(rates) == 1 else np.maximum(price, least)
+    lam = max(price, least) if lone else np.maximum(price, least)
     return CellPrices(beta, interference, price, lam, rest_rate, fixed_w + rest_w)
 
 

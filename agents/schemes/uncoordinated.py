@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
-from ...common.algebra.local_search import CellPrices, rates_alone
+from ...common.algebra.local_search import CellPrices, rough_start
 from ...common.arrays import TINY, Complexes, Floats
 from ...common.drop import Drop
 from ...common.model.bursts import alike, urgency
@@ -38,6 +38,8 @@ class Uncoordinated(AgentSide):
         self._plan: Callable[[int], CellPrices] | None = None
         """For when everyone waits, by the number of active antennas."""
         self._gains: Floats = np.zeros(self.network.total_users)
+        self._mean_csi = LocalCsi(np.zeros((1, self.network.users[bs], 1), dtype=complex), slice(None))
+        """The own users on one antenna, at their mean gains."""
         self._advantage: Callable[[], float] = lambda: 0.0
         """The network's EE over this cell's. Full buffers do not need it."""
         self._heard, self._summed_log = 0, 0.0
@@ -56,8 +58,9 @@ class Uncoordinated(AgentSide):
                 with self.aside():
                     plan(active)
             self._plan, self._gains = plan, statistics.gains
-            waiting = self.scenario.objective.all_waiting(self.network)
-            self._advantage = cache(lambda: network_over_own_efficiency(waiting, self.bs, statistics.gains))
+            self._mean_csi.h[0, :, 0] = np.sqrt(statistics.gains[self.own])
+            waiting = partial(self.scenario.objective.all_waiting, self.network)
+            self._advantage = cache(lambda: network_over_own_efficiency(waiting(), self.bs, statistics.gains))
         self.state = "ok"
         return []
 
@@ -115,9 +118,9 @@ class Uncoordinated(AgentSide):
         slots, network, (fixed_w, power_w) = self.slots, self.network, fixed_and_radiated_w(self)
         advantage, waiting = self._advantage(), slots.count
         others = (network.cells - 1) * self._busy_slots / self._elapsed * (advantage > 0)
-        gains, weights, each_w = self._gains[None, self.own], network.weights[self.own], power_w / waiting
-        rate = rates_alone(network, gains, slots.interference, weights, network.antennas * each_w).item()
-        rate *= waiting / len(weights)
+        weights, each_w = network.weights[self.own], network.antennas * power_w / waiting
+        _, rates = rough_start(network, self._mean_csi, weights, slots.interference, weights, each_w)
+        rate = rates.item() * waiting / len(weights)
         # They have waited as long as the own users only as far as all of those wait most of the time.
         urgent = 1 + (slots.urgency - 1) * self._saturation**2
         return others * advantage * urgent * rate, others * (fixed_w + power_w)

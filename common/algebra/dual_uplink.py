@@ -14,12 +14,13 @@ _LEAST_PRICE = 1e-30
 
 
 def search_uplink(
-    own_csi: Complexes,
+    h: Complexes,
+    own: slice,
     solved: Complexes,
     beta: Floats,
+    allowed: Floats,
     interference: Floats,
     weights: Floats,
-    allowed: Any,
     lam: Any,
     rest_rate: Any,
     rest_w: Any,
@@ -30,11 +31,13 @@ def search_uplink(
     passes: int,
     starts: int,
 ) -> tuple[Complexes, Floats, Floats, Floats]:
-    """The fields of a `Refinement`, from h_k and B⁻¹h_k as (slot, own user, antenna) and from the own users' prices.
+    """The fields of a `Refinement`, from h (slot, user, antenna), B⁻¹h_k (slot, own user, antenna) and the prices.
 
-    A user may be served if its entry in `allowed` is above 0. The first start is `beta`, and the second is the weights
-    of those users. The best user gets at least `least_share` of the first start's power.
+    `beta` and `allowed` run over all users. An own user may be served if its entry in `allowed` is above 0. The first
+    start is `beta`, and the second is the weights of those users. The best user gets at least `least_share` of the
+    first start's power.
     """
+    own_csi, beta, allowed = h[:, own], beta[..., own], allowed[..., own]
     slots, served, _ = own_csi.shape
     noise = 1 + interference
     scale = noise[..., None] ** -0.5

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Complexes, Floats, norm2
 from ..model.network import Network
 from .beams import interference_price, received_power
 from .compiled import core_for
@@ -92,12 +92,21 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
     return rest_rate, network.consumed_w(others_w) / network.inefficiency
 
 
-def rates_alone(network: Network, gains: Floats, interference: Floats, weights: Floats, each_w: float) -> Floats:
-    """(slot,): the weighted nat of users with gains (slot, user) and equal powers, if they did not hear each other."""
+def rough_start(
+    network: Network, csi: LocalCsi, foreign_beta: Floats, interference: Floats, weights: Floats, each_w: float
+) -> tuple[Floats, Floats]:
+    """β (user,) with the own users' at a high SINR, and their weighted nat (slot,) if they did not hear each other.
+
+    Each gets the power `each_w`. The interference and the weights are (own user,).
+    """
     if core := core_for(1):
-        rates: Floats = core.rates_alone(gains, interference, weights, each_w, network.max_sinr)[0]
-        return rates
-    return network.nats(gains / (1 + interference) * each_w) @ weights
+        both: tuple[Floats, Floats] = core.rough_start(
+            csi.h, csi.own, foreign_beta, interference, weights, each_w, network.max_sinr
+        )
+        return both
+    beta, noise = foreign_beta.copy(), 1 + interference
+    beta[csi.own] = weights / noise
+    return beta, network.nats(norm2(csi.own_h) / noise * each_w) @ weights
 
 
 def refine(
@@ -118,11 +127,12 @@ def refine(
         nobody = np.zeros((len(csi.h), 0))
         return Refinement(csi.own_h.copy(), nobody, np.zeros(len(csi.h)), nobody)
     weights = network.weights[csi.own] if weights is None else weights
-    problem = network, bs, csi, passes, weights, 1.0 if resume else cell_prices.beta[..., csi.own]
-    result = _search(*problem, cell_prices, 1 if resume else 2)
+    allowed = np.ones(csi.h.shape[1]) if resume else cell_prices.beta
+    result = _search(network, bs, csi, passes, weights, allowed, cell_prices, 1 if resume else 2)
     if not csi.errors:
         return result
-    return _allowing_for_errors(partial(_search, *problem), csi, weights, cell_prices, result)
+    search = partial(_search, network, bs, csi, passes, weights, allowed)
+    return _allowing_for_errors(search, csi, weights, cell_prices, result)
 
 
 def _allowing_for_errors(
@@ -158,19 +168,14 @@ def _search(
     csi: LocalCsi,
     passes: int,
     weights: Floats,
-    allowed: Any,
+    allowed: Floats,
     cell_prices: CellPrices,
     starts: int,
 ) -> Refinement:
-    own, served = csi.own, network.users[bs]
-    solved = leakage_solve(csi, cell_prices.beta, cell_prices.lam, foreign_only=True)
-    by_user = cell_prices.beta[..., own], cell_prices.interference, weights, allowed
-    by_slot = cell_prices.lam, *cell_prices.rest(network.subbands)
-    limits = (
-        min(_LEAST_SHARE, _OF_ONE_USER / served),
-        network.max_power_w.item(bs),
-        network.min_sinr,
-        network.max_sinr,
-    )
+    served, beta, lam = network.users[bs], cell_prices.beta, cell_prices.lam
+    solved = leakage_solve(csi, beta, lam, foreign_only=True)
+    by_user, by_slot = (beta, allowed, cell_prices.interference, weights), (lam, *cell_prices.rest(network.subbands))
+    least_share = min(_LEAST_SHARE, _OF_ONE_USER / served)
+    limits = least_share, network.max_power_w.item(bs), network.min_sinr, network.max_sinr
     search = core.search_uplink if (core := core_for(served)) else search_uplink
-    return Refinement(*search(csi.own_h, solved, *by_user, *by_slot, *limits, passes, starts))
+    return Refinement(*search(csi.h, csi.own, solved, *by_user, *by_slot, *limits, passes, starts))

@@ -24,6 +24,13 @@ struct Array {
         return {data + index * strides[0], {shape[1], shape[2], shape[3], 1}, {strides[1], strides[2], strides[3], 0}};
     }
 
+    // So many entries of the second axis.
+    Array columns(long first, long count) const {
+        Array part = *this;
+        part.data += first * strides[1], part.shape[1] = count;
+        return part;
+    }
+
     // Part 1 is the imaginary part. NumPy does not promise alignment, hence memcpy.
     double get(long i = 0, long j = 0, int part = 0) const {
         double value;

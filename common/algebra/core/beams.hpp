@@ -204,17 +204,27 @@ inline void powers(const Array &vectors, const Array &squares) {
         for (long u = 0; u < vectors.shape[1]; u++) squares.set(vectors[slot][u].norm2(), slot, u);
 }
 
-// Σ w·ln(1 + SINR) of users (slot, user) who get the same power each, and hear no other beam of their cell.
-inline void rates_alone(const Array &gains, const Array &interference, const Array &weights, double each_w,
-                        double max_sinr, const Array &rates) {
-    for (long slot = 0; slot < gains.shape[0]; slot++) {
-        double rate = 0;
-        for (long k = 0; k < gains.shape[1]; k++)
-            if (const double weight = weights.get(slot, k))
-                rate += weight * std::log1p(std::min(gains.get(slot, k) / (1 + interference.get(slot, k)) * each_w, max_sinr));
-        rates.set(rate, slot);
+// The own users' β, and their weighted rate, if each got the same power and heard no other beam of its cell.
+struct RoughStart {
+    Array csi, foreign_beta, interference, weights;
+    long first_own;
+    double each_w, max_sinr;
+    Array beta, rates;
+
+    void run() const {
+        for (long u = 0; u < csi.shape[1]; u++) beta.set(foreign_beta.get(u), u);
+        for (long k = 0; k < weights.shape[0]; k++) beta.set(weights.get(k) / (1 + interference.get(k)), first_own + k);
+        for (long slot = 0; slot < csi.shape[0]; slot++) {
+            double rate = 0;
+            for (long k = 0; k < weights.shape[0]; k++) {
+                if (!weights.get(k)) continue;
+                const double sinr = csi[slot][first_own + k].norm2() / (1 + interference.get(k)) * each_w;
+                rate += weights.get(k) * std::log1p(std::min(sinr, max_sinr));
+            }
+            rates.set(rate, slot);
+        }
     }
-}
+};
 
 // Each vector (slot, user, antenna) times the root of its amount, and over its norm if `unit`. Here the lanes hold
 // neighbouring numbers of one contiguous vector.

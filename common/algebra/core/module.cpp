@@ -68,10 +68,16 @@ void powers(Call &call) {
     powers(vectors, call.result(REAL, "sk"));
 }
 
-void rates_alone(Call &call) {
-    const Array gains = call.array(REAL, "sk"), interference = call.array(REAL, "sk"), weights = call.array(REAL, "sk");
-    const double each_w = call.number(), max_sinr = call.number();
-    rates_alone(gains, interference, weights, each_w, max_sinr, call.result(REAL, "s"));
+void rough_start(Call &call) {
+    RoughStart task;
+    task.csi = call.array(COMPLEX, "sun");
+    task.first_own = call.start_of('k', 'u');
+    task.foreign_beta = call.array(REAL, "u");
+    for (Array *each : {&task.interference, &task.weights}) *each = call.array(REAL, "k");
+    for (double *each : {&task.each_w, &task.max_sinr}) *each = call.number();
+    task.beta = call.result(REAL, "u");
+    task.rates = call.result(REAL, "s");
+    task.run();
 }
 
 void received_power(Call &call) {
@@ -83,9 +89,13 @@ void received_power(Call &call) {
 
 void search_uplink(Call &call) {
     UplinkSearchTask task;
-    task.own = call.array(COMPLEX, "skn");
+    const Array csi = call.array(COMPLEX, "sun");
+    const long first_own = call.start_of('k', 'u');
     task.solved = call.array(COMPLEX, "skn");
-    for (Array *each : {&task.beta, &task.interference, &task.weights, &task.allowed}) *each = call.array(REAL, "sk");
+    const long served = task.solved.shape[1];
+    task.own = csi.columns(first_own, served);
+    for (Array *each : {&task.beta, &task.allowed}) *each = call.array(REAL, "su").columns(first_own, served);
+    for (Array *each : {&task.interference, &task.weights}) *each = call.array(REAL, "sk");
     for (Array *each : {&task.lam, &task.rest_rate, &task.rest_w}) *each = call.array(REAL, "s");
     for (double *each : {&task.least_share, &task.limit_w, &task.min_sinr, &task.max_sinr}) *each = call.number();
     for (double *each : {&task.passes, &task.starts}) *each = call.number();
@@ -175,7 +185,7 @@ PyMethodDef functions[] = {
     exported<leakage_solve>("leakage_solve"),
     exported<by_roots>("by_roots"),
     exported<powers>("powers"),
-    exported<rates_alone>("rates_alone"),
+    exported<rough_start>("rough_start"),
     exported<received_power>("received_power"),
     exported<search_uplink>("search_uplink"),
     exported<ascend>("ascend"),

@@ -15,7 +15,7 @@ from joulebeam.common.algebra.compiled import NUMPY, available, core_for, core_n
 from joulebeam.common.algebra.covariances import ZERO, Full, White
 from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.leakage import leakage_solve
-from joulebeam.common.algebra.local_search import CellPrices, rates_alone, refine
+from joulebeam.common.algebra.local_search import CellPrices, refine, rough_start
 from joulebeam.common.algebra.vectors import powers, times_roots
 from joulebeam.common.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import ascend
@@ -148,10 +148,12 @@ def test_scaling_gives_the_same_bits_so_that_a_seed_has_one_channel(build, case)
 @each_build
 @settings(max_examples=30)
 @given(case=cases(), max_sinr=st.sampled_from([0.5, np.inf]))
-def test_the_rates_of_users_who_do_not_hear_each_other_agree(build, case, max_sinr):
-    gains, (interference, weights) = abs(case.csi[:, 0, :, 0]), case.levels(2, sum(case.users), zeros=0.3)
-    arguments = case.network(max_sinr=max_sinr), gains, interference, weights, 0.7
-    np.testing.assert_allclose(*(on(name, rates_alone, *arguments) for name in (build, NUMPY)), rtol=1e-12)
+def test_the_rough_start_agrees(build, case, max_sinr):
+    csi = LocalCsi(case.csi[:, -1], slice(sum(case.users[:-1]), sum(case.users)))
+    prices = case.levels(sum(case.users)), *case.levels(2, case.users[-1], zeros=0.3)
+    arguments = case.network(max_sinr=max_sinr), csi, *prices, 0.7
+    for found, expected in zip(*(on(name, rough_start, *arguments) for name in (build, NUMPY)), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
 @each_build
@@ -175,25 +177,28 @@ def test_the_received_powers_agree(build, case):
     rest_known=st.booleans(),
 )
 def test_the_local_search_agrees(build, case, passes, sinrs, subbands, resume, rest_known):
-    csi, network = case.csi[:, 0], case.network(min_sinr=sinrs[0], max_sinr=sinrs[1], subbands=subbands)
+    bs = max(np.flatnonzero(case.users))
+    csi, network = case.csi[:, bs], case.network(min_sinr=sinrs[0], max_sinr=sinrs[1], subbands=subbands)
+    own, served = network.own[bs], case.users[bs]
     slots = csi.shape[:resume]
     price = case.levels(*slots)
     rest = (10 * case.levels(*slots), 10 * case.levels(*slots)) if rest_known else ()
-    beta, interference = case.levels(*slots, csi.shape[1], zeros=0.2), case.levels(*slots, case.users[0], zeros=0.2)
+    beta, interference = case.levels(*slots, csi.shape[1], zeros=0.2), case.levels(*slots, served, zeros=0.2)
     terms = CellPrices(beta, interference, price, price + case.levels(*slots, zeros=0.5), *rest)
     # A user who has no data has no weight, and mostly no β to start from either.
-    weights = case.levels(case.users[0], zeros=0.3)
-    beta[..., : case.users[0]] *= (weights > 0) | (case.random.random(case.users[0]) < 0.2)
-    local = LocalCsi(csi, network.own[0], case.errors[0])
+    weights = case.levels(served, zeros=0.3)
+    beta[..., own] *= (weights > 0) | (case.random.random(served) < 0.2)
+    local = LocalCsi(csi, own, case.errors[bs])
     found, expected = (
-        on(name, refine, network, 0, local, terms, passes, resume=resume, weights=weights) for name in (build, NUMPY)
+        on(name, refine, network, bs, local, terms, passes, resume=resume, weights=weights) for name in (build, NUMPY)
     )
     # Two starts that end at nearly one point can tie, and rounding then picks between them.
     # A user at the edge of being served gets a power of the size of the rounding, and a beam of its root.
     assert_alike(found.beams, expected.beams, 1e-5, or_by=1e-4)
     assert_alike(found.beta, expected.beta, 1e-5, or_by=1e-8)
     assert_alike(found.capped_beta, expected.capped_beta, 1e-5, or_by=1e-8)
-    np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
+    if resume or passes > 1:  # In one pass, two starts can reach the same powers at the limit with different μ.
+        np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
 
 
 @each_build
