@@ -13,9 +13,11 @@ struct Array {
 
     explicit operator bool() const { return data; }
 
-    // Whether the vectors of a complex array with three axes can be read as plain doubles.
+    // Whether the vectors of a complex array with three axes can be read as plain doubles. NumPy gives any stride to an
+    // axis of one entry, and to an empty array.
     bool has_plain_rows() const {
-        return strides[2] == 16 && (reinterpret_cast<uintptr_t>(data) | strides[0] | strides[1]) % 8 == 0;
+        const bool adjacent = strides[2] == 16 || shape[2] <= 1 || !shape[0] || !shape[1];
+        return adjacent && (reinterpret_cast<uintptr_t>(data) | strides[0] | strides[1]) % 8 == 0;
     }
 
     // The array less its first axis.

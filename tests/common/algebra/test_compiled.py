@@ -304,6 +304,14 @@ def test_empty_batches_give_empty_answers(build):
 
 
 @each_build
+@pytest.mark.parametrize("shape", [(0, 2, 4), (3, 0, 4), (3, 2, 1), (1, 1, 1)])
+def test_axes_of_one_entry_or_none_may_have_any_stride(build, shape):
+    vectors = np.full(shape, 2 + 0j)
+    for each in (vectors, vectors[..., :1].reshape(shape[:2])[..., None]):
+        np.testing.assert_allclose(on(build, with_power, each, 4.0 * each.shape[2]), each)
+
+
+@each_build
 @pytest.mark.parametrize(
     ("csi", "beta", "lam", "fault"),
     [((3, 6, 4), 5, (), "3 does not fit"), ((3, 6, 4), 6, (3, 1), "4 has too many"), ((6, 4), 6, (), "1 has too few")],
