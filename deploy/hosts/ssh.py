@@ -4,7 +4,8 @@ import os
 import shlex
 import socket
 import time
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from ...common.algebra.compiled import VARIABLE
 from ...common.errors import InputError, RunError
 from ...common.files.channels.reader import ChannelFile
 from ...common.job import Job
+from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import with_sizes
 from ...common.schemes.choice import Choice
 from ...common.wire.address import Address
@@ -21,7 +23,7 @@ from ..environment import ONE_THREAD, core, release
 from ..inputs.channel_inputs import ChannelInput, FileInput, ScenarioValues, warmup_slots
 from ..inputs.prepare import open_channel_input
 from ..inputs.request import Request
-from ..testbed.children import Child, end_all
+from ..testbed.children import Child, end_all, started
 from ..testbed.launcher import AGENT_MODULE, COORDINATOR_MODULE, Placement
 from .hosts_file import Host, Hosts
 
@@ -34,13 +36,15 @@ _LOGINS_AT_ONCE = 8
 
 
 class SshPlacement(Placement):
-    """Each run gets new CURVE keys. They travel inside ssh on standard input, and touch no disk."""
+    """Each run gets new CURVE keys. They travel inside ssh on standard input, and touch no disk.
+
+    In each method, `bs` is None for the coordinator.
+    """
 
     def __init__(self, hosts: Hosts, ssh_config: Path | None) -> None:
         self.keys = generate_keys(len(hosts.agents))
         self._hosts, self._ssh_config = hosts, ssh_config
         self._files: list[ChannelFile] = []
-        self._started: list[Host] = []
         self._answers: list[dict[str, Any]] = []
 
     def _host(self, bs: int | None) -> Host:
@@ -79,12 +83,13 @@ class SshPlacement(Placement):
             for line in (f"# {verb} {self._name(bs)}", shlex.join(self._command(bs, module)))
         ]
 
-    def start(self, bs: int | None) -> Child:
-        host = self._host(bs)
-        if sum(each.host == host.host for each in self._started) >= _LOGINS_AT_ONCE:
-            time.sleep(0.3)
-        self._started.append(host)
-        return Child(self._name(bs), self._command(bs))
+    def start(self, scenario: Scenario) -> Iterator[Child]:
+        logins = Counter[str]()
+        for bs in (None, *range(scenario.cells)):
+            logins[host := self._host(bs).host] += 1
+            if logins[host] > _LOGINS_AT_ONCE:
+                time.sleep(0.3)
+            yield started(self._name(bs), self._command(bs))
 
     def listen(self, server: str) -> Address:
         """A name means every interface, since many hosts resolve their own name to loopback."""
@@ -150,7 +155,7 @@ class SshPlacement(Placement):
             children: dict[int | None, Child] = {}
             try:
                 for bs in roles[first : first + _LOGINS_AT_ONCE]:
-                    children[bs] = Child(self._name(bs), self._command(bs, _PROBE_MODULE))
+                    children[bs] = started(self._name(bs), self._command(bs, _PROBE_MODULE))
                     children[bs].tell({"release": release(), "channels": self._host(bs).channels, "codes": codes})
                 answers += [self._answer(self._host(bs), child) for bs, child in children.items()]
             finally:

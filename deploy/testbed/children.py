@@ -6,9 +6,9 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 from ...common.child import AT_WORK
 from ...common.errors import InputError, RunError
@@ -21,36 +21,39 @@ _GRACE_S = 2.0
 _SSH_FAILED = 255
 
 
+def spawned(name: str, command: list[str], **pipes: Any) -> subprocess.Popen[bytes]:
+    try:
+        # In a session of its own, so that Ctrl-C reaches the launcher alone, which then ends it.
+        return subprocess.Popen(command, bufsize=0, env=os.environ | ONE_THREAD, start_new_session=True, **pipes)
+    except OSError as error:
+        raise RunError(f"cannot start {name} with {command[0]}: {error.strerror}") from None
+
+
+def started(name: str, command: list[str]) -> "Child":
+    process = spawned(name, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    assert process.stdin and process.stdout and process.stderr
+    return Child(name, process, [process.stdin, process.stdout, process.stderr])
+
+
 class Child:
-    def __init__(self, name: str, command: list[str]) -> None:
-        self.name = name
+    """`process` is the child itself, or the one that has forked it. The pipes are the child's three streams."""
+
+    def __init__(self, name: str, process: subprocess.Popen[bytes], pipes: Sequence[IO[bytes]]) -> None:
+        self.name, self._process = name, process
         self.answers: dict[str, Any] = {}
         self._stuck_log = StuckLog(name)
         self._unread, self._printed = b"", b""
         self._at_work, self._last_words = False, ""
-        try:
-            # In a session of its own, so that Ctrl-C reaches the launcher alone, which then ends it.
-            self._process = subprocess.Popen(
-                command,
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                env=os.environ | ONE_THREAD,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise RunError(f"cannot start {name} with {command[0]}: {error.strerror}") from None
-        assert self._process.stdin and self._process.stdout and self._process.stderr
-        self._input, self._output, self._errors = self._process.stdin, self._process.stdout, self._process.stderr
-        for pipe in (self._input, self._output, self._errors):
+        self._input, self._output, self._errors = pipes
+        for pipe in pipes:
             os.set_blocking(pipe.fileno(), False)
         self._unsent = bytearray()
         self._beat_at, self._silent_beats = time.monotonic() + limits.BEAT_S, 0
 
     @property
     def status(self) -> int | None:
-        return self._process.poll()
+        status: int | None = self.answers.get("exit", self._process.poll())
+        return status
 
     def tell(self, orders: dict[str, Any]) -> None:
         self._unsent += json.dumps(orders).encode() + b"\n"
@@ -83,11 +86,12 @@ class Child:
         for line in lines:
             with suppress(ValueError, TypeError):  # a login script on another host may print anything
                 self.answers |= json.loads(line)
+        status = self.answers.get("exit", status)
         if "stuck" in self.answers:
             stuck = self.answers.pop("stuck")
             self._stuck_log.see(stuck and Step(*stuck))
         self._show_printed(ended=status is not None)
-        if status is None or (status == 0 and self.answers):
+        if status is None or (status == 0 and self.answers.keys() - {"exit"}):
             return status == 0
         last = self.answers.get("error") or (self._last_words if not self._at_work or status == _SSH_FAILED else "")
         if status < 0:
@@ -112,7 +116,7 @@ class Child:
         try:
             self._process.wait(max(deadline - time.monotonic(), 0))
         except subprocess.TimeoutExpired:
-            self._process.kill()
+            os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
         with suppress(OSError):  # as when the terminal is gone, which must not keep the others from being reaped
             self._show_printed(ended=True)

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from ...common.job import Account, Job
+from ...common.model.scenario import Scenario
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, Key, bs_role
-from .children import Child, end_all
+from .children import Child, end_all, started
+from .forks import forked_agents
 from .meter import Meter
 
 AGENT_MODULE, COORDINATOR_MODULE = "joulebeam.agents.process", "joulebeam.coordinator.process"
@@ -23,15 +25,19 @@ _WATCH_S = 0.02
 
 
 class Placement:
-    """Where the roles run: here, on loopback. In each method, `bs` is None for the coordinator."""
+    """Where the roles run: here, on loopback."""
 
     def __init__(self) -> None:
         self.keys: dict[str, Key] = {}
 
-    def start(self, bs: int | None) -> Child:
-        # -P keeps the working folder off the import path.
-        module, name = (COORDINATOR_MODULE, "the coordinator") if bs is None else (AGENT_MODULE, f"agent {bs}")
-        return Child(name, [sys.executable, "-P", "-m", module, *([] if bs is None else [str(bs)])])
+    def start(self, scenario: Scenario) -> Iterator[Child]:
+        """The coordinator, and then the agents."""
+        python = [sys.executable, "-P", "-m"]  # -P keeps the working folder off the import path.
+        yield started("the coordinator", [*python, COORDINATOR_MODULE])
+        if sys.platform == "linux":  # The system libraries of macOS do not survive a fork.
+            yield from forked_agents(scenario.cells, scenario.antennas)
+        else:
+            yield from (started(f"agent {bs}", [*python, AGENT_MODULE, str(bs)]) for bs in range(scenario.cells))
 
     def listen(self, server: str) -> Address:
         return Address("127.0.0.1", 0)
@@ -58,7 +64,7 @@ def _on_disk(job: Job) -> Iterator[Job]:
 
 def run_in_processes(job: Job, meter: Meter, placement: Placement | None = None) -> list[Account]:
     """Returns the agents' accounts, and then the coordinator's."""
-    place, stations = placement or Placement(), range(job.scenario.cells)
+    place = placement or Placement()
 
     def orders(role: str, part: Job, **more: Any) -> dict[str, Any]:
         return {"job": part.to_json(), "key": asdict(place.keys[role]) if place.keys else None} | more
@@ -74,8 +80,7 @@ def run_in_processes(job: Job, meter: Meter, placement: Placement | None = None)
             return sum(child.finished() for child in children) == len(children)
 
         try:
-            for bs in (None, *stations):
-                children.append(place.start(bs))
+            children.extend(place.start(job.scenario))
             coordinator, *agents = children
             coordinator.tell(orders(COORDINATOR, job.for_coordinator(), listen=str(place.listen(COORDINATOR))))
             while "port" not in coordinator.answers:

@@ -15,7 +15,7 @@ import pytest
 
 from joulebeam import Agent, RunError, load
 from joulebeam.common.wire import limits
-from joulebeam.deploy.testbed.children import Child, end_all
+from joulebeam.deploy.testbed.children import end_all, started
 from support.faults import WEB_REQUESTS, Clock, Forwarder, send_raw, stray_bytes
 from support.live import RECOVERY_S, polled_status, working
 from support.processes import cli, cli_json, wait_for
@@ -205,8 +205,8 @@ child.child_main(lambda orders: time.sleep(60))
 
 def test_a_launched_role_and_its_launcher_each_end_the_others_silence(monkeypatch):
     monkeypatch.setattr(limits, "BEAT_S", 0.1)
-    child = Child("agent 0", [sys.executable, "-c", IMPATIENT_CHILD])
-    mute = Child("agent 1", [sys.executable, "-c", "import time; time.sleep(60)"])
+    child = started("agent 0", [sys.executable, "-c", IMPATIENT_CHILD])
+    mute = started("agent 1", [sys.executable, "-c", "import time; time.sleep(60)"])
     try:
         child.tell({})
         until = time.monotonic() + 4

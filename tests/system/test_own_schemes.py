@@ -15,7 +15,7 @@ import pytest
 from joulebeam import Agent, InputError, RunError
 from joulebeam.common.schemes.loading import code_named
 from joulebeam.deploy.environment import release
-from joulebeam.deploy.testbed.children import Child, end_all
+from joulebeam.deploy.testbed.children import end_all, started
 from support.live import working
 from support.own_schemes import REBUILT, RZF, SCHEDULED, SMALL, SMALL_FLAGS, write_files, write_powered, write_scheme
 from support.processes import JOULEBEAM, cli, cli_json, wait_for
@@ -136,7 +136,7 @@ def test_a_service_and_a_host_refuse_other_weights(start, here):
     with Agent(address, 0, scheme=copy("other", "2")) as other, Agent(address, 1, scheme=copy("same", "1")) as same:
         wait_for(lambda: same.status.connected and "the files that 'mine' loads differ" in (other.status.refusal or ""))
     code = asdict(code_named("first/mine.py:Mine")) | {"source": "other/mine.py"}
-    host = Child("the host", [sys.executable, "-m", "joulebeam.deploy.hosts.probe"])
+    host = started("the host", [sys.executable, "-m", "joulebeam.deploy.hosts.probe"])
     host.tell({"release": release(), "channels": None, "codes": [code]})
     with pytest.raises(InputError, match=r"weights\.txt, which other/mine\.py:Mine loads, differs"):
         wait_for(host.finished)

@@ -1,6 +1,7 @@
 """`joulebeam run` as real processes on real sockets."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from joulebeam.common import Channels, InputError
 from joulebeam.deploy.cli.app import app
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
+from joulebeam.deploy.testbed import forks
 from joulebeam.deploy.testbed.launcher import run_in_processes
 from joulebeam.deploy.testbed.run import execute
 from support.own_schemes import write_scheme
@@ -101,7 +103,7 @@ def test_no_realisation_reaches_the_coordinator_and_no_agent_gets_anothers_csi()
 def under_way(launcher):
     wait_for(lambda: any(path.stat().st_size for path in Path("out").glob(".partial*/slots.csv")))
     children = launcher.children()
-    assert len(children) == 4
+    assert len(children) == 5  # the coordinator, three agents, and the process that has forked those
     return children
 
 
@@ -119,15 +121,45 @@ def test_no_child_outlives_the_launcher(start, here, number, status, early):
 
 
 @pytest.mark.parametrize(
-    ("last_word", "name"), [("1", "agent 1"), ("joulebeam.coordinator.process", "the coordinator")]
+    ("word", "name"),
+    [
+        ("agent 1", "agent 1"),
+        ("joulebeam.coordinator.process", "the coordinator"),
+        ("joulebeam.agents.forking", "agent 0"),
+    ],
 )
-def test_a_child_that_dies_ends_the_run_with_its_name_and_reason(start, here, last_word, name):
+def test_a_child_that_dies_ends_the_run_with_its_name_and_reason(start, here, word, name):
     launcher = start(*LONG)
     children = under_way(launcher)
-    next(child for child in children if child.cmdline()[-1] == last_word).kill()
+    named = [child for child in children if word in (child.name(), *child.cmdline())]
+    next(child for child in named if child.parent() not in named).kill()
     assert launcher.wait(10) == 1
     assert f"{name} was killed by SIGKILL" in launcher.log
-    assert not alive(children)
+    wait_for(lambda: not alive(children), 5 * ("forking" in word))  # Only their parent can wait for the agents.
+
+
+def test_an_agent_that_cannot_end_itself_is_killed(start, here):
+    launcher = start(*LONG)
+    children = under_way(launcher)
+    next(child for child in children if child.name() == "agent 2").suspend()
+    launcher.send_signal(signal.SIGINT)
+    assert launcher.wait(20) == 130
+    wait_for(lambda: not alive(children), 5)
+
+
+def test_forked_agents_share_no_random_numbers_and_no_pipes(here, monkeypatch, capfd):
+    monkeypatch.setattr(forks, "_AT_ONCE", 2)
+    scheme = write_scheme("""
+        def beams(self, csi):
+            import os, random
+            links = [os.readlink(entry) for entry in os.scandir("/proc/self/fd")]
+            print(np.random.random(), random.random(), *{link for link in links if link.startswith("pipe")})
+            return 0 * csi[:, self.own]
+    """)
+    execute(prepare(Request("paper", {"drops": 1, "slots": 1}, [scheme])), run_in_processes)
+    said = dict(re.findall(r"\[agent (\d)\] (.*)", capfd.readouterr().err))
+    words = " ".join(said.values()).split()
+    assert (sorted(said), len(words), len(set(words))) == (["0", "1", "2"], 15, 15)
 
 
 def test_a_childs_own_error_is_passed_on(here):
@@ -139,7 +171,7 @@ def test_a_childs_own_error_is_passed_on(here):
 
 
 def test_an_agent_process_imports_only_what_it_needs():
-    code = "import sys, joulebeam.agents.process; print(*sys.modules)"
+    code = "import sys, joulebeam.agents.forking; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {
         "pydantic",
