@@ -1,6 +1,5 @@
 """The coordinator's part in a launched run: one scheme on one drop after another, with every agent."""
 
-import math
 from functools import partial
 
 from ..common.drop import Drop
@@ -14,9 +13,6 @@ from .schemes.side import CoordinatorSide, Outcome, Work
 
 class LaunchedCoordinator:
     """Agents announce each stage with `Begin`. A fast one may be a stage ahead of a slow one."""
-
-    patience_s = math.inf
-    """Work falls due only with a message."""
 
     def __init__(self, job: Job) -> None:
         self.account = Account()
@@ -101,9 +97,6 @@ class LaunchedCoordinator:
         account.capped_solves[scheme] = account.capped_solves.get(scheme, 0) + outcome.capped
         if outcome.prediction is not None:
             account.predictions.setdefault(scheme, []).append(outcome.prediction)
-
-    def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
-        raise error
 
 
 def _addressed(work: Work | None, drop: Drop, after: list[tuple[int, m.Message]]) -> Outcome:

@@ -1,4 +1,4 @@
-"""The coordinator's loop. Solves run in a second thread, so that pings are answered meanwhile."""
+"""The loop of the coordinator service. Solves run in a second thread, so that pings are answered meanwhile."""
 
 import queue
 import threading

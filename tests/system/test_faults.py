@@ -18,6 +18,7 @@ from joulebeam.common.wire import limits
 from joulebeam.deploy.testbed.children import end_all, started
 from support.faults import WEB_REQUESTS, Clock, Forwarder, send_raw, stray_bytes
 from support.live import RECOVERY_S, polled_status, working
+from support.own_schemes import write_scheme
 from support.processes import cli, cli_json, wait_for
 from support.reference import NOISE_W, gaussian
 from support.soak import soak
@@ -221,3 +222,17 @@ def test_a_launched_role_and_its_launcher_each_end_the_others_silence(monkeypatc
 
 def test_a_short_soak(here):
     assert soak(here, 0, longest_fault_s=2, own_scheme=True)["degraded"] > 0
+
+
+def test_a_launched_coordinator_answers_pings_during_a_slow_solve(here):
+    scheme = write_scheme("""
+        def report(self, statistics):
+            from joulebeam.agents import process
+            process.PATIENCE_S, process._QUIET_S = 1.5, 0.5
+            return {}
+        def plan(self, reports):
+            import time
+            time.sleep(3)
+            return [{} for _ in reports]
+    """)
+    assert "mine" in cli_json("run", "--set", "drops=1", "--set", "slots=1", "--schemes", scheme)["schemes"]
