@@ -60,7 +60,7 @@ class Priced(Refined):
         if (piece := as_series(message, m.Quote)) is None or not self.awaits_reply:
             return super().receive(message)
         m.expect_levels("beta", piece["beta"][0], len(self._links))
-        m.expect_levels("interference", piece["interference"][0], int(self.slots.waiting.sum()))
+        m.expect_levels("interference", piece["interference"][0], self.slots.count)
         if (quotes := self._quotes.add(piece)) is None:
             return []
         beta, interference = np.zeros(self._aged.h.shape[:2]), np.zeros(self._latest.beta.shape)
