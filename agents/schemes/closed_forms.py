@@ -22,7 +22,9 @@ class ClosedForm(AgentSide):
     def beams(self, csi: LocalCsi) -> Complexes:
         if self.slots.full_buffer:
             return self._formula(self.for_cluster(csi), self.limit_w)
-        waiting, first, beams = self.slots.waiting, self.own.start, np.zeros_like(csi.own_h)
-        h = np.delete(csi.h, first + np.flatnonzero(~waiting), axis=1)
-        beams[:, waiting] = self._formula(LocalCsi(h, slice(first, first + int(waiting.sum()))), self.limit_w)
+        waiting, first, beams = self.slots.waiting, self.own.start, np.zeros(csi.own_h.shape, dtype=complex)
+        kept = np.ones(csi.h.shape[1], dtype=bool)
+        kept[self.own] = waiting
+        without_idle = LocalCsi(csi.h.compress(kept, axis=1), slice(first, first + self.slots.count))
+        beams[:, waiting] = self._formula(without_idle, self.limit_w)
         return beams

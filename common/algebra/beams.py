@@ -8,6 +8,7 @@ from ..arrays import Complexes, Floats, abs2, norm2, scaled
 from .compiled import core_for
 from .csi import LocalCsi
 from .leakage import leakage_solve
+from .vectors import powers
 
 _MOST_PLAIN_PRODUCTS = 4096
 """With more products than this in a slot, BLAS beats the core's plain loop. For a lone slot it takes four
@@ -46,8 +47,8 @@ def trimmed(csi: LocalCsi, beams: Complexes, interference: Floats, max_sinr: flo
 
 def _equal_shares(directions: Complexes, power_w: Any) -> Complexes:
     """Split the power equally between the users that have a direction."""
-    reached = (norm2(directions) > 0).sum(axis=-1)
-    return with_power(directions, (power_w / np.maximum(reached, 1))[:, None] + np.zeros(directions.shape[:2]))
+    reached = np.add.reduce(powers(directions) > 0, axis=1)
+    return with_power(directions, (power_w / np.maximum(reached, 1))[:, None].repeat(directions.shape[1], axis=1))
 
 
 def mrt(csi: LocalCsi, power_w: float) -> Complexes:
@@ -68,11 +69,11 @@ def zf(csi: LocalCsi, power_w: float) -> Complexes:
     """
     _, users, antennas = csi.h.shape
     served = csi.own.stop - csi.own.start
-    foreign = np.delete(csi.h, csi.own, axis=1)
-    best = np.argsort(-norm2(foreign), axis=1)[:, : max(min(users, antennas) - served, 0)]
-    nulled = np.concatenate([csi.own_h, np.take_along_axis(foreign, best[..., None], axis=1)], axis=1)
+    foreign = np.concatenate([csi.h[:, : csi.own.start], csi.h[:, csi.own.stop :]], axis=1)
+    best = np.argsort(-powers(foreign), axis=1)[:, : max(min(users, antennas) - served, 0)]
+    nulled = np.concatenate([csi.own_h, foreign[np.arange(len(best))[:, None], best]], axis=1)
     directions = np.linalg.pinv(with_power(nulled, 1.0).conj(), rcond=1e-10).mT[:, :served]
-    return _equal_shares(directions * (norm2(csi.own_h) > 0)[..., None], power_w)
+    return _equal_shares(directions * (powers(csi.own_h) > 0)[..., None], power_w)
 
 
 def received_power(csi: LocalCsi, beams: Complexes) -> tuple[Floats, Floats]:

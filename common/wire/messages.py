@@ -425,8 +425,8 @@ def expect_users(name: str, array: Ints, users: int) -> None:
         raise ProtocolError(f"{name} must be a list of user numbers below {users}")
 
 
-def expect_levels(name: str, array: Floats, length: int) -> None:
-    """A list of gains, powers or prices, none of which can be negative."""
-    expect_shape(name, array, length)
-    if length and array[array.argmin()] < 0:  # On a short array, `min` takes several times as long.
+def expect_levels(name: str, array: Floats, *shape: int) -> None:
+    """An array of gains, powers or prices, none of which can be negative."""
+    expect_shape(name, array, *shape)
+    if array.size and array.item(array.argmin()) < 0:  # On a short array, `min` takes several times as long.
         raise ProtocolError(f"{name} holds a negative number")
