@@ -26,10 +26,16 @@ _FIELDS = {
     ]
     for kind in KINDS.values()
 }
-_ADDED = {
-    kind: [field for field in fields(kind) if field.metadata.get("added")]  # type: ignore[arg-type]
+_DEFAULTS = {
+    kind: [field.default for field in reversed(fields(kind)) if field.metadata.get("added")]  # type: ignore[arg-type]
     for kind in KINDS.values()
 }
+"""Of the added fields, from the last one backwards."""
+_NUMBERS = {
+    kind: [(place, field_kind) for place, (_, field_kind, _) in enumerate(layout, 2) if field_kind not in _SCALARS]
+    for kind, layout in _FIELDS.items()
+}
+"""Where a frame has its floats and arrays."""
 _MAX_TEXT = 2**24
 
 
@@ -43,42 +49,30 @@ class _Packers(threading.local):
 _packers = _Packers()
 
 
-def _is_default(value: Any, default: Any) -> bool:
-    return value is None if default is None else bool(value == default)
-
-
 def _array_code(kind: type[Message], field_type: str, precision: Precision) -> int:
     return packing.LOG8 if precision == "int8" and kind.LEVELS else _CODES[precision][field_type]
 
 
 def encode(message: Message, precision: Precision = "float64") -> tuple[bytes, int]:
     """The frame, and how many of its bytes are numbers. `precision` applies to the backhaul only."""
-    if message.PLANE != BACKHAUL:
-        precision = "float64"
-    single = precision != "float64"
-    items: list[Any] = [VERSION, message.CODE]
-    payload = 0
-    layout = _FIELDS[type(message)]
-    for field in reversed(_ADDED[type(message)]):
-        if not _is_default(getattr(message, field.name), field.default):
+    kind, precision = type(message), precision if message.PLANE == BACKHAUL else "float64"
+    single, payload = precision != "float64", 0
+    items: list[Any] = [VERSION, message.CODE, *vars(message).values()]
+    for default in _DEFAULTS[kind]:
+        if items[-1] is not None if default is None else items[-1] != default:
             break
-        layout = layout[:-1]
-    for name, kind, _ in layout:
-        value = getattr(message, name)
-        if kind == "float":
-            value = float(value)
-            payload += 4 if single else 8
-        elif kind in _ARRAYS and value is not None:
-            if message.CODE >= BARE_BYTES_FROM and value.dtype == np.uint8:
-                items.append(value.tobytes())
-                payload += value.size
-                continue
-            if kind == "Ints":
-                value = packing.pack(value, packing.index_code(value))
-            else:
-                value = packing.pack(value, _array_code(type(message), kind, precision))
-            payload += memoryview(value[2]).nbytes
-        items.append(value)
+        items.pop()
+    for place, field_kind in _NUMBERS[kind]:
+        if place >= len(items) or (value := items[place]) is None:
+            continue
+        if field_kind == "float":
+            items[place], payload = float(value), payload + (4 if single else 8)
+        elif message.CODE >= BARE_BYTES_FROM and value.dtype.char == "B":
+            items[place], payload = value.tobytes(), payload + value.size
+        else:
+            code = packing.index_code(value) if field_kind == "Ints" else _array_code(kind, field_kind, precision)
+            items[place] = packed = packing.pack(value, code)
+            payload += len(packed[2])
     packer = _packers.single if single else _packers.double
     return packer.pack(items), payload
 
@@ -89,7 +83,7 @@ def rounded(array: NDArray[Any], kind: type[Message], precision: Precision) -> N
         return array
     code = _array_code(kind, "Complexes" if array.dtype.kind == "c" else "Floats", precision)
     code = packing.FLOAT32 if array.ndim == 1 else code  # one number in each message
-    return packing.unpack([code, list(array.shape), bytes(packing.pack(array, code)[2])], (code,))
+    return packing.unpack([code, list(array.shape), packing.pack(array, code)[2]], (code,))
 
 
 def decode(frame: bytes | memoryview) -> tuple[Message, int]:
@@ -107,21 +101,21 @@ def decode(frame: bytes | memoryview) -> tuple[Message, int]:
     if kind is None:
         raise ProtocolError(f"unknown message kind {items[1]}")
     layout = _FIELDS[kind]
-    if len(items) - 2 < (needed := len(layout) - len(_ADDED[kind])):
+    if len(items) - 2 < (needed := len(layout) - len(_DEFAULTS[kind])):
         raise ProtocolError(f"{kind.__name__.lower()} needs {needed} fields, and has {len(items) - 2}")
     values: list[Any] = []
     payload, floats, width = 0, 0, 8
     for (name, field_kind, optional), value in zip(layout, items[2:], strict=False):
         try:
-            if field_kind == "float":
+            if scalar := _SCALARS.get(field_kind):
+                if type(value) is not scalar or (scalar is int and not 0 <= value < 2**62):
+                    raise ProtocolError(f"is not a valid {field_kind}")
+                values.append(value)
+            elif field_kind == "float":
                 if type(value) not in (float, int) or not 0 <= value <= packing.MAX_MAGNITUDE:
                     raise ProtocolError("is not a number from 0 to 1e36")
                 values.append(float(value))
                 floats += 1
-            elif field_kind in _SCALARS:
-                if type(value) is not _SCALARS[field_kind] or (field_kind == "int" and not 0 <= value < 2**62):
-                    raise ProtocolError(f"is not a valid {field_kind}")
-                values.append(value)
             elif field_kind == "Ints" and type(value) is bytes and items[1] >= BARE_BYTES_FROM:
                 values.append(np.frombuffer(value, np.uint8))
                 payload += len(value)

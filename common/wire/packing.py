@@ -17,6 +17,8 @@ MAX_ELEMENTS = 2**26
 MAX_MAGNITUDE = 1e36
 """No number on the wire is larger. It fits a float32, and its powers stay finite in float64."""
 
+_FEW = 32
+
 _DTYPES: dict[int, np.dtype[Any]] = {
     code: np.dtype(name)
     for code, name in zip(
@@ -40,7 +42,7 @@ def user_numbers(users: list[int]) -> Ints:
 def pack(array: NDArray[Any], code: int) -> list[Any]:
     if code in (BLOCK8, LOG8):
         return [code, array.shape, _pack_blocks(array) if code == BLOCK8 else _pack_logarithms(array)]
-    return [code, array.shape, array.astype(_DTYPES[code], copy=False).ravel().data]
+    return [code, array.shape, np.asarray(array, _DTYPES[code]).tobytes()]
 
 
 def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
@@ -52,33 +54,39 @@ def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
         raise ProtocolError(f"has an array type that is not one of {codes}")
     if type(shape) is not list or not 1 <= len(shape) <= MAX_AXES:
         raise ProtocolError(f"has a shape that is not a list of 1 to {MAX_AXES} sizes")
+    size = bulk = 1
     for length in shape:
         if type(length) is not int or not 0 <= length <= MAX_ELEMENTS:
             raise ProtocolError(f"has a size that is not a whole number from 0 to {MAX_ELEMENTS}")
-    size = math.prod(shape)
-    if size > MAX_ELEMENTS or (not size and math.prod(n or 1 for n in shape) > MAX_ELEMENTS):
+        size, bulk = size * length, bulk * (length or 1)
+    if bulk > MAX_ELEMENTS:
         raise ProtocolError(f"has more than the limit of {MAX_ELEMENTS} elements")
-    length = size * _DTYPES[code].itemsize if code in _DTYPES else size * (1 + (code == BLOCK8)) + math.prod(shape[:-1])
+    dtype = _DTYPES.get(code)
+    length = size * (1 + (code == BLOCK8)) + math.prod(shape[:-1]) if dtype is None else size * dtype.itemsize
     if type(data) is not bytes or len(data) != length:
         raise ProtocolError(f"needs {length} bytes for its shape {tuple(shape)}")
     array: NDArray[Any]
-    if code in _DTYPES:
-        array = np.ndarray(shape, _DTYPES[code], data)
-    else:
+    if dtype is None:
         array = _unpack_blocks(data, shape) if code == BLOCK8 else _unpack_logarithms(data, shape)
+    else:
+        array = np.ndarray(shape, dtype, data)
     if code in INDEX:
         return array.astype(np.int64)
     if code in (FLOAT32, COMPLEX64):
         with np.errstate(invalid="ignore"):
             array = array.astype(float if code == FLOAT32 else complex)
-    # NaN fails each of these comparisons too.
-    if code in REAL:
-        sound = np.vdot(array, array) <= MAX_MAGNITUDE**2 or np.abs(array).max() <= MAX_MAGNITUDE  # the first is faster
-    else:
-        sound = np.vdot(array, array).real <= MAX_MAGNITUDE
-    if not sound:
+    if not _in_range(array, real=code in REAL):
         raise ProtocolError("holds NaN, infinity or a number past 1e36")
     return array
+
+
+def _in_range(array: NDArray[Any], *, real: bool) -> bool:
+    """NaN fails each of these comparisons too. Of those for real numbers, the earlier are the faster."""
+    if not real:
+        return bool(np.vdot(array, array).real <= MAX_MAGNITUDE)
+    if array.size <= _FEW and math.hypot(*array.ravel().tolist()) <= MAX_MAGNITUDE:
+        return True
+    return bool(np.vdot(array, array) <= MAX_MAGNITUDE**2 or np.abs(array).max() <= MAX_MAGNITUDE)
 
 
 def _pack_blocks(array: Complexes) -> bytes:
