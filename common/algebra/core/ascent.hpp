@@ -31,7 +31,7 @@ class Ascent {
     Reals mu = Reals(cells);
 
     // One pass.
-    Vector<Complex> amplitude = Vector<Complex>(users), gain = amplitude;
+    std::vector<Complex> amplitude = std::vector<Complex>(users), gain = amplitude;
     Reals disturbance = Reals(users), sinr = disturbance, beta = disturbance, used_w = Reals(cells);
     Complexes matrix{antennas, antennas}, stepped = point, twice{1, antennas};
     Solver solver{antennas};

@@ -25,7 +25,7 @@ template <class Number> void invert(Matrix<Number> &matrix, double least_pivot) 
 // Cuts the powers that minimum rates need to a limit. The cheapest users are served first.
 inline Reals affordable(Reals needs_w, double limit_w) {
     for (Real &need : needs_w) need = where(need <= 100 * limit_w, need);
-    Vector<Mask> met(needs_w.size());
+    std::vector<Mask> met(needs_w.size());
     Real left = everywhere(limit_w), unmet{};
     for (size_t k = 0; k < needs_w.size(); k++) {
         Real up_to_here{};
