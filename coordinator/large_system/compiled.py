@@ -19,6 +19,10 @@ class CompiledOptimiser(MinimumRateOptimiser):
         super().__init__(network, statistics, max_passes)
         self._core, self._errors, self._pilots = core, error_gains(self._links), shared_pilots(network)
 
+    def from_earlier(self, earlier: Variables) -> Iterate:
+        plain = Variables(earlier.beta, earlier.lam, earlier.power_w)
+        return self._optimised(plain, self._max_passes, TOLERANCE, None, racing=True)
+
     def resume(self, start: Variables, final_tolerance: float = TOLERANCE) -> Iterate:
         return self._optimised(start, self._max_passes, final_tolerance, None)
 
@@ -28,14 +32,16 @@ class CompiledOptimiser(MinimumRateOptimiser):
     def at(self, beta: Floats, lam: Floats, power_w: Floats) -> Iterate:
         return self._optimised(Variables(beta, lam, power_w), 0, 0.0, None)
 
-    def _optimised(self, start: Variables, max_passes: int, tolerance: float, efficiency: float | None) -> Iterate:
+    def _optimised(
+        self, start: Variables, max_passes: int, tolerance: float, efficiency: float | None, *, racing: bool = False
+    ) -> Iterate:
         network, links = self.network, self._links
         beta, lam, power_w, gains, direct, disturbance, capped = self._core.optimise(
             *(start.beta, start.power_w, network.weights),
             *(start.lam, network.max_power_w, network.relative_inefficiency, self.min_sinrs),
             *(network.serving, links.users, links.gains, links.spectra, self._errors, self._pilots),
             *(network.bandwidth_hz / math.log(2), network.worst_inefficiency, network.total_idle_w),
-            *(max_passes, tolerance, network.max_sinr, efficiency),
+            *(max_passes, tolerance, network.max_sinr, efficiency, network.active if racing else None),
         )
         capped = bool(capped) or (isinstance(start, Iterate) and start.capped)
         return Iterate(beta, lam, power_w, GainMatrix(links, gains), direct, disturbance, capped)

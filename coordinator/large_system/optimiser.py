@@ -100,6 +100,12 @@ class Optimiser:
         starts = warm or self.start(self._rough_efficiency), self.everyone_on
         return self.resume(max((self.resume(each, ROUGH) for each in starts), key=self.rank))
 
+    def from_earlier(self, earlier: Variables) -> Iterate:
+        """Warm from an earlier answer. That is NaN for those who have joined since, who start as in `everyone_on`."""
+        fresh = self.everyone_on
+        pairs = (earlier.beta, fresh.beta), (earlier.lam, fresh.lam), (earlier.power_w, fresh.power_w)
+        return self.by_dinkelbach(self.revived(Variables(*(np.where(np.isnan(old), new, old) for old, new in pairs))))
+
     def resume(self, start: Variables, final_tolerance: float = TOLERANCE) -> Iterate:
         """η ← the EE reached, with each inner solve going on from the last and only as exact as η is."""
         point = self._evaluated(start)

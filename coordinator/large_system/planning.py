@@ -16,7 +16,7 @@ def plan(
     """The best parameters and their predicted EE. `earlier` is a warm start for the same network."""
     optimiser = fastest_optimiser(network, statistics, scenario.max_passes)
     if earlier is not None:
-        point = optimiser.by_dinkelbach(optimiser.revived(earlier))
+        point = optimiser.from_earlier(earlier)
     else:
         point = optimiser.by_bisection() if scenario.outer_layer == "bisection" else optimiser.by_dinkelbach()
     if network.min_sinr:

@@ -13,7 +13,7 @@ from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from .compiled import fastest_optimiser
 from .gain_models import error_gains
-from .optimiser import Optimiser, Variables, power_price_at
+from .optimiser import Variables, power_price_at
 
 _LEAST_FIXED_W = 1e-12
 """With no fixed power at all, the best EE is that of sending nothing."""
@@ -60,7 +60,10 @@ class WaitingPlanner:
         serving = whole.serving[users]
         network, stations = whole.of_waiting(users, weights, max(fixed_w, _LEAST_FIXED_W))
         optimiser = fastest_optimiser(network, self._reports_on(stations, users), self._max_passes)
-        point = optimiser.by_dinkelbach(self._warm_start(optimiser, stations, users))
+        if (last := self._last) is None:
+            point = optimiser.by_dinkelbach()
+        else:
+            point = optimiser.from_earlier(Variables(last.beta[users], last.lam[stations], last.power_w[users]))
 
         self._last = last = Variables(
             *(np.full(n, np.nan) for n in (whole.total_users, whole.cells, whole.total_users))
@@ -101,11 +104,3 @@ class WaitingPlanner:
             Statistics(gains[row], spectrum, None, ZERO if errors is None else White(errors[row]), ends[row])
             for row, spectrum in zip(rows, links.spectra[stations], strict=True)
         ]
-
-    def _warm_start(self, optimiser: Optimiser, stations: Ints, users: Ints) -> Variables | None:
-        """The last answer, in which those who have joined since start as if their SINR were high."""
-        if self._last is None:
-            return None
-        fresh, last = optimiser.everyone_on, self._last
-        pairs = (last.beta[users], fresh.beta), (last.lam[stations], fresh.lam), (last.power_w[users], fresh.power_w)
-        return optimiser.revived(Variables(*(np.where(np.isnan(old), new, old) for old, new in pairs)))

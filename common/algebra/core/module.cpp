@@ -146,6 +146,7 @@ void optimise(Call &call) {
         *each = call.number();
     task.max_sinr = call.number();
     task.fixed_efficiency = call.optional(REAL, "");
+    task.active_to_race = call.optional(REAL, "b");
     task.beta_found = call.result(REAL, "u");
     task.lam_found = call.result(REAL, "b");
     task.power_found = call.result(REAL, "u");

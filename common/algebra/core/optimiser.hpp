@@ -2,6 +2,8 @@
 // minimum_rate.py are the specification.
 #pragma once
 
+#include <numeric>
+
 #include "dual_uplink.hpp"
 #include "equivalents.hpp"
 
@@ -10,12 +12,14 @@ struct OptimiserTask {
     Array beta, lam, power_w, weights, limit_w, relative_inefficiency, min_sinrs;
     double bps_per_nat, inefficiency, idle_w, max_passes, tolerance, max_sinr;
     Array fixed_efficiency;  // With it, only the inner layer runs. With no passes, neither does.
+    Array active_to_race;    // Each BS's antennas. With them, the start is an earlier answer, which races another.
     Array beta_found, lam_found, power_found, gains, direct, disturbance, capped;
     bool (*interrupted)();
 };
 
 class Optimiser {
     static constexpr int CALM_PASSES = 2, PATIENCE = 30, DINKELBACH_STEPS = 100;
+    static constexpr double ROUGH = 2e-3;
     using Rank = std::pair<long, double>;  // How many minimum rates are met, and then the value.
     struct Variables {
         Doubles beta, lam, power_w;
@@ -172,31 +176,85 @@ class Optimiser {
     }
 
     // η ← the EE reached, with each inner solve going on from the last and only as exact as η is.
-    void dinkelbach() {
+    void dinkelbach(double final_tolerance) {
         Variables best_point;
         Rank best;
         double efficiency = by_efficiency().second, moved = 1;
         bool stalled = false;
         for (int step = 0; step < DINKELBACH_STEPS && !stopped; step++) {
-            const double tolerance = std::max(task.tolerance, moved / 100);
+            const double tolerance = std::max(final_tolerance, moved / 100);
             inner(efficiency, tolerance);
             const Rank reached = by_efficiency();
             stalled = step && reached <= best;
             if (!stalled) best = reached, best_point = point;
             moved = std::abs(reached.second - efficiency) / (reached.second + TINY);
             efficiency = reached.second;
-            if (tolerance == task.tolerance && (stalled || moved <= 10 * task.tolerance)) break;
+            if (tolerance == final_tolerance && (stalled || moved <= 10 * final_tolerance)) break;
         }
         if (stalled) point = best_point, evaluate();
+    }
+
+    // The EE at a modest power if no user heard another.
+    double rough_efficiency() const {
+        double rate = 0, effective_w = 0;
+        for (long bs = 0; bs < cells; bs++)
+            for (long k = first[bs]; k < first[bs + 1]; k++) {
+                const double power_w = std::min(limit_w[bs] / (first[bs + 1] - first[bs]), task.idle_w / (10 * users));
+                const double snr = task.active_to_race.get(bs) * task.links.gains.get(bs, task.links.own[k]) * power_w;
+                rate += weights[k] * std::log1p(std::min(snr, task.max_sinr));
+                effective_w += power_w * relative_inefficiency[bs];
+            }
+        return task.bps_per_nat * rate / (task.inefficiency * effective_w + task.idle_w);
+    }
+
+    double sum_at(long bs, const Doubles &by_user) const {
+        return std::accumulate(by_user.begin() + first[bs], by_user.begin() + first[bs + 1], 0.0);
+    }
+
+    Variables everyone_on() const {
+        const double price = std::max(power_price(rough_efficiency()), LEAST_PRICE);
+        Variables start{weights, Doubles(cells), weights};
+        for (long bs = 0; bs < cells; bs++) {
+            start.lam[bs] = std::max(sum_at(bs, weights) / limit_w[bs], price * relative_inefficiency[bs]);
+            for (long k = first[bs]; k < first[bs + 1]; k++) start.power_w[k] /= start.lam[bs];
+        }
+        return start;
+    }
+
+    // The point's NaNs become those of `fresh`, and each user gets a new chance.
+    void revive(const Variables &fresh) {
+        for (const auto part : {&Variables::beta, &Variables::lam, &Variables::power_w})
+            for (size_t i = 0; i < (point.*part).size(); i++)
+                if (std::isnan((point.*part)[i])) (point.*part)[i] = (fresh.*part)[i];
+        const double tenth_w = std::accumulate(point.power_w.begin(), point.power_w.end(), 0.0) / users / 10;
+        const double least_w = tenth_w ? tenth_w : *std::min_element(limit_w.begin(), limit_w.end());
+        for (double &power_w : point.power_w) power_w = std::max(power_w, least_w);
+        for (long bs = 0; bs < cells; bs++) {
+            const double share = std::min(limit_w[bs] / (sum_at(bs, point.power_w) + 1e-100), 1.0);
+            for (long k = first[bs]; k < first[bs + 1]; k++) point.power_w[k] *= share;
+        }
+    }
+
+    // Leaves the better of the two starts' rough answers in `point`.
+    void race() {
+        const Variables fresh = everyone_on();
+        revive(fresh);
+        evaluate(), dinkelbach(ROUGH);
+        const Variables warm = point;
+        const Rank reached = by_efficiency();
+        point = fresh;
+        evaluate(), dinkelbach(ROUGH);
+        if (by_efficiency() <= reached) point = warm;
     }
 
   public:
     explicit Optimiser(const OptimiserTask &task) : task(task) {}
 
     void run() {
+        if (task.active_to_race) race();
         evaluate();
         if (task.max_passes > 0 && task.fixed_efficiency) inner(task.fixed_efficiency.get(), task.tolerance);
-        else if (task.max_passes > 0) dinkelbach();
+        else if (task.max_passes > 0) dinkelbach(task.tolerance);
         task.beta_found.copy_from(point.beta.data());
         task.lam_found.copy_from(point.lam.data());
         task.power_found.copy_from(point.power_w.data());

@@ -99,6 +99,19 @@ def test_whole_solves_reach_the_same_ee(build, problem, warm):
 
 
 @each_build
+@settings(max_examples=30)
+@given(problem=problems(), joined=st.sampled_from([0, 0.3, 1]), silent=st.booleans(), passes=st.sampled_from([1, 50]))
+def test_solves_from_an_earlier_answer_reach_the_same_ee(build, problem, joined, silent, passes):
+    network, statistics, earlier = problem
+    network = replace(network, min_sinr=0)  # Passes cycle under minimum rates that cannot all be met.
+    earlier.power_w *= not silent
+    for values in vars(earlier).values():
+        values[np.random.default_rng(0).random(len(values)) < joined] = np.nan
+    found, expected = (each.rank(each.from_earlier(earlier)) for each in both(build, network, statistics, passes))
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+@each_build
 @pytest.mark.parametrize("layer", ["by_dinkelbach", "by_bisection"])
 @pytest.mark.parametrize("keys", [{}, {"max_power_dbm": 26}, {"correlation": 0.9}, {"cell_radius_m": 100}], ids=str)
 def test_on_the_papers_network_the_ee_is_the_same(build, layer, keys):
