@@ -1,7 +1,7 @@
 """When each user's files arrive. Every scheme gets the same ones."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from ....common.job import Job
 from ....common.radio.streams import ARRIVALS, generator
@@ -31,8 +31,20 @@ def arrivals(job: Job, drop: int) -> list[Files]:
 
 def _poisson(stream: tuple[int, ...], per_slot: float, bits: float) -> Iterator[File]:
     """FTP model 3. Another load stretches the same gaps, so that runs at different loads are paired too."""
-    random, time = generator(*stream), 0.0
-    while per_slot:
-        for gap in random.standard_exponential(_AT_ONCE).tolist():
-            time += gap / per_slot
-            yield time, bits
+    time = 0.0
+    for gap in _gaps(stream) if per_slot else ():
+        time += gap / per_slot
+        yield time, bits
+
+
+def _gaps(stream: tuple[int, ...]) -> Iterator[float]:
+    yield from _first_gaps(stream)
+    (random := generator(*stream)).standard_exponential(_AT_ONCE)
+    while True:
+        yield from random.standard_exponential(_AT_ONCE).tolist()
+
+
+@lru_cache(maxsize=1024)
+def _first_gaps(stream: tuple[int, ...]) -> tuple[float, ...]:
+    """Every scheme goes through them twice, and most drops need no more."""
+    return tuple(generator(*stream).standard_exponential(_AT_ONCE).tolist())
