@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -95,12 +94,11 @@ class WaitingPlanner:
         numbers[users] = np.arange(len(users))
         if self._statistics is not None:
             return [self._statistics[bs].renumbered(numbers) for bs in stations.tolist()]
-        ends = numbers[links.users[stations]]
-        kept = (ends >= 0) & links.reported[stations]
-        ends, gains = ends[kept], links.gains[stations][kept]
-        errors = None if self._errors is None else self._errors[stations][kept]
-        rows = (slice(*each) for each in pairwise([0, *kept.sum(axis=1).cumsum().tolist()]))
-        return [
-            Statistics(gains[row], spectrum, None, ZERO if errors is None else White(errors[row]), ends[row])
-            for row, spectrum in zip(rows, links.spectra[stations], strict=True)
-        ]
+        ends = numbers[links.users.take(stations, axis=0)]
+        reports = []
+        for bs, row, kept in zip(
+            stations.tolist(), ends, (ends >= 0) & links.reported.take(stations, axis=0), strict=True
+        ):
+            errors = ZERO if self._errors is None else White(self._errors[bs][kept])
+            reports.append(Statistics(links.gains[bs][kept], links.spectra[bs], None, errors, row[kept]))
+        return reports

@@ -21,6 +21,7 @@ class Activity:
         """Since the coordinator last acted on who waits."""
         self.listed: Ints = np.flatnonzero(self.waiting)
         """The waiting users, as `lists` last told them."""
+        self._busy = set(network.serving[self.waiting].tolist())
         self._since_ms: Floats = np.full(network.total_users, np.nan)
 
     def receive(self, bs: int, message: m.Waiting) -> None:
@@ -32,6 +33,7 @@ class Activity:
     def _set(self, bs: int, waiting: Bools, *, has_queues: bool) -> None:
         own = self._network.own[bs]
         self.waiting[own], self.has_queues[bs], self.changed = waiting, has_queues, True
+        (self._busy.add if any(waiting.tolist()) else self._busy.discard)(bs)
         self._since_ms[own][~(waiting & has_queues)] = np.nan
 
     @property
@@ -57,5 +59,4 @@ class Activity:
 
     def busy(self, stations: Sequence[int]) -> list[int]:
         """Those of these BSs that have a waiting user."""
-        busy = set(self._network.serving[self.waiting].tolist())
-        return [bs for bs in stations if bs in busy]
+        return [bs for bs in stations if bs in self._busy]

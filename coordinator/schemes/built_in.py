@@ -63,20 +63,26 @@ class BuiltIn(CoordinatorSide):
         """The whole network, on the antennas that have been chosen."""
         self._reports: dict[int, Report] = {}
         self._solved: dict[int, Report] = {}
+        self._checked: Sequence[int] | None = None
+        """The BSs for which `due` has last looked at the reports, unless one has come or gone since."""
 
     def receive(self, bs: int, message: m.Message) -> None:
         if isinstance(message, m.Waiting):
             self.activity.receive(bs, message)
         elif isinstance(message, m.Statistics):
-            self._reports[bs] = read_report(self.network, bs, message)
+            self._reports[bs], self._checked = read_report(self.network, bs, message), None
         else:
             super().receive(bs, message)
 
     def forget(self, bs: int) -> None:
         self._reports.pop(bs, None)
+        self._checked = None
         self.activity.forget(bs)
 
     def due(self, stations: Sequence[int]) -> Work | None:
+        if stations == self._checked:
+            return None
+        self._checked = stations
         reports = {bs: self._reports[bs] for bs in stations if bs in self._reports}
         if len(reports) < len(stations) or reports == self._solved or not any(self.network.users[bs] for bs in reports):
             return None
