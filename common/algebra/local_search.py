@@ -81,7 +81,9 @@ class Refinement:
 
 def leakage_costs(network: Network, received: Sequence[Floats], prices: Floats) -> Floats:
     """(..., bs): what each BS pays at these prices for what it puts (..., user) on the users of other cells."""
-    return np.stack([np.vecdot(each, prices * (network.serving != bs)) for bs, each in enumerate(received)], axis=-1)
+    foreign = network.serving != np.arange(len(received))[:, None]
+    costs: Floats = np.vecdot(np.stack(received, axis=-2), prices[..., None, :] * foreign)
+    return costs
 
 
 def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w: Floats) -> tuple[Floats, Floats]:

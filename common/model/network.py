@@ -74,6 +74,8 @@ class Network:
     def padded(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
         """Split the user axis into (cell, user), with zeros where a cell is smaller than the largest."""
         axis %= values.ndim
+        if min(self.users) == (most := max(self.users)):
+            return values.reshape(*values.shape[:axis], len(self.users), most, *values.shape[axis + 1 :]).copy()
         padded = np.zeros((*values.shape[:axis], *self.places.shape, *values.shape[axis + 1 :]), values.dtype)
         padded[(slice(None),) * axis + (self.places,)] = values
         return padded
