@@ -52,7 +52,7 @@ class Slots:
         self.full_buffer = self.busy = not drop.starts_idle
         self.waiting: Bools = np.full(network.users[bs], self.full_buffer)
         """(own user,)"""
-        self.count = int(self.waiting.sum())
+        self.count = network.users[bs] * self.full_buffer
         """Of the own users who wait."""
         self.busy_from = 0
         self.listed: Ints = np.arange(0 if drop.live or drop.starts_idle else network.total_users)

@@ -52,7 +52,8 @@ class Drop:
 
     def cluster(self, bs: int) -> Ints:
         """The users whose data this BS has."""
-        return np.flatnonzero(self.scenario.network.serving == bs if self.clusters is None else self.clusters[bs])
+        own = self.scenario.network.own[bs]
+        return np.arange(own.start, own.stop) if self.clusters is None else np.flatnonzero(self.clusters[bs])
 
     @property
     def offered(self) -> Floats:

@@ -1,6 +1,8 @@
 """Monte Carlo samples of the channels, which a role makes for itself from statistics. They are always the same."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ..arrays import Complexes, Ints
 from ..model.statistics import Statistics
 from .fading import complex_normal
 
-_MAX_VALUES = 2**22
+_MAX_VALUES, _MOST_KEPT_VALUES = 2**22, 2**17
 _LEAST_SAMPLES = 2
 
 
@@ -26,9 +28,21 @@ def white_samples(statistics: Sequence[Statistics], wanted: int, pilots: Ints | 
     users = 1 + max(int(each.users.max(initial=0)) for each in statistics)
     antennas = len(statistics[0].spectrum)
     samples = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_SAMPLES, wanted))
-    random = np.random.default_rng(0)
     source = np.arange(users) if pilots is None else np.unique(pilots, return_inverse=True)[1]
-    return [complex_normal(random, (users, samples, antennas))[source[each.users]] for each in statistics]
+    shape = len(statistics), users, samples, antennas
+    numbers = (_kept_numbers if math.prod(shape) <= _MOST_KEPT_VALUES else _numbers)(shape)
+    return [each[source[own.users]] for each, own in zip(numbers, statistics, strict=True)]
+
+
+def _numbers(shape: tuple[int, ...]) -> Iterator[Complexes]:
+    random = np.random.default_rng(0)
+    return (complex_normal(random, shape[1:]) for _ in range(shape[0]))
+
+
+@lru_cache(maxsize=4)
+def _kept_numbers(shape: tuple[int, ...]) -> list[Complexes]:
+    """Every drop asks for the same ones."""
+    return list(_numbers(shape))
 
 
 def coloured(statistics: Sequence[Statistics], numbers: Sequence[Complexes]) -> list[Complexes]:

@@ -131,5 +131,6 @@ class Air:
         return self._over_power(rate_bps, link_w.sum(-1) @ like(link_w, self.network.relative_inefficiency), active)
 
     def _over_power(self, rate_bps: Floats, effective_w: Floats, active: Ints) -> tuple[Floats, Floats]:
-        consumed_w = self.network.muted_to(active).consumed_w(effective_w)
+        network = self.network if np.array_equal(active, self.network.active) else self.network.muted_to(active)
+        consumed_w = network.consumed_w(effective_w)
         return rate_bps @ like(rate_bps, self.network.weights) / consumed_w, consumed_w
