@@ -83,8 +83,8 @@ class LaunchedAgent:
     def _slots(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
         """Make the beams of each turn, and tell the meter what they put on the users.
 
-        With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each.
-        The bytes and the CPU time of a warm-up are billed to no scheme.
+        With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each,
+        to which a BS that works ahead adds the next few. The bytes and the CPU time of a warm-up are nobody's.
         """
         name, side, drop = choice.name, station.side, station.side.drop
         timings = {billed: self.account.timing(billed, setup=False) for billed in (name, "")}
@@ -95,6 +95,8 @@ class LaunchedAgent:
         while True:
             if traffic:
                 turn = Turn.told(heard, drop)
+                if station.works_ahead and turn.slots:
+                    turn.slots = radio.rest_of_block(turn.slots.start)
             else:
                 turn = Turn(next(blocks, range(0)), feedback=heard if in_step else None)
             slots = turn.slots

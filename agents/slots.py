@@ -13,7 +13,7 @@ from ..common.wire import messages as m
 
 @dataclass(slots=True)
 class Turn:
-    """What a driver tells a BS of its next slots: a block of them with full buffers, and one with traffic."""
+    """What a driver tells a BS of its next slots: a block of them with full buffers, and mostly one with traffic."""
 
     slots: range
     """Empty when the drop has ended."""

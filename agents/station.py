@@ -49,6 +49,8 @@ class Station:
         self.side = side = agent_side(choice, drop, bs, aside)
         self.needs_statistics = choice.traits.statistics or choice.traits.reports(drop.scenario.antenna_muting)
         self.policy = None if choice.control is None else PolicyStep(choice, drop, side)
+        self.works_ahead = side.memoryless and self.policy is None and drop.scenario.sounding == "periodic"
+        """With traffic, its beams for later slots hold for as long as the same own users wait."""
         self._muting = Muting(choice, drop, side)
         self._name, self._drop, self._shape = choice.name, drop, (len(side.cluster), drop.scenario.antennas)
         self._awake, self._sleep, self._antennas_at_first = True, side.sleep, self.antennas

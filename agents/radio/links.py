@@ -49,6 +49,9 @@ class Radio:
     def statistics(self) -> Statistics:
         return self._knowledge(self._job.scenario.antennas).statistics()
 
+    def rest_of_block(self, slot: int) -> range:
+        return range(slot, min(slot - slot % self._block_slots + self._block_slots, self._job.scenario.simulated_slots))
+
     def known(self, slots: range, antennas: int, age_slots: float = 0.0) -> LocalCsi:
         """The CSI that a scheme gets, on the first antennas. It is the channel itself, or an estimate of it."""
         rows = self._rows(slots)
@@ -82,7 +85,7 @@ class Radio:
         """Where these slots lie in the block, which is first read if need be. A slot has a row for each subband."""
         if not (self._block.start <= slots.start and slots.stop <= self._block.stop):
             start = slots.start - slots.start % self._block_slots
-            end = max(min(start + self._block_slots, self._job.scenario.simulated_slots), slots.stop)
+            end = max(self.rest_of_block(start).stop, slots.stop)
             self._block, self._known = range(start, end), {}
             kept = self._kept.get(self._block)
             self._true = self._source.read(start, end - start) if kept is None else kept

@@ -15,6 +15,8 @@ CLOSED_FORMS: dict[str, Formula] = {"mrt": mrt, "zf": zf, "vsinr": vsinr}
 
 
 class ClosedForm(AgentSide):
+    memoryless = True
+
     def __init__(self, drop: Drop, bs: int, aside: Aside, formula: Formula) -> None:
         super().__init__(drop, bs, aside)
         self._formula = formula

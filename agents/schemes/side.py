@@ -28,6 +28,8 @@ class AgentSide:
 
     tells_waiting = False
     """The coordinator is to be told whenever the own users who wait change."""
+    memoryless = False
+    """A slot's beams depend only on its CSI and on which own users wait."""
     awaits_reply = False
     state = "ok"
     """One of `messages.STATES`, for the last beams."""

@@ -1,6 +1,6 @@
 """The air of one scheme in one drop with traffic. It gives a turn only to the BSs that have something to do."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ class TurnAir(Air):
 
     A user's scheme that takes feedback or has rounds has one in every slot, and so has one that holds its BS asleep
     while users wait. Every BS has one in the first slot, and under a policy at the start of each period.
+
+    A BS may answer with several slots. It then has no turn until those have passed, or its waiting users change.
     """
 
     def __init__(self, job: Job, choice: Choice, drop: Drop) -> None:
@@ -52,6 +54,8 @@ class TurnAir(Air):
         """The BSs that have a waiting user."""
         self._news: set[int] = set()
         """The BSs whose waiting users have changed since their last turn."""
+        self._ahead: dict[int, list[m.Measurement]] = {}
+        """What BSs have sent for their next slots."""
         self._scores: list[Scored] = []
         self._open_block()
 
@@ -61,18 +65,26 @@ class TurnAir(Air):
 
     def step(self, parts: Mapping[int, Any]) -> tuple[list[Scored], Answers]:
         """From what each BS has done in its turn to the slots that can now be scored, and to the next turns."""
-        if isinstance(parts.get(0), m.Begin):
-            return self._next_turns(None)
-        sent, energy, slot, antennas = {}, self._energy, self._slot, self.network.antennas
-        for bs in sorted(parts):
-            if isinstance(part := parts[bs], m.Measurement):
+        return self._next_turns(None if isinstance(parts.get(0), m.Begin) else self._pass_slot(parts))
+
+    def _pass_slot(self, parts: Mapping[int, Any]) -> tuple[Floats, Floats]:
+        """Returns each user's rate, and its interference from other cells."""
+        network, energy, sent = self.network, self._energy, {}
+        if self._ahead:
+            parts = {bs: later.pop(0) for bs, later in self._ahead.items()} | dict(parts)
+            self._ahead = {bs: later for bs, later in self._ahead.items() if later}
+        for bs, part in sorted(parts.items()):
+            held = part.sleep - 1 if isinstance(part, m.Idle) and part.sleep else None
+            energy.set(bs, self._slot, part.active or network.antennas, held)
+            if isinstance(part, m.Measurement):
+                if len(part.signal) > network.subbands:
+                    part, *self._ahead[bs] = _slot_by_slot(part, network.subbands)
                 sent[bs] = part
-            energy.set(bs, slot, part.active or antennas, part.sleep - 1 if bs not in sent and part.sleep else None)
         rate_bps, from_others = self._receive(sent)
         for bs, part in sent.items():
             self._serve(bs, part, rate_bps)
-        self._move_to(slot + 1)
-        return self._next_turns((rate_bps, from_others))
+        self._move_to(self._slot + 1)
+        return rate_bps, from_others
 
     def _serve(self, bs: int, part: m.Measurement, rate_bps: Floats) -> None:
         own, queues, row = self._own[bs], self._queues, self._slot - self._first
@@ -92,8 +104,11 @@ class TurnAir(Air):
     def _next_turns(self, heard: tuple[Floats, Floats] | None) -> tuple[list[Scored], Answers]:
         """Let slots pass until some BS has a turn. At the end all have one, which says only that."""
         while self._slot < self._slots and not (stations := self._stations_with_a_turn()):
-            self._move_to(self._slot + 1 if self._waiting else self._queues.next_arrival)
-            heard = None
+            if self._ahead:
+                heard = self._pass_slot({})
+            else:
+                self._move_to(self._slot + 1 if self._waiting else self._queues.next_arrival)
+                heard = None
         if (slot := self._slot) == self._slots:
             stations = {bs: sleeper.could_send for bs, sleeper in enumerate(self._energy.sleepers)}
         self.transmitters, bits = len(stations), self._queues.bits
@@ -120,8 +135,10 @@ class TurnAir(Air):
             energy.sleepers[bs].waiting = True
             self._waiting.add(bs)
             self._news.add(bs)
+        for bs in self._news:
+            self._ahead.pop(bs, None)
         stations = {}
-        for bs in range(self.network.cells) if everyone else sorted(self._waiting | self._news):
+        for bs in range(self.network.cells) if everyone else sorted(self._waiting.difference(self._ahead) | self._news):
             sleeper = energy.sleepers[bs]
             if not (awake := sleeper.serving and sleeper.could_send):  # Nothing changes for a BS that goes on sending.
                 energy.advance(bs, self._slot)
@@ -171,3 +188,12 @@ class TurnAir(Air):
         (overloaded, backlog_bits), energy = self._queues.close(), self._energy
         busy_share = energy.busy_slots / ((self._slots - self._warmup) * self.network.cells)
         return DropRecord(self._queues.record, energy.joules, busy_share, overloaded, backlog_bits, energy.timeline)
+
+
+def _slot_by_slot(part: m.Measurement, subbands: int) -> Iterator[m.Measurement]:
+    for later, row in enumerate(range(0, len(part.signal), subbands)):
+        rows, heading = slice(row, row + subbands), (part.scheme, part.drop, part.slot + later, part.state)
+        beams = None if part.beams is None else part.beams[rows]
+        yield m.Measurement(
+            *heading, part.signal[rows], part.interference[rows], part.power_w[rows], beams, part.active
+        )
