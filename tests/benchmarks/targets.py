@@ -35,13 +35,15 @@ for sizes in ({"drops": 2, "slots": 5}, {}):
 print(time.process_time() - start)
 """
 _STEPS = """
-import time, numpy, joulebeam
-env = joulebeam.parallel_env("bursty")
+import sys, time, numpy, joulebeam
+env, random = joulebeam.parallel_env("bursty"), numpy.random.default_rng(0)
+# An exploring policy leaves sleep to the timers, since random sleep would starve the users.
+counts = [1, 4, 5] if sys.argv[1] == "exploring" else [1, 1, 1]
 for seed in (0, 1, 2):
     env.reset(seed=seed)
     start = start if seed == 2 else time.process_time()
     while env.agents:
-        env.step(dict.fromkeys(env.agents, numpy.zeros(3, int)))
+        env.step(dict(zip(env.agents, random.integers(counts, size=(len(env.agents), 3)))))
 print(time.process_time() - start)
 """
 
@@ -56,11 +58,7 @@ def _folder():
     return folder
 
 
-def _python(
-    code,
-    *arguments,
-    released,
-):
+def _python(code, *arguments, released):
     """What it prints, read as JSON, and its wall time. Naming the core refuses a release that was built without it."""
     folder = _folder().name
     environment = os.environ | {VARIABLE: core_name(), "PYTHONPATH": f"{folder}/release" if released else ""}
@@ -75,50 +73,49 @@ def _run(*arguments, **options):
 
 
 def _then_and_now(measure, repeats):
-    """The medians of release 1.2.0 and of this code."""
-    return np.median([[measure(released=each) for each in (True, False)] for _ in range(repeats)], axis=0)
+    """The times of release 1.2.0, and those of this code."""
+    return np.array([[measure(released=each) for each in (True, False)] for _ in range(repeats)]).T
 
 
-def _cpu(scenario, schemes, keys, repeats=5):
+def _cpu(scenario, schemes, keys, repeats=9):
     return _then_and_now(
         lambda released: _python(_CPU, json.dumps([scenario, schemes, keys]), released=released)[0], repeats
     )
 
 
 def _faster(work, then, now, target):
-    return figure(f"{work}: 1.2.0 over now", then / now, detail=f"{then:.2f} and {now:.2f} s; target {target}")
+    """The median of the pairs' ratios, with their range, since a shared machine's speed drifts."""
+    ratios, times = then / now, f"{np.median(then):.2f} and {np.median(now):.2f} s"
+    detail = f"{ratios.min():.2f} to {ratios.max():.2f} in {len(ratios)} pairs; {times}; target {target}"
+    return figure(work, np.median(ratios), detail=detail)
 
 
 def one_core():
     for keys in ({"antennas": 8}, {"antennas": 32, "circuit_power_dbm": 32.73}):
         times = _cpu("bursty", _THREE, keys | {"drops": 2})
-        yield _faster(f"`bursty` with three schemes and {keys['antennas']} antennas, CPU", *times, 2)
+        yield _faster(f"`bursty` with three schemes and {keys['antennas']} antennas, CPU of 1.2.0 over now", *times, 2)
 
 
 def two_jobs():
     arguments = "bursty", "--schemes", _THREE, "--set", "drops=12"
-    one, two = np.median(
-        [[_run(*arguments, f"--jobs={n}", released=False)[1] for n in (1, 2)] for _ in range(3)], axis=0
-    )
-    yield figure(
-        "`--jobs 1` over `--jobs 2` on 12 drops, wall time", one / two, detail=f"{one:.1f} and {two:.1f} s; target 1.7"
-    )
+    times = np.array([[_run(*arguments, f"--jobs={n}", released=False)[1] for n in (1, 2)] for _ in range(5)])
+    yield _faster("`--jobs 1` over `--jobs 2` on 12 drops, wall time", *times.T, 1.7)
 
 
 def launched():
-    times = _then_and_now(lambda released: _run("bursty", released=released)[1], 1)
-    yield _faster("A launched `run bursty`, wall time", *times, 1.5)
+    times = _then_and_now(lambda released: _run("bursty", released=released)[1], 3)
+    yield _faster("A launched `run bursty`, wall time of 1.2.0 over now", *times, 1.5)
 
 
 def environment():
-    yield _faster(
-        "Two episodes' steps, CPU", *_then_and_now(lambda released: _python(_STEPS, released=released)[0], 5), 2
-    )
+    for policy in ("neutral", "exploring"):
+        times = _then_and_now(lambda released, policy=policy: _python(_STEPS, policy, released=released)[0], 9)
+        yield _faster(f"Two episodes' steps with {policy} actions, CPU of 1.2.0 over now", *times, 2)
 
 
 def full_buffers():
     for scenario, keys in (("paper", {"drops": 30}), ("urban", {"drops": 1, "slots": 2})):
-        yield _faster(f"`{scenario}` with every default scheme, CPU", *_cpu(scenario, None, keys, 3), 1)
+        yield _faster(f"`{scenario}` with every default scheme, CPU of 1.2.0 over now", *_cpu(scenario, None, keys), 1)
 
 
 def warm_solve():
