@@ -70,7 +70,7 @@ class Slots:
     def begin(self, slots: range, queued_bits: Floats | None) -> bool:
         """Returns whether the own users who wait are not those of the slots before."""
         self.first, self._slots, self.queued_bits, self._weights_now = slots.start, slots, queued_bits, None
-        has_data = None if queued_bits is None else [bits > 0 for bits in queued_bits.tolist()]
+        has_data = None if queued_bits is None else [*map(bool, queued_bits.tolist())]
         if has_data == self._has_data:
             return False
         self._has_data, self.full_buffer = has_data, has_data is None
@@ -84,7 +84,10 @@ class Slots:
 
     def hear(self, feedback: m.Feedback) -> None:
         latest = self._bands.slot_means(feedback.interference).tolist()[0]
-        self.interference = np.array(list(map(_smoothed, self.interference.tolist(), latest)))
+        # A geometric mean with the last value, since a user's interference falls by decades once it is protected.
+        for user, before in enumerate(self.interference.tolist()):
+            latest[user] = math.sqrt((1.0 + before) * (1.0 + latest[user])) - 1.0
+        self.interference = np.array(latest)
 
     @property
     def rows(self) -> range:
@@ -119,8 +122,3 @@ class Slots:
 
     def _ms_since(self, slot: float) -> float:
         return (self.first - slot) * self._slot_ms if self.first > slot else 0.0
-
-
-def _smoothed(before: float, latest: float) -> float:
-    """A geometric mean, since a user's interference falls by decades once it is protected."""
-    return math.sqrt((1 + before) * (1 + latest)) - 1

@@ -137,5 +137,5 @@ class _Timing:
     def __enter__(self) -> None:
         self.start = time.thread_time()
 
-    def __exit__(self, *_: object) -> None:
-        self.book[self.scheme] = self.book.get(self.scheme, 0.0) + time.thread_time() - self.start
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        self.book[self.scheme] = time.thread_time() - self.start + self.book.get(self.scheme, 0.0)

@@ -22,7 +22,7 @@ Plan = m.Parameters | m.Prices
 News = m.NewParameters | m.NewPrices | m.AsPlanned
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Told:
     """What the coordinator has said, for `statistical` or for `refined`."""
 
@@ -112,7 +112,9 @@ class LongTerm(AgentSide):
         if isinstance(news, m.NewPrices):
             m.expect_users("gone", news.gone, users)
         elif isinstance(news, m.NewParameters):
-            m.expect_levels("power_w", news.power_w, int((self.network.serving[news.users] == self.bs).sum()))
+            m.expect_levels(
+                "power_w", news.power_w, sum(self.own.start <= user < self.own.stop for user in news.users.tolist())
+            )
             m.expect_price("lam", news.lam)
         self.epoch = news.epoch
         if isinstance(news, m.AsPlanned) and self.slots.first == 0:
@@ -126,7 +128,8 @@ class LongTerm(AgentSide):
         users = self.network.total_users
         if isinstance(news, m.NewParameters):
             served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self.own]
-            power_w = spread(news.power_w, np.flatnonzero(served), len(served))
+            power_w = np.zeros(len(served))
+            power_w[served] = news.power_w
             return Told(spread(news.beta, news.users, users), made_for=served.tobytes(), lam=news.lam, power_w=power_w)
         before = self._nothing if news.anew or self._lapsed or self._news is None else self._news
         beta = before.beta.copy()

@@ -38,6 +38,7 @@ class Uncoordinated(AgentSide):
         self._plan: Callable[[int], CellPrices] | None = None
         """For when everyone waits, by the number of active antennas."""
         self._gains: Floats = np.zeros(self.network.total_users)
+        self._own_weights = self.network.weights[self.own]
         self._mean_csi = LocalCsi(np.zeros((1, self.network.users[bs], 1), dtype=complex), slice(None))
         """The own users on one antenna, at their mean gains."""
         self._advantage: Callable[[], float] = lambda: 0.0
@@ -67,7 +68,7 @@ class Uncoordinated(AgentSide):
     def observe(self, feedback: m.Feedback) -> None:
         super().observe(feedback)
         self._heard += 1
-        levels = feedback.interference.ravel().tolist() or [0]
+        levels = feedback.interference.ravel().tolist() or [0.0]
         self._summed_log += sum(map(math.log1p, levels)) / len(levels)
 
     def beams(self, csi: LocalCsi) -> Complexes:
@@ -118,7 +119,7 @@ class Uncoordinated(AgentSide):
         slots, network, (fixed_w, power_w) = self.slots, self.network, fixed_and_radiated_w(self)
         advantage, waiting = self._advantage(), slots.count
         others = (network.cells - 1) * self._busy_slots / self._elapsed * (advantage > 0)
-        weights, each_w = network.weights[self.own], network.antennas * power_w / waiting
+        weights, each_w = self._own_weights, network.antennas * power_w / waiting
         _, rates = rough_start(network, self._mean_csi, weights, slots.interference, weights, each_w)
         rate = rates.item() * waiting / len(weights)
         # They have waited as long as the own users only as far as all of those wait most of the time.

@@ -28,8 +28,8 @@ Wait = TypeVar("Wait", float, Floats)
 def urgency(waited_ms: Wait) -> Wait:
     """The factor on a waiting user's weight. Without its rise weak users would starve, and without its end a long
     backlog would starve new users."""
-    least: Any = np.minimum if isinstance(waited_ms, np.ndarray) else min
-    factor: Wait = least(1 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
+    least: Any = min if isinstance(waited_ms, float) else np.minimum
+    factor: Wait = least(1.0 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
     return factor
 
 

@@ -171,7 +171,7 @@ class Scenario:
         counts = self.users_per_cell
         return tuple(counts) if isinstance(counts, list) else (counts,) * self.cells
 
-    @property
+    @cached_property
     def joint(self) -> bool:
         """Several BSs may send to a user together."""
         return self.servers != 1

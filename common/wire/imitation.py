@@ -37,7 +37,7 @@ class Imitation:
     def __init__(self, counts: ByteCounts, precision: Precision) -> None:
         self._counts, self._precision = counts, precision
         self._uncounted: dict[tuple[Any, ...], list[Any]] = {}
-        """For each size of a message in `_SIZED_BY`: one of them, and how many there were."""
+        """For each size of a message in `_SIZED_BY`: one of them, its direction, and how many there were."""
 
     def join_and_leave(self, hello: m.Hello) -> None:
         self._counts.count_handshake(secure=False)
@@ -47,7 +47,9 @@ class Imitation:
     def carry(self, message: m.Message, scheme: str, direction: str) -> m.Message:
         """The message as it would arrive."""
         if sized_by := _SIZED_BY.get(type(message)):
-            self._uncounted.setdefault((direction, message.CODE, sized_by(message)), [message, 0])[1] += 1
+            if (alike := self._uncounted.get(size := (direction, sized_by, sized_by(message)))) is None:
+                alike = self._uncounted[size] = [message, direction, 0]
+            alike[2] += 1
             return message
         if isinstance(message, Series):
             return self._carry_series(message, scheme, direction)
@@ -55,7 +57,7 @@ class Imitation:
         return decode(frame)[0] if message.PLANE == m.BACKHAUL else message
 
     def close(self) -> None:
-        for (direction, *_), (message, times) in self._uncounted.items():
+        for message, direction, times in self._uncounted.values():
             self._count(message, "", direction, times)
 
     def _carry_series(self, series: Series[Any], scheme: str, direction: str) -> Series[Any]:

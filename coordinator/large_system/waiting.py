@@ -96,9 +96,8 @@ class WaitingPlanner:
             return [self._statistics[bs].renumbered(numbers) for bs in stations.tolist()]
         ends = numbers[links.users.take(stations, axis=0)]
         reports = []
-        for bs, row, kept in zip(
-            stations.tolist(), ends, (ends >= 0) & links.reported.take(stations, axis=0), strict=True
-        ):
+        kept_links = (ends >= 0) & links.reported.take(stations, axis=0)
+        for bs, row, kept in zip(stations.tolist(), ends, kept_links, strict=True):
             errors = ZERO if self._errors is None else White(self._errors[bs][kept])
             reports.append(Statistics(links.gains[bs][kept], links.spectra[bs], None, errors, row[kept]))
         return reports
