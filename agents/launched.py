@@ -30,7 +30,11 @@ class Step:
     waits: bool
 
 
-Script = Generator[Step, Any, None]
+PAUSE = None
+"""In place of a step. In one process the other agents now catch up, so that the same code runs for all of them in a
+row, and stays in the processor's cache."""
+
+Script = Generator[Step | None, Any, None]
 
 
 class LaunchedAgent:
@@ -110,7 +114,13 @@ class LaunchedAgent:
                 yield from _events(billed, station, [*events, m.Sync(slots.start, turn.peers)], timing)
             if side.offers:
                 yield from _exchange(billed, station, radio, slots, timing)
-            sent = station.transmit(radio.known(slots, station.antennas), timing) if station.needs_csi else None
+            sent = None
+            if station.needs_csi:
+                yield PAUSE
+                csi = radio.known(slots, station.antennas)
+                yield PAUSE
+                sent = station.transmit(csi, timing)
+                yield PAUSE
             part = station.idle() if sent is None else radio.measurement(name, slots, sent)
             waits = in_step or self._unanswered == _BLOCKS_IN_FLIGHT
             self._unanswered += not waits

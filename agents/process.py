@@ -12,7 +12,7 @@ from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, METER, Key
 from ..common.wire.limits import PATIENCE_S
 from ..common.wire.link import Link, hello
-from .launched import LaunchedAgent
+from .launched import PAUSE, LaunchedAgent
 
 _JOIN_S = 15.0
 _QUIET_S = 2.0
@@ -63,6 +63,8 @@ def work(orders: dict[str, Any]) -> Account:
     while True:
         try:
             step = script.send(reply)
+            while step is PAUSE:
+                step = next(script)
         except StopIteration:
             break
         link = links[step.peer]

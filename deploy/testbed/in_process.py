@@ -6,7 +6,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from ...agents.launched import LaunchedAgent
+from ...agents.launched import PAUSE, LaunchedAgent
 from ...common.algebra.leakage import load_lapack
 from ...common.errors import RunError
 from ...common.job import Account, Job
@@ -38,21 +38,25 @@ class _Seat:
         self._wire = Imitation(self.agent.account.traffic, job.scenario.wire_precision)
         for _ in servers if drops is None or 0 in drops else ():  # An agent joins once for all its drops.
             self._wire.join_and_leave(hello(job.scenario, bs))
-        self.go_on = partial(next, self._work(drops), None)
-        """Runs the agent until it must wait for a message."""
+        self.go_on = partial(next, self._work(drops), False)
+        """Runs the agent until it pauses or must wait for a message. Returns whether it could go on."""
 
-    def _work(self, drops: Sequence[int] | None) -> Iterator[None]:
+    def _work(self, drops: Sequence[int] | None) -> Iterator[bool]:
         script, reply, carry, bs = self.agent.script(drops), None, self._wire.carry, self._bs
         while True:
             try:
                 step = script.send(reply)
             except StopIteration:
                 break
+            if step is PAUSE:
+                reply = None
+                yield True
+                continue
             server, inbox = self._servers[step.peer], self.inboxes[step.peer]
             for message in step.messages:
                 server(bs, carry(message, step.scheme, UP))
             while step.waits and not inbox:
-                yield
+                yield False
             reply = carry(inbox.popleft(), step.scheme, DOWN) if step.waits else None
         self._wire.close()
         self.done = True
@@ -77,7 +81,8 @@ class OneProcess:
         ready, coordinator = self._ready, self._coordinator
         while True:
             while ready:
-                ready.popleft().go_on()
+                if (seat := ready.popleft()).go_on():
+                    ready.append(seat)
             if (task := coordinator.due()) is None:
                 return
             outcome = perform(task[1])
