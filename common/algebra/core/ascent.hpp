@@ -61,8 +61,8 @@ class Ascent {
         live[lane] = 0;
     }
 
-    // Each user's own amplitude hᴴv, and its interference plus noise.
-    void listen() {
+    // Each user's own amplitude hᴴv, and its interference plus noise. Inlined, its loop would spill registers.
+    [[gnu::noinline]] void listen() {
         std::fill(disturbance.begin(), disturbance.end(), everywhere(1));
         for (long bs = 0; bs < cells; bs++) {
             used_w[bs] = norm2(point[first[bs]], size(bs));

@@ -70,7 +70,7 @@ inline void add_error_power(Reals &power, const Array covariances, const Complex
 class Solver {
     Complexes lower;
     Reals reciprocal;  // of D
-    std::vector<Complex> times_d;
+    Vector<Complex> times_d;
 
   public:
     explicit Solver(long size) : lower(size, size), reciprocal(size), times_d(size) {}

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
 #include <vector>
 
 #ifdef __AVX2__
@@ -14,7 +15,31 @@ constexpr int LANES = 2;
 
 typedef double Real __attribute__((vector_size(8 * LANES)));
 using Mask = decltype(Real{} < Real{});
-using Reals = std::vector<Real>;
+
+// Aligns to a cache line by padding. The C library's aligned allocation bypasses its cache, and would be much of a lone slot's time.
+template <class Value> struct Padded {
+    static constexpr int LINE = 64;
+    using value_type = Value;
+    Padded() = default;
+    template <class Other> Padded(const Padded<Other> &) {}
+    bool operator==(Padded) const { return true; }
+    bool operator!=(Padded) const { return false; }
+
+    // The byte before the values says how far the block's start is.
+    [[gnu::noinline]] Value *allocate(size_t count) {
+        char *block = static_cast<char *>(::operator new(count * sizeof(Value) + LINE));
+        const char padding = LINE - reinterpret_cast<uintptr_t>(block) % LINE;
+        block[padding - 1] = padding;
+        return reinterpret_cast<Value *>(block + padding);
+    }
+    [[gnu::noinline]] void deallocate(Value *values, size_t) {
+        char *start = reinterpret_cast<char *>(values);
+        ::operator delete(start - start[-1]);
+    }
+};
+template <class Value> using Vector = std::vector<Value, Padded<Value>>;
+
+using Reals = Vector<Real>;
 using Doubles = std::vector<double>;
 using Indices = std::vector<long>;
 
@@ -90,7 +115,7 @@ inline void scale(Complex *a, long size, Real factor) {
 // matrix[row][column]. The rows follow each other in memory.
 template <class Number> struct Matrix {
     long rows, columns;
-    std::vector<Number> entries;
+    Vector<Number> entries;
 
     Matrix(long rows, long columns) : rows(rows), columns(columns), entries(rows * columns) {}
     Number *operator[](long row) { return entries.data() + row * columns; }
