@@ -37,7 +37,11 @@ template <class Value> struct Padded {
         ::operator delete(start - start[-1]);
     }
 };
+#ifdef __SANITIZE_ADDRESS__  // The padding would hide small overruns.
+template <class Value> using Vector = std::vector<Value>;
+#else
 template <class Value> using Vector = std::vector<Value, Padded<Value>>;
+#endif
 
 using Reals = Vector<Real>;
 using Doubles = std::vector<double>;
