@@ -1,4 +1,5 @@
-// The closed-form beams. leakage.py and covariances.py are the specification.
+// The closed-form beams, and what beams do. leakage.py, covariances.py, vectors.py, beams.py and `rough_start` in
+// local_search.py are the specification.
 //
 // Of a Hermitian matrix, only the lower triangle is kept.
 #pragma once

@@ -49,7 +49,8 @@ struct UplinkSearchTask {
         Indices users;
         for (long k = 0; k < own.shape[1]; k++) {
             bool plays = min_sinr > 0;
-            for (long slot = 0; slot < own.shape[0] && !plays; slot++) plays = weights.get(slot, k) || beta.get(slot, k);
+            for (long slot = 0; slot < own.shape[0] && !plays; slot++)
+                plays = weights.get(slot, k) || beta.get(slot, k);
             if (plays) users.push_back(k);
         }
         return users;

@@ -16,7 +16,7 @@ constexpr int LANES = 2;
 typedef double Real __attribute__((vector_size(8 * LANES)));
 using Mask = decltype(Real{} < Real{});
 
-// Aligns to a cache line by padding. The C library's aligned allocation bypasses its cache, and would be much of a lone slot's time.
+// Aligns to a cache line by padding. The C library's aligned allocation is slow enough to show in a lone slot.
 template <class Value> struct Padded {
     static constexpr int LINE = 64;
     using value_type = Value;

@@ -169,7 +169,8 @@ template <void function(Call &)> PyObject *called(PyObject *, PyObject *const *a
 }
 
 template <void function(Call &)> PyMethodDef exported(const char *name) {
-    return {name, reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(called<function>)), METH_FASTCALL, nullptr};
+    const auto untyped = reinterpret_cast<void (*)()>(called<function>);
+    return {name, reinterpret_cast<PyCFunction>(untyped), METH_FASTCALL, nullptr};
 }
 
 // The builds that this processor can run, the fastest first.
