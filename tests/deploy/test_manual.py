@@ -63,5 +63,7 @@ def test_the_site_needs_no_network_and_a_broken_link_fails_it(here):
 
 
 def test_the_citation_and_the_changelog_are_of_this_release():
-    assert f"\nversion: {joulebeam.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    citation = (ROOT / "CITATION.cff").read_text()
+    assert f"\nversion: {joulebeam.__version__}\n" in citation
+    assert citation.startswith("cff-version: 1.2.0\n")  # That of the file's format, which is not ours.
     assert re.findall(r"^## (\d.*)", (ROOT / "docs/changelog.md").read_text(), re.M)[0] == joulebeam.__version__
