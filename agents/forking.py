@@ -6,6 +6,7 @@ Its arguments are the number of antennas, and then `bs,input,output,errors` for 
 import gc
 import json
 import os
+import signal
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +33,7 @@ def _become_agent(bs: int, pipes: dict[int, list[int]]) -> NoReturn:
 
 def main(antennas: str, *agents: str) -> None:
     pipes = {bs: three for bs, *three in (map(int, agent.split(",")) for agent in agents)}
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # A launcher that ignores it would leave nothing to wait for.
     load_lapack(int(antennas))
     gc.freeze()  # so that no agent's collector writes to the pages that all share
     outputs: dict[int, int] = {}
