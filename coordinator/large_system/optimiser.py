@@ -77,8 +77,6 @@ class Optimiser:
     def __init__(self, network: Network, statistics: Sequence[Statistics], max_passes: int) -> None:
         self.network, self._max_passes = network, max_passes
         self._links = LinkTable(network, statistics)
-        self._relative_inefficiency = network.relative_inefficiency[network.serving]
-        """(user,): ζ of its BS over the largest ζ, which is 1 where the amplifiers are alike."""
 
     def by_bisection(self) -> Iterate:
         """Algorithm 1, with each inner solve started afresh."""
@@ -249,6 +247,11 @@ class Optimiser:
 
     def _by_bs(self, values: Floats) -> Floats:
         return summed_at(self.network.serving, values, self.network.cells)
+
+    @cached_property
+    def _relative_inefficiency(self) -> Floats:
+        """(user,): ζ of its BS over the largest ζ, which is 1 where the amplifiers are alike."""
+        return self.network.relative_inefficiency[self.network.serving]
 
     @cached_property
     def _equivalents(self) -> GainModel:

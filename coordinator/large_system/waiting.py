@@ -1,7 +1,8 @@
 """The paper's problem on the users who have data, solved again whenever they change."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from .compiled import fastest_optimiser
 from .gain_models import error_gains
-from .optimiser import Variables, power_price_at
+from .optimiser import Variables
 
 _LEAST_FIXED_W = 1e-12
 """With no fixed power at all, the best EE is that of sending nothing."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class WaitingPlan:
     beta: Floats
     """(waiting user,), as are the next three."""
@@ -26,14 +27,23 @@ class WaitingPlan:
     sinr: Floats
     allowed_w: Floats
     lam: Floats
-    """(bs,). A BS with no waiting user has the price of a watt at this EE."""
-    leakage_cost: Floats
-    """(bs,): what each pays at these β, in weighted nat, for what it puts on the users of other cells."""
+    """(bs,). It is 1 for a BS with no waiting user, on which nothing then depends."""
     rate: Floats
     """(bs,): that of its own users, in weighted nat."""
-    efficiency: float
-    """The predicted EE, in bit/J."""
+    _leakage_cost: Callable[[], Floats]
+    _efficiency: Callable[[], float]
+    """These two are worked out only for those who ask."""
     capped: bool = False
+
+    @cached_property
+    def leakage_cost(self) -> Floats:
+        """(bs,): what each pays at these β, in weighted nat, for what it puts on the users of other cells."""
+        return self._leakage_cost()
+
+    @property
+    def efficiency(self) -> float:
+        """The predicted EE, in bit/J."""
+        return self._efficiency()
 
 
 class WaitingPlanner:
@@ -53,9 +63,8 @@ class WaitingPlanner:
         whole, users = self._network, np.asarray(users, dtype=int)
         if not len(users):
             self._last, nobody = None, np.zeros(0)
-            return WaitingPlan(
-                nobody, nobody, nobody, nobody, self._prices(0.0), np.zeros(whole.cells), np.zeros(whole.cells), 0.0
-            )
+            lam, nothing = np.ones(whole.cells), np.zeros(whole.cells)
+            return WaitingPlan(nobody, nobody, nobody, nobody, lam, nothing, lambda: nothing, lambda: 0.0)
         serving = whole.serving[users]
         network, stations = whole.of_waiting(users, weights, max(fixed_w, _LEAST_FIXED_W))
         optimiser = fastest_optimiser(network, self._reports_on(stations, users), self._max_passes)
@@ -68,25 +77,19 @@ class WaitingPlanner:
             *(np.full(n, np.nan) for n in (whole.total_users, whole.cells, whole.total_users))
         )
         last.beta[users], last.lam[stations], last.power_w[users] = point.beta, point.lam, point.power_w
-        efficiency, foreign = optimiser.efficiency(point), point.gains.between_cells()
-        lam = self._prices(efficiency)
+        lam, sinr = np.ones(whole.cells), point.sinr
         lam[stations] = point.lam
-        leakage_cost = summed_at(serving, point.power_w * (foreign @ point.beta), whole.cells)
-        rate = summed_at(serving, weights * whole.nats(point.sinr), whole.cells)
         return WaitingPlan(
             point.beta,
             point.power_w,
-            point.sinr,
+            sinr,
             point.allowed_w(network),
             lam,
-            leakage_cost,
-            rate,
-            efficiency,
+            summed_at(serving, weights * whole.nats(sinr), whole.cells),
+            lambda: summed_at(serving, point.power_w * (point.gains.between_cells() @ point.beta), whole.cells),
+            lambda: optimiser.efficiency(point),
             point.capped,
         )
-
-    def _prices(self, efficiency: float) -> Floats:
-        return power_price_at(self._network, efficiency) * self._network.relative_inefficiency
 
     def _reports_on(self, stations: Ints, users: Ints) -> list[Statistics]:
         """What these BSs have reported of these users, who are numbered anew."""

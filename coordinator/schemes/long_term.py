@@ -101,7 +101,7 @@ class LongTerm(BuiltIn):
             self._told_last.pop(bs, None)
         self._stale, activity.changed = set(), False
         urgencies, waiting = activity.urgencies(now_ms), activity.waiting[problem.users]
-        told = {to.bs for to in problem.recipients if activity.has_queues[to.bs]}
+        told = set(problem.stations[activity.has_queues[problem.stations]].tolist())
         self._plan_holds = bool(waiting.all()) and alike(urgencies[activity.queued]) and self._plan_fits(told)
         if self._plan_holds:
             return partial(self._as_planned, problem, told, self.epoch)
