@@ -197,8 +197,9 @@ def test_the_local_search_agrees(build, case, passes, sinrs, subbands, resume, r
     assert_alike(found.beams, expected.beams, 1e-5, or_by=1e-4)
     assert_alike(found.beta, expected.beta, 1e-5, or_by=1e-8)
     assert_alike(found.capped_beta, expected.capped_beta, 1e-5, or_by=1e-8)
-    if resume or passes > 1:  # In one pass, two starts can reach the same powers at the limit with different μ.
-        np.testing.assert_allclose(found.mu, expected.mu, rtol=1e-5, atol=1e-9)
+    # After one pass, both starts give a lone served user the whole limit, each with its own μ.
+    tied = (passes == 1 and not resume) & (np.count_nonzero(expected.beta, axis=1) == 1) & (expected.mu > 0)
+    np.testing.assert_allclose(found.mu[~tied], expected.mu[~tied], rtol=1e-5, atol=1e-9)
 
 
 @each_build
