@@ -128,8 +128,7 @@ class LongTerm(AgentSide):
         users = self.network.total_users
         if isinstance(news, m.NewParameters):
             served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self.own]
-            power_w = np.zeros(len(served))
-            power_w[served] = news.power_w
+            power_w = spread(news.power_w, served.nonzero()[0], len(served))
             return Told(spread(news.beta, news.users, users), made_for=served.tobytes(), lam=news.lam, power_w=power_w)
         before = self._nothing if news.anew or self._lapsed or self._news is None else self._news
         beta = before.beta.copy()

@@ -63,12 +63,9 @@ class ByteCounts:
             plane, scheme, direction, kind = key.split("/")
             yield Row(plane, scheme, direction, kind, messages, size, payload)
 
-    @property
-    def backhaul_bytes(self) -> int:
-        return sum(size for key, (_, size, _) in self.counts.items() if key.startswith(BACKHAUL))
-
     def bytes_by_plane(self) -> dict[str, int]:
         totals: dict[str, int] = {}
-        for row in self.rows():
-            totals[row.plane] = totals.get(row.plane, 0) + row.bytes
+        for key, (_, size, _) in sorted(self.counts.copy().items()):
+            plane = key.partition("/")[0]
+            totals[plane] = totals.get(plane, 0) + size
         return totals

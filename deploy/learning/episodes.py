@@ -156,7 +156,7 @@ class _Episode:
         scenario, turns = self._job.scenario, {bs: Turn.told(turn, self._drop) for bs, turn in self._held.items()}
         observations = np.array([policy.observation(turns[bs]) for bs, policy in enumerate(self._policies)])
         energy_j, latency_s = self._air.costs()
-        sent = np.array([agent.account.traffic.backhaul_bytes for agent in self._driver.agents])
+        sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
         totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
         before, self._totals = self._totals or (totals if scenario.warmup_slots else {}), totals
         costs = {name: total - before.get(name, 0) for name, total in totals.items()}
