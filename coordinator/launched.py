@@ -22,6 +22,8 @@ class LaunchedCoordinator:
         self._gone: set[int] = set()
         self._synced: dict[int, m.Sync] = {}
         """With traffic, the BSs that have told all their events of the slot."""
+        self._postponed: dict[int, list[m.Message]] = {}
+        """For the BSs that had no turn when these were made. Such a BS does not listen, so they wait for its next."""
         self._warming: set[tuple[str, int]] = set()
         """The stages that are still in their warm-up, whose CPU time is nobody's."""
 
@@ -63,6 +65,7 @@ class LaunchedCoordinator:
         if stage not in self._sides:
             self._sides[stage] = self._new_side(message)
         self._stage_of[bs] = stage
+        self._postponed.pop(bs, None)
         # A choice of cells is kept for the drop's other schemes.
         at_work = {*self._stage_of.values(), ("", message.drop)}
         self._sides = {key: side for key, side in self._sides.items() if key in at_work}
@@ -85,11 +88,21 @@ class LaunchedCoordinator:
             bs, sync = next(iter(synced.items()))
             side = self._sides[self._stage_of[bs]]
             work = side.on_events(sync.slot * self._job.scenario.slot_ms)
-            return self._billed(self._stage_of[bs]), partial(_addressed, work, side.drop, list(synced.items()))
+            return self._billed(self._stage_of[bs]), partial(self._answer_events, work, side.drop, synced)
         for stage, side in self._sides.items():
             if (work := side.due(range(side.network.cells))) is not None:
-                return self._billed(stage), partial(_addressed, work, side.drop, [])
+                return self._billed(stage), partial(_addressed, work, side.drop)
         return None
+
+    def _answer_events(self, work: Work | None, drop: Drop, synced: dict[int, m.Sync]) -> Outcome:
+        """Only the BSs that have a turn are sent anything. The last message to each is its own `Sync`."""
+        outcome = _addressed(work, drop)
+        for bs, message in outcome.messages:
+            self._postponed.setdefault(bs, []).append(message)
+        outcome.messages = []
+        for bs, sync in synced.items():
+            outcome.messages += [(bs, message) for message in (*self._postponed.pop(bs, ()), sync)]
+        return outcome
 
     def done(self, scheme: str, outcome: Outcome) -> None:
         account = self.account
@@ -99,8 +112,8 @@ class LaunchedCoordinator:
             account.predictions.setdefault(scheme, []).append(outcome.prediction)
 
 
-def _addressed(work: Work | None, drop: Drop, after: list[tuple[int, m.Message]]) -> Outcome:
+def _addressed(work: Work | None, drop: Drop) -> Outcome:
     """A side numbers only the BSs that are on."""
     outcome = Outcome() if work is None else work()
-    outcome.messages = [(drop.stations[place], message) for place, message in outcome.messages] + after
+    outcome.messages = [(drop.stations[place], message) for place, message in outcome.messages]
     return outcome
