@@ -30,6 +30,8 @@ Precision = Literal["float64", "float32", "int8"]
 MAX_SNR = 1e22
 """No link may have more gain than this over the noise, per watt: 220 dB."""
 
+POSITION_KEYS = ("site_positions", "user_positions")
+"""Each is a list of points, or a file that has them."""
 GEOMETRY_KEYS = (
     "cell_radius_m",
     "square_side_m",
