@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .algebra.compiled import core_name
-from .drop import Drop
+from .drop import Drop, make_drop
 from .files.channels.reader import ChannelFile
 from .model.scenario import Scenario
 from .schemes.choice import Choice
@@ -60,17 +60,14 @@ class Job:
 
     def drop(self, number: int, told: Begin | Cells | None = None) -> Drop:
         """Every role gets a drop's network here. With `cells_off = "auto"` it is the whole one until it is `told`."""
-        whole = Drop(self.scenario, number, trace_means=self.trace_means)
         if told is not None and told.serving is not None and told.off is not None:
-            cells, users = self.scenario.cells, len(whole.users)
+            cells, users = self.scenario.cells, sum(self.scenario.users)
             if told.serving.shape != (users,) or told.serving.max() >= cells or np.isin(told.serving, told.off).any():
                 raise ProtocolError(f"serving must have a BS that is on for each of the {users} users")
-            return whole.served_by(told.serving, told.off)
-        if self.servers is None:
-            return whole
-        return whole.served_by(
-            np.array(self.servers[number % len(self.servers)]), np.array(self.scenario.cells_off, dtype=int)
-        )
+            listed = replace(self.scenario, cells_off=told.off.tolist())
+            return make_drop(listed, number, told.serving[:, None], self.trace_means)
+        servers = None if self.servers is None else np.array(self.servers[number % len(self.servers)])
+        return make_drop(self.scenario, number, servers, self.trace_means)
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]

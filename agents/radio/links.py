@@ -27,8 +27,8 @@ class Radio:
     def __init__(self, job: Job, drop: Drop, bs: int) -> None:
         scenario = drop.scenario
         self._job, self._drop, self._source = job, drop.number, open_source(job, drop.stations[bs], drop.number)
-        if drop.moved_users is not None:
-            self._source = Reordered(self._source, drop.moved_users)
+        if drop.handover is not None:
+            self._source = Reordered(self._source, drop.users)
         self._own, self._bands = scenario.network.own[bs], scenario.network.bands
         values = scenario.subbands * scenario.network.total_users * scenario.antennas
         self._block_slots = 1 if drop.live else scenario.block_slots

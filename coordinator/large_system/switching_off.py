@@ -7,12 +7,14 @@ another goes, so only the most promising ones are tried again. Then it tries to 
 import heapq
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...common.drop import Drop, handed_over
+from ...common.association import handed_over
+from ...common.drop import Drop, make_drop
 from ...common.large_system.load import SAFE_SHARE, LoadEstimate, estimate_load
 from ...common.model.statistics import Statistics
 
@@ -34,7 +36,7 @@ class _Search:
 
     def _estimate(self, serving: Ints, off: list[int]) -> tuple[LoadEstimate, Floats]:
         """With each user's needed share of the time, in the scenario's order."""
-        left = self._drop.served_by(serving, off)
+        left = make_drop(replace(self._drop.scenario, cells_off=list(off)), 0, serving[:, None], self._drop.trace_means)
         reports = [Statistics(self._gains[bs, left.users], self._reports[bs].spectrum) for bs in left.stations]
         estimate = estimate_load(left, range(len(reports)), left.scenario.network, reports)
         return estimate, estimate.needed[np.argsort(left.users)]

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ...common.drop import refuse_other_networks
+from ...common.drop import check_can_run_live
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
@@ -71,7 +71,7 @@ def _live_job(request: Request, scheme: str, *, calls_scheme: bool = True) -> Jo
             job, _ = build_job(replace(request, schemes=scheme))
     except PermissionError as error:
         raise InputError(f"cannot read {error.filename}: let this user into the file and its folders") from None
-    refuse_other_networks(job.scenario, "a live agent or service")
+    check_can_run_live(job.scenario)
     if one_live(job.schemes).code is not None and calls_scheme:
         handle_only_once()
     return job

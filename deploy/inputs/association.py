@@ -2,15 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...common.arrays import Floats, Ints
-from ...common.drop import handed_over, refuse_other_networks
+from ...common.association import cells_listed_off, servers_of
+from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
-from ...common.files.tables.table import label
 from ...common.job import Job
 from ...common.model.scenario import Scenario
-from ...common.notices import notice, some
+from ...common.notices import notice
 from ...common.schemes.table import DEFAULT_SCHEMES
 from .channel_inputs import ChannelInput
 
@@ -37,10 +34,13 @@ def with_association(job: Job, channel_input: ChannelInput, *, predict_only: boo
         if scenario.total_users is not None:
             raise InputError('cells_off = "auto" does not work with total_users: list the cells')
         return job
-    off = _numbers(scenario.cells_off, scenario.cells, channel_input.inputs(scenario).get("bs_labels"))
+    off = cells_listed_off(scenario, channel_input.inputs(scenario).get("bs_labels"))
+    scenario = replace(scenario, cells_off=list(off))
     drops = range(scenario.drops if job.gains is None else 1)
-    servers = [_servers(scenario, channel_input.path_gains(scenario, drop), off).tolist() for drop in drops]
-    return replace(job, scenario=replace(scenario, cells_off=list(off)), servers=servers)
+    servers = [servers_of(scenario, channel_input.path_gains(scenario, drop)).tolist() for drop in drops]
+    job = replace(job, scenario=scenario, servers=servers)
+    _check_each_drop(job, drops)
+    return job
 
 
 def _check_joint(job: Job) -> None:
@@ -61,35 +61,12 @@ def _check_joint(job: Job) -> None:
         )
 
 
-def _servers(scenario: Scenario, gains: Floats, off: list[int]) -> Ints:
-    """(user, server): each one's own BS, and then the strongest of the others that are on."""
-    listed = scenario.network.serving if scenario.total_users is None else gains.argmax(axis=0)
-    own, users = handed_over(gains, listed, off), np.arange(gains.shape[1])
-    if stranded := np.flatnonzero((own != listed) & (gains[own, users] == 0)).tolist():
-        raise InputError(
-            f"cells_off strands the users {some(stranded)}, counted cell by cell: they hear no BS that is on"
+def _check_each_drop(job: Job, drops: range) -> None:
+    """`Job.drop` refuses a network that cannot run, and that should happen before the run."""
+    scenario = job.scenario
+    most_users = max(max(job.drop(number).scenario.users) for number in drops)
+    if scenario.pilots is None and 0 < scenario.pilot_count < most_users:
+        notice(
+            f"the network has {scenario.pilot_count} pilots, and a BS serves up to {most_users} users after handover, "
+            f"so some of a cell's own users share a pilot: set pilots = {most_users} to give each its own"
         )
-    ranked = gains.copy()
-    ranked[off], ranked[own, users] = -1, np.inf
-    on = scenario.cells - len(off)
-    return np.argsort(-ranked, axis=0, kind="stable")[
-        : on if scenario.servers == "all" else min(scenario.servers, on)
-    ].T
-
-
-def _numbers(given: list[int | str], cells: int, labels: list[str] | None) -> list[int]:
-    """A number counts from 0, and text is a label."""
-    known, numbers = {label(each): bs for bs, each in enumerate(labels or ())}, set()
-    for each in given:
-        bs = known.get(label(each)) if isinstance(each, str) else each if each < cells else None
-        if bs is None:
-            named = f", or their labels in quotes: {some(labels)}" if labels else ""
-            raise InputError(f"cells_off has {each!r}: give numbers of cells from 0 to {cells - 1}{named}")
-        if not isinstance(each, str) and known.get(each, bs) != bs:
-            notice(
-                f"cells_off counts from 0, so {each} is the cell '{(labels or [])[bs]}': for a label, write \"{each}\""
-            )
-        numbers.add(bs)
-    if len(numbers) == cells:
-        raise InputError("cells_off lists every cell: leave one on")
-    return sorted(numbers)

@@ -54,7 +54,7 @@ class Meter:
             for place, answer in answers.items():
                 self.reply(drop.stations[place], answer)
             for score in scores:
-                self.record(score if drop.moved_users is None else in_whole_network(score, drop, self._job.scenario))
+                self.record(score if drop.handover is None else in_whole_network(score, drop))
 
     def air(self, scheme: str, number: int) -> BlockAir | TurnAir:
         return self._stage(m.Begin(scheme, number))[1]

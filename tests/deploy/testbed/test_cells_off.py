@@ -149,3 +149,10 @@ def test_a_channel_file_hands_over_too_and_the_saved_beams_say_who_sent(here):
     assert summary["schemes"]["mrt"]["serving_by_drop"] == [[[0], [taker], [2]]]
     senders = np.abs(load("out").beams["mrt"]).sum(axis=(0, 3, 4)).argmax(axis=0)
     assert senders.tolist() == [0, taker, 2]
+
+
+def test_handover_leaves_the_number_of_pilots_as_it_is():
+    keys = {"csi": "pilots", "coherence_symbols": 8, "cells_off": [1, 2], "drops": 1, "slots": 3}
+    by_default, stated = (quick_run(keys | more, "mrt") for more in ({}, {"pilots": 3}))
+    assert by_default["schemes"]["mrt"]["sum_rate_bps"] == stated["schemes"]["mrt"]["sum_rate_bps"] > 0
+    assert "set pilots = 9" in by_default["notices"][0] and not stated["notices"]

@@ -14,7 +14,7 @@ from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
 from support import reference
 from support.own_schemes import write_scheme
 from support.reference import NOISE_W, gaussian
-from support.samples import DATA, ROOT, job_for, joint_case, needs_data
+from support.samples import DATA, ROOT, job_for, joint_case, needs_data, quick_run
 
 EXAMPLES = ROOT / "docs/examples/cell_free.py"
 BOOK = [f"{EXAMPLES}:LpMmse", f"{EXAMPLES}:PMmse"]
@@ -223,3 +223,12 @@ def test_tables_sweeps_and_check_take_several_servers():
 def test_what_cannot_work_is_refused_by_name(attempt, named):
     with pytest.raises(InputError, match=named):
         attempt()
+
+
+def test_score_agrees_with_a_run_whose_users_go_to_their_strongest_bs_and_send_pilots(here):
+    keys = {"cells": 5, "total_users": 5, "square_side_m": 200, "servers": 2, "csi": "pilots", "coherence_symbols": 20}
+    keys |= {"drops": 1, "slots": 4}
+    figures = quick_run(keys, "mrt", out="out", save_beams=True)["schemes"]["mrt"]
+    assert max(np.bincount(np.ravel(figures["serving_by_drop"]))) > 1
+    scored = score(draw(keys), load("out").beams["mrt"], keys)
+    assert scored["ee_bit_per_joule"].mean() == pytest.approx(figures["ee_bit_per_joule"], rel=1e-9)
