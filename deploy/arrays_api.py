@@ -14,7 +14,8 @@ from ..agents.beam_checks import power_fault
 from ..common.algebra.beams import signal_and_interference, wanted_and_rest
 from ..common.algebra.vectors import powers
 from ..common.arguments import as_array, number_array
-from ..common.arrays import Complexes, abs2
+from ..common.arrays import Complexes, Ints, abs2
+from ..common.drop import Drop
 from ..common.errors import InputError
 from ..common.files.channels.opening import Channels
 from ..common.job import Job
@@ -74,8 +75,8 @@ def solve(
         overrides: Keys, and options of your schemes, that replace those of the scenario.
 
     Returns:
-        The beams (slot, bs, own user, antenna), in √W. With several `servers`, or with `total_users`, they have the
-        shape of H.
+        The beams (slot, bs, own user, antenna), in √W. With several `servers`, `total_users` or `cells_off`, they
+        have the shape of H.
 
     >>> from joulebeam import draw, solve
     >>> solve(draw("paper", overrides={"slots": 5}), "paper", "conventional").shape
@@ -102,8 +103,8 @@ def score(
 
     Args:
         channels: H (slot, bs, cell, user, antenna), as `draw` returns it.
-        beams: (slot, bs, own user, antenna), in √W. With several `servers`, or with `total_users`, they have the
-            shape of H, any BS may send to any user, and the result also has `shared_data_bps`.
+        beams: (slot, bs, own user, antenna), in √W. With several `servers`, `total_users` or `cells_off`, they
+            have the shape of H, any BS that is on may send to any user, and the result has `shared_data_bps`.
         scenario: It gives the noise, the weights and the power model.
         overrides: Keys, and options of your schemes, that replace those of the scenario.
         tensors: Return PyTorch's tensors even if there is no gradient to keep, as under `torch.no_grad()`.
@@ -120,36 +121,71 @@ def score(
     """
     with collect_notices(quiet=True):
         job = _job_on(readable(channels), scenario, overrides, None)
-    network, air = job.scenario.network, Air(job.scenario.network)
-    by_link = bool(job.scenario.reassigned)
-    checked = _beams_of_each_bs(network, job.scenario.slots, readable(beams), by_link)
-    active = np.array([_active(job, bs, each) for bs, each in enumerate(checked)])
+    listed, drop = job.scenario.network, job.drop(0)
+    by_link = drop.handover is not None
+    checked = _beams_of_each_bs(listed, job.scenario.slots, readable(beams), by_link)
+    _check_silent_when_off(drop, checked)
+    active = np.array([_active(job, bs, checked[bs]) for bs in drop.stations])
+
     library, h, sent = _in_one_library(channels, beams, tensors)
-    h = h.reshape(-1, *h.shape[-4:])[..., : max(network.users), :][:, :, network.places].conj() / network.noise_w**0.5
-    sent, more = network.bands.beams_from_public(sent), {}
+    h = h.reshape(-1, *h.shape[-4:])[..., : max(listed.users), :]
+    h = h[:, :, listed.places].conj() / listed.noise_w**0.5
+    sent = listed.bands.beams_from_public(sent)
     if by_link:
-        sent = sent[:, :, network.places]
-        gains = abs2(library.einsum("slun,slkn->suk", h.conj(), sent))
-        rate_bps = air.rate_bps(*wanted_and_rest(gains, slice(None), library), library)
-        link_w = network.bands.slot_means(abs2(sent).sum(-1))
-        (ee, consumed_w), power_w = air.efficiency_by_link(rate_bps, link_w, active), link_w.sum(1)
-        more["shared_data_bps"] = shared_data_bps(rate_bps, link_w)
+        figures = _scored_by_link(drop, h, sent[:, :, listed.places], active, library)
     else:
-        own_beams = [sent[:, bs, :users] for bs, users in enumerate(network.users)]
-        heard = [signal_and_interference(h[:, bs], own_beams[bs], own, library) for bs, own in enumerate(network.own)]
-        signals, leaked = zip(*heard, strict=True)
-        rate_bps = air.rate_bps(library.hstack(signals), sum(leaked[1:], leaked[0]), library)
-        power_w = network.bands.slot_means(library.hstack([abs2(each).sum(-1) for each in own_beams]))
-        ee, consumed_w = air.efficiency(rate_bps, power_w, active)
-    index, present = network.padded(np.arange(network.total_users)), like(rate_bps, network.places)
-    return {
-        "ee_bit_per_joule": ee,
+        figures = _scored_by_cell(listed, h, sent, active, library)
+
+    rate_bps, power_w = figures["user_rate_bps"], figures["user_power_w"]
+    index = listed.padded(np.arange(listed.total_users))
+    present = like(rate_bps, listed.places)
+    scored = {
+        "ee_bit_per_joule": figures["ee_bit_per_joule"],
         "sum_rate_bps": rate_bps.sum(-1),
         "radiated_power_w": power_w.sum(-1),
-        "consumed_power_w": consumed_w,
+        "consumed_power_w": figures["consumed_power_w"],
         "user_rate_bps": rate_bps[:, index] * present,
         "user_power_w": power_w[:, index] * present,
-    } | more
+    }
+    if by_link:
+        scored["shared_data_bps"] = figures["shared_data_bps"]
+    return scored
+
+
+def _scored_by_cell(network: Network, h: Any, sent: Any, active: Ints, library: Any) -> dict[str, Any]:
+    """h is (row, bs, user, antenna), and sent (row, bs, own user, antenna)."""
+    air = Air(network)
+    own_beams = [sent[:, bs, :users] for bs, users in enumerate(network.users)]
+    heard = [signal_and_interference(h[:, bs], own_beams[bs], own, library) for bs, own in enumerate(network.own)]
+    signals, leaked = zip(*heard, strict=True)
+    rate_bps = air.rate_bps(library.hstack(signals), sum(leaked[1:], leaked[0]), library)
+    power_w = network.bands.slot_means(library.hstack([abs2(each).sum(-1) for each in own_beams]))
+    ee, consumed_w = air.efficiency(rate_bps, power_w, active)
+    return {"ee_bit_per_joule": ee, "consumed_power_w": consumed_w, "user_rate_bps": rate_bps, "user_power_w": power_w}
+
+
+def _scored_by_link(drop: Drop, h: Any, sent: Any, active: Ints, library: Any) -> dict[str, Any]:
+    """Both h and sent are (row, listed bs, listed user, antenna)."""
+    network = drop.scenario.network
+    air = Air(network)
+    h, sent = (each[:, drop.stations][:, :, drop.users] for each in (h, sent))
+    gains = abs2(library.einsum("slun,slkn->suk", h.conj(), sent))
+    rate_bps = air.rate_bps(*wanted_and_rest(gains, slice(None), library), library)
+    link_w = network.bands.slot_means(abs2(sent).sum(-1))
+    ee, consumed_w = air.efficiency_by_link(rate_bps, link_w, active)
+    return {
+        "ee_bit_per_joule": drop.ee_with_cells_off(ee, consumed_w),
+        "consumed_power_w": consumed_w + drop.off_w,
+        "user_rate_bps": rate_bps[:, drop.listed_order],
+        "user_power_w": link_w.sum(1)[:, drop.listed_order],
+        "shared_data_bps": shared_data_bps(rate_bps, link_w),
+    }
+
+
+def _check_silent_when_off(drop: Drop, beams: list[Complexes]) -> None:
+    for bs, own in enumerate(beams):
+        if bs not in drop.places and own.any():
+            raise InputError(f"the beams of bs {bs} must be zero, since cells_off lists it")
 
 
 def _in_one_library(channels: Any, beams: Any, tensors: bool) -> tuple[Any, Any, Any]:
@@ -186,9 +222,7 @@ def _job_on(
     request = Request(scenario, overrides, scheme, Channels(array, warmup=0), channels_only=scheme is None)
     if scenario_values(scenario, overrides).get("traffic_model", "full_buffer") != "full_buffer":
         raise InputError('solve and score have no queues: use run, or set traffic_model = "full_buffer" in overrides')
-    if scenario_values(scenario, overrides).get("cells_off"):
-        raise InputError("cells_off does not work with solve and score: leave those BSs out of the channels")
-    return prepare(request, ArrayInput.find).job
+    return prepare(request, ArrayInput.find, scoring=True).job
 
 
 def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike, by_link: bool) -> list[Complexes]:

@@ -24,9 +24,9 @@ def with_association(job: Job, channel_input: ChannelInput, *, predict_only: boo
         refuse_other_networks(scenario, "a prediction")
     if job.parameters is not None:
         refuse_other_networks(scenario, "--parameters")
-    if not scenario.reassigned or not job.schemes:
+    if not scenario.reassigned:
         return job
-    if scenario.joint:
+    if scenario.joint and job.schemes:
         _check_joint(job)
     if scenario.cells_off == "auto":
         if not scenario.bursty:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Floats
+from ...common.association import cells_listed_off
 from ...common.errors import InputError
 from ...common.files.channels.file_patterns import as_paths
 from ...common.files.channels.map_positions import map_positions
@@ -236,6 +237,9 @@ class ArrayInput(FileInput):
         assert request.channels is not None
         if values.get("user_positions") is not None or values.get("total_users"):
             values["users_per_cell"] = list(build_scenario(values).users)
+        if _names_cells_by_label(values.get("cells_off")):  # The labels go with the geometry, which the array replaces.
+            drawn = build_scenario(values)
+            values["cells_off"] = cells_listed_off(drawn, drawn.bs_labels)
         return cls.open(request.channels, values)
 
     @property
@@ -245,6 +249,10 @@ class ArrayInput(FileInput):
     def with_own_keys(self, values: ScenarioValues) -> ScenarioValues:
         with collect_notices(quiet=True):
             return super().with_own_keys(values | {"slots": self.samples})
+
+
+def _names_cells_by_label(cells: object) -> bool:
+    return isinstance(cells, list) and any(isinstance(each, str) for each in cells)
 
 
 def warmup_slots(file: ChannelFile, wanted: int | None) -> int:

@@ -56,8 +56,12 @@ def prepare(
     *,
     processes: bool = False,
     predict_only: bool = False,
+    scoring: bool = False,
 ) -> CheckedJob:
-    """Check everything that can be checked before a run. The keywords are for the estimate of memory."""
+    """Check everything that can be checked before a run.
+
+    With `processes`, each role is to have its own. With `scoring`, a job with no scheme gets its drop's network too.
+    """
     with collect_notices() as notices:
         job, channel_input = build_job(request, open_input)
         rows = None if channel_input.samples is None else max(channel_input.samples, 1) * job.scenario.subbands
@@ -85,7 +89,8 @@ def prepare(
             else:
                 inputs["parameters"] = os.fspath(request.parameters)
         job = with_traffic(job, inputs, predict_only=predict_only)
-        job = with_association(job, channel_input, predict_only=predict_only)
+        if job.schemes or scoring:
+            job = with_association(job, channel_input, predict_only=predict_only)
         if positions is not None and job.servers is not None:
             positions["servers"] = job.servers[0]
         _notice_caveats(job)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from joulebeam import Agent, InputError, check, draw, load, optimize, parallel_env, run, solve, sweep
+from joulebeam import Agent, InputError, check, draw, load, optimize, parallel_env, run, score, solve, sweep
 from support.own_schemes import write_scheme
 from support.samples import quick_run
 
@@ -131,7 +131,6 @@ def test_cells_are_named_by_the_labels_of_a_site_list(here):
 def test_what_cannot_work_is_refused_by_name(here):
     off = {"cells_off": [0], "drops": 1, "slots": 2}
     for attempt in (
-        lambda: solve(draw(off), off),
         lambda: sweep(off, {"antennas": [2, 4]}, predict=True),
         lambda: optimize(GAINS, off),
         lambda: parallel_env("bursty", overrides=off),
@@ -156,3 +155,28 @@ def test_handover_leaves_the_number_of_pilots_as_it_is():
     by_default, stated = (quick_run(keys | more, "mrt") for more in ({}, {"pilots": 3}))
     assert by_default["schemes"]["mrt"]["sum_rate_bps"] == stated["schemes"]["mrt"]["sum_rate_bps"] > 0
     assert "set pilots = 9" in by_default["notices"][0] and not stated["notices"]
+
+
+@pytest.mark.parametrize("more", [{}, {"servers": 2}, {"antenna_muting": True}, {"subbands": 2, "csi": "pilots"}])
+def test_solve_and_score_take_the_network_of_a_run(here, more):
+    keys = {"cells_off": [1], "off_power_w": 7, "weights": [1, 2, 3], "drops": 1, "slots": 30} | BY_BS | more
+    figures = quick_run(keys, "conventional", out="out", save_beams=True, per_slot=True)["schemes"]["conventional"]
+    channels, beams = draw(keys), load("out").beams["conventional"]
+    for field, values in score(channels, beams, keys).items():
+        if field in figures["slots"]:
+            np.testing.assert_allclose(values, figures["slots"][field], rtol=1e-9, err_msg=field)
+    solved = score(channels, solve(channels, keys, "conventional"), keys)["ee_bit_per_joule"].mean()
+    assert solved == pytest.approx(figures["ee_bit_per_joule"], rel=0.05 if more else 1e-6)
+
+
+def test_score_refuses_beams_from_a_cell_that_is_off():
+    keys = {"cells_off": [1], "slots": 2}
+    beams = solve(draw(keys), keys | {"cells_off": [0]}, "mrt")
+    with pytest.raises(InputError, match="bs 1 must be zero, since cells_off"):
+        score(draw(keys), beams, keys)
+
+
+def test_solve_knows_cells_by_the_labels_of_the_scenario_that_drew_the_channels(here):
+    Path("sites.csv").write_text("bs,x_m,y_m\nNorth,0,0\nSouth,0,-600\n")
+    keys = {"site_positions": "sites.csv", "cells_off": ["South"], "slots": 2}
+    assert np.abs(solve(draw(keys), keys, "mrt")).sum(axis=(0, 2, 3, 4)).astype(bool).tolist() == [True, False]
