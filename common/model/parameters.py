@@ -32,3 +32,5 @@ class Parameters:
     """The large-system prediction of the weighted energy efficiency."""
     active_antennas: tuple[int, ...] | None = None
     """With `antenna_muting`: how many of its first antennas each BS uses."""
+    serving: tuple[int, ...] | None = None
+    """With `cells_off` or `total_users`: the BS that serves each user. A BS that is off serves none, and has λ = 1."""

@@ -268,6 +268,15 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
     return build_scenario(scenario_values(source, overrides))
 
 
+def keys_changed(stored: Mapping[str, Any], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
+    """Each key that differs from a stored scenario's, with its value then and now.
+
+    A key that the stored one lacks is of a later release, and had its default.
+    """
+    then = asdict(Scenario()) | dict(stored)
+    return {key: (then[key], now) for key, now in asdict(scenario).items() if then[key] != now}
+
+
 def spelt(value: Any) -> str:
     """In TOML, which spells values as JSON does, but for tables."""
     if isinstance(value, list) and value and isinstance(value[0], dict):

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ...common.algebra.covariances import Full, White
 from ...common.arrays import Floats
-from ...common.drop import refuse_other_networks
+from ...common.association import cells_listed_off, servers_of
+from ...common.drop import Drop, make_drop
 from ...common.errors import InputError
 from ...common.files.gains.opening import gain_array
 from ...common.model.parameters import Parameters
@@ -17,7 +18,7 @@ from ...common.model.statistics import Statistics
 from ...common.radio.fading import correlation_spectrum
 from ...common.radio.pilots import PilotEstimator
 from .muting import with_chosen_antennas
-from .planning import plan
+from .planning import check_one_server, listed_parameters, plan
 
 
 def as_reported(scenario: Scenario, bs: int, whole: Statistics) -> Statistics:
@@ -43,7 +44,7 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
         gains: The linear mean power gain per antenna, as (bs, cell, user), or as (bs, user) with the users cell by
             cell. Gains say nothing of a link's direction, so `angular_spread_deg` and `rician_k_db` are not modelled.
         scenario: A TOML file, a built-in name or a dict. It gives the antennas, their correlation, the weights, the
-            power model and any pilots, and `users_per_cell` where cells differ.
+            power model, any pilots, any `cells_off`, and `users_per_cell` where cells differ.
 
     Returns:
         `Parameters`, for `build_beams` or `run`.
@@ -56,11 +57,19 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
     values = scenario_values(scenario)
     table, users = gain_array(gains, values.get("users_per_cell"))
     settings = build_scenario(with_sizes(values, "gains", cells=len(users), users_per_cell=users))
-    refuse_other_networks(settings, "a prediction")
+    check_one_server(settings, "a prediction")
     if table.max() > MAX_SNR * settings.noise_w:
         raise InputError("gains has a gain over the limit of 220 dB above the noise")
-    statistics = [as_reported(settings, bs, _statistics_of(settings, bs, row)) for bs, row in enumerate(table)]
-    network, statistics = with_chosen_antennas(settings, settings.network, statistics)
-    point, efficiency = plan(settings, network, statistics)
-    active = tuple(network.active.tolist()) if settings.antenna_muting else None
-    return Parameters(settings.users, point.beta, point.lam, point.power_w, settings.noise_w, efficiency, active)
+    drop = _drop_on(settings, table)
+    left = drop.scenario
+    gains_left = table[drop.stations][:, drop.users]
+    statistics = [as_reported(left, bs, _statistics_of(left, bs, row)) for bs, row in enumerate(gains_left)]
+    network, statistics = with_chosen_antennas(left, left.network, statistics)
+    return listed_parameters(drop, network, *plan(left, network, statistics))
+
+
+def _drop_on(scenario: Scenario, gains: Floats) -> Drop:
+    if scenario.cells_off == "auto":
+        raise InputError('cells_off = "auto" follows the offered load, which `optimize` ignores: list the cells')
+    scenario = replace(scenario, cells_off=list(cells_listed_off(scenario, scenario.bs_labels)))
+    return make_drop(scenario, 0, servers_of(scenario, gains) if scenario.reassigned else None)

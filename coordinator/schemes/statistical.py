@@ -13,7 +13,7 @@ from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
 from ..large_system.joint import plan_jointly
 from ..large_system.optimiser import Iterate, Optimiser
-from ..large_system.planning import plan
+from ..large_system.planning import ee_of_whole_network, plan
 from .built_in import Problem
 from .long_term import LongTerm, Solved, moved
 from .side import Outcome
@@ -34,7 +34,8 @@ class Statistical(LongTerm):
     def _plan(self, problem: Problem) -> Outcome:
         point, prediction = self._optimise(problem)
         if self.drop.clusters is not None:
-            return _for_clusters(problem, self.drop.clusters, point)
+            return _for_clusters(self.drop, problem, self.drop.clusters, point)
+        prediction = ee_of_whole_network(self.drop, problem.network, problem.network.by_bs(point.power_w), prediction)
         outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
         allowed_w = point.allowed_w(problem.network)
         foreign = point.power_w @ point.gains.between_cells() if self.network.has_cap else None
@@ -73,10 +74,11 @@ class Statistical(LongTerm):
         return m.NewParameters(solved.epoch, user_numbers(users), np.array(beta), lam, np.array(power_w))
 
 
-def _for_clusters(problem: Problem, clusters: Bools, alone: Iterate) -> Outcome:
+def _for_clusters(drop: Drop, problem: Problem, clusters: Bools, alone: Iterate) -> Outcome:
     """The same message, with a power for each user of a BS's cluster."""
     joint = plan_jointly(problem.network, clusters, problem.statistics, alone.beta, alone.lam, alone.power_w)
-    outcome = Outcome(epoch=problem.epoch, prediction=joint.efficiency)
+    prediction = ee_of_whole_network(drop, problem.network, joint.power_w.sum(axis=1), joint.efficiency)
+    outcome = Outcome(epoch=problem.epoch, prediction=prediction)
     for to, lam, power_w, served in zip(problem.recipients, joint.lam, joint.power_w, clusters, strict=True):
         answer = m.Parameters(
             to.report, problem.epoch, problem.complete, to.on_its_links(joint.beta), lam, power_w[served]

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ...common.association import cells_listed_off, servers_of
-from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.notices import notice
 from ...common.schemes.table import DEFAULT_SCHEMES
+from ...coordinator.large_system.planning import check_one_server
 from .channel_inputs import ChannelInput
 
 _ONE_SERVER = ("refined", "priced", "searched", "uncoordinated")
@@ -21,9 +21,7 @@ def default_schemes(scenario: Scenario) -> list[str]:
 def with_association(job: Job, channel_input: ChannelInput, *, predict_only: bool) -> Job:
     scenario = job.scenario
     if predict_only:
-        refuse_other_networks(scenario, "a prediction")
-    if job.parameters is not None:
-        refuse_other_networks(scenario, "--parameters")
+        check_one_server(scenario, "a prediction")
     if not scenario.reassigned:
         return job
     if scenario.joint and job.schemes:

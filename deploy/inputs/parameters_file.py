@@ -4,25 +4,27 @@ import io
 import json
 import os
 from collections.abc import Container, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Ints
+from ...common.drop import Drop
 from ...common.errors import InputError, check_format
 from ...common.files.formats.array_files import file_variables, naming_read_errors
 from ...common.files.formats.text import read_text
+from ...common.job import Job
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
+from ...common.model.scenario_input import keys_changed
 from ...common.notices import notice, some
 from ...common.wire.packing import MAX_MAGNITUDE
 from ..results.output import write_atomically
 
-FORMAT = 2
+FORMAT = 3
 _KEYS = ("beta", "lambda", "power_w")
-_ACTIVE = "active_antennas"
+_ACTIVE, _SERVING = "active_antennas", "serving"
 _NO_EFFECT = (
     *("name", "drops", "slots", "speed_kmh", "slot_ms", "backhaul_delay_ms", "wire_precision"),
     *("cpu_power_w", "backhaul_j_per_bit"),
@@ -31,12 +33,14 @@ _MAX_BYTES = 2**28
 
 
 def format_for(scenario: Scenario) -> int:
-    """Format 2 adds the active antennas, which a reader of format 1 would pass over."""
+    """Format 2 adds the active antennas, and format 3 who serves whom. An older reader would pass over those."""
+    if scenario.reassigned:
+        return 3
     return 2 if scenario.antenna_muting else 1
 
 
 def _keys_in(fields: Container[str]) -> tuple[str, ...]:
-    return (*_KEYS, _ACTIVE) if _ACTIVE in fields else _KEYS
+    return (*_KEYS, *(key for key in (_ACTIVE, _SERVING) if key in fields))
 
 
 def check_parameters_path(path: Path, overwrite: bool) -> None:
@@ -94,19 +98,14 @@ def _of_object(given: Parameters) -> tuple[Any, list[int], float, list[dict[str,
     }
     if given.active_antennas is not None:
         drop[_ACTIVE] = np.asarray(given.active_antennas, float)
+    if given.serving is not None:
+        drop[_SERVING] = np.asarray(given.serving, float)
     return FORMAT, list(given.users_per_cell), float(given.noise_w), [drop], {}
 
 
-def _checked_antennas(path: object, active: Any, scenario: Scenario) -> Ints:
-    if not scenario.antenna_muting:
-        raise InputError(f"{path} is for muted antennas: set antenna_muting = true")
-    if active.shape != (scenario.cells,) or not np.isin(active, np.arange(1, scenario.antennas + 1)).all():
-        raise InputError(f"{path}: {_ACTIVE} must be {scenario.cells} whole numbers from 1 to {scenario.antennas}")
-    return np.asarray(active.real, int)
-
-
-def load_parameters(given: str | os.PathLike[str] | Parameters, scenario: Scenario) -> list[dict[str, Any]]:
-    """β, λ, p and any active antennas for each drop, checked against the scenario."""
+def load_parameters(given: str | os.PathLike[str] | Parameters, job: Job) -> list[dict[str, Any]]:
+    """β, λ, p and any active antennas, checked against the job, and numbered as each drop's network is."""
+    scenario = job.scenario
     if not isinstance(given, str | os.PathLike | Parameters):
         raise InputError(f"parameters must be a path or what `optimize` returns, not {type(given).__name__}")
     path = "the Parameters object" if isinstance(given, Parameters) else given
@@ -127,30 +126,49 @@ def load_parameters(given: str | os.PathLike[str] | Parameters, scenario: Scenar
         raise InputError(f"{path} holds {len(drops)} drops, and this run has drops = {scenario.drops}")
     if not 1e-40 < noise_w < 1e10:
         raise InputError(f"{path}: noise_w = {noise_w} is not a noise power in W")
-    for drop in drops:
-        for key, length in zip(_KEYS, (network.total_users, network.cells, network.total_users), strict=True):
-            values = drop[key]
-            if (
-                values.shape != (length,)
-                or values.dtype.kind == "c"
-                or not ((values >= 0) & (values < MAX_MAGNITUDE)).all()
-            ):
-                raise InputError(f"{path}: {key} must be {length} finite numbers, none below 0")
-        if not drop["lambda"].all():
-            raise InputError(f"{path}: lambda must be above 0")
-        limit_w = network.max_power_w
-        if _ACTIVE in drop:
-            drop[_ACTIVE] = _checked_antennas(path, drop[_ACTIVE], scenario)
-            limit_w = network.muted_to(drop[_ACTIVE]).max_power_w
-        used_w = np.bincount(network.serving, drop["power_w"], network.cells)
-        if (over := used_w > limit_w * (1 + 1e-9)).any():
-            raise InputError(
-                f"{path} gives bs {over.argmax()} {used_w[over.argmax()]:.3g} W, which is over max_power_dbm"
-            )
-        # β weighs channels in noise units, so it follows the noise to give the same beams.
-        drop["beta"] = drop["beta"] * (network.noise_w / noise_w)
-    now = asdict(scenario)
+    if len(drops) == 1 and job.servers is not None:  # One set is then to fit each drop's own network.
+        drops = drops * len(job.servers)
+    in_use = [_for_drop(path, each, job.drop(number), noise_w) for number, each in enumerate(drops[: scenario.drops])]
     no_effect = (*_NO_EFFECT, "carrier_hz") if scenario.propagation == "power_law" else _NO_EFFECT
-    if changed := [key for key in now if key not in no_effect and made_for.get(key, now[key]) != now[key]]:
+    if made_for and (changed := [key for key in keys_changed(made_for, scenario) if key not in no_effect]):
         notice(f"{path} was optimised for other values of {some(changed)}, so it is not the best for this run")
-    return [{key: values.tolist() for key, values in drop.items()} for drop in drops]
+    return [{key: values.tolist() for key, values in each.items()} for each in in_use]
+
+
+def _for_drop(path: object, saved: dict[str, Any], drop: Drop, noise_w: float) -> dict[str, Any]:
+    listed, network = drop.listed.network, drop.scenario.network
+    for key, length in zip(_KEYS, (listed.total_users, listed.cells, listed.total_users), strict=True):
+        values = saved[key]
+        is_real = values.shape == (length,) and values.dtype.kind != "c"
+        if not (is_real and ((values >= 0) & (values < MAX_MAGNITUDE)).all()):
+            raise InputError(f"{path}: {key} must be {length} finite numbers, none below 0")
+    if not saved["lambda"].all():
+        raise InputError(f"{path}: lambda must be above 0")
+    if not np.array_equal(saved.get(_SERVING, listed.serving), drop.listed_serving):
+        raise InputError(
+            f"{path} has other BSs serve the users than drop {drop.number} of this run has: "
+            "optimise with the run's cells_off, total_users, drops and seed"
+        )
+    in_use = {
+        # β weighs channels in noise units, so it follows the noise to give the same beams.
+        "beta": saved["beta"][drop.users] * (network.noise_w / noise_w),
+        "lambda": saved["lambda"][drop.stations],
+        "power_w": saved["power_w"][drop.users],
+    }
+    if _ACTIVE in saved:
+        in_use[_ACTIVE] = _checked_antennas(path, saved[_ACTIVE], drop)
+        network = network.muted_to(in_use[_ACTIVE])
+    used_w = network.by_bs(in_use["power_w"])
+    if (over := used_w > network.max_power_w * (1 + 1e-9)).any():
+        place = int(over.argmax())
+        raise InputError(f"{path} gives bs {drop.stations[place]} {used_w[place]:.3g} W, which is over max_power_dbm")
+    return in_use
+
+
+def _checked_antennas(path: object, active: Any, drop: Drop) -> Ints:
+    listed = drop.listed
+    if not listed.antenna_muting:
+        raise InputError(f"{path} is for muted antennas: set antenna_muting = true")
+    if active.shape != (listed.cells,) or not np.isin(active[drop.stations], np.arange(1, listed.antennas + 1)).all():
+        raise InputError(f"{path}: {_ACTIVE} must be {listed.cells} whole numbers from 1 to {listed.antennas}")
+    return np.asarray(active[drop.stations].real, int)

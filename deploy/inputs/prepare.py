@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
 from ...common.schemes.choice import Choice, choose
 from ...common.schemes.loading import load, mentions
+from ...coordinator.large_system.planning import check_one_server
 from .association import default_schemes, with_association
 from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
 from .memory import check_memory
 from .parameters_file import load_parameters
 from .plausibility import check_units
-from .request import CheckedJob, Request
+from .request import CheckedJob, PathLike, Request
 from .traffic import with_traffic
 from .unused_keys import notice_unused_keys
 
@@ -78,25 +80,31 @@ def prepare(
             links=partial(channel_input.most_links, scenario),
         )
         positions = channel_input.positions(scenario)
-        if request.parameters is not None:
-            if scenario.bursty:
-                raise InputError("--parameters has no meaning with traffic_model, where they follow who waits")
-            if "statistical" not in job.names:
-                raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
-            job = replace(job, parameters=load_parameters(request.parameters, scenario))
-            if isinstance(request.parameters, Parameters):
-                inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
-            else:
-                inputs["parameters"] = os.fspath(request.parameters)
         job = with_traffic(job, inputs, predict_only=predict_only)
         if job.schemes or scoring:
             job = with_association(job, channel_input, predict_only=predict_only)
+        if request.parameters is not None:
+            job = _with_parameters(job, request.parameters, inputs)
         if positions is not None and job.servers is not None:
             positions["servers"] = job.servers[0]
         _notice_caveats(job)
         presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
         notice_unused_keys(replace(job, schemes=beamformers), presets)
     return CheckedJob(job, inputs, positions, notices)
+
+
+def _with_parameters(job: Job, given: PathLike | Parameters, inputs: dict[str, Any]) -> Job:
+    """It adds their origin to `inputs`."""
+    if job.scenario.bursty:
+        raise InputError("--parameters has no meaning with traffic_model, where they follow who waits")
+    if "statistical" not in job.names:
+        raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
+    check_one_server(job.scenario, "--parameters")
+    if isinstance(given, Parameters):
+        inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
+    else:
+        inputs["parameters"] = os.fspath(given)
+    return replace(job, parameters=load_parameters(given, job))
 
 
 def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:

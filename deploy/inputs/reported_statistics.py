@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.radio.estimation import knowledge_of
-from ...agents.radio.sources import open_source
+from ...agents.radio.links import Radio
 from ...common.arrays import Floats
 from ...common.job import Job
 from ...common.model.statistics import Statistics
@@ -16,7 +15,9 @@ from ...coordinator.large_system.optimiser import Iterate
 
 class ReportedStatistics:
     def __init__(self, job: Job, drop: int) -> None:
-        self._job, self._drop, self._network = job, drop, job.scenario.network
+        self.drop = job.drop(drop)
+        self._job = job
+        self._network = self.drop.scenario.network
         self.statistics: list[Statistics] = []
         self._unreported = np.zeros(self._network.total_users)
         """(user,): the sum of the gains that no BS reports."""
@@ -38,10 +39,9 @@ class ReportedStatistics:
 
     def _stations(self) -> Iterator[tuple[Statistics, Floats]]:
         """Each BS's report, and the gains (user,) that it leaves out."""
-        scenario = self._job.scenario
+        scenario = self.drop.scenario
         for bs in range(scenario.cells):
-            source = open_source(self._job, bs, self._drop)
-            whole = knowledge_of(source, scenario, bs, self._drop).statistics()
+            whole = Radio(self._job, self.drop, bs).statistics()
             yield as_reported(scenario, bs, whole), whole.gains * ~scenario.reported(whole.gains, bs)
 
     def _loss(self, point: Iterate, interference: Floats) -> float:

@@ -60,8 +60,6 @@ def _remark_on_files(name: str, scenario: Scenario, figures: dict[str, Any]) -> 
 
 def _why_far(job: Job, ratio: float) -> str:
     scenario = job.scenario
-    if scenario.cells_off and ratio > 1 and scenario.per_bs("off_power_w").any():
-        return "as it is of the cells that are on, and leaves out off_power_w"
     if scenario.link_threshold_db is not None and ratio > 1 and _threshold_explains(job, ratio):
         return f"since link_threshold_db = {scenario.link_threshold_db:g} leaves out links that interfere: lower it"
     if job.channels is not None and job.channels.odd_warmup:
@@ -83,7 +81,7 @@ def _threshold_explains(job: Job, ratio: float) -> bool:
         return False  # the files are on the agents' hosts
     for drop in range(min(scenario.drops, _DROPS_TRIED)):
         reported = ReportedStatistics(job, drop)
-        point, _ = plan(scenario, scenario.network, reported.statistics)
+        point, _ = plan(reported.drop.scenario, reported.drop.scenario.network, reported.statistics)
         kept.append(1 - reported.unreported_loss(point))
     return bool(np.mean(kept) < ratio**-0.5)
 

@@ -62,17 +62,19 @@ def traffic_table(summary: Summary) -> Table:
 def parameter_table(result: dict[str, Any]) -> Table:
     """The first drop of a prediction."""
     drop, inputs = result["drops"][0], result["inputs"]
-    rows = [
-        [
-            str(inputs["bs_labels"][bs]) if "bs_labels" in inputs else str(bs),
-            str(inputs["user_labels"][bs][user]) if "user_labels" in inputs else str(user),
-            *(f"{value:.4g}" for value in (lam, round(drop["beta"][bs][user], 6), round(drop["power_w"][bs][user], 6))),
-            formats.number(round(drop["predicted_user_rate_bps"][bs][user] / 1e6, 3)),
-        ]
-        for bs, lam in enumerate(drop["lambda"])
-        for user in range(len(drop["beta"][bs]))
-    ]
-    return Table.of_texts(["cell", "user", "λ", "β", "power\nW", "predicted\nMbit/s"], rows, 2)
+    cell_names = inputs.get("bs_labels", range(len(drop["lambda"])))
+    rows = []
+    for cell, betas in enumerate(drop["beta"]):
+        for user, beta in enumerate(betas):
+            bs = drop["serving"][cell][user] if "serving" in drop else cell
+            names = [cell_names[cell], inputs["user_labels"][cell][user] if "user_labels" in inputs else user]
+            if "serving" in drop:
+                names.append(cell_names[bs])
+            numbers = drop["lambda"][bs], round(beta, 6), round(drop["power_w"][cell][user], 6)
+            rate = formats.number(round(drop["predicted_user_rate_bps"][cell][user] / 1e6, 3))
+            rows.append([*map(str, names), *(f"{value:.4g}" for value in numbers), rate])
+    words = ["cell", "user", "served\nby"] if "serving" in drop else ["cell", "user"]
+    return Table.of_texts([*words, "λ", "β", "power\nW", "predicted\nMbit/s"], rows, len(words))
 
 
 def _verdict(claim: Mapping[str, Any]) -> str:

@@ -5,9 +5,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from joulebeam import Agent, InputError, check, draw, load, optimize, parallel_env, run, score, solve, sweep
+from joulebeam import (
+    Agent,
+    InputError,
+    build_beams,
+    check,
+    draw,
+    load,
+    optimize,
+    parallel_env,
+    run,
+    score,
+    solve,
+    sweep,
+)
 from support.own_schemes import write_scheme
-from support.samples import quick_run
+from support.processes import cli
+from support.samples import ee, quick_run
 
 GAINS = 10 ** (
     -np.array([[100, 104, 112, 128, 125, 130], [120, 118, 101, 103, 119, 124], [131, 127, 126, 110, 99, 105]]) / 10
@@ -131,8 +145,6 @@ def test_cells_are_named_by_the_labels_of_a_site_list(here):
 def test_what_cannot_work_is_refused_by_name(here):
     off = {"cells_off": [0], "drops": 1, "slots": 2}
     for attempt in (
-        lambda: sweep(off, {"antennas": [2, 4]}, predict=True),
-        lambda: optimize(GAINS, off),
         lambda: parallel_env("bursty", overrides=off),
         lambda: Agent("127.0.0.1:1", 0, off),
     ):
@@ -180,3 +192,44 @@ def test_solve_knows_cells_by_the_labels_of_the_scenario_that_drew_the_channels(
     Path("sites.csv").write_text("bs,x_m,y_m\nNorth,0,0\nSouth,0,-600\n")
     keys = {"site_positions": "sites.csv", "cells_off": ["South"], "slots": 2}
     assert np.abs(solve(draw(keys), keys, "mrt")).sum(axis=(0, 2, 3, 4)).astype(bool).tolist() == [True, False]
+
+
+SHUFFLED = GAINS[:, [4, 5, 2, 3, 0, 1]]
+"""With cell 0 off, its users go to cell 2, so the users' order changes."""
+
+
+@pytest.mark.parametrize("more", [{}, {"antenna_muting": True, "antennas": 16}])
+def test_a_prediction_with_cells_off_is_that_of_the_smaller_network_and_the_power_of_the_rest(more):
+    keys = {"users_per_cell": 2, "cells_off": [0], "drops": 1, "slots": 5} | more
+    parameters = optimize(SHUFFLED, keys | BY_BS)
+    assert parameters.serving == (2, 2, 1, 1, 2, 2)
+    order, rest = [2, 3, 0, 1, 4, 5], {key: values[1:] for key, values in BY_BS.items()}
+    smaller = optimize(SHUFFLED[1:, order], more | rest | {"users_per_cell": [2, 4]})
+    assert parameters.predicted_ee_bit_per_joule == pytest.approx(smaller.predicted_ee_bit_per_joule)
+    assert parameters.power_w[order] == pytest.approx(smaller.power_w)
+
+    csi = draw({"users_per_cell": 2, "antennas": keys.get("antennas", 4), "slots": 1})[0, 2].reshape(6, -1)
+    np.testing.assert_allclose(build_beams(csi, parameters, 2), build_beams(csi[order], smaller, 1))
+    assert build_beams(csi, parameters, 0).shape == (0, csi.shape[1])
+
+    drawn_w = 2 * smaller.power_w.sum() + sum(smaller.active_antennas or (4, 4)) + 10**1.1 + 10**1.2
+    keys |= BY_BS | {"off_power_w": 20}
+    expected = smaller.predicted_ee_bit_per_joule * drawn_w / (drawn_w + 20)
+    assert optimize(SHUFFLED, keys).predicted_ee_bit_per_joule == pytest.approx(expected)
+    assert on_table(SHUFFLED, keys, "statistical")["statistical"]["predicted_ee_bit_per_joule"] == pytest.approx(
+        expected
+    )
+    (point,) = sweep(keys, {"seed": [0]}, gains=SHUFFLED, predict=True).rows
+    assert point["predicted_ee_bit_per_joule"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("file", ["p.json", "p.mat"])
+@pytest.mark.parametrize("keys", [{"cells_off": [0], "antenna_muting": True}, {"total_users": 6, "square_side_m": 900}])
+def test_parameters_that_were_saved_with_a_handover_repeat_the_run_and_fit_no_other(here, file, keys):
+    keys = keys | {"drops": 3, "slots": 5}
+    flags = [f"--set={key}={str(value).lower()}" for key, value in keys.items()]
+    assert "served" in cli("optimize", *flags, "--out", file).stdout
+    planned, saved = (quick_run(keys, "statistical", parameters=each) for each in (None, file))
+    assert ee(saved) == pytest.approx(ee(planned), rel=1e-9) and not saved["notices"][len(planned["notices"]) :]
+    with pytest.raises(InputError, match="has other BSs serve the users"):
+        quick_run(keys | {"seed": 1}, "statistical", parameters=file)
