@@ -169,9 +169,3 @@ def check_can_run_live(scenario: Scenario) -> None:
         raise InputError(
             f"{keys[0]} does not work with a live agent or service, which needs each user in its listed cell alone"
         )
-
-
-def refuse_other_networks(scenario: Scenario, what: str) -> None:
-    """For what works only on the network as the scenario lists it."""
-    if keys := scenario.reassigned:
-        raise InputError(f"{keys[0]} does not work with {what}, which needs each user in its listed cell alone")

@@ -35,9 +35,9 @@ def action_counts(scenario: Scenario) -> Action:
     return 1 + 2 * len(scenario.sleep_states), scenario.antennas, len(PRICE_FACTORS)
 
 
-def observation_bounds(scenario: Scenario) -> NDArray[np.float32]:
-    """The most that each entry can be. The least is 0."""
-    decades = [_MOST_DECADES] * (4 * max(scenario.users) + 1)
+def observation_bounds(scenario: Scenario, users: int) -> NDArray[np.float32]:
+    """The most that each entry can be, in an observation with room for so many users. The least is 0."""
+    decades = [_MOST_DECADES] * (4 * users + 1)
     return np.array([*decades, 1, 1, *action_counts(scenario)], dtype=np.float32)
 
 
@@ -72,13 +72,16 @@ class PolicyStep:
     def note(self, statistics: Statistics) -> None:
         self._gains = statistics.gains[self._side.own]
 
-    def observation(self, turn: Turn) -> NDArray[np.float32]:
-        """From the own queues, the own links and the own users' reports alone. docs/learning.md lists the entries."""
+    def observation(self, turn: Turn, users: int) -> NDArray[np.float32]:
+        """From the own queues, the own links and the own users' reports alone, with room for so many users.
+
+        docs/learning.md lists the entries.
+        """
         assert turn.queued_bits is not None
         self._follow(turn)
         scenario, queues = self._scenario, self._queues
         files = [bits / (8 * scenario.file_bytes) for bits in turn.queued_bits.tolist()]
-        levels, padding = list[float](), [0.0] * (max(scenario.users) - len(files))
+        levels, padding = list[float](), [0.0] * (users - len(files))
         for by_user in (files, queues.waited_ms, self._gains.tolist(), self._side.slots.interference.tolist()):
             levels += by_user + padding
         idle_ms = 0 if queues.busy else (queues.first - self._idle_from) * scenario.slot_ms
@@ -103,7 +106,8 @@ class PolicyStep:
 
     def _ask(self, policy: Instance, turn: Turn) -> None:
         policy.scheme.queued_bits = np.array(turn.queued_bits)
-        given = policy.call("act", self.observation(turn), where := f" in slot {turn.slots.start}")
+        observation = self.observation(turn, max(self._scenario.users))
+        given = policy.call("act", observation, where := f" in slot {turn.slots.start}")
         if policy.scheme.sleep is not None or policy.scheme.active_antennas is not None:
             raise policy.wrong("sets `sleep` or `active_antennas`, which a policy chooses by what `act` returns")
         try:

@@ -1,5 +1,6 @@
 """Which BSs serve each user, where that is known before a run. It stands for the users' own measurements."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...common.association import cells_listed_off, servers_of
@@ -33,12 +34,18 @@ def with_association(job: Job, channel_input: ChannelInput, *, predict_only: boo
             raise InputError('cells_off = "auto" does not work with total_users: list the cells')
         return job
     off = cells_listed_off(scenario, channel_input.inputs(scenario).get("bs_labels"))
-    scenario = replace(scenario, cells_off=list(off))
     drops = range(scenario.drops if job.gains is None else 1)
-    servers = [servers_of(scenario, channel_input.path_gains(scenario, drop)).tolist() for drop in drops]
-    job = replace(job, scenario=scenario, servers=servers)
+    job = with_servers(replace(job, scenario=replace(scenario, cells_off=list(off))), channel_input, drops)
     _check_each_drop(job, drops)
     return job
+
+
+def with_servers(job: Job, channel_input: ChannelInput, drops: Sequence[int]) -> Job:
+    """For all the job's drops, or for the one that it is to run."""
+    if not job.scenario.reassigned:
+        return job
+    gains_by_drop = (channel_input.path_gains(job.scenario, drop) for drop in drops)
+    return replace(job, servers=[servers_of(job.scenario, gains).tolist() for gains in gains_by_drop])
 
 
 def _check_joint(job: Job) -> None:

@@ -23,14 +23,15 @@ def parallel_env(
 ) -> "StationsEnv":
     """A PettingZoo `ParallelEnv` on a scenario with traffic, in which each BS is an agent: "bs_0", "bs_1" and so on.
 
+    A BS that `cells_off` lists is no agent.
     An episode is one training drop, and a step is `period_slots` slots in which `scheme` makes the beams.
     `reset(seed=s)` starts at the first drop of that seed, `reset()` takes the next, and `options={"drop": d}` any.
     A first `reset()` draws a random seed, unless the scenario or the overrides set `seed`, or `training` is false.
     Nothing is drawn, so `render_mode` can only be None.
 
-    An observation is (4·K + 6,), for K users in the largest cell. As log10(1 + x), it has each own user's queue in
-    files, then each one's wait in ms, mean SNR at 1 W, and reported interference over the noise, and then the BS's idle
-    time in ms. After those come whether it could send at once, its busy share so far, and its last action.
+    An observation is (4·K + 6,), for the most users K that a BS can have. As log10(1 + x), it has each own user's
+    queue in files, then each one's wait in ms, mean SNR at 1 W, and reported interference over the noise, and then the
+    BS's idle time in ms. After those come whether it could send at once, its busy share so far, and its last action.
 
     An action is three whole numbers, of which 0 always leaves things as they would be:
 

@@ -18,15 +18,17 @@ from ...agents.steps.policy import Action, PolicyStep, checked_action
 from ...common.algebra.leakage import load_lapack
 from ...common.arguments import whole_number
 from ...common.arrays import Floats, Ints
-from ...common.drop import refuse_other_networks
 from ...common.errors import InputError
 from ...common.job import Job
+from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import ScenarioSource, scenario_values
-from ...common.notices import notice
+from ...common.notices import notice, some
 from ...common.schemes.choice import Choice
 from ...common.schemes.policy import Control
 from ...common.wire import messages as m
 from ...common.wire.keys import METER
+from ..inputs.association import with_servers
+from ..inputs.channel_inputs import SimulatedInput
 from ..inputs.prepare import prepare
 from ..inputs.request import CheckedJob, Request
 from ..results.summary import summarise
@@ -54,7 +56,7 @@ _FIGURES = (
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """What a step has led to. Every array has a first axis for the BSs."""
+    """What a step has led to. Every array has a first axis for the BSs that are on."""
 
     observations: NDArray[np.float32]
     rewards: Floats
@@ -78,11 +80,15 @@ class Episodes:
         job = prepare(Request(scenario, on_training_drops(overrides), scheme)).job
         if not job.scenario.bursty:
             raise InputError('an environment needs traffic: use the scenario "nr", or set traffic_model')
-        refuse_other_networks(job.scenario, "an environment")
+        if charged := [key for key in ("cpu_power_w", "backhaul_j_per_bit") if getattr(job.scenario, key)]:
+            notice(f"{some(charged)}: no effect, since the reward counts only what the base stations draw")
         if not job.scenario.latency_cost_w:
             notice("latency_cost_w is 0, so the reward ignores how long files wait: set it")
         self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))
         self.scenario, self._next_drop = job.scenario, 0
+        self.stations = job.drop(0).stations
+        """The numbers of the BSs that are on. They alone act."""
+        self.most_users = _most_users_of_a_bs(job.scenario, self.stations)
         # The scored drops are those of a run, which has a seed even if the user has set none.
         self._seeded = "seed" in scenario_values(scenario, overrides) or not job.scenario.training
         self._episode: _Episode | None = None
@@ -96,14 +102,16 @@ class Episodes:
             self._job, self._next_drop = replace(self._job, scenario=replace(self.scenario, seed=int(seed))), 0
         if (drop := whole_number("drop", (options or {}).get("drop", self._next_drop))) < 0:
             raise InputError(f"drop must be at least 0, not {drop}")
-        self._episode, self._next_drop, self._seeded = _Episode(self._job, drop), drop + 1, True
+        self._episode = _Episode(with_servers(self._job, SimulatedInput(), [drop]), drop, self.most_users)
+        self._next_drop = drop + 1
+        self._seeded = True
         return self._episode.start
 
     def step(self, actions: Sequence[Any]) -> Period:
         if self._episode is None:
             raise InputError("no episode is under way: call reset first")
         checked = []
-        for bs, action in enumerate(actions):
+        for bs, action in zip(self.stations, actions, strict=False):
             try:
                 checked.append(checked_action(action, self.scenario))
             except ValueError as error:
@@ -114,6 +122,14 @@ class Episodes:
         return period
 
 
+def _most_users_of_a_bs(scenario: Scenario, stations: list[int]) -> int:
+    """In any drop, since an observation has one size. All who are handed over may go to the largest cell."""
+    if scenario.total_users is not None:
+        return scenario.total_users
+    staying = [scenario.users[bs] for bs in stations]
+    return max(staying) + sum(scenario.users) - sum(staying)
+
+
 @cache
 def _blas(antennas: int) -> Any:
     """The BLAS libraries that so many antennas need. Finding them is too slow for every step."""
@@ -122,8 +138,9 @@ def _blas(antennas: int) -> Any:
 
 
 class _Episode:
-    def __init__(self, job: Job, drop: int, steps: Sequence[list[Action]] = ()) -> None:
+    def __init__(self, job: Job, drop: int, most_users: int, steps: Sequence[list[Action]] = ()) -> None:
         self._job, self._drop, self._board = job, job.drop(drop), Scoreboard(job.scenario.network)
+        self._most_users = most_users
         meter = Meter(job, self._board, None)
         self._driver, air = OneProcess(job, meter, [drop]), meter.air(_NAME, drop)
         assert isinstance(air, TurnAir)
@@ -139,7 +156,7 @@ class _Episode:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The agents are generators, which cannot be copied. So a copy plays the same actions on the same drop."""
-        return _Episode, (self._job, self._drop.number, self._steps)
+        return _Episode, (self._job, self._drop.number, self._most_users, self._steps)
 
     def step(self, actions: list[Action]) -> Period:
         for policy, action in zip(self._policies, actions, strict=True):
@@ -153,16 +170,23 @@ class _Episode:
 
     def _advance(self) -> Period:
         self._release()
-        scenario, turns = self._job.scenario, {bs: Turn.told(turn, self._drop) for bs, turn in self._held.items()}
-        observations = np.array([policy.observation(turns[bs]) for bs, policy in enumerate(self._policies)])
+        scenario = self._drop.scenario
+        turns = [self._held[bs] for bs in self._drop.stations]
+        observations = np.array(
+            [
+                policy.observation(Turn.told(turn, self._drop), self._most_users)
+                for policy, turn in zip(self._policies, turns, strict=True)
+            ]
+        )
         energy_j, latency_s = self._air.costs()
-        sent = np.array([agent.account.traffic.bytes_by_plane().get(m.BACKHAUL, 0) for agent in self._driver.agents])
+        byte_counts = (self._driver.agents[bs].account.traffic for bs in self._drop.stations)
+        sent = np.array([each.bytes_by_plane().get(m.BACKHAUL, 0) for each in byte_counts])
         totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
         before, self._totals = self._totals or (totals if scenario.warmup_slots else {}), totals
         costs = {name: total - before.get(name, 0) for name, total in totals.items()}
         costs["backlog_j"] = np.zeros(scenario.cells)
-        if ended := self._held[0].slot == scenario.simulated_slots:
-            queued_bits = np.array([self._held[bs].queued_bits.sum() for bs in range(scenario.cells)])
+        if ended := turns[0].slot == scenario.simulated_slots:
+            queued_bits = np.array([turn.queued_bits.sum() for turn in turns])
             costs["backlog_j"] = backlog_j(self._drop, queued_bits, self._steps[-1])
         rewards = -(costs["energy_j"] + scenario.latency_cost_w * costs["latency_s"] + costs["backlog_j"])
         return Period(observations, rewards, costs, self._finish() if ended else None)

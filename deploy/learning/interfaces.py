@@ -20,7 +20,7 @@ ByAgent = dict[str, Any]
 
 def _spaces(episodes: Episodes, stations: int) -> tuple[Box, MultiDiscrete]:
     """Of the observations and the actions of so many BSs, one after another."""
-    high = np.tile(observation_bounds(episodes.scenario), stations)
+    high = np.tile(observation_bounds(episodes.scenario, episodes.most_users), stations)
     return Box(np.zeros_like(high), high), MultiDiscrete(np.tile(action_counts(episodes.scenario), stations))
 
 
@@ -51,12 +51,12 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo publishes no
     def __init__(self, episodes: Episodes) -> None:
         self._episodes, self.render_mode = episodes, None
         self.metadata = {"name": "joulebeam", "render_modes": []}
-        self.possible_agents = [f"bs_{bs}" for bs in range(episodes.scenario.cells)]
+        self.possible_agents = [f"bs_{bs}" for bs in episodes.stations]
         self.agents: list[str] = []
         spaces = {agent: _spaces(episodes, 1) for agent in self.possible_agents}
         self.observation_spaces = {agent: each[0] for agent, each in spaces.items()}
         self.action_spaces = {agent: each[1] for agent, each in spaces.items()}
-        self.state_space = _spaces(episodes, episodes.scenario.cells)[0]
+        self.state_space = _spaces(episodes, len(episodes.stations))[0]
         self._latest: Period | None = None
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
@@ -98,7 +98,7 @@ class NetworkEnv(gymnasium.Env[Any, Any]):
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes = episodes
-        self.observation_space, self.action_space = _spaces(episodes, episodes.scenario.cells)
+        self.observation_space, self.action_space = _spaces(episodes, len(episodes.stations))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         period = self._episodes.reset(seed, options)

@@ -144,12 +144,8 @@ def test_cells_are_named_by_the_labels_of_a_site_list(here):
 
 def test_what_cannot_work_is_refused_by_name(here):
     off = {"cells_off": [0], "drops": 1, "slots": 2}
-    for attempt in (
-        lambda: parallel_env("bursty", overrides=off),
-        lambda: Agent("127.0.0.1:1", 0, off),
-    ):
-        with pytest.raises(InputError, match="cells_off does not work with"):
-            attempt()
+    with pytest.raises(InputError, match="cells_off does not work with a live agent"):
+        Agent("127.0.0.1:1", 0, off)
     assert check("mrt", {"cells_off": [0]})
 
 
@@ -233,3 +229,19 @@ def test_parameters_that_were_saved_with_a_handover_repeat_the_run_and_fit_no_ot
     assert ee(saved) == pytest.approx(ee(planned), rel=1e-9) and not saved["notices"][len(planned["notices"]) :]
     with pytest.raises(InputError, match="has other BSs serve the users"):
         quick_run(keys | {"seed": 1}, "statistical", parameters=file)
+
+
+@pytest.mark.parametrize(
+    ("more", "agents"), [({"cells_off": [0]}, ["bs_1", "bs_2"]), ({"total_users": 6}, ["bs_0", "bs_1", "bs_2"])]
+)
+def test_an_environment_plays_the_drops_of_a_run_with_the_cells_that_are_on(more, agents):
+    keys = TRAFFIC | {"users_per_cell": 2, "slots": 40, "drops": 3, "shadowing_db": 8} | more
+    drawn_w = quick_run(keys, "refined")["schemes"]["refined"]["consumed_power_by_drop_w"]
+    env = parallel_env(keys, overrides={"training": False}, scheme="refined")
+    assert env.possible_agents == agents
+    for expected_w in drawn_w:
+        observations, _ = env.reset()
+        while env.agents:
+            assert all(env.observation_space(agent).contains(each) for agent, each in observations.items())
+            observations, *_, infos = env.step(dict.fromkeys(agents, (0, 0, 0)))
+        assert infos["bs_2"]["figures"]["consumed_power_w"] == pytest.approx(expected_w, rel=1e-9)
