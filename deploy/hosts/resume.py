@@ -1,7 +1,5 @@
 """`meter --resume`: whether a saved recording can go on, and the sums that its summary stands for."""
 
-import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 from ...common.errors import InputError, check_format
 from ...common.job import Job
 from ...common.model.network import Network
+from ...common.model.scenario_input import keys_changed
 from ..results import summary
 from ..testbed.scoreboard import Degraded, Scoreboard, Tally
 
@@ -32,10 +31,9 @@ def earlier_summary(folder: Path, job: Job) -> summary.Summary:
         raise InputError(f"{folder} is a recording of '{next(iter(saved['schemes']))}', not '{job.names[0]}': {cure}")
     if state.get("code", signature(job)) != signature(job):
         raise InputError(f"{folder} is a recording of another copy of '{job.names[0]}', or of other options: {cure}")
-    for key, value in json.loads(json.dumps(asdict(job.scenario))).items():
-        # Release 1.0.0 saved what "auto" had come to.
-        if value != "auto" and saved["scenario"].get(key, value) != value:
-            raise InputError(f"{folder} was recorded with {key} = {saved['scenario'][key]}, not {value}: {cure}")
+    for key, (then, now) in keys_changed(saved["scenario"], job.scenario).items():
+        if (key, now) != ("statistics", "auto"):  # Release 1.0.0 saved what "auto" had come to.
+            raise InputError(f"{folder} was recorded with {key} = {then}, not {now}: {cure}")
     return saved
 
 
