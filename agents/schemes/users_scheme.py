@@ -11,11 +11,11 @@ from ...common.algebra.csi import LocalCsi
 from ...common.arguments import as_array
 from ...common.arrays import Complexes, widened
 from ...common.drop import Drop
+from ...common.errors import RunError
 from ...common.model.statistics import Statistics
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.schemes.interface import Feedback, LinkStatistics
-from ...common.schemes.loading import mentions
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from ...common.wire.values import Layouts, unpack_slots, unpack_values
@@ -27,11 +27,6 @@ class UsersScheme(AgentSide):
         super().__init__(drop, bs, aside)
         self._traits, self._instance = choice.traits, Instance(choice, drop, bs)
         self._scheme = self._instance.scheme
-        # A scheme that knows nothing of clusters was never called at a BS with no user of its own.
-        helps = (
-            drop.clusters is not None and len(self.cluster) and choice.code and mentions(choice.code, "cluster_users")
-        )
-        self._serves = bool(self.network.users[bs] or helps)
         self._rounds_left = 0
         self._layouts_up, self._layouts_down = Layouts(), Layouts()
         self._replied: Any = None
@@ -157,8 +152,25 @@ class UsersScheme(AgentSide):
         return self._offers() if self._rounds_left else []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        if not self._serves:
-            return np.zeros((len(csi.h), len(self.cluster), csi.antennas), dtype=complex)
+        if not len(self.cluster):
+            return self._silence(csi)
+        if self._instance.only_helps:
+            return self._helping_beams(csi)
+        return self._chosen_beams(csi)
+
+    def _silence(self, csi: LocalCsi) -> Complexes:
+        return np.zeros((len(csi.h), len(self.cluster), csi.antennas), dtype=complex)
+
+    def _helping_beams(self, csi: LocalCsi) -> Complexes:
+        """At a BS with no user of its own. A scheme that knows nothing of clusters need not cope with that."""
+        try:
+            beams = self._chosen_beams(csi)
+        except RunError:
+            if self._instance.knows_its_cluster:
+                raise
+        return beams if self._instance.knows_its_cluster else self._silence(csi)
+
+    def _chosen_beams(self, csi: LocalCsi) -> Complexes:
         if self.state == "no parameters":
             return self.safe_beams(csi)
         given = self._call("beams", self._shown(csi))

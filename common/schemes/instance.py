@@ -4,7 +4,9 @@ import copy
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, is_dataclass
+from functools import cached_property
 from time import monotonic
+from types import new_class
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,10 @@ class Instance:
         self._cells, self._max_bytes = scenario.cells, max_message_bytes(scenario)
         # A name that the user's class has taken stays theirs, so that a new fact breaks no scheme.
         facts = {name: value for name, value in _facts(drop, bs).items() if not hasattr(kind, name)}
+        self.only_helps = bs is not None and not scenario.users[bs] and len(drop.cluster(bs)) > 0
+        """Its BS has no user of its own, and helps to serve those of others."""
+        if self.only_helps and "cluster_users" in facts:
+            kind = _noting_who_reads(kind, facts.pop("cluster_users"))
         options = copy.deepcopy(options_for(kind, scenario.options))
         options |= {name: np.array(v) for name, v in options.items() if isinstance(getattr(kind, name), np.ndarray)}
         with users_code(f"{self._who} failed in `__init__`", RunError), self._project:
@@ -49,6 +55,12 @@ class Instance:
                 del USERS_CALLS[self]
             if is_dataclass(kind):  # whose `__init__` has put the defaults back
                 vars(self.scheme).update(options)
+
+    @property
+    def knows_its_cluster(self) -> bool:
+        """At a BS that `only_helps`: whether the scheme has read `cluster_users` so far, or has its own."""
+        unread = getattr(type(self.scheme), "cluster_users", None)
+        return "cluster_users" in vars(self.scheme) or not isinstance(unread, cached_property)
 
     def call(self, method: str, argument: Any, where: str = "") -> Any:
         USERS_CALLS[self] = method, monotonic()
@@ -101,6 +113,13 @@ class Instance:
             found = f"{len(given)} entries" if isinstance(given, Sequence) else type(given).__name__
             raise self.fault(method, f"{found} in place of a list of {self._cells} dicts, one for each BS", where)
         return given
+
+
+def _noting_who_reads(kind: type[Scheme], cluster: Ints) -> type[Scheme]:
+    """The same class, whose instances get the attribute `cluster_users` only when they first read it."""
+    names = {name: getattr(kind, name) for name in ("name", "__module__", "__qualname__")}
+    noting = names | {"cluster_users": cached_property(lambda scheme: cluster)}
+    return new_class(kind.__name__, (kind,), exec_body=lambda namespace: namespace.update(noting))
 
 
 def on_slots(network: Network, rows: Sequence[int]) -> str:

@@ -10,7 +10,7 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import TypeGuard
 
 from ..errors import InputError, SchemeError, users_code
@@ -203,9 +203,9 @@ def is_scheme(value: object) -> TypeGuard[type[Scheme]]:
 
 
 def mentions(code: Code, name: str, operation: str = "") -> bool:
-    """Whether a scheme's class or its files have this name, in any operation or in that one."""
+    """Whether a scheme's class, its helper functions or its files have this name, in any operation or in that one."""
     members = [each for base in load(code).__mro__ if base is not Scheme for each in vars(base).values()]
-    pending = [getattr(inspect.unwrap(each), "__code__", None) for each in members if inspect.isfunction(each)]
+    pending: list[object] = [each.__code__ for each in _with_helpers(members)]
     for path, text in project_of(code).sources.items():
         with suppress(SyntaxError, ValueError):  # A helper may never be imported.
             pending.append(compile(text, path, "exec"))
@@ -215,3 +215,17 @@ def mentions(code: Code, name: str, operation: str = "") -> bool:
             if any(step.argval == name and operation in ("", step.opname) for step in dis.get_instructions(compiled)):
                 return True
     return False
+
+
+def _with_helpers(members: list[object]) -> set[FunctionType]:
+    """The functions among these, and those of the same modules that they use. A notebook has no file to look in."""
+    found: set[FunctionType] = set()
+    pending = list(members)
+    while pending:
+        member = pending.pop()
+        function = inspect.unwrap(member) if inspect.isfunction(member) else None
+        if isinstance(function, FunctionType) and function not in found:
+            found.add(function)
+            named = (function.__globals__.get(name) for name in function.__code__.co_names)
+            pending += [each for each in named if getattr(each, "__globals__", None) is function.__globals__]
+    return found
