@@ -157,6 +157,7 @@ def _facts(drop: Drop, bs: int | None) -> dict[str, Any]:
         "weights": network.weights.copy(),
         "limits_w": network.max_power_w.copy(),
         "bandwidth_hz": scenario.bandwidth_hz,
+        "data_bandwidth_hz": scenario.data_bandwidth_hz,
         "amplifier_inefficiency": network.inefficiency.copy(),
         "circuit_power_w": network.circuit_power_w.copy(),
         "static_power_w": network.static_power_w.copy(),

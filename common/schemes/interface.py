@@ -93,7 +93,10 @@ class Scheme:
     limits_w: Floats
     """(bs,): the most that each may radiate."""
     bandwidth_hz: float
-    """What any pilots leave for data."""
+    """Of the whole band."""
+    data_bandwidth_hz: float
+    """What the pilots and `rate_factor` leave of it. A user's rate is this times log2(1 + SINR), where the SINR counts
+    up to any `max_sinr_db` in `scenario`."""
     amplifier_inefficiency: Floats
     """(bs,): the watts drawn for each watt that is radiated."""
     circuit_power_w: Floats

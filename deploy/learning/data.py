@@ -45,7 +45,7 @@ class TrainingData:
     """(cell, user)"""
     noise_w: float
     bandwidth_hz: float
-    """What the pilots leave for data."""
+    """What the pilots and `rate_factor` leave for data."""
     limits_w: Floats
     """(bs,): the most that each may radiate."""
     amplifier_inefficiency: Floats

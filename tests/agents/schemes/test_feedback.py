@@ -146,3 +146,23 @@ def test_with_traffic_the_interference_is_that_of_the_other_busy_cells_alone(her
     from_each_w = 2 * np.abs(draw(keys)[0].sum(axis=-1)) ** 2  # (bs, cell, user)
     expected = from_each_w[1, 0] + from_each_w[2, 0], from_each_w[2, 1], from_each_w[1, 2]
     np.testing.assert_allclose([heard[bs] for bs in range(3)], expected)
+
+
+@pytest.mark.parametrize("max_sinr_db", [None, 3])
+def test_a_scheme_can_compute_the_rate_that_is_scored(max_sinr_db):
+    expected, told, widths = [], [], set()
+
+    class Lone(Scheme):
+        def beams(self, csi):
+            widths.add(self.bandwidth_hz)
+            sinr = self.limit_w * abs(csi.item()) ** 2 / self.noise_w
+            cap = 10 ** ((self.scenario["max_sinr_db"] or np.inf) / 10)
+            expected.append(self.data_bandwidth_hz * np.log2(1 + min(sinr, cap)))
+            return np.full((1, 1, 1), self.limit_w**0.5)
+
+        def observe(self, feedback):
+            told.append(feedback.rate_bps.item())
+
+    keys = {"cells": 1, "users_per_cell": 1, "antennas": 1, "drops": 1, "slots": 4, "max_sinr_db": max_sinr_db}
+    quick_run(keys | {"csi": "pilots", "pilots": 50, "pilot_power_dbm": 200, "rate_factor": 0.6}, [Lone])
+    assert told == pytest.approx(expected) and widths == {20e6}
