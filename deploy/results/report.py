@@ -138,11 +138,11 @@ def _sweep_page(sweep: SweepResults) -> dict[str, Any]:
     if not sweep.points:
         raise InputError("the sweep has no finished point yet: run its command again")
     manifest, (values, first) = sweep.manifest, sweep.points[0]
-    command = [
-        "sweep",
-        "scenario.toml",
-        *(["--predict"] if manifest["predict_only"] else ["--schemes", summary.named_schemes(first)]),
-    ]
+    command = ["sweep", "scenario.toml"]
+    if manifest["predict_only"]:
+        command.append("--predict")
+    elif sweep.same_schemes:
+        command += ["--schemes", summary.named_schemes(first)]
     page = _run_page(first, [*command, *over_flags(manifest["over"]), "--out", "repeated"])
     overview = {
         "title": "The sweep",

@@ -51,7 +51,8 @@ class SweepResults:
         """With shares of this scheme. None keeps the reference that they have."""
         if reference is None or not self.results:
             return self
-        name = checked_reference(reference, self.points[0][1].get("schemes", ()))
+        for result in self.results.values():
+            name = checked_reference(reference, result.get("schemes", ()))
         return SweepResults(self.manifest, {index: paired(each, name) for index, each in self.results.items()})
 
     @property
@@ -83,11 +84,18 @@ class SweepResults:
         return [values | row for values, result in self.points for row in self.rows_of(result)]
 
     def rows_of(self, result: dict[str, Any]) -> list[dict[str, Any]]:
-        """A point's rows, each paired with the same scheme at the sweep's first point."""
-        rows, first = list(scheme_rows(result)), self.results.get(0, {}).get("schemes")
-        if not self.manifest["over"] or first is None:
-            return rows
-        return [row | changes(result["schemes"][row["scheme"]], first[row["scheme"]], "_vs_first") for row in rows]
+        """A point's rows, each paired with the same scheme at the sweep's first point, if that has the scheme."""
+        rows = list(scheme_rows(result))
+        first = self.results.get(0, {}).get("schemes", {}) if self.manifest["over"] else {}
+        for row in rows:
+            if (name := row["scheme"]) in first:
+                row |= changes(result["schemes"][name], first[name], "_vs_first")
+        return rows
+
+    @property
+    def same_schemes(self) -> bool:
+        """The default schemes differ between points if some have several servers."""
+        return len({tuple(result.get("schemes", ())) for result in self.results.values()}) == 1
 
     @property
     def notices(self) -> list[str]:

@@ -47,7 +47,8 @@ def run_sweep(
     stop_if_unguarded()
     points = _prepared(request, axes, predict_only)
     schemes = points[0].job.schemes
-    checked_reference(reference, () if predict_only else points[0].job.names)
+    for point in points:
+        checked_reference(reference, () if predict_only else point.job.names)
     if scheduler or workers > 1:
         require_portable(schemes, "sweep with jobs=1 and no scheduler")
     if out is not None and not overwrite and (out / "sweep.json").exists():
