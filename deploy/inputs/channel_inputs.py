@@ -125,13 +125,14 @@ class GainsInput(ChannelInput):
         return with_sizes(values, self.title, cells=len(counts), users_per_cell=counts)
 
     def with_channels(self, job: Job) -> Job:
-        gains = self.table.gains / job.scenario.noise_w
+        path_gains = self.table.path_gains(job.scenario.noise_w)
+        gains = path_gains / job.scenario.noise_w
         if gains.max() > MAX_SNR:
             raise InputError(f"{self.title} has a gain over the limit of 220 dB above the noise")
         unit = "check that it holds no SNR, and its unit" + ", which --quantity states" * (self.source is not None)
         check_gains(job.scenario, gains, self.title, unit, unit, "check that bs and cell are not swapped")
         notice_moved_users(job.scenario, self.table.users, self.title)
-        return replace(job, gains=self.table.gains.tolist())
+        return replace(job, gains=path_gains.tolist())
 
     def inputs(self, scenario: Scenario) -> dict[str, Any]:
         if self.source is None:
@@ -141,10 +142,10 @@ class GainsInput(ChannelInput):
         return described | {"read_as": self.table.read_as} | ({"channel_flags": flags} if flags else {})
 
     def path_gains(self, scenario: Scenario, drop: int) -> Floats:
-        return self.table.gains
+        return self.table.path_gains(scenario.noise_w)
 
     def most_links(self, scenario: Scenario) -> int:
-        return max(_report_length(scenario, bs, row) for bs, row in enumerate(self.table.gains))
+        return max(_report_length(scenario, bs, row) for bs, row in enumerate(self.path_gains(scenario, 0)))
 
 
 @dataclass(frozen=True)

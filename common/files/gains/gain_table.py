@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...notices import some
 from ..tables.table import Table
 from ..tables.user_order import UserOrder
-from .quantities import QUANTITIES, if_unheard
+from .quantities import OVER_NOISE, QUANTITIES, if_unheard
 
 _MAX_LINKS = 10**7
 
@@ -59,6 +59,11 @@ class GainTable:
     users: UserOrder
     read_as: str = ""
     """What was taken for what, in a sentence."""
+    over_noise: bool = False
+    """The gains are divided by the noise in mW."""
+
+    def path_gains(self, noise_w: float) -> Floats:
+        return self.gains * (1000 * noise_w) if self.over_noise else self.gains
 
     @property
     def user_labels(self) -> list[list[str]]:
@@ -67,7 +72,8 @@ class GainTable:
     def described(self, title: object, quantity: str, remarks: Sequence[str] = ()) -> "GainTable":
         stations, users = self.gains.shape
         links = f"from {stations} BSs ({some(self.bs_labels, 12)}) to {users} users"
-        return replace(self, read_as="; ".join([f"{title} as {QUANTITIES[quantity].in_words} {links}", *remarks]))
+        read_as = "; ".join([f"{title} as {QUANTITIES[quantity].in_words} {links}", *remarks])
+        return replace(self, read_as=read_as, over_noise=quantity in OVER_NOISE)
 
 
 def check_links(path: object, stations: int, users: int) -> None:

@@ -29,9 +29,18 @@ QUANTITIES = {
     "rx_power_dbm": Quantity("dbm", "received powers in dBm", "above the transmit power"),
     "rx_power_w": Quantity("w", "received powers in W", "negative or above the transmit power"),
     "rx_power_mw": Quantity("mw", "received powers in mW", "negative or above the transmit power"),
+    "gain_over_noise_db": Quantity("db", "path gains over the noise in mW, in dB", "too large"),
+    "gain_over_noise": Quantity("linear", "linear path gains over the noise in mW", "negative"),
 }
+OVER_NOISE = ("gain_over_noise_db", "gain_over_noise")
+"""Each is the SNR that 1 mW gives. They become path gains only with the scenario's noise."""
 RECEIVED_POWER_TITLES = ("rsrp", "rssi", "rss", "rx power", "received power", "prx", "rx level")
 SAY_QUANTITY = f"say what the values are with --quantity, which is one of {', '.join(QUANTITIES)}"
+
+_IF_OVER_NOISE = (
+    "For path gains over the noise in mW, which is the SNR that 1 mW gives, add --quantity gain_over_noise_db, or "
+    "gain_over_noise if they are linear"
+)
 
 _BLANKS = ("", "-", "–", "—", "n/a", "na", "#n/a", "-inf")
 _LEAST_LOSS_DB, _MOST_LOSS_DB = 30, 400
@@ -107,7 +116,8 @@ class LinkValues:
         ranged = _quantity_of_range(finite)
         if named == "other":
             raise InputError(
-                f"{self.title} names an SNR or a power that is not in dBm. If it is no SNR, {SAY_QUANTITY}"
+                f"{self.title} names an SNR or a power that is not in dBm. {_IF_OVER_NOISE}. "
+                f"If it is no SNR, {SAY_QUANTITY}"
             )
         if named == "pathloss_db" and ranged in ("gain", "gain_db"):  # code often calls the gain its path loss
             return ranged
@@ -130,13 +140,15 @@ class LinkValues:
         raise InputError(
             f"{self.title} has values from {finite.min():g} to {finite.max():g}, which are neither all linear gains "
             f"(0 to 1), nor gains in dB (below 0), nor losses ({_LEAST_LOSS_DB} to {_MOST_LOSS_DB} dB). "
-            f"{cure or f'If they are not divided by the noise, {SAY_QUANTITY}'}{self.other_cause}"
+            f"{_IF_OVER_NOISE}. {cure or f'Otherwise, {SAY_QUANTITY}'}{self.other_cause}"
         )
 
     def gains(self, quantity: str, tx_power_dbm: float | Floats | None) -> Floats:
         """Linear, and 0 for a link that was not heard."""
         values, (unit, in_words, _) = self.values, QUANTITIES[quantity]
         finite, received = values[np.isfinite(values)], quantity.startswith("rx_power")
+        if quantity in OVER_NOISE:
+            return self._over_noise(quantity, tx_power_dbm)
         if unit.startswith("db") and finite.any() and _quantity_of_range(finite) == "gain":
             raise InputError(f"{self.title} has only values from 0 to 1, which are no {in_words}. {_IF_LINEAR}")
         if received and tx_power_dbm is None:
@@ -163,6 +175,18 @@ class LinkValues:
             value, cure = values.flat[at], if_unheard(float(values.flat[at])) + self.other_cause
             notice(f"{self.place(at)}: {quantity} is {value:g}, which is stronger than a real link: {cure}")
         return np.asarray(np.nan_to_num(gains))
+
+    def _over_noise(self, quantity: str, tx_power_dbm: float | Floats | None) -> Floats:
+        unit, in_words, impossible = QUANTITIES[quantity]
+        if tx_power_dbm is not None and np.any(tx_power_dbm):
+            raise InputError(f"{self.title} holds {in_words}, and no received power: drop --tx-power-dbm")
+        with np.errstate(over="ignore"):
+            ratios = 10 ** (self.values / 10) if unit == "db" else self.values
+        if (wrong := (ratios < 0) | np.isinf(ratios)).any():
+            at = int(wrong.argmax())
+            value = float(self.values.flat[at])
+            raise InputError(f"{self.place(at)}: {quantity} is {value:g}, which is {impossible}: {if_unheard(value)}")
+        return np.asarray(np.nan_to_num(ratios))
 
     def _refuse_impossible(self, quantity: str, gains: Floats) -> None:
         values = self.values
