@@ -19,6 +19,8 @@ _SOLVE_ARRAYS, _MUTING_ARRAYS = 12, 70
 """How many arrays (stream, link) are alive at once. Muting keeps those of each choice that it has tried."""
 _PREDICTED_USER_BYTES = 600
 """A user's numbers in one drop, as Python objects and as JSON."""
+_DROP_CELL_BYTES = 300
+"""With a handover, each agent makes the drop's network for itself, which has Python objects for each cell."""
 
 
 def needed_bytes(
@@ -32,6 +34,8 @@ def needed_bytes(
         return _PROCESS_BYTES + statistics + optimiser + _PREDICTED_USER_BYTES * users * (scenario.drops + 2)
     antennas, served, slots = scenario.antennas, max(scenario.users), scenario.block_rows
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
+    if scenario.reassigned:
+        agent += _DROP_CELL_BYTES * cells
     coordinator = _coordinator_bytes(scenario, schemes, links)
     if scenario.joint:  # the blocks of amplitudes on their way, and the solver's channels for each user
         servers = cells if scenario.servers == "all" else min(scenario.servers, cells)

@@ -54,3 +54,12 @@ def test_a_coordinator_service_counts_only_its_own_memory(monkeypatch, start):
     job = massive(cells=1000).job
     with pytest.raises(InputError, match="GB of memory"):
         memory.check_coordinator_memory(replace(job.scenario, link_threshold_db=None), job.schemes)
+
+
+@pytest.mark.parametrize("servers", [1, "all"])
+def test_very_many_cells_with_few_users_are_refused_before_any_is_placed(monkeypatch, servers):
+    monkeypatch.setattr(memory, "_available_bytes", lambda: 1e12)
+    monkeypatch.delattr(SimulatedInput, "positions")
+    monkeypatch.delattr(SimulatedInput, "path_gains")
+    with pytest.raises(InputError, match="GB of memory"):
+        prepare(Request("cellfree", {"cells": 100_000, "servers": servers}, "mrt"))
