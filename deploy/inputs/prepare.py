@@ -89,7 +89,7 @@ def prepare(
             positions["servers"] = job.servers[0]
         _notice_caveats(job)
         presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
-        notice_unused_keys(replace(job, schemes=beamformers), presets)
+        notice_unused_keys(replace(job, schemes=beamformers), presets, predict_only=predict_only)
     return CheckedJob(job, inputs, positions, notices)
 
 

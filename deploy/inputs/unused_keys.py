@@ -17,16 +17,16 @@ _READERS = {
 """The keys that only these built-in schemes read."""
 
 
-def notice_unused_keys(job: Job, preset: set[str]) -> None:
+def notice_unused_keys(job: Job, preset: set[str], *, predict_only: bool = False) -> None:
     """`preset` are the keys that a built-in scenario has set, and not the user."""
     defaults = Scenario()
-    for keys, unused, why in _rules(job):
+    for keys, unused, why in _rules(job, predict_only):
         named = [key for key in keys if key not in preset and getattr(job.scenario, key) != getattr(defaults, key)]
         if unused and named:
             notice(f"{some(named)}: no effect, {why}")
 
 
-def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
+def _rules(job: Job, predict_only: bool) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     """(keys, whether they are unused here, why)"""
     scenario, power_law = job.scenario, job.scenario.propagation == "power_law"
     yield ("carrier_hz",), power_law and scenario.speed_kmh is None, "with the power law and no speed_kmh"
@@ -44,6 +44,8 @@ def _rules(job: Job) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     yield estimation, scenario.csi == "perfect", "with perfect CSI: set csi = pilots"
     if not job.schemes:
         return
+    yield ("off_power_w",), not scenario.cells_off, "as no cell is off: set cells_off"
+    yield ("cpu_power_w", "backhaul_j_per_bit"), predict_only, "on a prediction: `run` gives the net EE"
     with_traffic = "load_bps", "file_bytes", "sleep_states", "latency_cost_w", "sounding", "sync_period_ms", "warmup_ms"
     yield with_traffic, not scenario.bursty, "with a full buffer: set traffic_model"
     yield ("sync_j",), not (scenario.bursty and scenario.sync_period_ms), "without traffic and sync_period_ms"

@@ -17,6 +17,7 @@ SMALL = {"drops": 1, "slots": 3, "cells": 2}
         ({"shadowing_db": 8}, {"propagation": "uma"}, {"propagation": "power_law"}),
         ({"correlation": 0.9}, {"angular_spread_deg": 10}, {"angular_spread_deg": None}),
         ({"pilot_power_dbm": 0}, {}, {"csi": "pilots"}),
+        ({"off_power_w": 5}, {}, {"cells_off": [0]}),
     ],
 )
 def test_a_key_gets_a_notice_just_where_it_changes_nothing(idle, beside, waking):
@@ -33,3 +34,9 @@ def test_a_built_in_schemes_key_points_to_the_users_own_option():
 
 def test_the_keys_of_a_built_in_scenario_get_no_notice():
     assert prepare(Request("urban", {"csi": "perfect"}, "zf")).notices == []
+
+
+def test_a_prediction_says_that_it_has_no_net_ee():
+    request = Request({"backhaul_j_per_bit": 1e-9}, schemes="statistical")
+    assert "backhaul_j_per_bit: no effect" in prepare(request, predict_only=True).notices[0]
+    assert prepare(request).notices == []
