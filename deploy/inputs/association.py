@@ -57,7 +57,9 @@ def _check_joint(job: Job) -> None:
     }
     given |= {f"the scheme '{each.name}'": each.name in _ONE_SERVER for each in job.schemes if each.code is None}
     if scenario.bursty:
-        raise InputError(f"traffic_model does not work with servers = {scenario.servers}: set it to full_buffer")
+        raise InputError(
+            f"traffic_model does not work with servers = {scenario.servers}: set it to full_buffer, or set servers = 1"
+        )
     if scenario.servers != "all" and scenario.servers > scenario.cells:
         notice(f"servers = {scenario.servers} is more than the {scenario.cells} cells, so all of them serve each user")
     if refused := [name for name, used in given.items() if used]:

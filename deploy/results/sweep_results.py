@@ -25,9 +25,14 @@ def grid(axes: dict[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
+def points_of(manifest: dict[str, Any]) -> list[dict[str, Any]]:
+    """The swept values at each point. They are the grid's, unless each setting of a day has loads of its own."""
+    return manifest.get("points") or grid(manifest["over"])
+
+
 def read_points(out: Path, manifest: dict[str, Any]) -> dict[int, dict[str, Any]]:
     newest = parameters_file.FORMAT if manifest["predict_only"] else summary.FORMAT
-    paths = (point_path(out, index) for index in range(len(grid(manifest["over"]))))
+    paths = (point_path(out, index) for index in range(len(points_of(manifest))))
     return {index: summary.read_json(path, newest) for index, path in enumerate(paths) if path.exists()}
 
 
@@ -66,7 +71,7 @@ class SweepResults:
     @cached_property
     def points(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
         """The swept values, with lists as text, and the result of each point that is finished."""
-        places = grid(self.manifest["over"])
+        places = points_of(self.manifest)
         return [
             (
                 {key: json.dumps(value) if isinstance(value, list) else value for key, value in places[index].items()},
@@ -77,7 +82,7 @@ class SweepResults:
 
     @property
     def missing(self) -> int:
-        return len(grid(self.manifest["over"])) - len(self.results)
+        return len(points_of(self.manifest)) - len(self.results)
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:

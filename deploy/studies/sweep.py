@@ -43,9 +43,11 @@ def run_sweep(
     reference: str | None = None,
     progress: Progress = lambda done, total: None,
     pictures: bool = True,
+    values_by_point: list[dict[str, Any]] | None = None,
 ) -> SweepResults:
+    """`values_by_point` takes the place of the grid's values, in the grid's order."""
     stop_if_unguarded()
-    points = _prepared(request, axes, predict_only)
+    points = _prepared(request, values_by_point or grid(axes), predict_only)
     schemes = points[0].job.schemes
     for point in points:
         checked_reference(reference, () if predict_only else point.job.names)
@@ -55,6 +57,8 @@ def run_sweep(
         # Nothing tells whether such a class, or what it calls, is still what it was.
         require_portable(schemes, f"the sweep in {out} cannot resume, so overwrite it or choose another")
     manifest = _manifest(points, axes, predict_only)
+    if values_by_point not in (None, grid(axes)):
+        manifest["points"] = values_by_point
     with nullcontext(False) if out is None else _claimed(out, manifest, overwrite) as replacing:
         results = {} if out is None or replacing else read_points(out, manifest)
         if results:
@@ -94,16 +98,16 @@ def _save_pictures(finished: SweepResults, out: Path) -> None:
             save_figure(picture.figure, out / picture.name)
 
 
-def _prepared(request: Request, axes: Axes, predict_only: bool) -> list[CheckedJob]:
+def _prepared(request: Request, points: list[dict[str, Any]], predict_only: bool) -> list[CheckedJob]:
     if predict_only:
         if request.schemes not in (None, "statistical", ["statistical"]):
             raise InputError("--predict works for 'statistical' alone: drop --schemes")
         request = replace(request, schemes="statistical")
     fixed = scenario_values(None, request.overrides)
-    if both := [key for key in axes if key in fixed]:
+    if both := [key for key in points[0] if key in fixed]:
         raise InputError(f"{both[0]} is given with both --set and --over: keep one")
     with collect_notices(quiet=True):
-        return [prepare(replace(request, overrides=fixed | point), predict_only=predict_only) for point in grid(axes)]
+        return [prepare(replace(request, overrides=fixed | point), predict_only=predict_only) for point in points]
 
 
 def _manifest(points: list[CheckedJob], axes: Axes, predict_only: bool) -> dict[str, Any]:
