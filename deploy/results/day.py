@@ -34,7 +34,8 @@ def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summar
     for index, (values, results) in enumerate(_settings(points, places)):
         for scheme in first["schemes"]:
             name = f"{scheme} ({describe(values)})" if index else scheme
-            cases[name] = {"scheme": scheme, "settings": values}, [each["schemes"][scheme] for each in results]
+            periods = [_with_coordination(each["schemes"][scheme]) for each in results]
+            cases[name] = {"scheme": scheme, "settings": values}, periods
     reference = reference_of(first) or next(iter(cases))
     base = cases[reference][1]
     return {
@@ -48,6 +49,18 @@ def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summar
             "load": loads.factors.mean(axis=1).tolist(),
         },
         "schemes": {name: what | _case(loads, periods, base) for name, (what, periods) in cases.items()},
+    }
+
+
+def _with_coordination(figures: Figures) -> Figures:
+    """A period's power with what `cpu_power_w` and `backhaul_j_per_bit` charge. Every drop gets the run's mean."""
+    if not (extra_w := figures["coordination_power_w"]):
+        return figures
+    stations_w = np.array(figures[POWER])
+    return figures | {
+        POWER: (stations_w + extra_w).tolist(),
+        EE: (figures[EE] * stations_w / (stations_w + extra_w)).tolist(),
+        "power_by_state_w": figures["power_by_state_w"] | {"coordination": extra_w},
     }
 
 
@@ -67,8 +80,8 @@ def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
         "energy_by_drop_kwh": energy_kwh.tolist(),
         **{field: day[field] for field in (UPT, LOW_UPT)},
         "energy_by_state_kwh": {
-            state: float(hours @ [each["power_by_state_w"][state] for each in periods]) / 1000
-            for state in periods[0]["power_by_state_w"]
+            state: float(hours @ [each["power_by_state_w"].get(state, 0) for each in periods]) / 1000
+            for state in dict.fromkeys(state for each in periods for state in each["power_by_state_w"])
         },
         "backhaul_bps": float(np.average([each["backhaul_bps"] for each in periods], weights=hours)),
         "periods": by_period,

@@ -22,7 +22,13 @@ UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
 _UPT_CHANGE, _POWER_CHANGE = Measure("upt_change", "", 100, "", False), Measure("power_saving", "", -100, "", False)
 
 _AWAKE_COLOURS = {"busy": "#CC6677", "idle": "#DDCC77", "waking": "#117733"}
-_OTHER_COLOURS = {"amplifiers": "#882255", "transitions": "#000000", "synchronisation": "#999933", "off": "#BBBBBB"}
+_OTHER_COLOURS = {
+    "amplifiers": "#882255",
+    "transitions": "#000000",
+    "synchronisation": "#999933",
+    "off": "#BBBBBB",
+    "coordination": "#44AA99",
+}
 
 
 def _state_colours(result: Summary) -> dict[str, str | tuple[float, ...]]:

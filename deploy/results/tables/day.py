@@ -31,7 +31,7 @@ def day_table(day: Summary) -> Table:
             "energy",
             partial(from_columns, stem="energy", unit="_kwh"),
             formats.with_interval,
-            "what all base stations draw in a day; 95% CI",
+            "what the network draws in a day; 95% CI",
             "kWh",
         ),
         change(

@@ -52,3 +52,18 @@ def test_a_cell_free_day_is_refused_with_advice_that_works():
     advice = {key: parse_value(value) for key, value in re.findall(r"(\w+) = (\S+)", str(refusal.value))}
     assert advice == {"servers": 1, "traffic_model": "ftp3"}
     assert day("cellfree", [1], overrides=small | advice, schemes="mrt")["schemes"]["mrt"]["energy_kwh"] > 0
+
+
+def test_the_backhauls_energy_counts_in_the_kwh():
+    summary = day(SMALL, [1, 0], over={"backhaul_j_per_bit": [0, 1e-5]}, schemes="conventional")
+    free, charged = summary["schemes"].values()
+    backhaul_kwh = 1e-5 * free["backhaul_bps"] * 24 / 1000
+    assert charged["energy_kwh"] == pytest.approx(free["energy_kwh"] + backhaul_kwh)
+    assert charged["energy_by_state_kwh"]["coordination"] == pytest.approx(backhaul_kwh)
+    assert charged["power_saving"] == pytest.approx(-backhaul_kwh / free["energy_kwh"]) and backhaul_kwh > 0.01
+
+
+def test_the_cpus_energy_counts_in_the_kwh(here):
+    (case,) = day(SMALL | {"cpu_power_w": 1000}, [1], schemes="refined", out="out")["schemes"].values()
+    figures = load("out").summaries[0]["schemes"]["refined"]
+    assert case["energy_kwh"] == pytest.approx(24 * (figures["consumed_power_w"] / 1000 + figures["busy_cores"]))
