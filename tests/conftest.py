@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -8,6 +9,11 @@ from joulebeam.deploy.environment import ONE_THREAD
 os.environ.update(ONE_THREAD)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=300)
 settings.load_profile("seeded")
+
+# A shell starts a background job with SIGINT ignored, and every process that a test starts would inherit that.
+# A handler is not inherited, so with one that does nothing they take Ctrl-C as usual, and pytest still ignores it.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, lambda *_: None)
 
 
 @pytest.fixture
