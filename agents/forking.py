@@ -16,6 +16,7 @@ import numpy as np
 
 from ..common.algebra.leakage import load_lapack
 from ..common.child import child_main
+from ..common.ending import die_with_parent
 from .process import work
 
 
@@ -32,6 +33,7 @@ def _become_agent(bs: int, pipes: dict[int, list[int]]) -> NoReturn:
 
 
 def main(antennas: str, *agents: str) -> None:
+    die_with_parent()
     pipes = {bs: three for bs, *three in (map(int, agent.split(",")) for agent in agents)}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # A launcher that ignores it would leave nothing to wait for.
     load_lapack(int(antennas))

@@ -2,6 +2,7 @@
 
 It reads its orders as one line of JSON, answers in lines of JSON, and ends as soon as its standard
 input closes or stays silent. That happens however the launcher or its link ends, so no child outlives it.
+On Linux it is also killed when its parent dies, even if it is stuck in compiled code.
 """
 
 import json
@@ -17,6 +18,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .ending import die_with_parent, end_process
 from .errors import InputError, RunError
 from .job import Account
 from .schemes.choice import Choice
@@ -76,10 +78,11 @@ def _watch_launcher(pipe: int, orders: queue.SimpleQueue[bytes]) -> NoReturn:
             if b"\n" in data and b"\n" in unread:
                 orders.put(bytes(unread.partition(b"\n")[0]))
                 unread = None
-    os._exit(1)
+    end_process(1)
 
 
 def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
+    die_with_parent()
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_watch_launcher, args=(_keep_channels(), orders), daemon=True).start()
     line = orders.get()
@@ -93,6 +96,7 @@ def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
     except Exception as error:
         flush()
         expected = isinstance(error, InputError | RunError)
-        say(error=str(error) if expected else f"{type(error).__name__}: {error}")
-        os._exit(2 if isinstance(error, InputError) else 1)
-    os._exit(0)
+        with suppress(OSError):  # The launcher may be gone.
+            say(error=str(error) if expected else f"{type(error).__name__}: {error}")
+        end_process(2 if isinstance(error, InputError) else 1)
+    end_process(0)

@@ -11,13 +11,13 @@ from contextlib import suppress
 from typing import IO, Any
 
 from ...common.child import AT_WORK
+from ...common.ending import GRACE_S, cut_short
 from ...common.errors import InputError, RunError
-from ...common.notices import printable
+from ...common.notices import notice, printable
 from ...common.steps import Step, StuckLog
 from ...common.wire import limits
 from ..environment import ONE_THREAD
 
-_GRACE_S = 2.0
 _SSH_FAILED = 255
 
 
@@ -36,10 +36,14 @@ def started(name: str, command: list[str]) -> "Child":
 
 
 class Child:
-    """`process` is the child itself, or the one that has forked it. The pipes are the child's three streams."""
+    """`process` is the child itself, or the one that it was `forked_by`. The pipes are the child's three streams."""
 
-    def __init__(self, name: str, process: subprocess.Popen[bytes], pipes: Sequence[IO[bytes]]) -> None:
+    def __init__(
+        self, name: str, process: subprocess.Popen[bytes], pipes: Sequence[IO[bytes]], forked_by: str | None = None
+    ) -> None:
         self.name, self._process = name, process
+        self._process_name = forked_by or name
+        self._finished = False
         self.answers: dict[str, Any] = {}
         self._stuck_log = StuckLog(name)
         self._unread, self._printed = b"", b""
@@ -79,6 +83,8 @@ class Child:
 
     def finished(self) -> bool:
         """Take in its answers. Raises an error, with its name and its reason, if it has died or fallen silent."""
+        if self._finished:
+            return True
         status, news = self.status, self._output.read() or b""
         if status is None:
             self._keep_in_touch(bool(news))
@@ -91,13 +97,28 @@ class Child:
             stuck = self.answers.pop("stuck")
             self._stuck_log.see(stuck and Step(*stuck))
         self._show_printed(ended=status is not None)
-        if status is None or (status == 0 and self.answers.keys() - {"exit"}):
-            return status == 0
-        last = self.answers.get("error") or (self._last_words if not self._at_work or status == _SSH_FAILED else "")
+        if status is None:
+            return False
+        if "account" in self.answers:
+            if status != 0:
+                notice(cut_short(self.name))
+        elif status != 0 or not self.answers.keys() - {"exit"}:
+            raise self._failure(status)
+        self._finished = True
+        return True
+
+    def _failure(self, status: int) -> InputError | RunError:
+        if "error" in self.answers:
+            kind = InputError if status == 2 else RunError
+            return kind(f"{self.name} failed: {self.answers['error']}")
+        # The end of a forked child is told by its parent. With no word from that, the status is the parent's own.
+        name = self.name if "exit" in self.answers else self._process_name
         if status < 0:
             memory = " (perhaps for lack of memory)" if status == -signal.SIGKILL else ""
-            raise RunError(f"{self.name} was killed by {signal.Signals(-status).name}{memory}")
-        raise (InputError if status == 2 else RunError)(f"{self.name} failed: {last or f'exit status {status}'}")
+            return RunError(f"{name} was killed by {signal.Signals(-status).name}{memory}")
+        last_words = self._last_words if not self._at_work or status == _SSH_FAILED else ""
+        kind = InputError if status == 2 else RunError
+        return kind(f"{name} failed: {last_words or f'exit status {status}'}")
 
     def _show_printed(self, *, ended: bool) -> None:
         *lines, self._printed = (self._printed + (self._errors.read(2**20) or b"")).split(b"\n")
@@ -128,6 +149,6 @@ def end_all(children: Collection[Child]) -> None:
     """Closing its input ends a child, also on another host. One that lingers is killed."""
     for child in children:
         child.release()
-    deadline = time.monotonic() + _GRACE_S
+    deadline = time.monotonic() + GRACE_S
     for child in children:
         child.reap(deadline)

@@ -13,6 +13,7 @@ from .children import Child, spawned
 
 _AT_ONCE = 64
 """The launcher holds both ends of so many agents' pipes for a moment, and may have only a thousand open files."""
+_PARENT = "the process that forks the agents"
 
 
 def forked_agents(cells: int, antennas: int) -> Iterator[Child]:
@@ -29,10 +30,10 @@ def _forked(stations: range, antennas: int) -> list[Child]:
             theirs[bs] = orders[0], answers[1], errors[1]
         agents = [",".join(map(str, (bs, *pipes))) for bs, pipes in theirs.items()]
         parent = spawned(
-            "the agents",
+            _PARENT,
             [sys.executable, "-P", "-m", "joulebeam.agents.forking", str(antennas), *agents],
             stdin=subprocess.DEVNULL,
-            stdout=theirs[stations[0]][2],  # If it fails, that is the first agent's failure.
+            stdout=theirs[stations[0]][2],  # Its last words are read with the first agent's.
             stderr=subprocess.STDOUT,
             pass_fds=[pipe for pipes in theirs.values() for pipe in pipes],
         )
@@ -42,4 +43,4 @@ def _forked(stations: range, antennas: int) -> list[Child]:
         for pipes in theirs.values():
             for pipe in pipes:
                 os.close(pipe)
-    return [Child(f"agent {bs}", parent, pipes) for bs, pipes in ours.items()]
+    return [Child(f"agent {bs}", parent, pipes, forked_by=_PARENT) for bs, pipes in ours.items()]

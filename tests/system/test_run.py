@@ -125,7 +125,7 @@ def test_no_child_outlives_the_launcher(start, here, number, status, early):
     [
         ("agent 1", "agent 1"),
         ("joulebeam.coordinator.process", "the coordinator"),
-        ("joulebeam.agents.forking", "agent 0"),
+        ("joulebeam.agents.forking", "the process that forks the agents"),
     ],
 )
 def test_a_child_that_dies_ends_the_run_with_its_name_and_reason(start, here, word, name):
