@@ -1,6 +1,7 @@
 """The choice of how a run is driven, and the driver that spreads its drops over this machine's cores."""
 
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 
 from ...common.job import Account, Job
@@ -8,11 +9,12 @@ from ...common.schemes.choice import require_portable
 from ...common.schemes.identity import begin_run, reports
 from ..testbed.air import Scored
 from ..testbed.in_process import run_in_process
-from ..testbed.launcher import run_in_processes
+from ..testbed.launcher import on_disk, run_in_processes
 from ..testbed.meter import Meter
 from ..testbed.run import Driver
-from ..testbed.scoreboard import Scoreboard
-from .pool import on_local_cores, stop_if_unguarded
+from ..testbed.scoreboard import Scoreboard, Tally
+from .ordering import in_order
+from .workers import Send, started_workers, stop_if_unguarded
 
 
 def chosen_driver(job: Job, *, in_process: bool, jobs: int | None) -> Driver:
@@ -26,26 +28,64 @@ def chosen_driver(job: Job, *, in_process: bool, jobs: int | None) -> Driver:
     return partial(_run_on_cores, workers=jobs)
 
 
+@dataclass(frozen=True)
+class _Run:
+    """What each worker is sent once."""
+
+    job: Job
+    sends_blocks: bool
+    """Whether the slots are recorded one by one. Otherwise a drop's sums are all that its worker has to send."""
+
+
+@dataclass(frozen=True)
+class _DropResult:
+    number: int
+    accounts: list[Account]
+    tallies: dict[str, Tally]
+    """By scheme. It is empty if all blocks have been sent."""
+
+
 def _run_on_cores(job: Job, meter: Meter, workers: int) -> list[Account]:
-    """The drops are scored in their order, so every sum and file is that of one process."""
-    accounts, early, due = [Account() for _ in range(job.scenario.cells + 1)], {}, 0
-    tasks = {drop: partial(_run_one_drop, job, drop) for drop in range(job.scenario.drops)}
-    with closing(on_local_cores(tasks, workers)) as coming:
-        for drop, result in coming:
-            early[drop] = result
-            while due in early:
-                blocks, of_drop = early.pop(due)
-                for block in blocks:
-                    meter.record(block)
-                for account, more in zip(accounts, of_drop, strict=True):
-                    account.add(more)
-                due += 1
+    """The drops are recorded in their order, so every sum and file is that of one process."""
+    drops = job.scenario.drops
+    accounts = [Account() for _ in range(job.scenario.cells + 1)]
+    tasks = (partial(_run_one_drop, number) for number in range(drops))
+    with on_disk(job) as job, started_workers(min(workers, drops), _Run(job, meter.records_blocks)) as started:
+        started.ask_each(_begin_run)
+        with closing(in_order(started, tasks)) as outputs:
+            for output in outputs:
+                if output.is_result:
+                    _add_drop(output.value, meter, accounts)
+                else:
+                    meter.record(output.value)
+        for loaded in started.ask_each(_loaded_files):
+            accounts[-1].add(loaded)
     return accounts
 
 
-def _run_one_drop(job: Job, drop: int) -> tuple[list[Scored], list[Account]]:
-    begin_run(job.schemes, job.scenario.options)
-    blocks: list[Scored] = []
-    accounts = run_in_process(job, Meter(job, Scoreboard(job.scenario.network, [blocks.append]), None), [drop])
-    accounts[-1].files = reports(job.schemes)
-    return blocks, accounts
+def _add_drop(result: _DropResult, meter: Meter, accounts: list[Account]) -> None:
+    for scheme, tally in result.tallies.items():
+        meter.record_tally(scheme, result.number, tally)
+    for account, of_drop in zip(accounts, result.accounts, strict=True):
+        account.add(of_drop)
+
+
+def _begin_run(run: _Run, send: Send) -> None:
+    begin_run(run.job.schemes, run.job.scenario.options)
+
+
+def _run_one_drop(number: int, run: _Run, send: Send) -> _DropResult:
+    def pass_on(block: Scored) -> None:
+        # Degraded slots are in no tally.
+        if run.sends_blocks or block.degraded:
+            send(block)
+
+    board = Scoreboard(run.job.scenario.network, [pass_on])
+    accounts = run_in_process(run.job, Meter(run.job, board, None), [number])
+    if run.sends_blocks:
+        return _DropResult(number, accounts, {})
+    return _DropResult(number, accounts, {scheme: drops[number] for scheme, drops in board.tallies.items()})
+
+
+def _loaded_files(run: _Run, send: Send) -> Account:
+    return Account(files=reports(run.job.schemes))

@@ -51,7 +51,7 @@ class Placement:
 
 
 @contextmanager
-def _on_disk(job: Job) -> Iterator[Job]:
+def on_disk(job: Job) -> Iterator[Job]:
     """Other processes read a caller's array from a temporary file, each its own slice."""
     if job.channels is None or job.channels.array is None:
         yield job
@@ -70,7 +70,7 @@ def run_in_processes(job: Job, meter: Meter, placement: Placement | None = None)
         return {"job": part.to_json(), "key": asdict(place.keys[role]) if place.keys else None} | more
 
     children: list[Child] = []
-    with _on_disk(job) as job, closing(Gate(job.scenario, place.listen(METER), place.keys.get(METER))) as gate:
+    with on_disk(job) as job, closing(Gate(job.scenario, place.listen(METER), place.keys.get(METER))) as gate:
         meter.reply = gate.send
 
         def watch() -> bool:

@@ -10,7 +10,7 @@ from .air import Scored
 from .block_air import BlockAir
 from .joint_air import JointAir
 from .measurements import as_measurement, check_amplitudes, check_measurement
-from .scoreboard import Scoreboard
+from .scoreboard import Scoreboard, Tally
 from .turn_air import TurnAir
 from .whole_network import in_whole_network
 
@@ -73,6 +73,18 @@ class Meter:
         if score.slots.stop == self._job.scenario.slots:
             self._airs.pop((score.scheme, score.drop), None)
         self._board.add(score)
-        self._done += len(score.slots)
+        self._count_done(len(score.slots))
+
+    @property
+    def records_blocks(self) -> bool:
+        """Whether a driver must `record` every block, or may give a whole drop's sums to `record_tally`."""
+        return self._board.has_recorders
+
+    def record_tally(self, scheme: str, drop: int, tally: Tally) -> None:
+        self._board.add_tally(scheme, drop, tally)
+        self._count_done(tally.slots)
+
+    def _count_done(self, slots: int) -> None:
+        self._done += slots
         if self._progress is not None:
             self._progress(self._done, self._total)

@@ -25,9 +25,9 @@ class Tally:
         self.peak_power_w = np.zeros(network.cells)
         self._antenna_slots: Any = 0 * network.active
         self.traffic: DropRecord | None = None
-        self._network, self.serving = network, network.serving
+        self.serving = network.serving
 
-    def add(self, block: Scored) -> None:
+    def add(self, block: Scored, network: Network) -> None:
         ee = block.ee_bit_per_joule
         self.slots += len(ee)
         self.ee += float(ee.sum())
@@ -39,7 +39,7 @@ class Tally:
         self.power_w += block.user_power_w.sum(axis=0)
         self.serving = self.serving if block.serving is None else block.serving
         self.shared_bps += 0 if block.shared_data_bps is None else float(block.shared_data_bps.sum())
-        used_w = self._network.by_bs(block.user_power_w) if block.bs_power_w is None else block.bs_power_w
+        used_w = network.by_bs(block.user_power_w) if block.bs_power_w is None else block.bs_power_w
         self.peak_power_w = np.maximum(self.peak_power_w, used_w.max(axis=0))
 
     @property
@@ -78,6 +78,14 @@ class Scoreboard:
             drops = self.tallies.setdefault(block.scheme, {})
             if block.drop not in drops:
                 drops[block.drop] = Tally(self.network)
-            drops[block.drop].add(block)
+            drops[block.drop].add(block, self.network)
         for record in self._recorders:
             record(block)
+
+    @property
+    def has_recorders(self) -> bool:
+        return bool(self._recorders)
+
+    def add_tally(self, scheme: str, drop: int, tally: Tally) -> None:
+        """The healthy slots of a whole drop, as another process has summed them."""
+        self.tallies.setdefault(scheme, {})[drop] = tally

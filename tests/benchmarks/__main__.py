@@ -7,7 +7,7 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, joint, memory, scale, speed, switching_off, targets, traffic, transport
+    from benchmarks import core, jobs, joint, memory, scale, speed, switching_off, targets, traffic, transport
 
     groups = {
         "targets": targets,
@@ -18,6 +18,7 @@ def main():
         "transport": transport,
         "scale": scale,
         "memory": memory,
+        "jobs": jobs,
         "switching_off": switching_off,
     }
     wanted = sys.argv[1:]

@@ -49,6 +49,16 @@ def alive(processes):
     return living
 
 
+def workers_of(process):
+    """Those of `--jobs`, the earliest first."""
+    workers = []
+    for child in process.children():
+        with suppress(psutil.NoSuchProcess):
+            if "--multiprocessing-fork" in child.cmdline():
+                workers.append(child)
+    return sorted(workers, key=lambda worker: (worker.create_time(), worker.pid))
+
+
 class Background(subprocess.Popen):
     """A process in a session of its own, whose output is kept in `log`."""
 
