@@ -8,7 +8,7 @@ from ...common.job import Account, Job
 from ...common.schemes.choice import require_portable
 from ...common.schemes.identity import begin_run, reports
 from ..testbed.air import Scored
-from ..testbed.in_process import run_in_process
+from ..testbed.in_process import OneProcess, one_blas_thread, run_in_process
 from ..testbed.launcher import on_disk, run_in_processes
 from ..testbed.meter import Meter
 from ..testbed.run import Driver
@@ -72,6 +72,8 @@ def _add_drop(result: _DropResult, meter: Meter, accounts: list[Account]) -> Non
 
 def _begin_run(run: _Run, send: Send) -> None:
     begin_run(run.job.schemes, run.job.scenario.options)
+    # The limit holds for the worker's life, since setting it takes as long as a short drop.
+    one_blas_thread(run.job.scenario.antennas)
 
 
 def _run_one_drop(number: int, run: _Run, send: Send) -> _DropResult:
@@ -81,7 +83,9 @@ def _run_one_drop(number: int, run: _Run, send: Send) -> _DropResult:
             send(block)
 
     board = Scoreboard(run.job.scenario.network, [pass_on])
-    accounts = run_in_process(run.job, Meter(run.job, board, None), [number])
+    roles = OneProcess(run.job, Meter(run.job, board, None), [number])
+    roles.go_on()
+    accounts = roles.accounts()
     if run.sends_blocks:
         return _DropResult(number, accounts, {})
     return _DropResult(number, accounts, {scheme: drops[number] for scheme, drops in board.tallies.items()})
