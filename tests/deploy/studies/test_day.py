@@ -48,7 +48,9 @@ def test_each_cell_has_its_own_load():
 
 def test_the_command_compares_settings_resumes_and_can_be_repeated_from_its_report(here):
     Path("loads.csv").write_text("hour,load\n0,0.05\n8,1\n")
-    command = "day", "--loads", "loads.csv", *FLAGS, "--schemes", "vsinr", "--over", "cells_off=[],auto", "--out", "out"
+    quick = "--set=slots=40", "--set=antennas=8", "--jobs=1"
+    compared = "--schemes", "vsinr", "--over", "cells_off=[],auto"
+    command = "day", "--loads", "loads.csv", *FLAGS, *quick, *compared, "--out", "out"
     shown = cli(*command).stdout
     assert "auto" in shown and "kWh" in shown and "worst" in shown
     written = {path: path.stat().st_mtime_ns for path in Path("out/periods/points").iterdir()}
@@ -61,7 +63,7 @@ def test_the_command_compares_settings_resumes_and_can_be_repeated_from_its_repo
     assert "Which cells are off when" in report("out").read_text()
     assert "other settings" in cli(*command, "--set", "seed=1", status=2).stderr
     Path("scenario.toml").write_text(to_toml(Scenario(**summary["scenario"])))
-    repeated = json.loads(cli(*shlex.split(summary["command"])[1:], "--json").stdout)
+    repeated = json.loads(cli(*shlex.split(summary["command"])[1:], "--jobs=2", "--json").stdout)
     assert repeated["schemes"] == summary["schemes"]
 
 
