@@ -22,9 +22,9 @@ KINDS = {
 
 
 def reports(**keys):
-    job = job_for(cells=7, users_per_cell=3, antennas=8, **keys)
+    job = job_for(**{"cells": 7, "users_per_cell": 3, "antennas": 8} | keys)
     scenario = job.scenario
-    known = (knowledge_of(open_source(job, bs, 0), scenario, bs, 0, 8) for bs in range(7))
+    known = (knowledge_of(open_source(job, bs, 0), scenario, bs, 0, scenario.antennas) for bs in range(scenario.cells))
     return scenario.network, [as_reported(scenario, bs, each.statistics()) for bs, each in enumerate(known)]
 
 
@@ -37,11 +37,11 @@ def smaller(network, statistics, users, weights, fixed_w):
     return fastest_optimiser(network, [each.renumbered(numbers) for each in statistics], 500)
 
 
-def changes(steps):
+def changes(steps, total_users=21):
     """The waiting users and their weights, as one after another joins or leaves."""
     random = np.random.default_rng(0)
-    waiting = np.arange(21) % 3 == 0
-    for user in random.integers(21, size=steps):
+    waiting = np.arange(total_users) % 3 == 0
+    for user in random.integers(total_users, size=steps):
         waiting[user] ^= True
         yield np.flatnonzero(waiting), random.uniform(1, 2, waiting.sum())
 
@@ -49,9 +49,11 @@ def changes(steps):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("fixed_w", [0.01, 100, 1e9])
 def test_warm_solves_reach_the_ee_of_cold_ones(kind, fixed_w):
-    network, statistics = reports(**KINDS[kind])
+    # A solve on covariances takes a hundred times as long as the others, so it gets a smaller network.
+    size = {"cells": 3, "antennas": 4} if kind == "covariances" else {}
+    network, statistics = reports(**KINDS[kind], **size)
     planner, shares = WaitingPlanner(network, statistics, 500), []
-    for users, weights in changes(12):
+    for users, weights in changes(12, network.total_users):
         cold = smaller(network, statistics, users, weights, fixed_w)
         shares.append(planner.solve(users, weights, fixed_w).efficiency / cold.efficiency(cold.by_dinkelbach()))
     assert np.mean(shares) > 0.995
@@ -70,6 +72,19 @@ def test_the_plan_is_what_the_equivalents_give_at_its_parameters(core, kind):
         np.testing.assert_allclose(plan.leakage_cost, np.bincount(serving, leaked @ plan.beta, 7), rtol=1e-4)
         assert plan.efficiency == pytest.approx(optimiser.efficiency(point), rel=1e-5)
         assert (np.bincount(serving, plan.power_w, 7) <= network.max_power_w * (1 + 1e-9)).all()
+
+
+def test_each_bs_has_the_weighted_rate_of_its_own_waiting_users(core):
+    network, statistics = reports()
+    users = np.array([0, 2, 7])
+    plan = WaitingPlanner(network, statistics, 500).solve(users, np.array([5.0, 2.0, 3.0]), 50.0)
+    nats = np.log(1 + plan.sinr)
+    assert nats.min() > 0.01
+    # Users 0 and 2 are in cell 0, and user 7 is in cell 2.
+    assert plan.rate == pytest.approx([5 * nats[0] + 2 * nats[1], 0, 3 * nats[2], 0, 0, 0, 0])
+    # The cells' rates together are the numerator of the EE.
+    drawn_w = 50 + network.inefficiency[0] * plan.power_w.sum()
+    assert plan.rate.sum() == pytest.approx(plan.efficiency * drawn_w * np.log(2) / network.bandwidth_hz)
 
 
 def test_a_user_whom_an_answer_switched_off_returns(core):

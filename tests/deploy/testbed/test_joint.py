@@ -135,6 +135,7 @@ def solved(network, clusters, csi, errors=()):
         (2, "white", {}),
         ("all", "full", {}),
         (2, None, {"max_sinr_db": 12}),
+        ("all", None, {"amplifier_inefficiency": [2, 40, 8], "max_power_dbm": 36}),
     ],
 )
 def test_the_solver_matches_a_general_optimiser(servers, kind, keys):
