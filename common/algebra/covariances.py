@@ -173,4 +173,4 @@ def hermitian_root(matrices: Complexes) -> Complexes:
 
 
 def _flat(matrices: Complexes) -> Floats:
-    return np.ascontiguousarray(matrices).reshape(*matrices.shape[:-2], -1).view(np.float64)
+    return np.ascontiguousarray(matrices).reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2).view(np.float64)

@@ -197,3 +197,12 @@ def test_optimize_allows_for_the_errors_as_a_run_does(more):
     predicted = schemes["statistical"]["predicted_ee_bit_per_joule"]
     assert optimize(gains, keys).predicted_ee_bit_per_joule == pytest.approx(predicted, rel=1e-6)
     assert schemes["rebuilt"]["ee_bit_per_joule"] == pytest.approx(schemes["statistical"]["ee_bit_per_joule"], rel=1e-6)
+
+
+def test_an_empty_cell_changes_only_the_fixed_power_under_a_cap_with_error_covariances():
+    keys = {"correlation": 0.5, "csi": "pilots", "max_sinr_db": 0, "pilot_power_dbm": 60, "drops": 1, "slots": 4}
+    with_empty, alone = (
+        ee(quick_run(keys | more, "statistical"))
+        for more in ({"users_per_cell": [1, 0]}, {"users_per_cell": [1], "static_power_dbm": 10 * np.log10(24e3)})
+    )
+    assert with_empty == pytest.approx(alone, rel=1e-3)
