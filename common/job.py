@@ -104,10 +104,12 @@ class Account:
 
     def add(self, later: "Account") -> None:
         """The same role's account of later drops."""
-        for name in ("setup_cpu_seconds", "slot_cpu_seconds", "predictions", "capped_solves"):
+        for name in ("setup_cpu_seconds", "slot_cpu_seconds", "capped_solves"):
             book = getattr(self, name)
             for scheme, value in getattr(later, name).items():
-                book[scheme] = book[scheme] + value if scheme in book else value
+                book[scheme] = book.get(scheme, 0) + value
+        for scheme, predictions in later.predictions.items():
+            self.predictions.setdefault(scheme, []).extend(predictions)
         self.traffic.add(later.traffic)
         for scheme, files in later.files.items():
             known = self.files.setdefault(scheme, {})

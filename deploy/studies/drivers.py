@@ -1,5 +1,6 @@
 """The choice of how a run is driven, and the driver that spreads its drops over this machine's cores."""
 
+import time
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,8 @@ from ..testbed.run import Driver
 from ..testbed.scoreboard import Scoreboard, Tally
 from .ordering import in_order
 from .workers import Send, started_workers, stop_if_unguarded
+
+_PROGRESS_EVERY_S = 0.25
 
 
 def chosen_driver(job: Job, *, in_process: bool, jobs: int | None) -> Driver:
@@ -43,6 +46,26 @@ class _DropResult:
     accounts: list[Account]
     tallies: dict[str, Tally]
     """By scheme. It is empty if all blocks have been sent."""
+    uncounted_slots: int
+    """Those that have passed since the worker last told of its progress."""
+
+
+class _ProgressSender:
+    """A worker's progress, which it sends now and then as a number of slots."""
+
+    def __init__(self, send: Send) -> None:
+        self.unsent = 0
+        self._send = send
+        self._sent = 0
+        self._sent_at = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        self.unsent = done - self._sent
+        if time.monotonic() - self._sent_at > _PROGRESS_EVERY_S:
+            self._send(self.unsent)
+            self.unsent = 0
+            self._sent = done
+            self._sent_at = time.monotonic()
 
 
 def _run_on_cores(job: Job, meter: Meter, workers: int) -> list[Account]:
@@ -50,14 +73,16 @@ def _run_on_cores(job: Job, meter: Meter, workers: int) -> list[Account]:
     drops = job.scenario.drops
     accounts = [Account() for _ in range(job.scenario.cells + 1)]
     tasks = (partial(_run_one_drop, number) for number in range(drops))
-    with on_disk(job) as job, started_workers(min(workers, drops), _Run(job, meter.records_blocks)) as started:
+    with on_disk(job) as job, started_workers(min(workers, drops), _Run(job, meter.board.has_recorders)) as started:
         started.ask_each(_begin_run)
         with closing(in_order(started, tasks)) as outputs:
             for output in outputs:
                 if output.is_result:
                     _add_drop(output.value, meter, accounts)
+                elif isinstance(output.value, Scored):
+                    meter.board.add(output.value)
                 else:
-                    meter.record(output.value)
+                    meter.count_done(output.value)
         for loaded in started.ask_each(_loaded_files):
             accounts[-1].add(loaded)
     return accounts
@@ -65,7 +90,8 @@ def _run_on_cores(job: Job, meter: Meter, workers: int) -> list[Account]:
 
 def _add_drop(result: _DropResult, meter: Meter, accounts: list[Account]) -> None:
     for scheme, tally in result.tallies.items():
-        meter.record_tally(scheme, result.number, tally)
+        meter.board.add_tally(scheme, result.number, tally)
+    meter.count_done(result.uncounted_slots)
     for account, of_drop in zip(accounts, result.accounts, strict=True):
         account.add(of_drop)
 
@@ -83,12 +109,11 @@ def _run_one_drop(number: int, run: _Run, send: Send) -> _DropResult:
             send(block)
 
     board = Scoreboard(run.job.scenario.network, [pass_on])
-    roles = OneProcess(run.job, Meter(run.job, board, None), [number])
+    progress = _ProgressSender(send)
+    roles = OneProcess(run.job, Meter(run.job, board, progress), [number])
     roles.go_on()
-    accounts = roles.accounts()
-    if run.sends_blocks:
-        return _DropResult(number, accounts, {})
-    return _DropResult(number, accounts, {scheme: drops[number] for scheme, drops in board.tallies.items()})
+    tallies = {} if run.sends_blocks else {scheme: drops[number] for scheme, drops in board.tallies.items()}
+    return _DropResult(number, roles.accounts(), tallies, progress.unsent)
 
 
 def _loaded_files(run: _Run, send: Send) -> Account:

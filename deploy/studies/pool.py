@@ -15,7 +15,6 @@ from ..inputs.request import CheckedJob
 from ..testbed.run import execute
 from .prediction import predict
 from .workers import Send, started_workers
-from .workers import stop_if_unguarded as stop_if_unguarded
 
 Name = TypeVar("Name")
 Result = TypeVar("Result")

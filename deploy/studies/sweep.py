@@ -26,7 +26,8 @@ from ..results.summary import read_json, to_json
 from ..results.sweep_results import FORMAT, SweepResults, grid, point_path, read_points
 from ..testbed.meter import Progress
 from .grid import Axes
-from .pool import Task, on_cluster, on_local_cores, stop_if_unguarded
+from .pool import Task, on_cluster, on_local_cores
+from .workers import stop_if_unguarded
 
 _WRITTEN = ("results.csv", "report.html", "points/[0-9]*.json", "ee_vs_*.p[nd][gf]", "share_vs_*.p[nd][gf]")
 

@@ -10,7 +10,7 @@ from .air import Scored
 from .block_air import BlockAir
 from .joint_air import JointAir
 from .measurements import as_measurement, check_amplitudes, check_measurement
-from .scoreboard import Scoreboard, Tally
+from .scoreboard import Scoreboard
 from .turn_air import TurnAir
 from .whole_network import in_whole_network
 
@@ -23,8 +23,10 @@ class Meter:
     def __init__(self, job: Job, board: Scoreboard, progress: Progress | None) -> None:
         self.reply: Callable[[int, m.Message], object] = lambda bs, message: None
         """Set by the driver."""
-        self._board, self._progress = board, progress
-        self._done, self._total = 0, len(job.schemes) * job.scenario.drops * job.scenario.slots
+        self.board = board
+        self._progress = progress
+        self._done = 0
+        self._total = len(job.schemes) * job.scenario.drops * job.scenario.simulated_slots
         self._job, self._airs = job, dict[tuple[str, int], tuple[Drop, BlockAir | TurnAir]]()
         self._blocks: dict[tuple[str, int, int], dict[int, m.Message]] = {}
 
@@ -54,7 +56,7 @@ class Meter:
             for place, answer in answers.items():
                 self.reply(drop.stations[place], answer)
             for score in scores:
-                self.record(score if drop.handover is None else in_whole_network(score, drop))
+                self._record(score if drop.handover is None else in_whole_network(score, drop))
 
     def air(self, scheme: str, number: int) -> BlockAir | TurnAir:
         return self._stage(m.Begin(scheme, number))[1]
@@ -64,27 +66,23 @@ class Meter:
         if (stage := self._airs.get(key := (part.scheme, part.drop))) is None:
             job, choice = self._job, self._job.choice(part.scheme)
             drop = job.drop(part.drop, part if isinstance(part, m.Begin) else None)
-            blocks = JointAir if job.scenario.joint else BlockAir
-            air = TurnAir(job, choice, drop) if job.scenario.bursty else blocks(drop, feedback=choice.traits.feedback)
+            air: BlockAir | TurnAir
+            if job.scenario.bursty:
+                air = TurnAir(job, choice, drop, self.count_done)
+            else:
+                blocks = JointAir if job.scenario.joint else BlockAir
+                air = blocks(drop, feedback=choice.traits.feedback)
             stage = self._airs[key] = drop, air
         return stage
 
-    def record(self, score: Scored) -> None:
+    def _record(self, score: Scored) -> None:
         if score.slots.stop == self._job.scenario.slots:
             self._airs.pop((score.scheme, score.drop), None)
-        self._board.add(score)
-        self._count_done(len(score.slots))
+        self.board.add(score)
+        self.count_done(len(score.slots))
 
-    @property
-    def records_blocks(self) -> bool:
-        """Whether a driver must `record` every block, or may give a whole drop's sums to `record_tally`."""
-        return self._board.has_recorders
-
-    def record_tally(self, scheme: str, drop: int, tally: Tally) -> None:
-        self._board.add_tally(scheme, drop, tally)
-        self._count_done(tally.slots)
-
-    def _count_done(self, slots: int) -> None:
+    def count_done(self, slots: int) -> None:
+        """Those of a warm-up count too, since they take as long."""
         self._done += slots
         if self._progress is not None:
             self._progress(self._done, self._total)

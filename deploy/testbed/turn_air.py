@@ -1,6 +1,6 @@
 """The air of one scheme in one drop with traffic. It gives a turn only to the BSs that have something to do."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,9 @@ class TurnAir(Air):
     A BS may answer with several slots. It then has no turn until those have passed, or its waiting users change.
     """
 
-    def __init__(self, job: Job, choice: Choice, drop: Drop) -> None:
+    def __init__(self, job: Job, choice: Choice, drop: Drop, warmed_up: Callable[[int], None]) -> None:
+        """`warmed_up` is told the slots of each block of the warm-up, which is scored by nobody."""
+        self._warmed_up = warmed_up
         scenario, network = drop.scenario, drop.scenario.network
         super().__init__(network)
         self._scheme, self._drop = choice.name, drop.number
@@ -155,6 +157,8 @@ class TurnAir(Air):
         while self._first < self._slots and self._slot >= self._first + len(self._bits):
             if (block := self._closed_block()).slots.stop > 0:
                 self._scores.append(block)
+            else:
+                self._warmed_up(len(block.slots))
             self._open_block()
 
     def _open_block(self) -> None:

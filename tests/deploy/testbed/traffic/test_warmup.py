@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from joulebeam import Channels, InputError, run
+from joulebeam.deploy.inputs.prepare import prepare
+from joulebeam.deploy.inputs.request import Request
+from joulebeam.deploy.studies.drivers import chosen_driver
+from joulebeam.deploy.testbed.run import execute
 from support.features import WARMUP, keys_of, recorded
 from support.own_schemes import FAIR, SCHEDULED
 from support.processes import cli
@@ -55,3 +59,12 @@ def test_a_run_that_scores_its_start_names_the_key(keys, warns):
 
 def test_the_flag_for_a_files_warm_up_points_to_the_key():
     assert "warmup_ms" in cli("run", "nr", "--warmup", 100, status=2).stderr
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_progress_counts_the_warm_up(jobs):
+    keys = {"traffic_model": "ftp3", "load_bps": 0, "warmup_ms": 1500, "slots": 10, "drops": 2}
+    checked, told = prepare(Request(keys, None, "mrt")), []
+    execute(checked, chosen_driver(checked.job, in_process=True, jobs=jobs), progress=lambda *each: told.append(each))
+    assert told[-1] == (3020, 3020) and told == sorted(told)
+    assert jobs > 1 or told[0] == (500, 3020)
