@@ -32,6 +32,7 @@ LABEL_KEYS = ("bs_labels", "user_labels")
 _KEYS = {field.name: field for field in fields(Scenario)}
 _COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns", "load_columns")
 """They say how to read a table, and so are no part of the scenario that it gives."""
+ALL_KEYS = (*_KEYS, *_COLUMN_KEYS)
 _DATA_FLAGS = dict.fromkeys((".npy", ".npz", ".mat", ".h5", ".hdf5"), "--channels") | {".csv": "--gains"}
 _MAX_TOML_BYTES = 2**24
 
@@ -100,9 +101,9 @@ def _known(values: Mapping[str, Any]) -> dict[str, Any]:
             check_format(value, FORMAT, "the scenario")
         elif key == "options":
             known |= _known(_flat_options(value))
-        elif key not in (*_KEYS, *_COLUMN_KEYS) and "." not in key:
+        elif key not in ALL_KEYS and "." not in key:
             hint = "; the options of a scheme go under [options]" if isinstance(value, Mapping) else ""
-            raise InputError(f"{unknown('scenario key', str(given), (*_KEYS, *_COLUMN_KEYS))}{hint}")
+            raise InputError(f"{unknown('scenario key', str(given), ALL_KEYS)}{hint}")
         elif key in known:
             raise InputError(f"the key '{key}' is given twice")
         else:
