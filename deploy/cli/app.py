@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 from ...common.algebra.compiled import NUMPY
 from ...common.errors import InputError, RunError
 from ...common.notices import printable
-from ...common.streams import divert_output
+from ...common.streams import divert_output, flush_files
 from ..environment import core, release
 from ..hosts.watching.systemd import journal_prefix
 from . import services, studies
@@ -85,4 +85,5 @@ def run_app() -> None:
         print(textwrap.indent(text, journal_prefix(logging.ERROR)), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
+        flush_files()  # The exit would drop what is buffered in a file that a service's scheme holds.
         divert_output()  # A user's scheme may still print as the process exits.

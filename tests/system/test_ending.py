@@ -146,3 +146,23 @@ def test_a_stuck_child_ends_with_its_launcher(start, here, driver, number, statu
     launcher.send_signal(number)
     assert launcher.wait(20) == status
     wait_for(lambda: not alive(children), 10)
+
+
+def test_a_service_that_is_stopped_writes_out_its_schemes_open_files(here, start):
+    top = """
+LEFT_OPEN = open("left_open.txt", "w")
+
+def write_when_asked():
+    while not os.path.exists(HERE / "asked"):
+        time.sleep(0.01)
+    LEFT_OPEN.write("later")
+    (HERE / "written").touch()
+
+threading.Thread(target=write_when_asked, daemon=True).start()
+"""
+    service = start("coordinator", "--scheme", scheme_with(top), "--listen", "127.0.0.1:0")
+    service.says("for 3 cells")
+    Path("asked").touch()
+    wait_for(Path("written").exists)
+    service.terminate()
+    assert (service.wait(10), lines_of("left_open.txt")) == (0, ["later"])
