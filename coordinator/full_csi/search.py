@@ -49,7 +49,7 @@ class _Search:
         self._sweep(slots)
         before = self._value.copy()
         firsts = random.permutation(self._users)
-        for turn in range(effort):
+        for turn in range(effort if len(firsts) else 0):  # With traffic, all who wait may have a weight of zero.
             flipped = random.permutation(self._users)[: random.integers(2, 5)]
             self._try(slots, self._served(self._beams) ^ self._set_of(flipped))
             first = firsts[turn % len(firsts)]

@@ -54,3 +54,9 @@ def test_it_reaches_the_best_known_ee_and_is_in_no_slot_under_conventional(name)
     searched, conventional = (np.array(each["slots"]["ee_bit_per_joule"]) for each in schemes.values())
     assert searched.mean() >= 0.99 * BEST_KNOWN[name]
     assert (searched >= conventional * (1 - 1e-12)).all()
+
+
+def test_it_sends_nothing_while_only_users_of_no_weight_wait():
+    keys = {"weights": [0, 1, 1], "load_bps": [1e8, 0, 0], "traffic_model": "ftp3", "file_bytes": 10_000}
+    figures = quick_run(keys | {"drops": 1, "slots": 5}, "searched")["schemes"]["searched"]
+    assert figures["offered_bps"] > 0 == figures["radiated_power_w"]
