@@ -5,7 +5,7 @@ peer. The agent process and `--in-process` drive the same script.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..common.job import Account, Job
@@ -13,8 +13,6 @@ from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
 from .radio.links import Radio
-from .radio.sources import open_source
-from .schemes.reports import Reports
 from .slots import Turn
 from .station import Station, Timing
 
@@ -48,26 +46,16 @@ class LaunchedAgent:
     def script(self, drops: Sequence[int] | None = None) -> Script:
         job = self._job
         for number in range(job.scenario.drops) if drops is None else drops:
-            drop, radio = job.drop(number), None
+            drop = job.drop(number)
+            if (bs := drop.places.get(self._bs)) is None:
+                continue  # This BS is off.
+            radio = Radio(job, drop, bs)
             for choice in job.schemes:
                 begin = m.Begin(choice.name, number)
-                if job.scenario.cells_off == "auto":
-                    cells = yield from self._hear_of_cells(choice, number)
-                    drop, begin = job.drop(number, cells), m.Begin(choice.name, number, cells.serving, cells.off)
-                if (bs := drop.places.get(self._bs)) is not None:
-                    radio, station = radio or Radio(job, drop, bs), Station(choice, drop, bs)
-                    self.station = station
-                    yield from self._report(choice, begin, station, radio)
-                    yield from self._slots(choice, begin, station, radio)
+                self.station = station = Station(choice, drop, bs)
+                yield from self._report(choice, begin, station, radio)
+                yield from self._slots(choice, begin, station, radio)
         yield from self._catch_up()
-
-    def _hear_of_cells(self, choice: Choice, number: int) -> Generator[Step, Any, m.Cells]:
-        """Every BS reports its gains to all users, and is told which cells are off. No warm-up hides these bytes."""
-        scenario = replace(self._job.scenario, link_threshold_db=None)
-        statistics = open_source(self._job, self._bs, number).statistics().without_directions()
-        messages = [m.Begin("", number), Reports(scenario, self._bs).of(statistics)]
-        cells: m.Cells = yield Step(COORDINATOR, choice.name, messages, waits=True)
-        return cells
 
     def _report(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
         """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""

@@ -11,15 +11,12 @@ from .model.scenario import Scenario
 from .notices import notice, some
 
 
-def servers_of(scenario: Scenario, gains: Floats) -> Ints:
-    """(user, server), from gains (bs, user): each one's own BS, and then the strongest of the others that are on.
-
-    The scenario's `cells_off` must be a list of numbers.
-    """
-    is_off = np.isin(np.arange(scenario.cells), scenario.cells_off)
+def servers_of(scenario: Scenario, gains: Floats, off: Sequence[int]) -> Ints:
+    """(user, server), from gains (bs, user): each one's own BS, and then the strongest of the others that are on."""
+    is_off = np.isin(np.arange(scenario.cells), off)
     users = np.arange(gains.shape[1])
     home = home_cells(scenario, gains)
-    own = handed_over(gains, home, np.flatnonzero(is_off).tolist())
+    own = handed_over(gains, home, off)
     if stranded := np.flatnonzero((own != home) & (gains[own, users] == 0)).tolist():
         raise InputError(
             f"cells_off strands the users {some(stranded)}, counted cell by cell: they hear no BS that is on"

@@ -5,6 +5,7 @@
 Every command and every role gets its network from `make_drop`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -119,16 +120,20 @@ class Drop:
 
 
 def make_drop(
-    scenario: Scenario, number: int, servers: Ints | None, trace_means: list[list[float]] | None = None
+    scenario: Scenario,
+    number: int,
+    off: Sequence[int],
+    servers: Ints | None,
+    trace_means: list[list[float]] | None = None,
 ) -> Drop:
-    """The checked network of one drop. The scenario's `cells_off` must be a list of numbers.
+    """The checked network of one drop, without the BSs that are `off`.
 
     `servers` is (listed user, server), with each one's own BS first. None leaves everyone in the listed cell.
     """
     if servers is None:
         return Drop(scenario, number, trace_means=trace_means)
     serving = servers[:, 0]
-    stations = np.setdiff1d(np.arange(scenario.cells), scenario.cells_off)
+    stations = np.setdiff1d(np.arange(scenario.cells), off)
     handover = Handover(scenario, stations, users=np.argsort(serving, kind="stable"))
     left = _scenario_after(handover, users_per_cell=np.bincount(serving, minlength=scenario.cells)[stations])
     check_network(left)
@@ -160,7 +165,7 @@ def _scenario_after(handover: Handover, users_per_cell: Ints) -> Scenario:
     keys["users_per_cell"] = users_per_cell.tolist()
     # The frame is the same in every drop, so a cell that takes over users gets no more pilots.
     keys["pilots"] = listed.pilot_count or listed.pilots
-    return replace(listed, **keys, cells_off=[], total_users=None, user_labels=None)
+    return replace(listed, **keys, cells_off=[], always_on=[], total_users=None, user_labels=None)
 
 
 def check_can_run_live(scenario: Scenario) -> None:

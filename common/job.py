@@ -14,7 +14,7 @@ from .model.scenario import Scenario
 from .schemes.choice import Choice
 from .schemes.code.loaded_files import CHANGED, WRITTEN
 from .wire.byte_counts import ByteCounts
-from .wire.messages import Begin, Cells, ProtocolError
+from .wire.messages import ProtocolError
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,11 @@ class Job:
     """Each file's time in s, user and bytes, if the traffic is a trace. Only the air is told."""
     trace_means: list[list[float]] | None = None
     """What every role is told of it, as `Drop.offered`."""
+    cells_off: list[int] = field(default_factory=list)
+    """The numbers of the BSs that the scenario lists, or that "auto" has come to."""
     servers: list[list[list[int]]] | None = None
-    """[drop][user]: the BSs that serve each, its own first, where those are known beforehand and may not be the
-    scenario's. One list may stand for all drops."""
+    """[drop][user]: the BSs that serve each, its own first, where those may not be the scenario's.
+    One list may stand for all drops."""
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
@@ -58,16 +60,10 @@ class Job:
             raise ProtocolError(f"this run has no scheme {name[:40]!r}")
         return self.schemes[self.names.index(name)]
 
-    def drop(self, number: int, told: Begin | Cells | None = None) -> Drop:
-        """Every role gets a drop's network here. With `cells_off = "auto"` it is the whole one until it is `told`."""
-        if told is not None and told.serving is not None and told.off is not None:
-            cells, users = self.scenario.cells, sum(self.scenario.users)
-            if told.serving.shape != (users,) or told.serving.max() >= cells or np.isin(told.serving, told.off).any():
-                raise ProtocolError(f"serving must have a BS that is on for each of the {users} users")
-            listed = replace(self.scenario, cells_off=told.off.tolist())
-            return make_drop(listed, number, told.serving[:, None], self.trace_means)
+    def drop(self, number: int) -> Drop:
+        """Every role gets a drop's network here."""
         servers = None if self.servers is None else np.array(self.servers[number % len(self.servers)])
-        return make_drop(self.scenario, number, servers, self.trace_means)
+        return make_drop(self.scenario, number, self.cells_off, servers, self.trace_means)
 
     def for_agent(self, bs: int) -> "Job":
         gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]

@@ -6,7 +6,6 @@ from ..common.drop import Drop
 from ..common.job import Account, Job
 from ..common.wire import messages as m
 from ..common.wire.series import Series
-from .cell_choice import CellChoice
 from .schemes import coordinator_side
 from .schemes.side import CoordinatorSide, Outcome, Work
 
@@ -66,14 +65,11 @@ class LaunchedCoordinator:
             self._sides[stage] = self._new_side(message)
         self._stage_of[bs] = stage
         self._postponed.pop(bs, None)
-        # A choice of cells is kept for the drop's other schemes.
-        at_work = {*self._stage_of.values(), ("", message.drop)}
+        at_work = set(self._stage_of.values())
         self._sides = {key: side for key, side in self._sides.items() if key in at_work}
 
     def _new_side(self, begin: m.Begin) -> CoordinatorSide:
-        job, drop = self._job, self._job.drop(begin.drop, begin)
-        if not begin.scheme and job.scenario.cells_off == "auto":
-            return CellChoice(drop)
+        job, drop = self._job, self._job.drop(begin.drop)
         if not (choice := job.choice(begin.scheme)).traits.coordinated:
             raise m.ProtocolError(f"this run has no coordinated scheme {begin.scheme[:40]!r}")
         if job.scenario.warmup_slots:

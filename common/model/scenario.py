@@ -124,6 +124,8 @@ class Scenario:
     max_sinr_db: Annotated[float, Ge(-30), Le(100)] | None = None
     antenna_muting: bool = False
     cells_off: list[Count | str] | Literal["auto"] = field(default_factory=list)
+    coverage_loss_db: Annotated[float, Ge(0), Le(300)] | None = 3.0
+    always_on: list[Count | str] = field(default_factory=list)
     off_power_w: Power | list[Power] = 0.0
     cpu_power_w: Annotated[float, Ge(0), Le(1e9)] = 0.0
     backhaul_j_per_bit: Annotated[float, Ge(0), Le(1)] = 0.0

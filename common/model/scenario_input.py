@@ -123,6 +123,8 @@ def _named_value(key: str, text: str) -> Any:
         words = {each: each for each in MODELS}
     if key == "cells_off":
         words = {"auto": "auto", "none": []}
+    if key == "always_on":
+        words = {"none": []}
     if key == "servers":
         words = {"all": "all"}
     if kind is bool:
@@ -193,6 +195,8 @@ def _typed(key: str, value: Any) -> Any:
             raise InputError(
                 f'cells_off = {shown}: give auto, or a list such as [], [0, 2] or ["North", "South"]'
             ) from None
+        if key == "always_on":
+            raise InputError(f'always_on = {shown}: give a list such as [0, 2] or ["North", "South"]') from None
         hint = " (it is 1 over the amplifier's efficiency)" if key == "amplifier_inefficiency" else hint
         raise InputError(f"{key} = {shown}: {problem['msg'].replace('Input ', 'it ')}{hint}") from None
 
@@ -288,7 +292,10 @@ def spelt(value: Any) -> str:
 
 def to_toml(scenario: Scenario) -> str:
     """The scenario as a file that loads back to the same."""
-    values = {"format": FORMAT} | {key: value for key, value in asdict(scenario).items() if value is not None}
+    values: dict[str, Any] = {"format": FORMAT}
+    for key, value in asdict(scenario).items():
+        if value is not None or _KEYS[key].default is not None:
+            values[key] = "none" if value is None else value
     lines = [f"{key} = {spelt(value)}\n" for key, value in values.items() if key != "options"]
     if scenario.options:
         lines.append("\n[options]\n")

@@ -19,8 +19,17 @@ _MOST_CANDIDATES_PER_USER = 1000
 
 
 def place_users(scenario: Scenario, drop: int) -> tuple[Stations, Users]:
-    keys = {key: getattr(scenario, key) for key in (*CHANNEL_KEYS, "cells", "users_per_cell", "carrier_hz")}
-    return _placed(json.dumps(keys), drop)
+    return _placed(_layout_keys(scenario), drop)
+
+
+def area_gains(scenario: Scenario, drop: int, count: int) -> Floats:
+    """(bs, point): the path gains to points all over the sites' hexagons, placed and shadowed as users are."""
+    return _area_gains(_layout_keys(scenario), drop, count)
+
+
+def _layout_keys(scenario: Scenario) -> str:
+    """All that the positions and the path gains depend on, as the key of a cache."""
+    return json.dumps({key: getattr(scenario, key) for key in (*CHANNEL_KEYS, "cells", "users_per_cell", "carrier_hz")})
 
 
 def user_positions(scenario: Scenario, drop: int) -> Floats:
@@ -46,6 +55,22 @@ def _placed(keys: str, drop: int) -> tuple[Stations, Users]:
     return layout, _users_at(scenario, in_space(np.concatenate(places)), drop)
 
 
+@lru_cache(maxsize=3)
+def _area_gains(keys: str, drop: int, count: int) -> Floats:
+    """Cached, because every period of a day asks for the same three sets of points."""
+    scenario = Scenario(**json.loads(keys))
+    layout = stations(scenario, drop)
+    crowd = _all_over(scenario, layout, drop, count)
+    return np.array([links(scenario, layout, bs, crowd, drop).gains for bs in range(scenario.cells)])
+
+
+def _all_over(scenario: Scenario, layout: Stations, drop: int, count: int) -> Users:
+    """Each is at a random place in a random site's hexagon."""
+    random = generator(scenario.entropy, CANDIDATES, drop)
+    sites = random.choice(np.unique(plane(layout.xyz)), count)
+    return _users_at(scenario, in_space(sites + in_hexagon(random, count, scenario)), drop)
+
+
 def _users_at(scenario: Scenario, xyz: Floats, drop: int) -> Users:
     """With TR 38.901 some are indoors, and those with no height of their own get one."""
     count = len(xyz)
@@ -64,8 +89,7 @@ def _at_strongest(scenario: Scenario, layout: Stations, drop: int) -> Users:
     sites, wanted = np.unique(plane(layout.xyz)), np.array(scenario.users)
     count = max(_CANDIDATES_PER_SITE * len(sites), 4 * wanted.sum())
     while True:
-        random = generator(scenario.entropy, CANDIDATES, drop)
-        crowd = _users_at(scenario, in_space(random.choice(sites, count) + in_hexagon(random, count, scenario)), drop)
+        crowd = _all_over(scenario, layout, drop, count)
         strongest, best = np.zeros(count, dtype=int), np.zeros(count)
         for bs in range(scenario.cells):
             gains = links(scenario, layout, bs, crowd, drop).gains

@@ -378,6 +378,8 @@ class Idle(Message):
 
 @dataclass(frozen=True, eq=False)
 class Cells(Message):
+    """Nobody sends it, nor `serving` and `off` in `Begin`. Their codes are kept, since release 1.3 used them."""
+
     CODE, PLANE = 53, BACKHAUL
     serving: Ints
     off: Ints

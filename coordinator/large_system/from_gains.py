@@ -71,5 +71,5 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
 def _drop_on(scenario: Scenario, gains: Floats) -> Drop:
     if scenario.cells_off == "auto":
         raise InputError('cells_off = "auto" follows the offered load, which `optimize` ignores: list the cells')
-    scenario = replace(scenario, cells_off=list(cells_listed_off(scenario, scenario.bs_labels)))
-    return make_drop(scenario, 0, servers_of(scenario, gains) if scenario.reassigned else None)
+    off = cells_listed_off(scenario, scenario.bs_labels)
+    return make_drop(scenario, 0, off, servers_of(scenario, gains, off) if scenario.reassigned else None)

@@ -1,81 +1,133 @@
-"""Which cells to switch off under an offered load, from statistics alone.
+"""Which cells to switch off under an offered load, from the statistics of some sample drops.
 
-It takes off one cell after another, while that lowers the estimated cost. A cell's saving hardly ever grows when
-another goes, so only the most promising ones are tried again. Then it tries to swap cells that share users.
+It takes off one cell after another, while that lowers the estimated cost and keeps the coverage. A cell's merit hardly
+ever grows when another goes, so only the most promising ones are tried again. Then it tries to swap cells that share
+users. Under a limit on the coverage it starts twice: from the cells that save most, and from those that cover least.
 """
 
 import heapq
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...common.association import handed_over
+from ...common.association import handed_over, home_cells
 from ...common.drop import Drop, make_drop
-from ...common.large_system.load import SAFE_SHARE, LoadEstimate, estimate_load
+from ...common.large_system.load import SAFE_SHARE, estimate_load
 from ...common.model.statistics import Statistics
+from ...common.radio.coverage import CoverageLimit
 
 _LEAST_SNR = 1.0
-"""A user who is handed over must have this SNR on all antennas at full power, or no less than it had."""
+"""A user who is handed over should have this SNR on all antennas at full power, or no less than it had."""
+
+Cells = frozenset[int]
 
 
-class _Search:
+class SampleDrop:
+    """One placement of the users, on which a choice of cells is tried."""
+
     def __init__(self, drop: Drop, statistics: Sequence[Statistics]) -> None:
-        self._drop, self._network = drop, drop.scenario.network
-        self._reports = [each.without_directions().to_all(self._network.total_users) for each in statistics]
-        self._gains = np.array([each.gains for each in self._reports])
-        self._snr = self._gains * self._network.max_power_w[:, None] * self._network.antennas
-        self._needed_before = self._estimate(self._network.serving, [])[1]
-        self.cost_w = cache(self._cost_w)
+        """`drop` is the listed network, and the statistics are each BS's gains to all its users."""
+        self._drop = drop
+        self._spectra = [each.spectrum for each in statistics]
+        self._gains = np.array([each.gains for each in statistics])
+        network = drop.scenario.network
+        self._snr = self._gains * network.max_power_w[:, None] * network.antennas
+        self._home = home_cells(drop.scenario, self._gains)
+        _, self._needed_before = self._estimate(self._home, [])
 
-    def serving(self, off: frozenset[int]) -> Ints:
-        return handed_over(self._gains, self._network.serving, list(off))
+    def cost_and_harm(self, off: Cells) -> tuple[float, int]:
+        """The estimated cost in W, and how many users get too weak a signal, or more load than can be carried."""
+        serving = handed_over(self._gains, self._home, list(off))
+        users = np.arange(len(serving))
+        weakened = self._snr[serving, users] < np.minimum(self._snr[self._home, users], _LEAST_SNR)
+        cost_w, needed = self._estimate(serving, list(off))
+        overloaded = (needed > 1) & (self._needed_before <= SAFE_SHARE)
+        return cost_w, int(np.count_nonzero(weakened | overloaded))
 
-    def _estimate(self, serving: Ints, off: list[int]) -> tuple[LoadEstimate, Floats]:
-        """With each user's needed share of the time, in the scenario's order."""
-        left = make_drop(replace(self._drop.scenario, cells_off=list(off)), 0, serving[:, None], self._drop.trace_means)
-        reports = [Statistics(self._gains[bs, left.users], self._reports[bs].spectrum) for bs in left.stations]
+    def takers(self, bs: int, off: Cells) -> set[int]:
+        """The cells that have the users of this one."""
+        return set(handed_over(self._gains, self._home, list(off))[self._home == bs].tolist())
+
+    def _estimate(self, serving: Ints, off: list[int]) -> tuple[float, Floats]:
+        """The cost, and the share of the time that each listed user needs."""
+        left = make_drop(self._drop.scenario, self._drop.number, off, serving[:, None], self._drop.trace_means)
+        reports = [Statistics(self._gains[bs, left.users], self._spectra[bs]) for bs in left.stations]
         estimate = estimate_load(left, range(len(reports)), left.scenario.network, reports)
-        return estimate, estimate.needed[np.argsort(left.users)]
+        return float(estimate.cost_w.sum()) + left.off_w, estimate.needed[left.listed_order]
 
-    def _cost_w(self, off: frozenset[int]) -> float:
-        """Infinite if a user would be stranded, or be given more load than it can carry."""
-        if len(off) == self._network.cells:
-            return math.inf
-        serving, before, users = self.serving(off), self._network.serving, np.arange(len(self._needed_before))
-        if (self._snr[serving, users] < np.minimum(self._snr[before, users], _LEAST_SNR)).any():
-            return math.inf
-        estimate, needed = self._estimate(serving, list(off))
-        if ((needed > 1) & (self._needed_before <= SAFE_SHARE)).any():
-            return math.inf
-        return float(estimate.cost_w.sum() + self._drop.scenario.per_bs("off_power_w")[list(off)].sum())
 
-    def with_more_off(self, off: frozenset[int]) -> frozenset[int]:
-        changes = [(-math.inf, bs) for bs in range(self._network.cells) if bs not in off]
-        while changes:
-            _, bs = heapq.heappop(changes)
-            change_w = self.cost_w(off | {bs}) - self.cost_w(off)
-            if change_w >= 0:
+class CellSearch:
+    def __init__(
+        self,
+        samples: Sequence[SampleDrop],
+        *,
+        cells: int,
+        always_on: Sequence[int],
+        coverage: CoverageLimit | None,
+        ranking: CoverageLimit | None,
+        most_harmed: int,
+    ) -> None:
+        """`most_harmed` counts the users of all the samples together.
+
+        `ranking` is the same limit as `coverage` on other points. The cells that happen to cover the fewest of those
+        are tried first, so on them the loss would look smaller than it is.
+        """
+        self._samples = samples
+        self._cells = cells
+        self._candidates = frozenset(range(cells)).difference(always_on)
+        self._coverage = coverage
+        self._ranking = ranking
+        self._most_harmed = most_harmed
+        self._cost_w: Callable[[Cells], float] = cache(self._mean_cost_w)
+
+    def cells_off(self) -> list[int]:
+        merits = [self._saving_w] if self._ranking is None else [self._saving_w, self._spared_coverage]
+        found = []
+        for merit in merits:
+            off = self._with_more_off(frozenset(), merit)
+            off = self._with_swaps(off)
+            found.append(self._with_more_off(off, merit))
+        return sorted(min(found, key=self._cost_w))
+
+    def _mean_cost_w(self, off: Cells) -> float:
+        """It is infinite for a choice that is not allowed."""
+        loses_coverage = self._coverage is not None and self._coverage.uncovered(off) > self._coverage.most_uncovered
+        if loses_coverage or len(off) == self._cells:
+            return math.inf
+        costs_w, harmed = zip(*(sample.cost_and_harm(off) for sample in self._samples), strict=True)
+        return math.inf if sum(harmed) > self._most_harmed else float(np.mean(costs_w))
+
+    def _saving_w(self, bs: int, off: Cells) -> float:
+        """Of switching this cell off too."""
+        return self._cost_w(off) - self._cost_w(off | {bs})
+
+    def _spared_coverage(self, bs: int, off: Cells) -> float:
+        """The fewer points this further cell leaves uncovered, the higher it is. It is 0 if the cell saves nothing."""
+        assert self._ranking is not None
+        if self._saving_w(bs, off) <= 0:
+            return 0.0
+        return 1 / (1 + self._ranking.uncovered(off | {bs}) - self._ranking.uncovered(off))
+
+    def _with_more_off(self, off: Cells, merit_of: Callable[[int, Cells], float]) -> Cells:
+        best_first = [(-math.inf, bs) for bs in sorted(self._candidates - off)]
+        while best_first:
+            _, bs = heapq.heappop(best_first)
+            if (merit := merit_of(bs, off)) <= 0:
                 continue
-            if changes and change_w > changes[0][0]:
-                heapq.heappush(changes, (change_w, bs))
+            another_may_be_better = best_first and merit < -best_first[0][0]
+            if another_may_be_better:
+                heapq.heappush(best_first, (-merit, bs))
             else:
                 off |= {bs}
         return off
 
-    def with_swaps(self, off: frozenset[int]) -> frozenset[int]:
+    def _with_swaps(self, off: Cells) -> Cells:
         """Each cell that is off may come on again, alone or in place of one that has taken its users."""
         for bs in sorted(off):
-            takers = np.unique(self.serving(off)[self._network.own[bs]]).tolist()
-            off = min([off, off - {bs}, *(off - {bs} | {other} for other in takers)], key=self.cost_w)
+            takers = set().union(*(sample.takers(bs, off) for sample in self._samples))
+            swapped = [off - {bs} | {other} for other in sorted(takers & self._candidates)]
+            off = min([off, off - {bs}, *swapped], key=self._cost_w)
         return off
-
-
-def cells_to_switch_off(drop: Drop, statistics: Sequence[Statistics]) -> tuple[Ints, Ints]:
-    """Each user's BS, and the cells that are off."""
-    search = _Search(drop, statistics)
-    off = search.with_more_off(search.with_swaps(search.with_more_off(frozenset())))
-    return search.serving(off), np.array(sorted(off), dtype=int)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...common.association import cells_listed_off, servers_of
+from ...common.association import servers_of
 from ...common.errors import InputError
 from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.notices import notice
 from ...common.schemes.table import DEFAULT_SCHEMES
 from ...coordinator.large_system.planning import check_one_server
+from .cells_off import with_cells_off
 from .channel_inputs import ChannelInput
 
 _ONE_SERVER = ("refined", "priced", "searched", "uncoordinated")
@@ -27,15 +28,9 @@ def with_association(job: Job, channel_input: ChannelInput, *, predict_only: boo
         return job
     if scenario.joint and job.schemes:
         _check_joint(job)
-    if scenario.cells_off == "auto":
-        if not scenario.bursty:
-            raise InputError('cells_off = "auto" follows the offered load: set traffic_model, or list the cells')
-        if scenario.total_users is not None:
-            raise InputError('cells_off = "auto" does not work with total_users: list the cells')
-        return job
-    off = cells_listed_off(scenario, channel_input.inputs(scenario).get("bs_labels"))
+    channel_input.check_has_gains(scenario)
     drops = range(scenario.drops if job.gains is None else 1)
-    job = with_servers(replace(job, scenario=replace(scenario, cells_off=list(off))), channel_input, drops)
+    job = with_servers(with_cells_off(job, channel_input), channel_input, drops)
     _check_each_drop(job, drops)
     return job
 
@@ -45,7 +40,7 @@ def with_servers(job: Job, channel_input: ChannelInput, drops: Sequence[int]) ->
     if not job.scenario.reassigned:
         return job
     gains_by_drop = (channel_input.path_gains(job.scenario, drop) for drop in drops)
-    return replace(job, servers=[servers_of(job.scenario, gains).tolist() for gains in gains_by_drop])
+    return replace(job, servers=[servers_of(job.scenario, gains, job.cells_off).tolist() for gains in gains_by_drop])
 
 
 def _check_joint(job: Job) -> None:

@@ -64,7 +64,10 @@ class ChannelInput:
 
     def path_gains(self, scenario: Scenario, drop: int) -> Floats:
         """(bs, user), at any one scale: what the users measure before they are served."""
-        raise InputError(f"{scenario.reassigned[0]} needs every link's gain, and these channels are on other hosts")
+        raise NotImplementedError
+
+    def check_has_gains(self, scenario: Scenario) -> None:
+        """For a scenario whose drops' networks follow from `path_gains`."""
 
 
 class SimulatedInput(ChannelInput):
@@ -215,10 +218,13 @@ class FileInput(ChannelInput):
         described |= {"user_labels": users.labels} if (users := self._moved_users) else {}
         return described | {"warmup": self.warmup} | again
 
+    def check_has_gains(self, scenario: Scenario) -> None:
+        if self.scan is None:
+            raise InputError(f"{scenario.reassigned[0]} needs every link's gain, and these channels are on other hosts")
+
     def path_gains(self, scenario: Scenario, drop: int) -> Floats:
         """Over the slots that give the statistics."""
-        if self.scan is None:
-            return super().path_gains(scenario, drop)
+        assert self.scan is not None
         return (
             self.scan.gains
             if self.samples > self.warmup

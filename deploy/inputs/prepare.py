@@ -19,6 +19,7 @@ from ...common.schemes.choice import Choice, choose
 from ...common.schemes.loading import load, mentions
 from ...coordinator.large_system.planning import check_one_server
 from .association import default_schemes, with_association
+from .cells_off import coverage_kept
 from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
 from .memory import check_memory
 from .parameters_file import load_parameters
@@ -90,7 +91,8 @@ def prepare(
         _notice_caveats(job)
         presets = preset_keys(request.scenario) - set(scenario_values(request.overrides))
         notice_unused_keys(replace(job, schemes=beamformers), presets, predict_only=predict_only)
-    return CheckedJob(job, inputs, positions, notices)
+    coverage = coverage_kept(job) if job.schemes and not predict_only else None
+    return CheckedJob(job, inputs, positions, notices, coverage)
 
 
 def _with_parameters(job: Job, given: PathLike | Parameters, inputs: dict[str, Any]) -> Job:

@@ -42,3 +42,5 @@ class CheckedJob:
     positions: dict[str, Any] | None = None
     """Sites, and the users of the first drop, for the map."""
     notices: list[str] = field(default_factory=list)
+    coverage: dict[str, Any] | None = None
+    """With cells off, what the area loses by that."""

@@ -45,6 +45,7 @@ def _rules(job: Job, predict_only: bool) -> Iterator[tuple[tuple[str, ...], bool
     if not job.schemes:
         return
     yield ("off_power_w",), not scenario.cells_off, "as no cell is off: set cells_off"
+    yield ("coverage_loss_db", "always_on"), scenario.cells_off != "auto", 'without cells_off = "auto"'
     yield ("cpu_power_w", "backhaul_j_per_bit"), predict_only, "on a prediction: `run` gives the net EE"
     with_traffic = "load_bps", "file_bytes", "sleep_states", "latency_cost_w", "sounding", "sync_period_ms", "warmup_ms"
     yield with_traffic, not scenario.bursty, "with a full buffer: set traffic_model"

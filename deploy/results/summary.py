@@ -61,6 +61,7 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
         },
         "peak_memory_bytes": {"agent": max(peaks[:-1]), "coordinator": peaks[-1]} if any(peaks) else None,
         "positions": checked.positions,
+        "coverage": checked.coverage,
     }
 
 

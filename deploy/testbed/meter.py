@@ -65,7 +65,7 @@ class Meter:
         """The network and the air of this message's scheme and drop."""
         if (stage := self._airs.get(key := (part.scheme, part.drop))) is None:
             job, choice = self._job, self._job.choice(part.scheme)
-            drop = job.drop(part.drop, part if isinstance(part, m.Begin) else None)
+            drop = job.drop(part.drop)
             air: BlockAir | TurnAir
             if job.scenario.bursty:
                 air = TurnAir(job, choice, drop, self.count_done)

@@ -48,7 +48,7 @@ def test_each_cell_has_its_own_load():
 
 def test_the_command_compares_settings_resumes_and_can_be_repeated_from_its_report(here):
     Path("loads.csv").write_text("hour,load\n0,0.05\n8,1\n")
-    quick = "--set=slots=40", "--set=antennas=8", "--jobs=1"
+    quick = "--set=slots=40", "--set=antennas=8", "--set=coverage_loss_db=none", "--jobs=1"
     compared = "--schemes", "vsinr", "--over", "cells_off=[],auto"
     command = "day", "--loads", "loads.csv", *FLAGS, *quick, *compared, "--out", "out"
     shown = cli(*command).stdout

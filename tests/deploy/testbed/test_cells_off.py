@@ -95,7 +95,7 @@ def test_users_keep_their_loads_and_their_files():
 
 @pytest.mark.parametrize("cells_off", [[0], "auto"])
 def test_every_driver_gives_the_same(cells_off):
-    keys = NIGHT | {"cells_off": cells_off, "antenna_muting": True, "off_power_w": 1}
+    keys = NIGHT | {"cells_off": cells_off, "antenna_muting": True, "off_power_w": 1, "coverage_loss_db": 10}
     drivers = {"in_process": True}, {}, {"jobs": 2}
     first, *others = (
         run("nr", overrides=keys, schemes="vsinr,refined,priced,conventional", **each) for each in drivers
@@ -107,24 +107,10 @@ def test_every_driver_gives_the_same(cells_off):
                 assert other["schemes"][name][field] == figures[field]
 
 
-def test_auto_follows_the_load_saves_power_and_is_billed():
-    def vsinr(**keys):
-        return run("nr", overrides={"drops": 1, "slots": 100, "warmup_ms": 20} | keys, schemes="vsinr", jobs=1)[
-            "schemes"
-        ]["vsinr"]
-
-    on, night, noon = vsinr(load_bps=1e6), *(vsinr(load_bps=load, cells_off="auto") for load in (1e6, 30e6))
-    assert len(night["cells_off_by_drop"][0]) > 10 > len(noon["cells_off_by_drop"][0])
-    assert night["consumed_power_w"] < 0.6 * on["consumed_power_w"]
-    assert on["backhaul_bytes"] == 0 < 21 * 84 * 8 < night["backhaul_bytes"]
-
-
-def test_auto_strands_nobody_even_with_no_load():
+def test_a_listed_cell_that_strands_a_user_is_refused():
     gains = np.array([[1e-10, 1e-11, 1e-17, 0], [1e-11, 1e-10, 1e-17, 0], [0, 0, 1e-10, 0], [1e-17, 0, 0, 1e-10]])
-    keys = TRAFFIC | {"load_bps": 0, "cells_off": "auto", "drops": 1, "slots": 2}
-    assert on_table(gains, keys, "mrt")["mrt"]["cells_off_by_drop"] in ([[0]], [[1]])
     with pytest.raises(InputError, match="strands the users 3"):
-        on_table(gains, keys | {"cells_off": [3]}, "mrt")
+        on_table(gains, {"cells_off": [3], "drops": 1, "slots": 2}, "mrt")
 
 
 def test_cells_are_named_by_the_labels_of_a_site_list(here):

@@ -301,6 +301,14 @@ def cells_off(case):
     return automatic or case.sometimes(0.3 * case.unless(len(numbers) == case.cells), listed)
 
 
+@key
+def always_on(case):
+    return case.sometimes(0.3 if case.keys.get("cells_off") == "auto" else 0.02, [0])
+
+
+plain(0.3, coverage_loss_db=[0, 20, "none"])
+
+
 # The schemes
 
 plain(0.2, statistics=["gains", "covariance"], link_threshold_db=[-10, 20], outer_layer=["bisection"])
