@@ -58,7 +58,10 @@ def _check_sizes(scenario: Scenario) -> None:
     for key in PER_BS_KEYS:
         value = getattr(scenario, key)
         if isinstance(value, list) and len(value) != scenario.cells:
-            raise InputError(f"{key} has {len(value)} values: give one, or one for each of the {scenario.cells} cells")
+            named = f"{key}, or {key.removesuffix('dbm')}w," if key.endswith("power_dbm") else key
+            raise InputError(
+                f"{named} has {len(value)} values: give one, or one for each of the {scenario.cells} cells"
+            )
     users = scenario.users
     if scenario.total_users not in (None, sum(users)):
         raise InputError(f"total_users = {scenario.total_users}, but the cells have {sum(users)}: set it to none")

@@ -19,6 +19,7 @@ from ..files.tables.trace import trace_columns
 from ..files.tables.user_order import UserOrder
 from ..notices import notice, some
 from ..radio.placement import best_placed
+from .power_input import DBM_KEY_OF, in_dbm, without_replaced_powers
 from .scenario import MACRO_AND_MICRO, POSITION_KEYS, Scenario
 from .scenario_checks import check_layout, check_network
 from .traffic_input import MODELS, sleep_tables
@@ -32,7 +33,7 @@ LABEL_KEYS = ("bs_labels", "user_labels")
 _KEYS = {field.name: field for field in fields(Scenario)}
 _COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns", "load_columns")
 """They say how to read a table, and so are no part of the scenario that it gives."""
-ALL_KEYS = (*_KEYS, *_COLUMN_KEYS)
+ALL_KEYS = (*_KEYS, *_COLUMN_KEYS, *DBM_KEY_OF)
 _DATA_FLAGS = dict.fromkeys((".npy", ".npz", ".mat", ".h5", ".hdf5"), "--channels") | {".csv": "--gains"}
 _MAX_TOML_BYTES = 2**24
 
@@ -88,7 +89,7 @@ def scenario_values(source: ScenarioSource, overrides: Mapping[str, Any] | None 
     changed = _known(overrides or {})
     if changed.get("site_positions") and _is_built_in(source):  # The user's sites replace the built-in layout.
         values = {key: value for key, value in values.items() if key not in ("cells", "wrap_around")}
-    return values | changed
+    return without_replaced_powers(values, changed) | changed
 
 
 def _known(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -215,7 +216,7 @@ def with_sizes(values: Mapping[str, Any], origin: object, **sizes: Any) -> dict[
 
 def build_scenario(given: Mapping[str, Any]) -> Scenario:
     """Check the keys, read any position files, and fill in the defaults."""
-    values = {key: value for key, value in given.items() if "." not in key}
+    values = in_dbm({key: value for key, value in given.items() if "." not in key})
     columns = {key: values.pop(key, None) for key in _COLUMN_KEYS}
     options = {key: _option(key, value) for key, value in given.items() if "." in key}
     origin = None

@@ -48,7 +48,8 @@ def _request(
     scenario: Annotated[
         str | None,
         Argument(
-            metavar="[SCENARIO]", help="A TOML file, or one of paper, dense, urban, nr, bursty, cellfree, massive."
+            metavar="[SCENARIO]",
+            help="A TOML file, or one of paper, dense, urban, nr, metered, bursty, cellfree, massive.",
         ),
     ] = None,
     settings: Annotated[

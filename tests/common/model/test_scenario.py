@@ -94,7 +94,7 @@ def test_a_number_may_start_or_end_with_its_point():
 @pytest.mark.parametrize(
     ("key", "meant"),
     [
-        ("max_power_w", "max_power_dbm"),
+        ("pilot_power_w", "pilot_power_dbm"),
         ("speed", "speed_kmh"),
         ("carrier_ghz", "carrier_hz"),
         ("wraparound", "wrap_around"),

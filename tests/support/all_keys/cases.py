@@ -5,6 +5,7 @@ returns a value, or None to leave the default. Most values fit the others, and a
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -231,6 +232,13 @@ def gain_columns(case):
 # The power
 
 for_each_bs(0.3, max_power_dbm=[10, 30, 46], circuit_power_dbm=[-100, 20, 40], static_power_dbm=[-100, 30, 47])
+
+
+def in_watts(case, name):
+    return case.by_bs(0.25 * case.unless(f"{name}_dbm" in case.keys), 0.5, 8, 60)
+
+
+DRAWS |= {f"{name}_w": partial(in_watts, name=name) for name in ("max_power", "circuit_power", "static_power")}
 for_each_bs(0.3, amplifier_inefficiency=[1, 2.5, 6], off_power_w=[0, 3, 40])
 plain(0.15, cpu_power_w=[10], backhaul_j_per_bit=[1e-9, 1e-5])
 
