@@ -34,7 +34,7 @@ def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summar
     for index, (values, results) in enumerate(_settings(points, places)):
         for scheme in first["schemes"]:
             name = f"{scheme} ({describe(values)})" if index else scheme
-            periods = [_with_coordination(each["schemes"][scheme]) for each in results]
+            periods = [_with_coordination(each["schemes"][scheme]) | {"coverage": each["coverage"]} for each in results]
             cases[name] = {"scheme": scheme, "settings": values}, periods
     reference = reference_of(first) or next(iter(cases))
     base = cases[reference][1]
@@ -110,6 +110,7 @@ def _period(figures: Figures, base: Figures) -> Figures:
         **changes(figures, base),
         **{key: figures[key] for key in ("offered_bps", "overloaded_users", "backhaul_bps")},
         "cells_on": float((~off).sum(axis=1).mean()),
+        "coverage_loss_db": figures["coverage"] and figures["coverage"]["loss_db"],
         "off_share_by_cell": off.mean(axis=0).tolist(),
     }
 

@@ -207,27 +207,44 @@ def knowledge(folder):
         compared("At int8, against float64 on the same four drops", {f"`{name}`": figures}, exact)
 
 
-def one_day(folder, name, schemes, **keys):
+def one_day(folder, name, schemes, scenario="nr", **keys):
     """With the kWh in the place of the power."""
-    day = joulebeam.day("nr", "itu", schemes=schemes, overrides=keys, jobs=os.cpu_count(), out=folder / f"day-{name}")
+    out = folder / f"day-{name}"
+    day = joulebeam.day(scenario, "itu", schemes=schemes, overrides=keys, jobs=os.cpu_count(), out=out)
     return {scheme: each | {POWER: each["energy_by_drop_kwh"]} for scheme, each in day["schemes"].items()}
 
 
+def with_cells_off(folder, scenario, base, all_on, **keys):
+    """Against the base: every technique with no cell off, and then under each limit on the coverage."""
+    days = {"No cell off": all_on}
+    for limit_db in (1, 3):
+        chosen = keys | {"antenna_muting": True, "cells_off": "auto", "coverage_loss_db": limit_db}
+        day = one_day(folder, f"{scenario}-{limit_db}", "refined", scenario, **chosen)["refined"]
+        on = [period["cells_on"] for period in day["periods"]]
+        loss_db = max(period["coverage_loss_db"] for period in day["periods"])
+        days[f"At {limit_db} dB: {min(on):.0f} to {max(on):.0f} cells on, and {loss_db:.1f} dB lost"] = day
+    compared(
+        f"A day of `{scenario}` against micro sleep, with kWh in the place of W", {"Micro sleep": base} | days, base
+    )
+    return day
+
+
 def day(folder):
-    whole = one_day(folder, "whole", "vsinr,uncoordinated,refined")
+    whole = one_day(folder, "whole", "vsinr,uncoordinated")
     muted = one_day(folder, "muted", "uncoordinated,refined", antenna_muting=True)
-    off = one_day(folder, "off", "refined", cells_off="auto", off_power_w=1)
-    both = one_day(folder, "both", "refined", cells_off="auto", off_power_w=1, antenna_muting=True)
+    micro = one_day(folder, "micro", "vsinr", sleep_states=[MICRO])["vsinr"]
     steps = {
-        "Micro sleep": one_day(folder, "micro", "vsinr", sleep_states=[MICRO])["vsinr"],
+        "Micro sleep": micro,
         "Deeper sleep": whole["vsinr"],
         "Power control": whole["uncoordinated"],
         "Muting": muted["uncoordinated"],
         "Coordination": muted["refined"],
-        "Switching off": both["refined"],
+        "Switching off": with_cells_off(folder, "nr", micro, muted["refined"], off_power_w=1),
     }
     compared("Each step over a day, with kWh in the place of W", steps)
-    compared("Against micro sleep", steps | {"All but muting": off["refined"]}, steps["Micro sleep"])
+    compared("Against micro sleep", steps, micro)
+    metered = one_day(folder, "metered", "vsinr,refined", "metered", antenna_muting=True)
+    with_cells_off(folder, "metered", metered["vsinr"], metered["refined"])
     figure, axes = new_plot("Change in mean user-perceived throughput (%)", "Change in kWh a day (%)")
     trade(axes, steps, steps["Micro sleep"], [(-8, -1), (7, -12), (7, -12), (-7, 7), (7, -12), (7, -12)], fmt="o-")
     axes.margins(0.1)
