@@ -1,5 +1,6 @@
 """A job's traffic: its trace, and what a user should know before it runs."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.notices import notice
 
-_FEW_FILES = 20
+FEW_FILES = 20
 _JUMBO_FRAME_BYTES = 9000
 
 
@@ -30,19 +31,23 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
         return job
     seconds = scenario.simulated_slots * scenario.slot_ms / 1000
     used_up = job.channels is not None and job.warmup + scenario.simulated_slots >= job.channels.size("slot")
-    longer = "give a longer channel file" if used_up else "raise slots"
+
+    def longer_by(factor: float) -> str:
+        return "give a longer channel file" if used_up else raise_slots(factor * scenario.slots)
+
     _notice_costly_sleep(scenario)
     if scenario.traffic_model == "ftp3":
-        scored_s = scenario.drops * scenario.slots * scenario.slot_ms / 1000
-        files = scored_s * scenario.per_user("load_bps").sum() / (8 * scenario.file_bytes)
-        if 0 < files < _FEW_FILES:
-            notice(f"this run is so short that only about {files:.2g} files arrive in it: {longer}")
+        if 0 < (files := expected_files(scenario)) < FEW_FILES:
+            enough = longer_by(FEW_FILES / files)
+            notice(f"this run is so short that only about {files:.2g} files arrive in it: {enough}")
         return job
     path = Path(scenario.traffic_model)
     trace = read_trace(
         path, scenario.traffic_columns, Roster(scenario.users, inputs.get("bs_labels"), inputs.get("user_labels"))
     )
     late, until = int((trace[:, 0] >= seconds).sum()), f"a drop ends after {seconds:g} s"
+    slots_to_last_file = 1000 * trace[-1, 0] / scenario.slot_ms - scenario.warmup_slots + 1
+    longer = longer_by(slots_to_last_file / scenario.slots)
     if late == len(trace):
         raise InputError(f"the first file of {path} comes at {trace[0, 0]:g} s, and {until}: count from 0, or {longer}")
     if late:
@@ -63,6 +68,22 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
     users, everyone = trace[:, 1].astype(int), scenario.network.total_users
     means = [np.bincount(users, each, everyone) / seconds for each in (8 * trace[:, 2], None)]
     return replace(job, trace=trace.tolist(), trace_means=np.array(means).tolist())
+
+
+def expected_files(scenario: Scenario) -> float:
+    """With Poisson traffic, in the scored slots of all drops."""
+    scored_s = scenario.drops * scenario.slots * scenario.slot_ms / 1000
+    return float(scored_s * scenario.per_user("load_bps").sum() / (8 * scenario.file_bytes))
+
+
+def raise_slots(needed: float) -> str:
+    return f"raise slots to {rounded_up(needed):.0f}"
+
+
+def rounded_up(value: float) -> float:
+    """To one digit, for a value that is advised."""
+    step = 10.0 ** math.floor(math.log10(max(value, 1)))
+    return step * math.ceil(round(value / step, 9))
 
 
 def _are_packets(trace: Floats, slot_s: float) -> bool:

@@ -1,23 +1,19 @@
 """Warnings about what a run has measured."""
 
-import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ...common.job import Job
-from ...common.model.scenario import Scenario
 from ...common.notices import notice, some
 from ...common.schemes.choice import Choice
 from ...coordinator.large_system.planning import plan
 from ..inputs.reported_statistics import ReportedStatistics
+from .run_length import remark_on_files
 from .summary import FLOOR_MET
 
 FAR_FROM_PREDICTION = 0.1
 _DROPS_TRIED = 3
-_MANY_LEFT, _MANY_UNSERVED = 1 / 3, 0.01
-_SETTLING_LATENCIES, _UNSTEADY_SHARE = 2.0, 0.02
 
 
 def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
@@ -35,27 +31,11 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
         users = some([f"{each['drop']}/{each['cell']}/{each['user']}" for each in figures["users_below_floor"]])
         notice(f"{name}: under {FLOOR_MET:.0%} of min_rate_bps for the users (drop/cell/user) {users}")
     if "overloaded_users" in figures:
-        _remark_on_files(name, scenario, figures)
+        remark_on_files(name, scenario, figures)
     if figures["degraded_slots"]:
         notice(
             f"{name}: {figures['degraded_slots']} degraded slots are left out of the means; slots.csv gives the reasons"
         )
-
-
-def _remark_on_files(name: str, scenario: Scenario, figures: dict[str, Any]) -> None:
-    left, unserved = figures["unfinished_files"], figures["unserved_files"]
-    files, everyone = left + figures["delivered_files"], scenario.drops * sum(scenario.users)
-    if figures["overloaded_users"]:
-        notice(
-            f"{name} cannot carry this load for {figures['overloaded_users']} of {everyone:,} users, whose queues keep "
-            f"growing. They hold back {figures['backlog_share']:.1%} of all bits, which its latency leaves out"
-        )
-    elif left > _MANY_LEFT * files:
-        notice(f"{name} has left {left} of {files} files unfinished, which its latency leaves out: raise slots")
-    if unserved > _MANY_UNSERVED * files:
-        tail = ", so its 5% UPT is zero" * (figures["upt_5_bps"] == 0)
-        said = f"{name} has sent no bit of {unserved} of {files} files, which score a UPT of zero{tail}"
-        notice(f"{said}: unless their users are out of reach, raise slots")
 
 
 def _why_far(job: Job, ratio: float) -> str:
@@ -84,17 +64,3 @@ def _threshold_explains(job: Job, ratio: float) -> bool:
         point, _ = plan(reported.drop.scenario, reported.drop.scenario.network, reported.statistics)
         kept.append(1 - reported.unreported_loss(point))
     return bool(np.mean(kept) < ratio**-0.5)
-
-
-def remark_on_the_start(scenario: Scenario, schemes: Iterable[dict[str, Any]]) -> None:
-    """A drop starts with empty queues and with every BS awake. Poisson traffic is to be scored in its steady state."""
-    if scenario.traffic_model != "ftp3":
-        return
-    latencies_ms = [each["latency_ms"] or 0.0 for each in schemes if each.get("overloaded_users") == 0]
-    timers_ms = [each.after_ms for each in scenario.sleep if each.after_ms < (scenario.sync_period_ms or math.inf)]
-    settled_ms = max(_SETTLING_LATENCIES * max(latencies_ms, default=0), *timers_ms, 0)
-    if settled_ms - scenario.warmup_ms > _UNSTEADY_SHARE * scenario.slots * scenario.slot_ms:
-        notice(
-            "this run scores its own start, at which the queues are empty and no BS sleeps: for a steady state, "
-            f"set warmup_ms to about {float(f'{1.5 * settled_ms:.1g}'):g}"
-        )

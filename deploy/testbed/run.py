@@ -17,7 +17,8 @@ from ...common.schemes.identity import begin_run, described
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically
 from ..results.pairing import checked_reference, paired
-from ..results.remarks import remark, remark_on_the_start
+from ..results.remarks import remark
+from ..results.run_length import remark_on_the_start
 from ..results.slots import SlotFiles
 from ..results.summary import Summary, repeat_command, summarise, to_json
 from .air import Scored

@@ -8,6 +8,7 @@ from ..intervals import Estimate
 
 _MOST_DIGITS = 5
 _LONGEST_TITLE = 8
+_WIDEST_USEFUL = 0.5
 
 
 def _decimals(size: float, digits: int) -> int:
@@ -73,8 +74,15 @@ def with_interval(estimate: Estimate) -> str:
     return _fixed(estimate.value, decimals) + (f"±{_fixed(estimate.half, decimals)}" if estimate.half else "")
 
 
+def is_unknown(share: Estimate) -> bool:
+    """Its interval includes zero, and is so wide that it says nothing."""
+    return share.half is not None and share.half > max(abs(share.value), _WIDEST_USEFUL)
+
+
 def percent(share: Estimate) -> str:
     """Such as 96.1%±1.2, with the interval in percentage points."""
+    if is_unknown(share):
+        return "unknown"
     points = share * 100
     if not points.half:
         return f"{_fixed(points.value, 1)}%"
