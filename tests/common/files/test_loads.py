@@ -53,6 +53,11 @@ def test_a_week_with_names_and_gaps_is_folded_to_its_mean_day(here, stamp, first
     assert f"with the {first} first" in said and "folded to its mean day" in said
 
 
+def test_the_last_row_of_a_long_table_lasts_as_long_as_the_others(here):
+    loads, _ = read("hour,load\n0,0.1\n12,0.2\n24,0.3\n36,0.8\n")
+    assert loads == {0: [0.2], 12: [0.5]}
+
+
 def test_cells_are_matched_in_order_or_averaged_only_when_that_is_said(here):
     text = "hour,cell,load\n0,x,0.2\n0,y,0.4\n12,x,n/a\n12,y,1\n"
     loads, said = read(text)
