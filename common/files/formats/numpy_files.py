@@ -97,5 +97,5 @@ def _refuse_other_archives(path: Path, members: list[str]) -> None:
     if any(name.endswith("data.pkl") for name in members):
         raise InputError(f"{path} {PYTORCH}")
     if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError(f"{path} is a workbook or a document: save a table as CSV, and give it with --gains")
+        raise InputError(f"{path} is a workbook or a document: give a table of gains, as .xlsx or CSV, with --gains")
     raise InputError(f"{path} is a zip archive with no .npy file in it: unpack it, and give the file that it holds")

@@ -18,6 +18,10 @@ _MARKS = (
 
 def read_text(path: Path, max_bytes: int, if_too_large: str = "") -> str:
     """The text, with no byte-order mark and with \\n for every line end."""
+    return as_text(read_bytes(path, max_bytes, if_too_large), path)
+
+
+def read_bytes(path: Path, max_bytes: int, if_too_large: str = "") -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -26,12 +30,24 @@ def read_text(path: Path, max_bytes: int, if_too_large: str = "") -> str:
     if len(data) > max_bytes:
         cure = if_too_large and f": {if_too_large}"
         raise InputError(f"{path} is over the limit of {max_bytes >> 20} MiB for a file of this kind{cure}")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive, not text: save a table as CSV")
+    return data
+
+
+def as_text(data: bytes, path: Path) -> str:
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is a workbook or an archive, not text")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an .xls workbook, or has a password: save a table as .xlsx with none, or as CSV")
     text = _decode(data, path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return re.sub(r"\r+\n|[\r\x85\u2028]", "\n", text.replace("\ufeff", "")).rstrip("\x1a")
+    # Plain replacements come first, since a pattern that matches every line is slow and takes much memory.
+    text = text.replace("\ufeff", "")
+    if "\r\r\n" in text:
+        text = re.sub(r"\r+\n", "\n", text)
+    for line_end in ("\r\n", "\r", "\x85", "\u2028"):
+        text = text.replace(line_end, "\n")
+    return text.rstrip("\x1a")
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...notices import notice, some
-from ..tables.csv_file import CsvFile
 from ..tables.table import Label, Table, in_order
+from ..tables.table_file import TableFile
 from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
 from .quantities import QUANTITIES, RECEIVED_POWER_TITLES, LinkValues, check_unit, is_unheard
 
@@ -27,7 +27,7 @@ _OTHER_LABELS = _LABELS | {
 }
 
 
-def read_row_per_link(file: CsvFile, options: Gains) -> GainTable | None:
+def read_row_per_link(file: TableFile, options: Gains) -> GainTable | None:
     """None if the file has no such header."""
     table = _find_table(file)
     if table is None:
@@ -66,7 +66,7 @@ def read_row_per_link(file: CsvFile, options: Gains) -> GainTable | None:
     return by_cell(gains, bs_labels, user_labels, serving).described(table.path, quantity, table.remarks())
 
 
-def _find_table(file: CsvFile) -> Table | None:
+def _find_table(file: TableFile) -> Table | None:
     """Our own names come first, so that a table that has them may have any other columns."""
     stated = file.stated
     needed = {"bs"} if "user" in stated.titles else {"bs", "user"}

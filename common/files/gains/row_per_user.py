@@ -10,8 +10,8 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...notices import notice, some
 from ..tables.columns import Columns, bare_title
-from ..tables.csv_file import CsvFile
 from ..tables.table import Label, Table, label
+from ..tables.table_file import TableFile
 from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
 from .quantities import QUANTITIES, LinkValues, check_unit, is_unheard, quantity_named
 
@@ -27,7 +27,7 @@ _QUANTITY_WORDS = re.compile(
 )
 
 
-def read_row_per_user(file: CsvFile, options: Gains) -> GainTable | None:
+def read_row_per_user(file: TableFile, options: Gains) -> GainTable | None:
     """None if the file has no such header."""
     columns = file.stated
     stated = next(iter(columns.named & set(QUANTITIES)), None)

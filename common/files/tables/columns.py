@@ -2,12 +2,13 @@
 
 Each entry is one of our names and a title from the file. `+` joins several titles, `*` stands for any letters, and
 `none` says that the file has no such column. A name with no entry is looked for under its usual titles.
+A few entries are options, which name no column: sheet:Hourly picks the sheet of a workbook.
 """
 
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from ...errors import InputError, unknown
@@ -26,26 +27,45 @@ class Columns:
     """Our names for the columns of this kind of table."""
     titles: Mapping[str, Sequence[str]]
     """Name → the titles that the user gave for it, which are none for `none`."""
+    options: Mapping[str, str] = field(default_factory=dict)
+    """The entries that name no column."""
 
     @classmethod
-    def parse(cls, key: str, names: Sequence[str], given: object) -> "Columns":
-        """From the key's value: None, the text, or a dict with the same entries."""
-        entries: list[tuple[object, object]] = []
-        if isinstance(given, Mapping):
-            entries = list(given.items())
-        elif given is not None:
-            entries = [entry.partition(":")[::2] for entry in str(given).split(",")]
+    def parse(cls, key: str, names: Sequence[str], given: object, option_names: Sequence[str] = ()) -> "Columns":
+        """From the key's value: None, the text, or a dict with the same entries. Every table has the option `sheet`."""
+        option_names = ("sheet", *option_names)
+        malformed = f"{key} = {given!r}: write NAME:TITLE,NAME:TITLE, with names of {', '.join(names)}"
+        repeated = f"{key} = {given!r}: give each name once, and each title once"
         titles: dict[str, list[str]] = {}
-        for word, text in entries:
-            name, parts = str(word).strip().lower(), [part.strip() for part in str(text).split("+")]
-            if isinstance(text, list) or not all(map(bare_title, parts)):
-                raise InputError(f"{key} = {given!r}: write NAME:TITLE,NAME:TITLE, with names of {', '.join(names)}")
+        options: dict[str, str] = {}
+        for word, value in entries_of(given):
+            name = word.lower()
+            text = str(value).strip()
+            parts = [part.strip() for part in text.split("+")]
+            if name in titles or name in options:
+                raise InputError(repeated)
+            if isinstance(value, list) or not text:
+                raise InputError(malformed)
+            if name in option_names:
+                options[name] = text
+                continue
+            if not all(map(bare_title, parts)):
+                raise InputError(malformed)
             if name not in names:
-                raise InputError(f"{key}: {unknown('name', name, names)}. Ours comes first, as in {names[0]}:TITLE")
-            if name in titles or any(part in earlier for earlier in titles.values() for part in parts):
-                raise InputError(f"{key} = {given!r}: give each name once, and each title once")
-            titles[name] = [] if str(text).strip().lower() == "none" else parts
-        return cls(key, names, titles)
+                problem = unknown("name", name, (*names, *option_names))
+                raise InputError(f"{key}: {problem}. Ours comes first, as in {names[0]}:TITLE")
+            if any(part in earlier for earlier in titles.values() for part in parts):
+                raise InputError(repeated)
+            titles[name] = [] if text.lower() == "none" else parts
+        return cls(key, names, titles, options)
+
+    @property
+    def all_titles(self) -> list[str]:
+        return [title for titles in self.titles.values() for title in titles]
+
+    def retitled(self, new_titles: Mapping[str, str]) -> "Columns":
+        titles = {name: [new_titles.get(each, each) for each in titles] for name, titles in self.titles.items()}
+        return replace(self, titles=titles)
 
     @property
     def named(self) -> set[str]:
@@ -64,13 +84,27 @@ class Columns:
         return header
 
     def text(self, **more: str) -> str:
-        """The key's value, with these entries added."""
-        entries = {name: "+".join(titles) or "none" for name, titles in self.titles.items()} | more
+        """The key's value, with these entries added. A title that they give to a name is taken from any other."""
+        entries = {name: "+".join(titles) or "none" for name, titles in self.titles.items()}
+        taken = {bare_title(title) for name, title in more.items() if name in self.names and title != "none"}
+        entries = {name: title for name, title in entries.items() if name in more or bare_title(title) not in taken}
+        entries |= self.options
+        entries |= more
         return ",".join(f"{name}:{titles.replace(',', ' ')}" for name, titles in entries.items())
 
     def flag(self, **more: str) -> str:
         """The same for a command line."""
         return f"--set {shlex.quote(f'{self.key}={self.text(**more)}')}"
+
+
+def entries_of(given: object) -> list[tuple[str, object]]:
+    """The pairs of a key whose value is None, a dict, or a text such as a:b,c:d."""
+    if given is None:
+        return []
+    if isinstance(given, Mapping):
+        return [(str(word).strip(), value) for word, value in given.items()]
+    pairs = (entry.partition(":") for entry in str(given).split(","))
+    return [(word.strip(), value) for word, _, value in pairs]
 
 
 def matching(title: str, row: Sequence[str]) -> list[int]:

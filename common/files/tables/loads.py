@@ -10,8 +10,8 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...notices import notice, report, some
 from .columns import Columns
-from .csv_file import CsvFile
 from .table import Table, in_order, label
+from .table_file import TableFile
 from .times import has_stamps, stamp_seconds
 from .units import unit_in_title, unit_named
 
@@ -63,7 +63,7 @@ def read_loads(path: Path, columns: object, cells: int, bs_labels: Sequence[str]
 
 
 def _table(path: Path, stated: Columns) -> Table:
-    file = CsvFile(path, stated)
+    file = TableFile(path, stated)
     for titles in (_TITLES, _TITLES | {"cell": ("cell name",)}):
         table = file.table(titles, _is_header, {"load": "share"})
         if table is not None and ("cell" in table.columns or titles is not _TITLES):

@@ -12,9 +12,9 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...notices import notice, report, some
 from .columns import Columns, bare_title
-from .csv_file import CsvFile
 from .geodesy import east_north_up
 from .table import Label, Table, as_float, in_order, label
+from .table_file import TableFile
 from .user_order import UserOrder
 
 _COORDINATES: dict[str, tuple[str, ...]] = {
@@ -55,7 +55,7 @@ Origin = tuple[float, float] | None
 
 def _table(path: Path, key: str, given: object, others: dict[str, tuple[str, ...]], *, degrees_first: bool) -> Table:
     """`given` is the value of the scenario key that names the columns."""
-    file = CsvFile(path, Columns.parse(key, list(_COORDINATES | _DEGREES | others), given))
+    file = TableFile(path, Columns.parse(key, list(_COORDINATES | _DEGREES | others), given))
     forms = [(_COORDINATES, {"x_m", "y_m"}), (_DEGREES, {"latitude", "longitude"})]
     for names, needed in forms[:: -1 if degrees_first else 1]:
         if (table := file.table(names | others, needed.issubset, _BASES)) is not None:
@@ -131,7 +131,7 @@ def read_sites(path: Path, columns: object = None) -> tuple[list[str] | None, li
         if bare_title(title) == "cellname" and len(
             {label(each) for each in names if math.isnan(as_float(each))} - {""}
         ) == len(names):
-            table.columns["bs"], table.titles["bs"] = table.unused.pop(title), title
+            table = table.taking(bs=title)
     points, origin = _points(table, None)
     rows = points.tolist()
     if "azimuth" in table.columns:

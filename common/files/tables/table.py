@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -9,8 +10,12 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
+from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...notices import notice, some
+from .cells import PackedColumns, distinct
 from .columns import Columns, bare_title
 from .units import Unit, convertible_to, in_brackets, unit_in_title, unit_named
 
@@ -21,6 +26,9 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}(\1[0-9]{3})*")
 _DECIMAL_COMMA = re.compile(r"\W?[0-9.]+,[0-9]+([eE][+-]?[0-9]+)?( ?[^0-9]{1,5})?")
 _SPACING = re.compile(r"(?<=[0-9])[ '’](?=[0-9]{3})|(?<=^[+-]) ")
+_PLAIN_NUMBER = {mark: re.compile(rf"-?[0-9]{{1,20}}(?:[{mark}][0-9]+)?(?:[eE]-[0-9]{{1,3}})?") for mark in ".,"}
+_HEIGHT_OR_TILT = re.compile(r"(?i:tilt|height|hgt|altitude|elevation|(?<![a-z])(agl|ret)(?![a-z]))")
+_MOST_NAMED = 12
 _SUFFIX = re.compile(r"(?<=[0-9., ])[^0-9., ]+$")
 
 
@@ -46,22 +54,34 @@ def in_order(labels: Iterable[Label]) -> list[Label]:
     return sorted(distinct) if all(isinstance(each, int) for each in distinct) else distinct
 
 
+def _picked(cells: list[str], rows: Ints) -> list[str]:
+    return list(map(cells.__getitem__, rows))
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
     separator: str
     stated: Columns
-    lines: list[int]
+    lines: Sequence[int]
     columns: dict[str, list[str]]
     units: dict[str, str] = field(default_factory=dict)
     """Of the columns that have one in a row under the header."""
     titles: dict[str, str] = field(default_factory=dict)
     """What the file calls each of the columns."""
-    unused: dict[str, list[str]] = field(default_factory=dict)
+    unused: PackedColumns = field(default_factory=PackedColumns)
     """The file's other columns, by their titles."""
+    sheet: str | None = None
+    """Where a workbook has the table."""
+    footer: str = ""
+
+    def at_line(self, line: int) -> str:
+        if self.sheet is None:
+            return f"{self.path}, line {line}"
+        return f"{self.path}, sheet '{self.sheet}', line {line}"
 
     def place(self, row: int) -> str:
-        return f"{self.path}, line {self.lines[row]}"
+        return self.at_line(self.lines[row])
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.place(row)}: {problem}")
@@ -69,11 +89,43 @@ class Table:
     def remarks(self) -> list[str]:
         """Which columns were taken for what, where their titles do not say so, and which were passed over."""
         taken = [f"{name} is '{title}'" for name, title in self.titles.items() if bare_title(name) != bare_title(title)]
-        return [", ".join(taken)] * bool(taken) + [f"not used: {some(list(self.unused), 12)}"] * bool(self.unused)
+        remarks = []
+        if self.sheet is not None:
+            remarks.append(f"the sheet is '{self.sheet}'")
+        if taken:
+            remarks.append(", ".join(taken))
+        if self.unused:
+            remarks.append(f"not used: {self._unused_titles()}")
+        if self.footer:
+            remarks.append(f"the footer '{self.footer[:80]}' is no row")
+        return remarks
 
-    def only(self, rows: Sequence[int]) -> "Table":
-        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
-        return replace(self, lines=[self.lines[row] for row in rows], columns=columns)
+    def _unused_titles(self) -> str:
+        """A long list is cut short, but never by a height or a tilt, since those would change the result."""
+        if len(self.unused) <= _MOST_NAMED:
+            return ", ".join(self.unused)
+        weighty = [title for title in self.unused if _HEIGHT_OR_TILT.search(title)]
+        others = [title for title in self.unused if title not in weighty]
+        return some(weighty + others, max(len(weighty), _MOST_NAMED))
+
+    def only(self, rows: Sequence[int] | Ints) -> "Table":
+        kept = np.asarray(rows, dtype=int)
+        columns = {name: _picked(cells, kept) for name, cells in self.columns.items()}
+        lines = array("q", np.asarray(self.lines, dtype=np.int64)[kept].tobytes())
+        return replace(self, lines=lines, columns=columns, unused=self.unused.only(kept))
+
+    def taking(self, **titles: str) -> "Table":
+        """The table with these unused columns under our names."""
+        columns = self.columns | {name: self.unused[title] for name, title in titles.items()}
+        left = {title: pieces for title, pieces in self.unused.pieces.items() if title not in titles.values()}
+        return replace(self, columns=columns, titles=self.titles | titles, unused=replace(self.unused, pieces=left))
+
+    def distinct(self, column: str) -> tuple["Table", Ints]:
+        """This column alone, with the first row of each different cell, and each row's place in that shorter table."""
+        first_rows, places = distinct(self.columns[column])
+        # The other columns stay in sight, since they may show the file's decimal mark.
+        cells = self.columns | {column: _picked(self.columns[column], first_rows)}
+        return replace(self, lines=[self.lines[row] for row in first_rows], columns=cells), places
 
     def labels(self, column: str) -> list[Label]:
         if "" in self.columns[column]:
@@ -103,6 +155,15 @@ class Table:
         """The columns in this unit, from the one that the file states. One decimal mark holds for all of them."""
         return [list(map(float, values)) for values in self.decimals(*columns, unit=unit)]
 
+    def bare_numbers(self, column: str) -> Floats | None:
+        """A long column quickly and with no unit applied, or None unless every cell is just a number."""
+        cells = self.columns[column]
+        for mark, plain in _PLAIN_NUMBER.items():
+            if all(map(plain.fullmatch, cells)):
+                self._decimal_mark([cells], may_group=True)  # It refuses what may be thousands.
+                return np.fromiter((float(cell.replace(mark, ".")) for cell in cells), dtype=float, count=len(cells))
+        return None
+
     def decimals(self, *columns: str, unit: str) -> list[list[Decimal]]:
         """The same with no rounding, which could move a time into the next slot."""
         split = [self._with_factors(column, unit) for column in columns]
@@ -130,19 +191,23 @@ class Table:
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
-        cells = chain(*self.columns.values(), *self.unused.values())
+        if self.sheet is not None:  # A workbook's numbers have a decimal point, whatever its text cells have.
+            return False
+        cells = chain(*self.columns.values(), self.unused.cells_with(","))
         return any("," in cell and _DECIMAL_COMMA.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
 
     def _decimal_mark(self, cells: list[list[str]], may_group: bool) -> str:
         doubtful = None
         for values in cells:
             for row, cell in enumerate(values):
+                if "." not in cell and "," not in cell:
+                    continue
                 marks = re.findall("[.,]", cell)
-                if marks and not (may_group and _GROUPED.fullmatch(cell)):
+                if not (may_group and _GROUPED.fullmatch(cell)):
                     return str(marks[-1])
                 if len(marks) > 1:
                     return "." if marks[0] == "," else ","
-                if marks and (marks[0] == "," or self.separator == ";" or self._has_decimal_commas):
+                if marks[0] == "," or self.separator == ";" or self._has_decimal_commas:
                     doubtful = doubtful or (row, cell)
         if doubtful:
             raise self.error(doubtful[0], f"'{doubtful[1]}' may be decimals or thousands: save without digit grouping")

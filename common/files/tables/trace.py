@@ -8,8 +8,8 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...notices import notice, report, some
 from .columns import Columns, bare_title
-from .csv_file import CsvFile
 from .table import Table
+from .table_file import TableFile
 from .times import elapsed_seconds
 from .trace_users import RECIPES, Roster, user_numbers
 from .units import without_unit
@@ -55,7 +55,7 @@ def _table(path: Path, stated: Columns) -> Table:
     needed = ["time_s", "bytes"] if stated.titles.get("user") == [] else ["time_s", "user", "bytes"]
     if absent := [name for name in needed if stated.titles.get(name) == []]:
         raise InputError(f"traffic_columns has {absent[0]}:none, and a trace needs that column")
-    file = CsvFile(path, stated, _IF_TOO_LARGE)
+    file = TableFile(path, stated, _IF_TOO_LARGE)
     for titles in (_TITLES, _WITH_STAMPS):
         if (table := file.table(titles, set(needed).issubset, _BASES)) is not None:
             return table

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from joulebeam import Channels, Gains, InputError, load, sweep
-from joulebeam.common.files.tables import csv_file
+from joulebeam.common.files.tables import table_file
 from joulebeam.deploy.hosts.split import split_channels
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
@@ -195,7 +195,7 @@ def test_a_capture_is_refused_with_the_cause(rows, columns, message):
 def test_a_binary_capture_and_a_large_trace_are_refused_with_what_to_do(monkeypatch):
     with pytest.raises(InputError, match="export it from Wireshark as CSV"):
         checked(keys={"traffic_model": write("a.pcapng", "\0")})
-    monkeypatch.setattr(csv_file, "_MAX_BYTES", 20)
+    monkeypatch.setattr(table_file, "_MAX_BYTES", 20)
     with pytest.raises(InputError, match="keep only the rows that arrive within one drop"):
         checked(HEADER, "0,0,1")
 
