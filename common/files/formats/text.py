@@ -1,6 +1,7 @@
 """Text files, in whatever encoding and with whatever line ends an editor or a spreadsheet gave them."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -24,7 +25,9 @@ def read_text(path: Path, max_bytes: int, if_too_large: str = "") -> str:
 def read_bytes(path: Path, max_bytes: int, if_too_large: str = "") -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            # Reading allocates all that it is asked for. A pipe has no size.
+            size = os.fstat(file.fileno()).st_size if path.is_file() else 0
+            data = file.read(min(size or max_bytes, max_bytes) + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_bytes:

@@ -91,7 +91,7 @@ class _Sheet:
         return continued
 
 
-@lru_cache(maxsize=2**12, typed=True)
+@lru_cache(maxsize=2**14, typed=True)
 def _text(value: object) -> str:
     if isinstance(value, float):
         # A spreadsheet shows 15 digits, and so hides the rounding errors of its formulas.

@@ -36,7 +36,7 @@ def with_rows(table: Table, header: list[str], titles: list[str], rows: Iterator
     while block := list(islice(data, _ROWS_AT_ONCE)):
         columns = list(zip(*block, strict=False))
         for at, cells in used.items():
-            cells.extend(map(cleaned[at].__getitem__, columns[at]))
+            cells.extend(cleaned[at].of(columns[at]))
         for at, pieces in unused.items():
             pieces.append(pack(columns[at]))
     if not body.lines:

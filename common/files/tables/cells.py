@@ -1,7 +1,8 @@
 """The text of cells: cleaned of odd spaces, and kept in little memory where a table is long."""
 
+import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...arrays import Ints
 
 _MOST_REMEMBERED = 2**16
+_NEEDS_NO_CLEANING = re.compile("[!-~]*")
 _BETWEEN_CELLS = "\0"
 """No table holds this letter."""
 
@@ -20,8 +22,17 @@ def clean(cell: str) -> str:
 class CleanCells(dict[str, str]):
     """Raw text → clean text. Times and labels recur, so each is cleaned once, and its rows share one string."""
 
+    recurring = True
+
+    def of(self, cells: Sequence[str]) -> Iterable[str]:
+        """Cells that do not recur, such as precise numbers, are kept as they are if they need no cleaning."""
+        if not self.recurring and _NEEDS_NO_CLEANING.fullmatch("".join(cells)):
+            return cells
+        return map(self.__getitem__, cells)
+
     def __missing__(self, raw: str) -> str:
         if len(self) >= _MOST_REMEMBERED:
+            self.recurring = False
             self.clear()
         self[raw] = cleaned = clean(raw)
         return cleaned
@@ -65,6 +76,9 @@ class PackedColumns(Mapping[str, list[str]]):
 
     def only(self, rows: Ints) -> "PackedColumns":
         return replace(self, rows=rows if self.rows is None else self.rows[rows])
+
+    def without(self, titles: Collection[str]) -> "PackedColumns":
+        return replace(self, pieces={title: pieces for title, pieces in self.pieces.items() if title not in titles})
 
     def cells_with(self, letter: str) -> Iterator[str]:
         """Those of all columns and all of the file's rows."""

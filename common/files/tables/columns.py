@@ -85,9 +85,11 @@ class Columns:
 
     def text(self, **more: str) -> str:
         """The key's value, with these entries added. A title that they give to a name is taken from any other."""
-        entries = {name: "+".join(titles) or "none" for name, titles in self.titles.items()}
-        taken = {bare_title(title) for name, title in more.items() if name in self.names and title != "none"}
-        entries = {name: title for name, title in entries.items() if name in more or bare_title(title) not in taken}
+        taken = [title for name, title in more.items() if name in self.names and title not in ("none", "TITLE")]
+        entries = {}
+        for name, titles in self.titles.items():
+            if name in more or not any(matching(title, taken) for title in titles):
+                entries[name] = "+".join(titles) or "none"
         entries |= self.options
         entries |= more
         return ",".join(f"{name}:{titles.replace(',', ' ')}" for name, titles in entries.items())

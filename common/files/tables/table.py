@@ -117,8 +117,7 @@ class Table:
     def taking(self, **titles: str) -> "Table":
         """The table with these unused columns under our names."""
         columns = self.columns | {name: self.unused[title] for name, title in titles.items()}
-        left = {title: pieces for title, pieces in self.unused.pieces.items() if title not in titles.values()}
-        return replace(self, columns=columns, titles=self.titles | titles, unused=replace(self.unused, pieces=left))
+        return replace(self, columns=columns, titles=self.titles | titles, unused=self.unused.without(titles.values()))
 
     def distinct(self, column: str) -> tuple["Table", Ints]:
         """This column alone, with the first row of each different cell, and each row's place in that shorter table."""
@@ -161,7 +160,8 @@ class Table:
         for mark, plain in _PLAIN_NUMBER.items():
             if all(map(plain.fullmatch, cells)):
                 self._decimal_mark([cells], may_group=True)  # It refuses what may be thousands.
-                return np.fromiter((float(cell.replace(mark, ".")) for cell in cells), dtype=float, count=len(cells))
+                with_points = cells if mark == "." else (cell.replace(",", ".") for cell in cells)
+                return np.fromiter(map(float, with_points), dtype=float, count=len(cells))
         return None
 
     def decimals(self, *columns: str, unit: str) -> list[list[Decimal]]:

@@ -29,7 +29,7 @@ def _units(base: str, sizes: dict[str, float | None]) -> dict[str, Unit]:
 
 def _data_sizes() -> dict[str, float | None]:
     sizes: dict[str, float | None] = {"bytes byte octets": 1, "bits bit": 1 / 8, "packets pkts": None}
-    for power, (k, kilo) in enumerate((("k", "kilo"), ("M", "mega"), ("G", "giga")), 1):
+    for power, (k, kilo) in enumerate((("k", "kilo"), ("M", "mega"), ("G", "giga"), ("T", "tera")), 1):
         sizes[f"{k}B {k}byte {k}bytes {kilo}byte {kilo}bytes"] = 1000**power
         sizes[f"{k}bit {k}bits {kilo}bit {kilo}bits"] = 1000**power / 8
         sizes |= {f"{k.upper()}iB": 1024**power, f"{k.upper()}ibit": 1024**power / 8}
@@ -54,7 +54,7 @@ _UNITS = (
     | _units("share", {"share fraction": 1, "% percent pct": 0.01})
     | _units("db", dict.fromkeys(("db", "dbm", "dbw", "w watt watts", "mw", "kw", "linear lin")))
 )
-_BITS_OR_BYTES = re.compile(r"[kKmMgG]?b|[KMG]ib")
+_BITS_OR_BYTES = re.compile(r"[kKmMgGT]?b|[KMGT]ib")
 _RATE = re.compile(r"(?i)[kmg]?bps|\w*(b|bits?|bytes?) ?(/|per) ?(m?s|sec|second)")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _BETWEEN_WORDS = re.compile(r"[^\w°%]+|[_0-9]+|(?<=[A-Za-z][a-z])(?<![KMG]i)(?=[A-Z])(?!(?<=k)B$)|(?=kB$)")
@@ -72,6 +72,17 @@ def unit_named(text: str) -> Unit | None:
     if _BITS_OR_BYTES.fullmatch(word):
         return Unit(f"{word}, which may mean bits or bytes", "bytes", None)
     return _UNITS.get("bytes" if word == "B" else word.casefold())
+
+
+def bits_per_second(unit: Unit) -> float | None:
+    """The size of a unit such as Mbit/s, Mb/s, kbps or MB/s. None for any other."""
+    rate = re.fullmatch(r"(?i)([kmg]?)(b|bits?|bytes?)(?:ps| ?(?:/|per) ?(?:s|sec|second))", unit.symbol)
+    if rate is None:
+        return None
+    prefix = 1000.0 ** ["", "k", "m", "g"].index(rate[1].lower())
+    # In a title of only capitals, as in MBPS, the B says nothing.
+    in_bytes = rate[2].lower().startswith("byte") or (rate[2] == "B" and not unit.symbol.isupper())
+    return 8 * prefix if in_bytes else prefix
 
 
 def convertible_to(ours: str) -> str:
