@@ -67,7 +67,8 @@ def user_numbers(table: Table, roster: Roster) -> list[int]:
 def _cell_numbers(table: Table, roster: Roster) -> list[int]:
     cells, shown = table.labels("cell"), roster.bs_labels or list(map(str, range(len(roster.counts))))
     known = {label(each): at for at, each in enumerate(shown)}
-    if all(isinstance(each, str) for each in known) and set(cells) <= set(range(len(shown))):
+    numbers = set(range(len(shown)))
+    if known.keys().isdisjoint(numbers) and set(cells) <= numbers:
         notice(f"the cells of {table.path} are counted from 0, which is {some(shown)}: to be sure, give their labels")
         known = {at: at for at in range(len(shown))}
     has = f"the network's cells are {some(shown)}. To pass over the cells, add {table.stated.flag(cell='none')}"

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -112,7 +111,7 @@ def test_a_site_list_with_its_own_titles(here):
     keys |= advice(refusal(scenario, keys), "cell_lat", "cell_lon")[0]
     message = refusal(scenario, keys)
     assert "they need an azimuth column" in message
-    assert scenario(keys | advice(message)[0]) == replace(right, bs_labels=None)
+    assert scenario(keys | advice(message)[0]) == right
 
 
 @pytest.mark.parametrize("header", ["x,y,dir", "x,y,dir,bs"])
