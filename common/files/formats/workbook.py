@@ -18,8 +18,8 @@ from .workbook_styles import WORKBOOK_PART, percent_rows, stated_cell_count
 
 _MAX_UNPACKED_BYTES = 2**30
 _MAX_CELLS = 10**8
-_DAY_ZERO = datetime(1899, 12, 31)
-"""A spreadsheet counts its days from here, so the time of day 24:00 comes as a date just after it."""
+_DAY_ZERO = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
+"""A workbook counts its days from one of these, so the time of day 24:00 comes as a date in that year."""
 
 
 def workbook_grids(data: bytes, path: Path) -> list[Grid]:
@@ -97,7 +97,7 @@ def _text(value: object) -> str:
         # A spreadsheet shows 15 digits, and so hides the rounding errors of its formulas.
         return str(int(value)) if value.is_integer() else f"{value:.15g}"
     if isinstance(value, datetime):
-        return _clock_text(value - _DAY_ZERO) if value.year <= 1900 else value.isoformat(" ")
+        return _clock_text(value - _DAY_ZERO[value.year]) if value.year in _DAY_ZERO else value.isoformat(" ")
     if isinstance(value, date):
         return _text(datetime.combine(value, time()))
     if isinstance(value, timedelta):

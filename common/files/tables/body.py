@@ -21,6 +21,7 @@ _USUAL_FOOTER = re.compile(
 _ROW_COUNT = re.compile(r"(?i)\b([0-9][0-9,.]*) (?:rows|records)\b")
 _SENTENCE = re.compile(r"[^\W\d]{2,}\W+[^\W\d]{2,}\W+[^\W\d]{2,}")
 _ROWS_AT_ONCE = 512
+_MOST_NARROW_COLUMNS = 8
 
 
 def with_rows(table: Table, header: list[str], titles: list[str], rows: Iterator[Row]) -> Table:
@@ -32,7 +33,9 @@ def with_rows(table: Table, header: list[str], titles: list[str], rows: Iterator
     data = body.data_rows(rows)
     used: dict[int, list[str]] = {at: [] for at, name in enumerate(header) if name}
     unused: dict[int, list[str]] = {at: [] for at, title in enumerate(titles) if title and at not in used}
-    cleaned = {at: CleanCells() for at in used}
+    # The many columns of a wide table hold like values, and a memory for each would outweigh the table.
+    common = CleanCells()
+    cleaned = {at: CleanCells() if len(used) <= _MOST_NARROW_COLUMNS else common for at in used}
     while block := list(islice(data, _ROWS_AT_ONCE)):
         columns = list(zip(*block, strict=False))
         for at, cells in used.items():

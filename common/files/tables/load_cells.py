@@ -154,15 +154,17 @@ def _numbering_by_order(table: Table, column: _Column, network: NetworkCells) ->
         notice(f"the network's cells have no labels, so those of {table.path} take them in order ({pairs}): {cure}")
         return numbering
     # Under a title such as Cell ID, the same numbers are the operator's own, and say nothing of the order.
-    are_numbers = names == list(range(network.count)) and bare_title(column.title) in ("cell", "bs")
-    if are_numbers and network.known.isdisjoint(names):
-        counted = f"the cells of {table.path} are counted from 0, which is {some(network.shown)}"
+    count_the_cells = names in (list(range(network.count)), list(range(1, network.count + 1)))
+    if count_the_cells and bare_title(column.title) in ("cell", "bs") and network.known.isdisjoint(names):
+        counted = f"the cells of {table.path} are counted from {names[0]}, which is {some(network.shown)}"
         notice(f"{counted}: to be sure, give their labels")
         return numbering
     missing = [each for each in network.shown if label(each) not in column.spelling]
     cures = [f"give each of the network's {network.count} its rows"]
     if network.labels and len(missing) == network.count:
         cures.append(f"name the site list's column with the same labels as in {_NAME_THE_LABELS}")
+        if len(names) == network.count:
+            cures.append("take them in the site list's order with --set site_columns=bs:none")
     cures.append(f"add {table.stated.flag(cell='none')} for all rows together")
     has = f"its cells are {some([column.spelling[name] for name in names])}"
     raise InputError(f"{table.path} has no load for the cells {some(missing)}, and {has}: {', or '.join(cures)}")

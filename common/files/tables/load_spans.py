@@ -15,6 +15,7 @@ from .load_times import DAY_H, LoadTimes
 
 _FEWEST_STEPS = 4
 _LONGEST_STEP_H = 6
+_MOST_HANDWRITTEN_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +45,26 @@ def sampling_step(series: list[Series], *, dated: bool, are_volumes: bool) -> fl
     intervals = np.concatenate([np.diff(each.hours) for each in series])
     # Nobody writes volumes as steps, so two rows an hour apart already show their period.
     step_h = _usual_interval(intervals, 1 if are_volumes else _FEWEST_STEPS, dated=dated)
-    if step_h is None or step_h <= 1:
-        return step_h
+    if step_h is None:
+        return None
+    if step_h <= 1:
+        return step_h if are_volumes or not _has_few_uneven_times(series) else None
     # Rows that are hours apart may be written by hand, unless they go round the whole clock.
     times_of_day = np.unique(np.concatenate([each.hours for each in series]).round(3) % DAY_H)
     fill_the_day = bool(np.isclose(len(times_of_day) * step_h, DAY_H))
     return step_h if step_h <= _LONGEST_STEP_H and fill_the_day else None
+
+
+def _has_few_uneven_times(series: list[Series]) -> bool:
+    """As a table of steps at 05:00, 06:00, 07:00 and 21:00 has, though most of its rows are an hour apart."""
+    for each in series:
+        times_of_day = np.unique(each.hours.round(3) % DAY_H)
+        if len(times_of_day) > _MOST_HANDWRITTEN_STEPS:
+            return False
+    # An unbroken run of hours is a part of a day that was measured. It has one longer interval, round the clock.
+    times_of_day = np.unique(np.concatenate([each.hours for each in series]).round(3) % DAY_H)
+    intervals = np.diff(times_of_day, append=times_of_day[0] + DAY_H)
+    return int((intervals > 1.5 * intervals.min()).sum()) > 1
 
 
 def _usual_interval(intervals: Floats, fewest: int, *, dated: bool) -> float | None:

@@ -106,7 +106,15 @@ def test_missing_rows_are_not_hidden_in_the_mean_of_all_cells():
 
 @pytest.mark.parametrize("gaps", ["skip", "zero"])
 @pytest.mark.parametrize(
-    "hours", [(0, 8), (0, 8, 16), (0, 6, 7, 8, 9, 17, 18, 19, 22), (0, 4, 8, 12, 16), (0, 8, 24, 32, 48, 56)]
+    "hours",
+    [
+        (0, 8),
+        (0, 8, 16),
+        (0, 6, 7, 8, 9, 17, 18, 19, 22),
+        (0, 5, 6, 7, 8, 9, 21),
+        (0, 4, 8, 12, 16),
+        (0, 8, 24, 32, 48, 56),
+    ],
 )
 def test_a_table_of_steps_has_no_gap(hours, gaps):
     assert quietly(["hour,load", *(f"{hour},{load_at(hour)}" for hour in hours)], load_gaps=gaps) == NIGHT_AND_DAY
@@ -126,9 +134,10 @@ def test_a_report_of_busy_hours_is_no_day():
     assert "only 1 of the 24 hours were measured" in read(lines[:2])[1]
 
 
-def test_office_hours_alone_get_a_warning():
-    lines = ["time,load", *(f"{at(hour)},0.8" for hour in range(120) if 8 <= hour % 24 < 18)]
-    assert "Only 10 of the 24 hours were ever measured" in read(lines)[1]
+@pytest.mark.parametrize("hours", [5, 10])
+def test_office_hours_alone_get_a_warning(hours):
+    lines = ["time,load", *(f"{at(hour)},0.8" for hour in range(120) if 8 <= hour % 24 < 8 + hours)]
+    assert f"Only {hours} of the 24 hours were ever measured" in read(lines)[1]
 
 
 CARRIERS = ["hour,cell,carrier,load (%)", "0,A,1,10", "0,A,2,30", "0,B,1,10", "0,Far,1,90"]
@@ -159,10 +168,11 @@ def test_two_columns_that_disagree_on_the_cells_are_refused():
     assert [quietly(lines, **keys) for keys in advice(refusal(lines))] == [{0: [0.2, 0.6]}, {0: [0.6, 0.2]}]
 
 
-def test_numbers_count_the_cells_of_a_labelled_network_with_a_warning():
-    loads, said = read(["hour,cell,load", "0,1,0.6", "0,0,0.2"])
+@pytest.mark.parametrize("first", [0, 1])
+def test_numbers_count_the_cells_of_a_labelled_network_with_a_warning(first):
+    loads, said = read(["hour,cell,load", f"0,{first + 1},0.6", f"0,{first},0.2"])
     assert steps(loads) == {0: [0.2, 0.6]}
-    assert "counted from 0, which is A, B" in said
+    assert f"counted from {first}, which is A, B" in said
 
 
 @pytest.mark.parametrize("step_h", [0.25, 1])

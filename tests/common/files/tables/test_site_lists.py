@@ -130,6 +130,7 @@ def test_loads_under_the_lists_other_column_are_refused_with_the_way_to_name_it(
     sites = quietly(text, **advice(str(error.value).replace("TITLE", "cellid"))[0])
     assert sites.positions == [[0, 0, 0], [9, 0, 0]]
     assert read_loads(Path("loads.csv"), None, 2, sites.labels).factors.tolist() == [[0.1, 0.2]]
+    assert quietly(text, **advice(str(error.value))[1]).labels is None
 
 
 @pytest.mark.parametrize("second_bs", [1, 2])

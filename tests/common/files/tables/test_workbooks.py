@@ -93,9 +93,11 @@ def test_dates_times_and_numbers_are_read_as_the_sheet_shows_them(rows):
     assert loads() == {0: 0.1, 8: 0.8}
 
 
-def test_a_whole_day_in_a_cell_for_times_is_midnight():
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+def test_a_whole_day_in_a_cell_for_times_is_midnight(epoch):
     book = workbook(Loads=[["time", "load"], [time(8), 0.8], [1, 0.1]])
     book.active["B6"].number_format = "h:mm"
+    book.epoch = epoch
     book.save(BOOK)
     assert loads() == {0: 0.1, 8: 0.8}
 
