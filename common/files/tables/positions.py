@@ -211,5 +211,6 @@ def _named_cells(table: Table, site_labels: list[str] | None, sites: int) -> lis
     for row, each in enumerate(labels):
         if each not in index_of:
             cure = f"{_LABEL_THE_SITES}, or attach users to the nearest with {table.stated.flag(cell='none')}"
+            cure += ". If site_rows leaves that BS out, delete its users"
             raise table.error(row, f"cell '{table.columns['cell'][row]}' is not one of the {sites} sites: {cure}")
     return [index_of[each] for each in labels]
