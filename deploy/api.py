@@ -185,8 +185,8 @@ def day(
     The arguments that are not listed here are those of `sweep`.
 
     Args:
-        loads: A CSV file, the profile "itu" or "earth", or factors on `load_bps` for equally long periods, as
-            (period,) or (period, cell).
+        loads: A CSV file or a workbook, the profile "itu" or "earth", or factors on `load_bps` for equally long
+            periods, as (period,) or (period, cell).
         over: Settings to compare. The first values are the baseline's.
         schemes: The default is `vsinr`, `uncoordinated` and `refined`.
         out: A folder for day.json, hours.csv and report.html. The same call resumes.

@@ -29,7 +29,7 @@ html_static_path, html_css_files = ["site.css"], ["site.css"]
 CONTENTS = {
     "Tutorial": ["tutorial"],
     "Guides": [
-        *("own-scheme", "traffic", "day", "traces", "cell-free"),
+        *("own-scheme", "traffic", "day", "loads", "traces", "cell-free"),
         *("channels", "studies", "learning", "python", "deployment"),
     ],
     "Reference": [

@@ -25,6 +25,7 @@ Inefficiency = Annotated[float, Ge(1), Le(1e3)]
 Length = Annotated[float, Ge(1e-3), Le(1e7)]
 Position = Annotated[list[Annotated[float, Gt(-1e9), Lt(1e9)]], Len(2, 3)]
 Site = Annotated[list[Annotated[float, Gt(-1e9), Lt(1e9)]], Len(2, 4)]
+Tilt = Annotated[float, Ge(-90), Le(90)]
 Precision = Literal["float64", "float32", "int8"]
 
 MAX_SNR = 1e22
@@ -42,6 +43,7 @@ GEOMETRY_KEYS = (
     "pathloss_at_1m_db",
     "propagation",
     "sectors",
+    "tilt_deg",
     "wrap_around",
     "shadowing_db",
     "indoor_share",
@@ -52,6 +54,7 @@ CHANNEL_KEYS = (*GEOMETRY_KEYS, "seed", "training")
 PER_BS_KEYS = (
     "users_per_cell",
     "correlation",
+    "tilt_deg",
     "max_power_dbm",
     "circuit_power_dbm",
     "static_power_dbm",
@@ -101,6 +104,7 @@ class Scenario:
 
     propagation: Literal["power_law", "uma", "umi"] = "power_law"
     sectors: Literal[1, 3] = 1
+    tilt_deg: Tilt | list[Tilt] = 12.0
     wrap_around: bool = False
     shadowing_db: Annotated[float, Ge(0), Le(30)] = 0.0
     indoor_share: Annotated[float, Ge(0), Le(1)] = 0.0

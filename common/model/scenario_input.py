@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError, check_format, unknown
 from ..files.formats.text import read_text
 from ..files.formats.toml import parse_toml
-from ..files.tables.positions import read_sites, read_users
+from ..files.tables.positions import SiteList, read_site_list, read_users
 from ..files.tables.trace import trace_columns
 from ..files.tables.user_order import UserOrder
 from ..notices import notice, some
@@ -31,10 +31,11 @@ FORMAT = 1
 LABEL_KEYS = ("bs_labels", "user_labels")
 """Position files set them, so that a saved scenario gives a trace to the same users."""
 _KEYS = {field.name: field for field in fields(Scenario)}
-_COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns", "load_columns")
+_COLUMN_KEYS = ("site_columns", "user_columns", "gain_columns", "load_columns", "site_rows", "load_gaps")
 """They say how to read a table, and so are no part of the scenario that it gives."""
 ALL_KEYS = (*_KEYS, *_COLUMN_KEYS, *DBM_KEY_OF)
-_DATA_FLAGS = dict.fromkeys((".npy", ".npz", ".mat", ".h5", ".hdf5"), "--channels") | {".csv": "--gains"}
+_DATA_FLAGS = dict.fromkeys((".npy", ".npz", ".mat", ".h5", ".hdf5"), "--channels")
+_DATA_FLAGS |= dict.fromkeys((".csv", ".xlsx"), "--gains")
 _MAX_TOML_BYTES = 2**24
 
 
@@ -221,8 +222,9 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     options = {key: _option(key, value) for key, value in given.items() if "." in key}
     origin = None
     if isinstance(path := values.get("site_positions"), str):
-        names, values["site_positions"], origin = read_sites(Path(path), columns.pop("site_columns"))
-        values["bs_labels"] = names if values.get("sectors", 1) == 1 else None
+        sites = read_site_list(Path(path), columns.pop("site_columns"), columns.pop("site_rows"))
+        origin = sites.origin
+        values |= _keys_of_sites(sites, values, path)
     users_file = values.pop("user_positions") if isinstance(values.get("user_positions"), str) else None
     if values.get("traffic_columns") is not None:
         values["traffic_columns"] = trace_columns(values["traffic_columns"]).text()
@@ -259,6 +261,20 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     if users_file is not None:
         notice_moved_users(scenario, users, users_file)
     return scenario
+
+
+def _keys_of_sites(sites: SiteList, values: Mapping[str, Any], path: str) -> dict[str, Any]:
+    """With `sectors = 3`, each row of the list stands for three BSs."""
+    each_row_is_one_bs = values.get("sectors", 1) == 1
+    keys: dict[str, Any] = {
+        "site_positions": sites.positions,
+        "bs_labels": sites.labels if each_row_is_one_bs else None,
+    }
+    if sites.tilts_deg is not None and "tilt_deg" in values:
+        notice(f"tilt_deg takes the place of the tilts in {path}")
+    elif sites.tilts_deg is not None:
+        keys["tilt_deg"] = np.repeat(sites.tilts_deg, 1 if each_row_is_one_bs else 3).tolist()
+    return keys
 
 
 def notice_moved_users(scenario: Scenario, users: UserOrder, origin: object) -> None:

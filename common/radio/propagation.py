@@ -61,7 +61,8 @@ def links(scenario: Scenario, layout: Stations, bs: int, users: Users, drop: int
     gain_db -= tr38901.path_loss_db(model, r, h_bs, h, scenario.carrier_hz / 1e9, los)
     if sector:
         zenith = np.arctan2(r, h - h_bs)
-        gain_db += tr38901.element_gain_db(azimuth, zenith) + tr38901.column_gain_db(zenith)
+        tilt_deg = scenario.per_bs("tilt_deg").item(bs)
+        gain_db += tr38901.element_gain_db(azimuth, zenith) + tr38901.column_gain_db(zenith, tilt_deg)
     return Links(10 ** (gain_db / 10), azimuth, los)
 
 

@@ -13,7 +13,7 @@ HIGHEST_USER_M, LONGEST_LINK_M = 22.5, 5000
 """The formulas hold for users from the outdoor height up to this one, and within this distance."""
 _SHADOWING_DB = {"uma": (4.0, 6.0, 7.0), "umi": (4.0, 7.82, 7.0)}
 """In line of sight, out of it, and indoors."""
-_COLUMN_ELEMENTS, _TILT_DEG = 10, 102
+_COLUMN_ELEMENTS = 10
 
 
 def los_probability(model: str, outdoor_m: Floats, h: Floats) -> Floats:
@@ -66,9 +66,9 @@ def element_gain_db(azimuth: Floats, zenith: Floats | float = np.pi / 2) -> Floa
     return gain
 
 
-def column_gain_db(zenith: Floats) -> Floats:
+def column_gain_db(zenith: Floats, tilt_deg: float) -> Floats:
     """Of the column of elements, half a wavelength apart and tilted down, that makes one of our antennas."""
-    step = np.pi * (np.cos(zenith) - np.cos(np.radians(_TILT_DEG)))
+    step = np.pi * (np.cos(zenith) - np.cos(np.radians(90 + tilt_deg)))
     field = np.exp(1j * np.multiply.outer(step, np.arange(_COLUMN_ELEMENTS))).sum(axis=-1)
     gain: Floats = 10 * np.log10(np.abs(field) ** 2 / _COLUMN_ELEMENTS + 1e-30)
     return gain

@@ -132,7 +132,7 @@ def sweep(
 @o.takes_request("scenario", "settings", "schemes", "gains")
 def day(
     request: Request,
-    loads: Annotated[str, Option(metavar="FILE", help="A CSV table of loads, or the profile itu or earth.")],
+    loads: Annotated[str, Option(metavar="FILE", help="A CSV or .xlsx table, or the profile itu or earth.")],
     out: o.Out,
     over: Annotated[
         list[str] | None, Option(metavar="KEY=V1,V2", help="A setting to compare, the baseline's first; may repeat.")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,10 @@ from ...common.arguments import as_array, is_path
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.files.tables.loads import DAY_H, Loads, read_loads
+from ...common.files.tables.positions import read_site_list
 from ...common.model.scenario import Scenario
-from ...common.notices import collect_notices
+from ...common.model.scenario_input import scenario_values
+from ...common.notices import collect_notices, notice, some
 from .prepare import build_job
 from .request import Request
 
@@ -36,29 +37,51 @@ class Setting:
     def load_bps(self, period: int) -> Any:
         """The key's value in this period. A user who is handed over keeps the load of its listed cell."""
         network = self.scenario.network
-        factors: Floats = np.broadcast_to(self.loads.factors[period], network.cells)
-        loads_bps = self.scenario.per_user("load_bps") * factors[network.serving]
+        by_cell: Floats = np.broadcast_to(self.loads.factors[period], network.cells)
+        if self.loads.kind != "volume":
+            loads_bps = self.scenario.per_user("load_bps") * by_cell[network.serving]
+        elif self.loads.per_cell:
+            loads_bps = by_cell[network.serving] / np.array(network.users)[network.serving]
+        else:
+            loads_bps = by_cell[network.serving] / network.total_users
         return network.by_cell(loads_bps) if np.ptp(loads_bps) else float(loads_bps[0])
 
 
-def day_settings(request: Request, compared: list[dict[str, Any]], given: Any, columns: object) -> list[Setting]:
+@dataclass(frozen=True)
+class LoadSource:
+    """What --loads names, and the values of the keys that say how to read it."""
+
+    given: Any
+    load_columns: object = None
+    load_gaps: object = None
+
+
+def day_settings(request: Request, compared: list[dict[str, Any]], source: LoadSource) -> list[Setting]:
     """Each setting may have other cells, so the loads are joined to each one's own. All get the same periods."""
-
-    @cache
-    def loads_of(cells: int, bs_labels: tuple[str, ...] | None) -> Loads:
-        return _loads(given, columns, cells, bs_labels)
-
     settings = []
+    loads_by_network: dict[str, Loads] = {}
     for values in compared:
+        own = replace(request, overrides={**(request.overrides or {}), **values})
         with collect_notices(quiet=True):
-            job, channel_input = build_job(replace(request, overrides={**(request.overrides or {}), **values}))
+            job, channel_input = build_job(own)
+            other_labels = _other_labels(own, job.scenario)
         _check_has_traffic(job.scenario)
-        labels = channel_input.inputs(job.scenario).get("bs_labels")
-        loads = loads_of(job.scenario.cells, labels and tuple(labels))
-        _check_cells_keep_their_users(job.scenario, loads)
-        settings.append(Setting(values, job.scenario, loads))
+        cells = job.scenario.cells, channel_input.inputs(job.scenario).get("bs_labels"), other_labels
+        if (network := repr(cells)) not in loads_by_network:
+            loads_by_network[network] = _loads(source, *cells)
+        _check_users_can_take(job.scenario, loads_by_network[network])
+        settings.append(Setting(values, job.scenario, loads_by_network[network]))
     starts_h = np.unique(np.concatenate([each.loads.starts_h for each in settings]))
     return [replace(each, loads=_in_periods(each.loads, starts_h)) for each in settings]
+
+
+def _other_labels(request: Request, scenario: Scenario) -> dict[str, list[str]]:
+    """The further columns of a site list that name its cells. A table of loads may use any of them."""
+    keys = scenario_values(request.scenario, request.overrides)
+    path = keys.get("site_positions")
+    if not isinstance(path, str) or scenario.site_positions is None or scenario.sectors > 1:
+        return {}
+    return read_site_list(Path(path), keys.get("site_columns"), keys.get("site_rows")).other_labels
 
 
 def _check_has_traffic(scenario: Scenario) -> None:
@@ -72,7 +95,12 @@ def _check_has_traffic(scenario: Scenario) -> None:
         raise InputError(f"a day needs Poisson traffic: use the scenario nr, or set {poisson}")
 
 
-def _check_cells_keep_their_users(scenario: Scenario, loads: Loads) -> None:
+def _check_users_can_take(scenario: Scenario, loads: Loads) -> None:
+    if loads.kind == "volume" and loads.per_cell:
+        without_users = np.flatnonzero(loads.factors.any(axis=0) & (np.array(scenario.users) == 0)).tolist()
+        if without_users:
+            names = [scenario.bs_labels[bs] for bs in without_users] if scenario.bs_labels else without_users
+            raise InputError(f"the cells {some(names)} have a volume, and no user to take it: raise users_per_cell")
     if scenario.total_users is not None and np.ptp(loads.factors, axis=1).any():
         raise InputError(
             "a load for each cell does not work with total_users, whose users change cells from drop to drop: "
@@ -86,11 +114,17 @@ def _in_periods(loads: Loads, starts_h: Floats) -> Loads:
     return replace(loads, starts_h=starts_h, factors=loads.factors[holding])
 
 
-def _loads(given: Any, columns: object, cells: int, bs_labels: Sequence[str] | None) -> Loads:
+def _loads(
+    source: LoadSource, cells: int, bs_labels: Sequence[str] | None, other_labels: dict[str, list[str]]
+) -> Loads:
+    given = source.given
     if is_path(given) and (Path(given).exists() or str(given).lower() not in PROFILES):
         if not Path(given).exists():
             raise InputError(f"--loads {given} is neither a file nor a built-in profile ({', '.join(PROFILES)})")
-        return read_loads(Path(given), columns, cells, bs_labels)
+        gaps = str(source.load_gaps or "skip")
+        return read_loads(Path(given), source.load_columns, cells, bs_labels, gaps, other_labels)
+    if source.load_columns is not None or source.load_gaps is not None:
+        notice("load_columns and load_gaps: no effect, as the loads are no table")
     if is_path(given):
         profile = np.array(PROFILES[str(given).lower()].split(), dtype=float)
         given = profile / profile.max()

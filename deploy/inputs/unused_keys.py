@@ -36,6 +36,8 @@ def _rules(job: Job, predict_only: bool) -> Iterator[tuple[tuple[str, ...], bool
         not power_law,
         f"as {scenario.propagation} has its own",
     )
+    has_sectors = scenario.sectors > 1 or any(len(site) > 3 for site in scenario.site_positions or ())
+    yield ("tilt_deg",), power_law or not has_sectors, "as only the sectors of propagation = uma or umi are tilted"
     yield ("correlation",), scenario.angular_spread_deg is not None, "as angular_spread_deg gives the correlation"
     placed = scenario.site_positions is not None and scenario.user_positions is not None
     yield ("cell_radius_m",), placed and power_law, "as the sites and the users have their positions"

@@ -10,7 +10,7 @@ from ...common.arguments import is_path
 from ...common.errors import InputError
 from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
-from ..inputs.day_loads import Setting, day_settings
+from ..inputs.day_loads import LoadSource, Setting, day_settings
 from ..inputs.request import Request
 from ..results.day import day_notices, day_summary, hour_rows
 from ..results.output import csv_text, earlier_results, make_folder, write_atomically
@@ -21,6 +21,7 @@ from .grid import Axes
 from .sweep import run_sweep
 
 _SCHEMES = "vsinr,uncoordinated,refined"
+_READING_KEYS = ("load_columns", "load_gaps")
 
 
 def run_day(
@@ -36,14 +37,14 @@ def run_day(
     progress: Progress,
 ) -> Summary:
     overrides = scenario_values(None, request.overrides)
-    scenario_keys = scenario_values(request.scenario or "nr")
-    columns = overrides.pop("load_columns", scenario_keys.get("load_columns"))
+    keys = scenario_values(request.scenario or "nr", overrides)
+    source = LoadSource(loads, *(keys.get(key) for key in _READING_KEYS))
     request = replace(request, scenario=request.scenario or "nr", schemes=request.schemes or _SCHEMES)
-    if clash := {"load_bps", "traffic_model", "load_columns"} & set(axes):
+    if clash := {"load_bps", "traffic_model", *_READING_KEYS} & set(axes):
         raise InputError(f"--over {clash.pop()}: a day takes its traffic from --loads, so run a day for each value")
-    overrides["load_columns"] = None
+    overrides |= dict.fromkeys(_READING_KEYS)
     with collect_notices() as notices:
-        settings = day_settings(replace(request, overrides=overrides), grid(axes), loads, columns)
+        settings = day_settings(replace(request, overrides=overrides), grid(axes), source)
     first, day = settings[0], settings[0].loads
     simulated, places = _distinct_periods(settings)
     if out is not None:
@@ -70,7 +71,7 @@ def run_day(
     for text in (said := day_notices(points, day, places)):
         notice(text)
     summary["scenario"]["load_bps"] = first.scenario.load_bps
-    summary |= {"notices": notices + said, "command": _command(points.results[0], loads, columns, axes)}
+    summary |= {"notices": notices + said, "command": _command(points.results[0], source, axes)}
     if out is not None:
         from ..results.report import write_report
 
@@ -88,9 +89,12 @@ def _distinct_periods(settings: list[Setting]) -> tuple[list[int], list[int]]:
     return [loads.index(each) for each in distinct], [distinct.index(each) for each in loads]
 
 
-def _command(first: Summary, loads: Any, columns: object, axes: Axes) -> str | None:
-    if not is_path(loads):
+def _command(first: Summary, source: LoadSource, axes: Axes) -> str | None:
+    if not is_path(source.given):
         return None
-    flags = ["--loads", os.fspath(loads), *["--set", f"load_columns={columns}"] * isinstance(columns, str)]
+    flags = ["--loads", os.fspath(source.given)]
+    for key in _READING_KEYS:
+        if isinstance(value := getattr(source, key), str):
+            flags += ["--set", f"{key}={value}"]
     words = ["day", "scenario.toml", "--schemes", named_schemes(first), *flags, *over_flags(axes), "--out", "repeated"]
     return repeat_command(first, words)

@@ -7,7 +7,7 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, jobs, joint, memory, scale, speed, switching_off, targets, traffic, transport
+    from benchmarks import core, jobs, joint, memory, scale, speed, switching_off, tables, targets, traffic, transport
 
     groups = {
         "targets": targets,
@@ -20,6 +20,7 @@ def main():
         "memory": memory,
         "jobs": jobs,
         "switching_off": switching_off,
+        "tables": tables,
     }
     wanted = sys.argv[1:]
     print(f"{os.cpu_count()} cores, {platform.machine()}, {versions()}\n")

@@ -13,7 +13,7 @@ from ...arrays import Floats
 from ...errors import InputError, unknown
 from ..formats.array_files import holds_arrays
 from ..tables.columns import Columns
-from ..tables.csv_file import CsvFile
+from ..tables.table_file import TableFile
 from .gain_table import Gains, GainTable
 from .matrix import read_matrix
 from .quantities import QUANTITIES
@@ -39,7 +39,7 @@ def read_gains(source: str | os.PathLike[str], columns: object = None) -> GainTa
         if columns is not None:
             raise InputError(f"{path} holds a matrix, which has no titles: drop gain_columns, and give --axes")
         return read_matrix(path, options)
-    file = CsvFile(path, gain_columns(columns))
+    file = TableFile(path, gain_columns(columns))
     if options.axes is not None or options.variable is not None:
         raise InputError(f"{path} is a table, whose header names its columns: drop --axes and --variable")
     table = read_row_per_link(file, options) or read_row_per_user(file, options)

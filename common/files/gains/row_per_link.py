@@ -10,7 +10,7 @@ from ...notices import notice, some
 from ..tables.table import Label, Table, in_order
 from ..tables.table_file import TableFile
 from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard
-from .quantities import QUANTITIES, RECEIVED_POWER_TITLES, LinkValues, check_unit, is_unheard
+from .quantities import OVER_NOISE, QUANTITIES, RECEIVED_POWER_TITLES, LinkValues, check_unit, is_unheard
 
 _LABELS = {"bs": ("base station", "site"), "cell": ("serving bs", "serving cell"), "user": ("ue",)}
 _GAINS = {
@@ -21,6 +21,7 @@ _GAINS = {
 _SENT = {"tx_power_dbm": ("tx dbm", "ptx dbm", "transmit power dbm")}
 _POWERS = {"rx_power_dbm": (*RECEIVED_POWER_TITLES, *(f"{x} dbm" for x in (*RECEIVED_POWER_TITLES, "rx", "power")))}
 _LINEAR_POWERS: dict[str, tuple[str, ...]] = {"rx_power_w": (), "rx_power_mw": ()}
+_OVER_NOISE: dict[str, tuple[str, ...]] = dict.fromkeys(OVER_NOISE, ())
 _OTHER_LABELS = _LABELS | {
     "bs": (*_LABELS["bs"], "bs id", "site id", "ap", "gnb", "enb", "tx"),
     "user": (*_LABELS["user"], "user id", "ue id", "point", "rx"),
@@ -70,7 +71,7 @@ def _find_table(file: TableFile) -> Table | None:
     """Our own names come first, so that a table that has them may have any other columns."""
     stated = file.stated
     needed = {"bs"} if "user" in stated.titles else {"bs", "user"}
-    forms = [_GAINS, _POWERS | _SENT, _LINEAR_POWERS | _SENT]
+    forms = [_GAINS, _POWERS | _SENT, _LINEAR_POWERS | _SENT, _OVER_NOISE]
     if named := stated.named & set(QUANTITIES):
         forms = [{name: titles for name, titles in form.items() if name in (*named, *_SENT)} for form in forms]
 

@@ -47,11 +47,6 @@ class SiteList:
     """By their titles, the other columns that identify each BS. A table of loads may use any of them."""
 
 
-def read_sites(path: Path, columns: object = None) -> tuple[list[str] | None, list[list[float]], Origin]:
-    sites = read_site_list(path, columns)
-    return sites.labels, sites.positions, sites.origin
-
-
 def read_site_list(path: Path, columns: object = None, rows: object = None) -> SiteList:
     """`columns` and `rows` are the values of site_columns and site_rows."""
     table = position_table(path, "site_columns", columns, _SITE_TITLES, _ONLY_IF_STATED, degrees_first=False)

@@ -32,8 +32,8 @@ def test_the_refusal_names_a_quantity_that_reads_them_with_the_scenarios_noise(h
 def test_a_table_may_have_them_in_db_or_linear(here):
     def table(title, values):
         rows = (f"{bs},{user},{float(value)!r}\n" for (bs, user), value in np.ndenumerate(values))
-        Path("gains.csv").write_text("bs,user,gain\n" + "".join(rows))
-        return Gains("gains.csv", quantity=title)
+        Path("gains.csv").write_text(f"bs,user,{title}\n" + "".join(rows))
+        return "gains.csv"
 
     expected = ee_on(table("gain_db", OVER_NOISE_DB - 93.9897))
     assert ee_on(table("gain_over_noise_db", OVER_NOISE_DB)) == pytest.approx(expected, rel=1e-5)

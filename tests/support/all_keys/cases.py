@@ -35,7 +35,7 @@ class Case:
     def __post_init__(self):
         self.random = np.random.default_rng(self.seed)
         self.source = self.pick("simulated", "gains", "channels", p=[0.76, 0.14, 0.1])
-        self.cells = self.pick(1, 2, 3, 4, 7, p=[0.1, 0.3, 0.45, 0.1, 0.05])
+        self.cells = self.pick(1, 2, 3, 4, 7, p=[0.1, 0.3, 0.42, 0.1, 0.08])
         for key, draw in DRAWS.items():
             if (value := draw(self)) is not None:
                 self.keys[key] = value
@@ -139,8 +139,15 @@ def site_positions(case):
         sites = [[*site, case.pick(0, 120, 240)] for site in sites]
     if case.random.random() < 0.5:
         return sites
-    titles = ["who", "x_m", "y_m", "z_m", "azimuth_deg"][: len(sites[0]) + 1]
-    return write_table("sites.csv", titles, [[f"S{bs}", *site] for bs, site in enumerate(sites)])
+    titles = ["who", "band", "x_m", "y_m", "z_m", "azimuth_deg"][: len(sites[0]) + 2]
+    bands = {"S": "N78", "L": "L800"}
+    rows = [[f"{name}{bs}", band, *site] for name, band in bands.items() for bs, site in enumerate(sites)]
+    return write_table("sites.csv", titles, rows)
+
+
+@key
+def site_rows(case):
+    return "band:N78" if isinstance(case.keys.get("site_positions"), str) else None
 
 
 @key
@@ -160,7 +167,7 @@ def sectors(case):
 
 @key
 def wrap_around(case):
-    return case.sometimes(0.5 * (case.hexagonal and case.cells == 7), True)
+    return case.sometimes(0.8 * (case.hexagonal and case.cells == 7), True)
 
 
 @key
@@ -204,7 +211,7 @@ plain(0.25, cell_radius_m=[100, 250, 2000], propagation=["uma", "umi"], shadowin
 plain(0.15, min_distance_m=[10], pathloss_exponent=[2.5, 4.5], pathloss_at_1m_db=[25, 50], indoor_share=[0.8])
 plain(0.15, angular_spread_deg=[0, 15], rician_k_db=[-5, 20], carrier_hz=[2e9, 28e9], noise_figure_db=[3, 12])
 plain(0.25, speed_kmh=[0, 3, 100], backhaul_delay_ms=[0.4, 1, 2.5, 6], slot_ms=[0.5, 2], bandwidth_hz=[1e6, 100e6])
-for_each_bs(0.2, correlation=[0, 0.5, 0.95, 1])
+for_each_bs(0.2, correlation=[0, 0.5, 0.95, 1], tilt_deg=[2, 6, 20])
 plain(0.35, csi=["pilots"], pilots=[1, 2, 5], coherence_symbols=[4, 8, 20], pilot_power_dbm=[0, 40])
 plain(0.2, error_aware=[False], rate_factor=[0.6], max_sinr_db=[0, 10, 26])
 
@@ -295,6 +302,11 @@ def min_rate_bps(case):
 def load_columns(case):
     write_table("loads.csv", ["hour", "factor"], [[0, 1], [12, 1]])
     case.day_keys["load_columns"] = "load:factor"
+
+
+@key
+def load_gaps(case):
+    case.day_keys["load_gaps"] = case.pick("skip", "zero")
 
 
 # The cells that are off
