@@ -45,3 +45,9 @@ def some(items: Sequence[object], most: int = 6) -> str:
 def printable(text: str, kept: str = "\n", stand_in: str = "?") -> str:
     """Text from a file, a peer or a user must not steer a terminal, nor break out of its line."""
     return "".join(each if each.isprintable() or each in kept else stand_in for each in text)
+
+
+def in_words(items: Sequence[object]) -> str:
+    """A whole list for a sentence: "a, b and c"."""
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last

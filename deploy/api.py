@@ -189,7 +189,7 @@ def day(
             periods, as (period,) or (period, cell).
         over: Settings to compare. The first values are the baseline's.
         schemes: The default is `vsinr`, `uncoordinated` and `refined`.
-        out: A folder for day.json, hours.csv and report.html. The same call resumes.
+        out: A folder for day.json, hours.csv, schedule.csv and report.html. The same call resumes.
 
     Returns:
         What day.json holds, as a dict. A notebook shows it as the table.

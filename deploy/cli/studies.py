@@ -2,6 +2,7 @@
 
 import math
 import sys
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -16,12 +17,14 @@ from ..inputs.inspection import inspect_channels, slot_meaning
 from ..inputs.parameters_file import check_parameters_path, save_parameters
 from ..inputs.prepare import prepare
 from ..inputs.request import Request
+from ..results.day_words import assumptions, opening
 from ..results.intervals import mean_of
 from ..results.summary import is_weighted, to_json
 from ..results.tables import formats
-from ..results.tables.day import day_table
+from ..results.tables.day import day_table, schedule_table
 from ..results.tables.details import claims_table, parameter_table
 from ..results.tables.schemes import results_table
+from ..results.tables.table import WIDTH
 from ..studies.check_results import finding_text
 from ..studies.conformance import check_scheme
 from ..studies.day import run_day
@@ -162,8 +165,13 @@ def day(
     if as_json:
         print(to_json(summary), end="")
     else:
+        print(textwrap.fill(printable(" ".join(opening(summary)), kept="\N{NO-BREAK SPACE}"), WIDTH), end="\n\n")
         show_table(day_table(summary))
-    print(f"wrote {out / 'report.html'} and hours.csv", file=sys.stderr)
+        if (cells := schedule_table(summary)) is not None:
+            print()
+            show_table(cells)
+        print("\n" + textwrap.fill(printable(f"Coverage: {assumptions(summary)['Coverage']}"), WIDTH))
+    print(f"wrote {out / 'report.html'}, hours.csv and schedule.csv", file=sys.stderr)
 
 
 def reproduce(

@@ -1,13 +1,16 @@
 """A day's results, from those of its periods. A *case* is one scheme with one value of each compared setting."""
 
-import re
+import math
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Floats
-from ...common.files.tables.loads import Loads
+from ...common.files.tables.loads import DAY_H, Loads
+from ...common.notices import in_words
+from ..inputs.traffic import FEW_FILES
 from .intervals import from_columns, mean_of, to_columns
 from .pairing import EE, LOW_UPT, POWER, UPT, changes, reference_of
 from .summary import Summary
@@ -21,7 +24,7 @@ def clock(hour: float) -> str:
     return "{:02d}:{:02d}".format(*divmod(round(60 * hour), 60))
 
 
-def _settings(points: SweepResults, places: list[int]) -> Iterator[tuple[dict[str, Any], list[Summary]]]:
+def by_setting(points: SweepResults, places: list[int]) -> Iterator[tuple[dict[str, Any], list[Summary]]]:
     """Each setting, with its result in each period. `places` are the periods' among the sweep's loads."""
     count = len(points.manifest["over"]["load_bps"])
     for start in range(0, len(points.points), count):
@@ -31,11 +34,11 @@ def _settings(points: SweepResults, places: list[int]) -> Iterator[tuple[dict[st
 
 def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summary:
     first, cases = points.results[0], {}
-    for index, (values, results) in enumerate(_settings(points, places)):
+    for index, (values, results) in enumerate(by_setting(points, places)):
         for scheme in first["schemes"]:
             name = f"{scheme} ({describe(values)})" if index else scheme
             periods = [_with_coordination(each["schemes"][scheme]) | {"coverage": each["coverage"]} for each in results]
-            cases[name] = {"scheme": scheme, "settings": values}, periods
+            cases[name] = {"scheme": scheme, "settings": values, "switching_off": _switching_off(results)}, periods
     reference = reference_of(first) or next(iter(cases))
     base = cases[reference][1]
     return {
@@ -43,12 +46,29 @@ def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summar
         "scenario": dict(first["scenario"]),
         **{key: first[key] for key in ("inputs", "versions", "positions")},
         "reference": reference,
+        "loads_are": loads.kind,
         "periods": {
             "start_h": loads.starts_h.tolist(),
             "hours": loads.hours.tolist(),
             "load": loads.factors.mean(axis=1).tolist(),
         },
         "schemes": {name: what | _case(loads, periods, base) for name, (what, periods) in cases.items()},
+    }
+
+
+def _switching_off(results: list[Summary]) -> Figures | None:
+    """If a setting has cells off in some period: its cells, and the coverage of the period that loses most."""
+    if not any(figures.get("cells_off_by_drop", [[]])[0] for each in results for figures in each["schemes"].values()):
+        return None
+    scenario, positions = results[0]["scenario"], results[0]["positions"] or {}
+    measured = [each["coverage"] for each in results if each["coverage"] is not None]
+    worst = max(measured, key=lambda each: math.inf if each["loss_db"] is None else each["loss_db"], default=None)
+    return {
+        "bs_labels": results[0]["inputs"].get("bs_labels"),
+        "sites_m": None if scenario["square_side_m"] else positions.get("sites_m"),
+        "azimuths_deg": positions.get("azimuths_deg"),
+        "coverage": worst,
+        "coverage_limit_db": scenario["coverage_loss_db"] if scenario["cells_off"] == "auto" else None,
     }
 
 
@@ -67,16 +87,13 @@ def _with_coordination(figures: Figures) -> Figures:
 def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
     hours, day = loads.hours, _over_the_day(loads.hours, periods)
     by_period = [_period(each, other) for each, other in zip(periods, base, strict=True)]
-    losses = [
-        (each["upt_change"], each["upt_bps"], at) for at, each in enumerate(by_period) if each["upt_change"] is not None
-    ]
     energy_kwh = np.array(day[POWER]) * hours.sum() / 1000
     return {
         **to_columns("energy", mean_of(energy_kwh), "_kwh"),
         **to_columns("upt", mean_of([each for each in day[UPT] if each is not None]), "_bps"),
         **to_columns("upt_5", mean_of([each for each in day[LOW_UPT] if each is not None]), "_bps"),
         **changes(day, _over_the_day(hours, base)),
-        "worst_period": min(losses)[2] if losses else None,
+        "worst_period": _worst_period(periods, by_period),
         "energy_by_drop_kwh": energy_kwh.tolist(),
         **{field: day[field] for field in (UPT, LOW_UPT)},
         "energy_by_state_kwh": {
@@ -86,6 +103,13 @@ def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
         "backhaul_bps": float(np.average([each["backhaul_bps"] for each in periods], weights=hours)),
         "periods": by_period,
     }
+
+
+def _worst_period(periods: list[Figures], compared: list[Figures]) -> int | None:
+    """The one that loses most UPT. A quiet hour with a handful of files counts only if no other has more."""
+    known = [at for at, each in enumerate(compared) if each["upt_change"] is not None]
+    with_enough = [at for at in known if periods[at]["delivered_files"] + periods[at]["unfinished_files"] >= FEW_FILES]
+    return min(with_enough or known, key=lambda at: (compared[at]["upt_change"], compared[at]["upt_bps"]), default=None)
 
 
 def _over_the_day(hours: Floats, periods: Sequence[Figures]) -> Figures:
@@ -108,7 +132,7 @@ def _period(figures: Figures, base: Figures) -> Figures:
         **to_columns("upt", from_columns(figures, "upt", "_bps"), "_bps"),
         **to_columns("upt_5", from_columns(figures, "upt_5", "_bps"), "_bps"),
         **changes(figures, base),
-        **{key: figures[key] for key in ("offered_bps", "overloaded_users", "backhaul_bps")},
+        **{key: figures[key] for key in ("offered_bps", "overloaded_users", "backhaul_bps", "busy_share")},
         "cells_on": float((~off).sum(axis=1).mean()),
         "coverage_loss_db": figures["coverage"] and figures["coverage"]["loss_db"],
         "off_share_by_cell": off.mean(axis=0).tolist(),
@@ -125,17 +149,23 @@ def hour_rows(day: Summary) -> Iterator[dict[str, Any]]:
             yield case["settings"] | {"scheme": case["scheme"]} | time | energy | figures
 
 
-def day_notices(points: SweepResults, loads: Loads, places: list[int]) -> list[str]:
-    """Each kind of warning once, in the words of its first period."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    varying = "|".join([*map(re.escape, points.results[0]["schemes"]), r"[\d.,]+", " so its 5% UPT is zero"])
-    for values, results in _settings(points, places):
-        for start_h, result in zip(loads.starts_h.tolist(), results, strict=True):
-            where = f"at {clock(start_h)}" + f" with {describe(values)}" * bool(values)
-            for text in result["notices"]:
-                kinds.setdefault(re.sub(varying, "", text), []).append((where, text))
-    said = []
-    for (where, text), *later in kinds.values():
-        everywhere = all(text in result["notices"] for result in points.results.values())
-        said.append(text if everywhere else f"{where}: {text}" + f" ({len(later)} more like this)" * bool(later))
-    return said
+def mean_over_the_day(day: Summary, by_period: Sequence[float]) -> float:
+    return float(np.average(by_period, weights=day["periods"]["hours"]))
+
+
+def spans_h(starts_h: Sequence[float], chosen: Sequence[bool]) -> list[tuple[float, float]]:
+    """From and to which hour each run of chosen periods lasts."""
+    edges_h = [*starts_h, DAY_H]
+    spans = []
+    for is_chosen, run in groupby(range(len(chosen)), chosen.__getitem__):
+        if is_chosen:
+            periods = list(run)
+            spans.append((edges_h[periods[0]], edges_h[periods[-1] + 1]))
+    return spans
+
+
+def spans_in_words(spans: Sequence[tuple[float, float]]) -> str:
+    """Such as "00:00–06:00 and 23:00–24:00"."""
+    if list(spans) == [(0, DAY_H)]:
+        return "all day"
+    return in_words([f"{clock(start)}–{clock(end)}" for start, end in spans])

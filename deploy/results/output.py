@@ -103,9 +103,10 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
-def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+def csv_text(rows: Sequence[Mapping[str, Any]], titles: Sequence[str] = ()) -> str:
+    """`titles` come first, and are there even with no row."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in rows for key in row)))
+    writer = csv.DictWriter(buffer, list(dict.fromkeys([*titles, *(key for row in rows for key in row)])))
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
     return buffer.getvalue()

@@ -8,14 +8,16 @@ from ...common.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import to_toml
 from . import day, summary
+from .day_words import assumptions, opening, saving_by_switching_off
 from .loaded import open_results, undamaged
 from .output import write_atomically
 from .plots.day import day_pictures
 from .plots.labels import setting_label
 from .plots.pictures import Picture, run_pictures, sweep_pictures
+from .plots.schedule import schedule_pictures
 from .plots.style import COLUMN_IN, PRINT_DPI, render
 from .sweep_results import SweepResults, over_flags
-from .tables.day import day_table
+from .tables.day import day_table, schedule_table
 from .tables.details import claims_table, minimum_rate_table
 from .tables.schemes import results_table
 from .tables.table import Table
@@ -44,7 +46,7 @@ def write_report(results: Path | SweepResults, reference: Any = None, out: Path 
         else:
             points = (open_results(results) if isinstance(results, Path) else results).against(reference)
             page = _sweep_page(points) if points.manifest["over"] else _run_page(points.results[0])
-        text = filled("report.html", **page)
+        text = filled("report.html", **{"opening": [], "assumptions": {}} | page)
     write_atomically(out, text)
     return out
 
@@ -89,17 +91,23 @@ def _claims_page(folder: Path) -> dict[str, Any]:
 
 def _day_page(result: dict[str, Any]) -> dict[str, Any]:
     scenario, periods = Scenario(**result["scenario"]), len(result["periods"]["hours"])
-    text = f"{scenario.cells} cells and {sum(scenario.users)} users, in {periods} periods."
+    sections = [
+        {
+            "title": "Energy and download speed",
+            "text": f"{scenario.cells} cells and {sum(scenario.users)} simulated users, in {periods} periods.",
+            "tables": [day_table(result)],
+            "pictures": _embedded(day_pictures(result)),
+        }
+    ]
+    if (cells := schedule_table(result)) is not None:
+        text = f"{saving_by_switching_off(result)} The file schedule.csv has the same cells and hours.".strip()
+        pictures = _embedded(schedule_pictures(result))
+        sections.insert(0, {"title": "The cells that are off", "text": text, "tables": [cells], "pictures": pictures})
     return {
-        "title": f"A day of {scenario.name}" if scenario.name else "A day",
-        "sections": [
-            {
-                "title": "Results",
-                "text": text,
-                "tables": [day_table(result)],
-                "pictures": _embedded(day_pictures(result)),
-            }
-        ],
+        "title": f"A day's energy: {scenario.name}" if scenario.name else "A day's energy",
+        "opening": opening(result),
+        "assumptions": assumptions(result),
+        "sections": sections,
         "scenario": to_toml(scenario),
         **{key: result[key] for key in ("notices", "command", "versions")},
     }

@@ -14,7 +14,7 @@ _MARGIN = 3.0
 """The files that the end of a drop cuts off are as many in a longer one. The advice leaves their share so many times
 under its limit, since the latency that a short drop shows is too low."""
 _SETTLING_LATENCIES, _UNSTEADY_SHARE = 2.0, 0.02
-_OUR_REMARKS = re.compile("raise slots|set warmup_ms|cannot carry this load")
+_OUR_REMARKS = re.compile("raise slots|set warmup_ms|cannot carry this load|has sent no bit")
 
 Figures = dict[str, Any]
 
@@ -27,7 +27,7 @@ def is_remark_on_files(text: str) -> bool:
 def remark_on_files(name: str, scenario: Scenario, figures: Figures) -> None:
     left, unserved = figures["unfinished_files"], figures["unserved_files"]
     files = left + figures["delivered_files"]
-    longer = raise_slots(slots_needed(scenario, figures))
+    longer = raise_slots(slots_needed(scenario, [figures]))
     if figures["overloaded_users"]:
         everyone = scenario.drops * sum(scenario.users)
         notice(
@@ -39,14 +39,17 @@ def remark_on_files(name: str, scenario: Scenario, figures: Figures) -> None:
     if unserved > _MANY_UNSERVED * files:
         tail = ", so its 5% UPT is zero" if figures["upt_5_bps"] == 0 else ""
         said = f"{name} has sent no bit of {unserved} of {files} files, which score a UPT of zero{tail}"
-        notice(f"{said}: unless their users are out of reach, {longer}")
+        cure = "lower the load" if figures["overloaded_users"] else longer
+        notice(f"{said}: unless their users are out of reach, {cure}")
 
 
-def slots_needed(scenario: Scenario, figures: Figures) -> float:
-    """So that few files are unfinished or unserved when a drop ends. It is the scenario's `slots` if those do."""
-    files = max(figures["unfinished_files"] + figures["delivered_files"], 1)
-    left = 0 if figures["overloaded_users"] else figures["unfinished_files"]
-    excess = max(left / files / _MANY_LEFT, figures["unserved_files"] / files / _MANY_UNSERVED)
+def slots_needed(scenario: Scenario, runs: Iterable[Figures]) -> float:
+    """So that few of these runs' files are unfinished or unserved when a drop ends. It is `slots` if those do."""
+    carried = [each for each in runs if not each["overloaded_users"]]  # The others' queues only grow with the time.
+    unfinished, unserved, delivered = (
+        sum(each[f"{kind}_files"] for each in carried) for kind in ("unfinished", "unserved", "delivered")
+    )
+    excess = max(unfinished / _MANY_LEFT, unserved / _MANY_UNSERVED) / max(unfinished + delivered, 1)
     return scenario.slots * (_MARGIN * excess if excess > 1 else 1)
 
 

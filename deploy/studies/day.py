@@ -12,8 +12,10 @@ from ...common.model.scenario_input import scenario_values
 from ...common.notices import collect_notices, notice
 from ..inputs.day_loads import LoadSource, Setting, day_settings
 from ..inputs.request import Request
-from ..results.day import day_notices, day_summary, hour_rows
+from ..results.day import day_summary, hour_rows
+from ..results.day_notices import day_notices
 from ..results.output import csv_text, earlier_results, make_folder, write_atomically
+from ..results.schedule import schedule_columns, schedule_rows
 from ..results.summary import Summary, named_schemes, repeat_command, to_json
 from ..results.sweep_results import grid, over_flags
 from ..testbed.meter import Progress
@@ -49,7 +51,7 @@ def run_day(
     simulated, places = _distinct_periods(settings)
     if out is not None:
         make_folder(out, "day.json")
-        earlier_results(out, ["day.json", "hours.csv"], overwrite or (out / "periods").exists())
+        earlier_results(out, ["day.json", "hours.csv", "schedule.csv"], overwrite or (out / "periods").exists())
     overrides.pop("load_bps", None)
     with collect_notices(quiet=True):
         points = run_sweep(
@@ -68,14 +70,15 @@ def run_day(
             ],
         )
     summary = day_summary(points, day, places)
-    for text in (said := day_notices(points, day, places)):
-        notice(text)
     summary["scenario"]["load_bps"] = first.scenario.load_bps
+    for text in (said := day_notices(summary, points, places)):
+        notice(text)
     summary |= {"notices": notices + said, "command": _command(points.results[0], source, axes)}
     if out is not None:
         from ..results.report import write_report
 
         write_atomically(out / "hours.csv", csv_text(list(hour_rows(summary))))
+        write_atomically(out / "schedule.csv", csv_text(list(schedule_rows(summary)), schedule_columns(summary)))
         write_atomically(out / "day.json", to_json(summary))
         write_report(out)
     return summary

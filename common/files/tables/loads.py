@@ -75,7 +75,7 @@ def read_loads(
         notice(f"{path} has {len(starts_h):,} times of day, so its loads are averaged over each hour")
         starts_h = np.arange(DAY_H)
     if np.ptp(times.hours[owners >= 0]) >= DAY_H:
-        notice(f"{path} is longer than a day, so it is folded to its mean day")
+        report(f"{path} is longer than a day, so it is folded to its mean day")
     report("; ".join([f"read {np.isfinite(read.values).sum():,} loads from {path}", *found.remarks(cell_title)]))
     means = np.column_stack([mean_day(each, starts_h) for each in spans])
     # Periods that are equal but for rounding errors must be simulated only once.

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -36,7 +37,7 @@ MARKERS, DASHES = "os^Dv", ("-", "--", ":", "-.")
 KIND_COLOURS = ("#332288", "#88CCEE", "#44AA99", "#DDCC77", "#CC6677", "#AA4499", "#882255")
 """From Paul Tol's muted palette, for things that are not schemes."""
 
-COLUMN_IN, _PAGE_IN = 3.5, 7.16
+COLUMN_IN, PAGE_IN = 3.5, 7.16
 """The widths of one column and of both, in IEEE's journals."""
 FONT_PT, PRINT_DPI = 8, 300
 
@@ -62,6 +63,16 @@ def plain(text: object, longest: int = 40) -> str:
     return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
 
 
+def wrapped(text: str, width: int) -> str:
+    """A user's text in full, on as many lines as it takes."""
+    lines = [""]
+    for part in re.findall(rf"[^ _-]{{1,{width - 1}}}[ _-]?|[ _-]", text):  # A name may break after _ too.
+        if len(lines[-1]) + len(part.rstrip()) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(plain(line.strip(), width) for line in lines)
+
+
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows it even if pyplot was never imported."""
@@ -72,7 +83,7 @@ def new_figure(x_label: str, y_label: str, panels: int = 1, *, share_y: bool = T
     """One or two panels fill a column, one above the other. More fill the width of the page."""
     columns = 1 if panels <= 2 else 2 if panels == 4 else 3
     rows = math.ceil(panels / columns)
-    figure = _Figure(figsize=(COLUMN_IN if columns == 1 else _PAGE_IN, 2.1 * rows + 0.3), layout="constrained")
+    figure = _Figure(figsize=(COLUMN_IN if columns == 1 else PAGE_IN, 2.1 * rows + 0.3), layout="constrained")
     all_axes: list[Axes] = []
     for index in range(panels):
         axes = figure.add_subplot(rows, columns, index + 1, sharey=all_axes[0] if all_axes and share_y else None)

@@ -1,6 +1,5 @@
 """The plots of results with traffic."""
 
-import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..rows import Rows, grouped
 from ..summary import Summary
 from ..tables import formats
 from .comparisons import Looks, Measure, titled
-from .style import FONT_PT, new_figure, plain, styles, with_legend
+from .style import FONT_PT, new_figure, plain, styles, with_legend, wrapped
 
 POWER = Measure("consumed_power", "_w", 1, "Power drawn (W)", from_zero=True)
 UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
@@ -75,7 +74,7 @@ def upt_distribution(result: Summary) -> Figure | None:
 def by_state(result: Summary, parts: Mapping[str, Mapping[str, float]], label: str) -> Figure:
     """A bar for each scheme, of its parts by state."""
     figure, (axes,) = new_figure(label, "")
-    names = [textwrap.fill(plain(name, 60), 22) for name in parts]
+    names = [wrapped(name, 22) for name in parts]
     figure.set_figheight(0.7 + len(parts) * (0.08 + 0.12 * max(name.count("\n") + 1 for name in names)))
     left, colours = np.zeros(len(parts)), _state_colours(result) | _OTHER_COLOURS
     for state in dict.fromkeys(state for each in parts.values() for state in each):

@@ -4,8 +4,10 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from ..day import clock
+from ..day import clock, spans_in_words
+from ..day_words import IN_WORDS, setting_words, settings_words
 from ..intervals import from_columns
+from ..schedule import schedules_of
 from ..summary import Summary
 from . import formats
 from .table import Column, Table
@@ -22,10 +24,12 @@ def day_table(day: Summary) -> Table:
         if (at := case["worst_period"]) is None:
             return None
         period, time = case["periods"][at], clock(day["periods"]["start_h"][at])
-        return f"{time} {period['upt_bps'] / 1e6:.0f}" + f" ({period['upt_change']:+z.0%})" * bool(period["upt_change"])
+        said = f"{time}, {period['upt_bps'] / 1e6:.0f} Mbit/s"
+        lost = from_columns(period, "upt_change")
+        return f"{said} ({lost.value:+z.0%})" if lost and lost.value and not formats.is_unknown(lost) else said
 
     columns = [
-        *(Column(key, partial(_setting, key), words=True) for key in cases[0]["settings"]),
+        *(Column(IN_WORDS.get(key, key), partial(_setting, key), words=True) for key in cases[0]["settings"]),
         Column("scheme", itemgetter("scheme"), words=True),
         Column(
             "energy",
@@ -50,7 +54,11 @@ def day_table(day: Summary) -> Table:
         change("UPT\nchange", "upt_change", "of the mean user-perceived throughput, likewise"),
         change("5% UPT\nchange", "upt_5_change", "of the UPT that 95% of a period's files reach, likewise"),
         Column(
-            "worst\nhour", worst, str, "the period that loses most UPT, or has the least: its Mbit/s, and the change"
+            "worst\nhour",
+            worst,
+            str,
+            "the period that loses most UPT, or has the least, with its UPT and the change",
+            words=True,
         ),
         Column("backhaul", itemgetter("backhaul_bps"), formats.prefixed, "the mean over the day", "bit/s", spare=2),
     ]
@@ -59,4 +67,23 @@ def day_table(day: Summary) -> Table:
 
 
 def _setting(key: str, case: dict[str, Any]) -> str:
-    return formats.setting(case["settings"][key])
+    value = case["settings"][key]
+    return setting_words(key, value) if key in IN_WORDS else formats.setting(value)
+
+
+def schedule_table(day: Summary) -> Table | None:
+    """A row for each cell that is ever off."""
+    schedules = schedules_of(day)
+    rows = [
+        {"schedule": each, "bs": bs, "when": spans_in_words(spans)}
+        for each in schedules
+        for bs, spans in each.off_h.items()
+    ]
+    columns = [
+        Column("cell that is off", lambda row: row["schedule"].names[row["bs"]], words=True),
+        Column("when", itemgetter("when"), words=True),
+        Column("hours\na day", lambda row: row["schedule"].hours_off(row["bs"]), "{:.3g}".format),
+    ]
+    if len(schedules) > 1:
+        columns.insert(0, Column("setting", lambda row: settings_words(row["schedule"].settings), words=True))
+    return Table(columns, rows) if rows else None

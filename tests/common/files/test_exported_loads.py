@@ -16,14 +16,13 @@ from joulebeam.common.notices import collect_notices
 pytestmark = pytest.mark.usefixtures("here")
 MONDAY = datetime(2026, 3, 2)
 NIGHT_AND_DAY = {0: [0.1], 8: [0.8]}
-FOLDED = "loads.csv is longer than a day, so it is folded to its mean day"
 
 
 def read(lines, load_columns=None, load_gaps="skip", labels=("A", "B"), cells=None):
     Path("loads.csv").write_text("\n".join(lines))
     with collect_notices(quiet=True) as said:
         loads = read_loads(Path("loads.csv"), load_columns, cells or len(labels), labels, load_gaps)
-    return loads, " ".join(each for each in said if each != FOLDED)
+    return loads, " ".join(said)
 
 
 def steps(loads):

@@ -40,7 +40,8 @@ def test_a_row_holds_until_the_next_and_the_last_goes_round_midnight(here, text,
 
 
 @pytest.mark.parametrize(("stamp", "first"), [("1/{day}/2023 {hour}:00", "month"), ("{day}/1/2023 {hour}:00", "day")])
-def test_a_week_with_names_and_gaps_is_folded_to_its_mean_day(here, stamp, first):
+def test_a_week_with_names_and_gaps_is_folded_to_its_mean_day(here, caplog, stamp, first):
+    caplog.set_level("INFO", "joulebeam.input")
     rows = [
         f"{stamp.format(day=day, hour=hour)},{cell},Cell0,{load * day / 4 if hour < 12 else load}"
         for day in range(1, 8)
@@ -50,7 +51,7 @@ def test_a_week_with_names_and_gaps_is_folded_to_its_mean_day(here, stamp, first
     ]
     loads, said = read("\n".join(["Time,BS,CellName,load", *rows]), labels=["b_3", "b_12"])
     assert np.array(list(loads.values())) == pytest.approx(np.tile([0.4, 0.2], (24, 1)))
-    assert f"with the {first} first" in said and "folded to its mean day" in said
+    assert f"with the {first} first" in said and "folded to its mean day" in caplog.text
 
 
 def test_the_last_row_of_a_long_table_lasts_as_long_as_the_others(here):

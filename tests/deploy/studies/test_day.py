@@ -10,6 +10,7 @@ from joulebeam import InputError, day, load, report, run
 from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.model.scenario_input import to_toml
 from joulebeam.deploy.results.plots.day import day_pictures
+from joulebeam.deploy.results.plots.schedule import schedule_pictures
 from support.processes import cli
 
 SMALL = {"cells": 3, "wrap_around": False, "drops": 2, "slots": 100, "warmup_ms": 40, "file_bytes": 50_000}
@@ -48,18 +49,19 @@ def test_each_cell_has_its_own_load():
 
 def test_the_command_compares_settings_resumes_and_can_be_repeated_from_its_report(here):
     Path("loads.csv").write_text("hour,load\n0,0.05\n8,1\n")
-    quick = "--set=slots=40", "--set=antennas=8", "--set=coverage_loss_db=none", "--jobs=1"
+    quick = "--set=slots=40", "--set=antennas=8", "--set=coverage_loss_db=none", "--set=indoor_share=0", "--jobs=1"
     compared = "--schemes", "vsinr", "--over", "cells_off=[],auto"
     command = "day", "--loads", "loads.csv", *FLAGS, *quick, *compared, "--out", "out"
     shown = cli(*command).stdout
-    assert "auto" in shown and "kWh" in shown and "worst" in shown
+    assert "cells off by schedule" in shown and "kWh" in shown and "worst" in shown
     written = {path: path.stat().st_mtime_ns for path in Path("out/periods/points").iterdir()}
     summary = json.loads(cli(*command, "--json").stdout)
     assert written == {path: path.stat().st_mtime_ns for path in written}
     on, auto = summary["schemes"].values()
     assert on["power_saving"] == 0 < auto["power_saving"]
     assert auto["periods"][0]["cells_on"] < 3 == on["periods"][0]["cells_on"]
-    assert [picture.name for picture in day_pictures(summary)] == ["power", "upt", "states", "cells_off"]
+    pictures = *day_pictures(summary), *schedule_pictures(summary)
+    assert [picture.name for picture in pictures] == ["power", "upt", "states", "cells_off", "cells_off_map"]
     assert "Which cells are off when" in report("out").read_text()
     assert "other settings" in cli(*command, "--set", "seed=1", status=2).stderr
     Path("scenario.toml").write_text(to_toml(Scenario(**summary["scenario"])))
