@@ -9,7 +9,7 @@ def matched(scheme, channels, shares=1.0):
     """Matched beams to these channels (slot, user, antenna), on at most half of the BS's power."""
     norms = np.linalg.norm(channels, axis=2, keepdims=True)
     directions = channels.conj() / np.where(norms > 0, norms, 1)
-    return directions * np.sqrt(shares * scheme.limit_w / 2 / channels.shape[1])
+    return directions * np.sqrt(shares * scheme.limit_w / 2 / max(channels.shape[1], 1))
 
 
 class Planned(Scheme):
