@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common.arrays import Complexes, Floats
+from ..common.algebra.arrays import Complexes, Floats
 
 ROUNDING = 1e-5
 """The share by which beams may pass the limit, which allows for beams made in float32."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..common.algebra.arrays import Bools, Complexes, Floats
 from ..common.algebra.covariances import Covariances, Full, White, semidefinite
-from ..common.arguments import as_array, number_array, whole_number
-from ..common.arrays import Bools, Complexes, Floats
-from ..common.errors import InputError
+from ..common.checks.arguments import as_array, number_array, whole_number
+from ..common.checks.errors import InputError
 from ..common.model.scenario import MAX_SNR
 
 

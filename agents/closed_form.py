@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.algebra.arrays import Complexes, Ints, widened
 from ..common.algebra.beams import leakage_beams
 from ..common.algebra.covariances import ZERO
 from ..common.algebra.csi import LocalCsi
-from ..common.arguments import number_array
-from ..common.arrays import Complexes, Ints, widened
-from ..common.errors import InputError
+from ..common.checks.arguments import number_array
+from ..common.checks.errors import InputError
 from ..common.model.parameters import Parameters
 from .callers_input import checked_bs, checked_errors, noise_units
 

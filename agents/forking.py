@@ -15,8 +15,8 @@ from typing import NoReturn
 import numpy as np
 
 from ..common.algebra.leakage import load_lapack
-from ..common.child import child_main
-from ..common.ending import die_with_parent
+from ..common.process.child import child_main
+from ..common.process.ending import die_with_parent
 from .process import work
 
 

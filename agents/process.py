@@ -4,9 +4,9 @@ import time
 from typing import Any
 
 from ..common.algebra.leakage import load_lapack
-from ..common.child import child_main
-from ..common.errors import RunError
-from ..common.job import Account, Job
+from ..common.checks.errors import RunError
+from ..common.process.child import child_main
+from ..common.run.job import Account, Job
 from ..common.wire import messages as m
 from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, METER, Key

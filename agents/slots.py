@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Bools, Floats, Ints
-from ..common.drop import Drop
+from ..common.algebra.arrays import Bools, Floats, Ints
 from ..common.model.bursts import LONG_WAIT_MS, urgency
+from ..common.run.drop import Drop
 from ..common.wire import messages as m
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.algebra.arrays import Complexes, Floats, widened
 from ..common.algebra.csi import LocalCsi
 from ..common.algebra.vectors import powers
-from ..common.arrays import Complexes, Floats, widened
-from ..common.drop import Drop
-from ..common.errors import RunError
+from ..common.checks.errors import RunError
 from ..common.model.statistics import Statistics
+from ..common.run.drop import Drop
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from .beam_checks import power_fault

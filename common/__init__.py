@@ -1,6 +1,6 @@
 """What agents and the coordinator share. Only the names in `__all__` are public."""
 
-from .errors import InputError, RunError
+from .checks.errors import InputError, RunError
 from .files.channels.opening import Channels
 from .files.gains.gain_table import Gains
 from .model.parameters import Parameters

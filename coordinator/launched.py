@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from ..common.drop import Drop
-from ..common.job import Account, Job
+from ..common.run.drop import Drop
+from ..common.run.job import Account, Job
 from ..common.wire import messages as m
 from ..common.wire.series import Series
 from .schemes import coordinator_side

@@ -5,11 +5,11 @@ import math
 import time
 from typing import Any
 
-from ..common.drop import Drop
+from ..common.checks.notices import some
 from ..common.model.scenario import Scenario
-from ..common.notices import some
+from ..common.process.slow_steps import Solves, Steps
+from ..common.run.drop import Drop
 from ..common.schemes.choice import Choice
-from ..common.steps import Solves, Steps
 from ..common.wire import messages as m
 from ..common.wire.limits import RETRY_S
 from .attendance import Attendance

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..common.algebra.arrays import TINY, Bools, Complexes, Floats, norm2
 from ..common.algebra.beams import leakage_beams, received_power
 from ..common.algebra.local_search import CellPrices, leakage_costs, refine, rest_of_network
-from ..common.arrays import TINY, Bools, Complexes, Floats, norm2
 from ..common.large_system.links import LinkTable
 from ..common.model.network import Network
 from ..common.model.statistics import Statistics

@@ -6,8 +6,8 @@ from contextlib import closing
 from typing import Any
 
 from ..common.algebra.leakage import load_lapack
-from ..common.child import child_main, say
-from ..common.job import Account, Job
+from ..common.process.child import child_main, say
+from ..common.run.job import Account, Job
 from ..common.wire.address import Address
 from ..common.wire.gate import Gate
 from ..common.wire.keys import Key

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arguments import check_path, whole_number
-from ..common.errors import InputError
+from ..common.checks.arguments import check_path, whole_number
+from ..common.checks.errors import InputError
 from ..common.files.channels.opening import Channels
 from ..common.model.parameters import Parameters
 from ..common.model.scenario_input import ScenarioSource

@@ -11,19 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..agents.beam_checks import power_fault
+from ..common.algebra.arrays import Complexes, Ints, abs2
 from ..common.algebra.beams import signal_and_interference, wanted_and_rest
+from ..common.algebra.tensors import library_of, like, pytorch, readable
 from ..common.algebra.vectors import powers
-from ..common.arguments import as_array, number_array
-from ..common.arrays import Complexes, Ints, abs2
-from ..common.drop import Drop
-from ..common.errors import InputError
+from ..common.checks.arguments import as_array, number_array
+from ..common.checks.errors import InputError
+from ..common.checks.notices import collect_notices
 from ..common.files.channels.opening import Channels
-from ..common.job import Job
 from ..common.model.network import Network
 from ..common.model.scenario_input import ScenarioSource, scenario_values
-from ..common.notices import collect_notices
+from ..common.run.drop import Drop
+from ..common.run.job import Job
 from ..common.schemes.choice import Named
-from ..common.tensors import library_of, like, pytorch, readable
 from .inputs.channel_inputs import ArrayInput
 from .inputs.export import native_blocks, native_shape, simulated_job
 from .inputs.memory import check_array

@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...common.algebra.arrays import Complexes, Floats
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
-from ...common.arguments import check_path, number_array, whole_number
-from ...common.arrays import Complexes, Floats
-from ...common.errors import InputError, RunError
+from ...common.checks.arguments import check_path, number_array, whole_number
+from ...common.checks.errors import InputError, RunError
+from ...common.checks.notices import notice
 from ...common.model.scenario_input import ScenarioSource, load_scenario
-from ...common.notices import notice
 from ...common.schemes.choice import Named, choose, one_live
 from ...common.wire.address import Address
 from ...common.wire.keys import bs_role, read_key

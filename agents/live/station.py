@@ -10,15 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...common.algebra.arrays import Floats
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.leakage import load_lapack
-from ...common.arrays import Floats
-from ...common.drop import Drop
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
+from ...common.process.slow_steps import Solves, Steps
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from ...common.schemes.identity import files_for_hello
-from ...common.steps import Solves, Steps
 from ...common.wire import messages as m
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, Key

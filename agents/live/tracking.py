@@ -8,8 +8,8 @@ from statistics import median
 
 import numpy as np
 
+from ...common.algebra.arrays import Bools, Complexes, Floats, norm2
 from ...common.algebra.covariances import ZERO, Covariances
-from ...common.arrays import Bools, Complexes, Floats, norm2
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ..radio.running_means import Estimator

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Ints
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes, Ints
 from ...common.model.scenario import Scenario, watts
 from ...common.model.statistics import Statistics
 from ...common.radio.fading import BlockFading

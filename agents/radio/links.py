@@ -4,12 +4,12 @@ from functools import cache, partial
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Ints
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes, Ints
-from ...common.drop import Drop
-from ...common.job import Job
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
+from ...common.run.job import Job
 from ...common.wire import messages as m
 from ..station import Transmission
 from .estimation import Knowledge, knowledge_of

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...common.algebra.arrays import Bools, Complexes, Floats, norm2
 from ...common.algebra.leakage import leakage_matrix
-from ...common.arrays import Bools, Complexes, Floats, norm2
 from ...common.model.statistics import Statistics, shared_spectrum
 
 

@@ -5,16 +5,16 @@ from typing import Protocol
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Ints
 from ...common.algebra.covariances import Covariances, Full, White
-from ...common.arrays import Complexes, Ints
 from ...common.files.channels.reader import ChannelReader
-from ...common.job import Job
 from ...common.model.shrinkage import shrunk_covariances
 from ...common.model.statistics import Statistics
 from ...common.radio.fading import whole_slots
 from ...common.radio.placement import place_users
 from ...common.radio.propagation import Links, links
 from ...common.radio.scattering import FadingLinks
+from ...common.run.job import Job
 from .running_means import Estimator
 
 

@@ -1,6 +1,6 @@
 """The agent's side of each scheme, and the sources of their prices."""
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from .closed_forms import CLOSED_FORMS, ClosedForm
 from .full_csi import FullCsi

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes
 from ...common.algebra.beams import mrt, vsinr, zf
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Complexes
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from .side import AgentSide, Aside
 
 Formula = Callable[[LocalCsi, float], Complexes]

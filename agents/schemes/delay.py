@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import Generic, TypeVar
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 
 Item = TypeVar("Item")
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.algebra.arrays import Bools, Complexes, Ints
 from ...common.algebra.beams import within_limit
 from ...common.algebra.covariances import ZERO, Covariances, spread
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Bools, Complexes, Ints
-from ...common.drop import Drop
 from ...common.radio.fading import whole_slots
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .delay import held_and_aged

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...common.algebra.arrays import Floats
 from ...common.algebra.covariances import spread
 from ...common.algebra.local_search import CellPrices
-from ...common.arrays import Floats
-from ...common.drop import Drop
 from ...common.model.bursts import REFRESH_MS
 from ...common.radio.fading import whole_slots
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from .delay import Delay
 from .side import AgentSide, Aside

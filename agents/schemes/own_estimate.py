@@ -10,10 +10,10 @@ from functools import cache, partial
 import numpy as np
 
 from ...common.algebra.antenna_search import best_count
+from ...common.algebra.arrays import TINY, Floats, largest, norm2
 from ...common.algebra.beams import interference_price, received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, refine
-from ...common.arrays import TINY, Floats, largest, norm2
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import coloured, white_samples

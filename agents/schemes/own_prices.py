@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...common.algebra.arrays import Floats
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, rough_start
-from ...common.arrays import Floats
 from ...common.model.bursts import Objective
 from ...common.model.network import Network
 from .side import AgentSide

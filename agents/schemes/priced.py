@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...common.algebra.arrays import Bools, Complexes, norm2
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices
-from ...common.arrays import Bools, Complexes, norm2
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .delay import Delay, held_and_aged

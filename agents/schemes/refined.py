@@ -1,8 +1,8 @@
 """`refined`: a local search in each slot, against the coordinator's prices."""
 
+from ...common.algebra.arrays import Complexes
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices
-from ...common.arrays import Complexes
 from ...common.wire import messages as m
 from .long_term import LongTerm
 from .own_prices import at_chosen_power_price, own_prices

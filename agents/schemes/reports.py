@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...common.algebra.arrays import Floats, Ints
 from ...common.algebra.covariances import Full, spread
-from ...common.arrays import Floats, Ints
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.wire import messages as m

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+from ...common.algebra.arrays import Complexes
 from ...common.algebra.beams import vsinr
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, Refinement, refine
-from ...common.arrays import Complexes
-from ...common.drop import Drop
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ..slots import Slots
 from .reports import Reports

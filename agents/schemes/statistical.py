@@ -1,8 +1,8 @@
 """`statistical`: the paper's closed form, on the coordinator's β, λ and p."""
 
+from ...common.algebra.arrays import Complexes
 from ...common.algebra.beams import leakage_beams, trimmed, within_limit
 from ...common.algebra.csi import LocalCsi, first
-from ...common.arrays import Complexes
 from ...common.wire import messages as m
 from .long_term import LongTerm
 from .own_prices import own_prices

@@ -7,13 +7,13 @@ from functools import cache, partial
 
 import numpy as np
 
+from ...common.algebra.arrays import TINY, Complexes, Floats
 from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, rough_start
-from ...common.arrays import TINY, Complexes, Floats
-from ...common.drop import Drop
 from ...common.model.bursts import alike, urgency
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from .own_estimate import PriceEstimator, network_over_own_efficiency
 from .own_prices import Rest, at_chosen_power_price, fixed_and_radiated_w, own_prices

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, widened
 from ...common.algebra.covariances import ZERO, Covariances, Full, spread
 from ...common.algebra.csi import LocalCsi
-from ...common.arguments import as_array
-from ...common.arrays import Complexes, widened
-from ...common.drop import Drop
-from ...common.errors import RunError
+from ...common.checks.arguments import as_array
+from ...common.checks.errors import RunError
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.schemes.interface import Feedback, LinkStatistics

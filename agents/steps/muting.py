@@ -7,9 +7,9 @@ import numpy as np
 
 from ...common.algebra.covariances import ZERO
 from ...common.algebra.csi import LocalCsi
-from ...common.drop import Drop
 from ...common.large_system.muting_under_load import antennas_for_load
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from ..schemes.own_estimate import PriceEstimator
 from ..schemes.side import AgentSide

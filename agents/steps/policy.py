@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arguments import as_array
-from ...common.arrays import Floats
-from ...common.drop import Drop
+from ...common.algebra.arrays import Floats
+from ...common.checks.arguments import as_array
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance
 from ...common.wire import messages as m

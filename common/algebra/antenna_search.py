@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
-from ..arrays import Ints
 from ..model.network import Network
 from ..model.statistics import Statistics
+from .arrays import Ints
 
 
 def muted(network: Network, statistics: Sequence[Statistics], active: Ints) -> tuple[Network, list[Statistics]]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, abs2, norm2, scaled
+from .arrays import Complexes, Floats, abs2, norm2, scaled
 from .compiled import core_for
 from .csi import LocalCsi
 from .leakage import leakage_solve

@@ -8,7 +8,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from ..errors import InputError
+from ..checks.errors import InputError
 
 NUMPY = "numpy"
 VARIABLE = "JOULEBEAM_CORE"

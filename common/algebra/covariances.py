@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints, diagonal, norm2
+from .arrays import Complexes, Floats, Ints, diagonal, norm2
 
 
 class Covariances:

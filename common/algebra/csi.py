@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Ints
+from .arrays import Complexes, Ints
 from .covariances import ZERO, Covariances
 
 

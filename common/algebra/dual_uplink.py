@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Complexes, Floats, diagonal, largest, norm2, scaled
+from .arrays import Bools, Complexes, Floats, diagonal, largest, norm2, scaled
 from .waterfill import affordable
 
 _SMALL, _AT_CAP = 1e-60, 0.95

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, diagonal, scaled
+from .arrays import Complexes, Floats, diagonal, scaled
 from .compiled import core_for
 from .csi import LocalCsi
 from .vectors import times_roots

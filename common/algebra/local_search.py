@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, norm2
 from ..model.network import Network
+from .arrays import Complexes, Floats, norm2
 from .beams import interference_price, received_power
 from .compiled import core_for
 from .csi import LocalCsi

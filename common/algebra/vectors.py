@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, norm2, scaled
+from .arrays import Complexes, Floats, norm2, scaled
 from .compiled import core_for
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Floats
+from .arrays import TINY, Floats
 
 
 def limit_multiplier(numerators: Floats, poles: Floats, limit_w: Any) -> Floats:

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ..algebra.arrays import TINY, Complexes, Floats, Ints
 from ..algebra.leakage import solve_loaded
-from ..arrays import TINY, Complexes, Floats, Ints
 from ..model.statistics import Statistics
 from .links import LinkTable
 

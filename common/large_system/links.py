@@ -13,7 +13,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints
+from ..algebra.arrays import Bools, Floats, Ints
 from ..model.network import Network
 from ..model.statistics import Statistics
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import TINY, Floats
-from ..drop import Drop
+from ..algebra.arrays import TINY, Floats
 from ..model.network import Network
 from ..model.scenario import Scenario
 from ..model.statistics import Statistics
+from ..run.drop import Drop
 from .equivalents import SharedCorrelation
 from .links import GainMatrix, LinkTable, summed_at
 

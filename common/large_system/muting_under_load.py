@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from ..algebra.antenna_search import muted, stepped
-from ..arrays import Floats, Ints
-from ..drop import Drop
+from ..algebra.arrays import Floats, Ints
 from ..model.statistics import Statistics
+from ..run.drop import Drop
 from .load import LoadEstimate, estimate_load
 
 _STEP = 1.25

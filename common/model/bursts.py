@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..algebra.arrays import Floats, Ints
 from .network import Network
 
 REFRESH_MS = 50.0

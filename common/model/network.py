@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Complexes, Floats, Ints
+from ..algebra.arrays import Bools, Complexes, Floats, Ints
 from .subbands import Subbands
 
 _BY_BS = ("max_power_w", "inefficiency", "circuit_power_w", "static_power_w", "active")

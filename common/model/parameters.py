@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Floats
+from ..algebra.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

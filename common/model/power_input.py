@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from ..errors import InputError
+from ..checks.errors import InputError
 
 DBM_KEY_OF = {f"{name}_w": f"{name}_dbm" for name in ("max_power", "static_power", "circuit_power")}
 _LEAST_W, _MOST_W = 1e-13, 1e7

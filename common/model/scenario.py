@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from annotated_types import Ge, Gt, Le, Len, Lt
 
-from ..arrays import Bools, Floats
+from ..algebra.arrays import Bools, Floats
 from ..radio.fading import whole_slots
 from ..radio.streams import TRAINING
 from .bursts import Objective, SleepState

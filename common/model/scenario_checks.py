@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
-from ..notices import some
+from ..checks.errors import InputError
+from ..checks.notices import some
 from ..radio.geometry import whole_rings
 from .scenario import MAX_SNR, PER_BS_KEYS, POSITION_KEYS, Scenario
 from .traffic_input import check_traffic

@@ -11,13 +11,13 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from ..errors import InputError, check_format, unknown
+from ..checks.errors import InputError, check_format, unknown
+from ..checks.notices import notice, some
 from ..files.formats.text import read_text
 from ..files.formats.toml import parse_toml
 from ..files.tables.positions import SiteList, read_site_list, read_users
 from ..files.tables.trace import trace_columns
 from ..files.tables.user_order import UserOrder
-from ..notices import notice, some
 from ..radio.placement import best_placed
 from .power_input import DBM_KEY_OF, in_dbm, without_replaced_powers
 from .scenario import MACRO_AND_MICRO, POSITION_KEYS, Scenario

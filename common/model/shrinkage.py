@@ -12,7 +12,7 @@ as they are, S stays.
 
 import numpy as np
 
-from ..arrays import TINY, Complexes, Floats, diagonal
+from ..algebra.arrays import TINY, Complexes, Floats, diagonal
 
 _SHRINKAGES = np.geomspace(1e-6, 1, 61)
 _GOOD_ENOUGH = 1.0

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..algebra.arrays import TINY, Complexes, Floats, Ints
 from ..algebra.covariances import ZERO, Covariances, Full, semidefinite, spread
 from ..algebra.csi import LocalCsi
-from ..arrays import TINY, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..arrays import Complexes, Floats
+from ..algebra.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)

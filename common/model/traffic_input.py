@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..checks.errors import InputError, unknown
 from .bursts import SleepState
 from .scenario import Scenario
 

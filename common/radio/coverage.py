@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..algebra.arrays import Bools, Floats
 
 WEAKEST_SHARE = 0.05
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..algebra.arrays import Complexes, Floats
 from .streams import generator
 
 LIGHT_M_PER_S = 299_792_458.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints
+from ..algebra.arrays import Complexes, Floats, Ints
 from ..model.scenario import MACRO_AND_MICRO, Scenario
 from .streams import SQUARE, generator
 

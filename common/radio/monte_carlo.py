@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..algebra.arrays import Complexes, Ints
 from ..algebra.covariances import hermitian_root
-from ..arrays import Complexes, Ints
 from ..model.statistics import Statistics
 from .fading import complex_normal
 

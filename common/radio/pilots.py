@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..algebra.arrays import Complexes, each_link
 from ..algebra.covariances import Covariances, Full, White, semidefinite
 from ..algebra.leakage import solve_loaded
-from ..arrays import Complexes, each_link
 
 
 class PilotEstimator:

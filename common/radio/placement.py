@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..algebra.arrays import Floats
+from ..checks.errors import InputError
+from ..checks.notices import some
 from ..model.scenario import CHANNEL_KEYS, Scenario
-from ..notices import some
 from . import tr38901
 from .geometry import Stations, given_points, in_hexagon, in_space, in_square, plane, stations
 from .propagation import Users, links

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..algebra.arrays import Bools, Floats, Ints
 from ..model.scenario import Scenario
 from . import tr38901
 from .geometry import Stations

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..algebra.arrays import Complexes, Floats, each_link
 from ..algebra.covariances import hermitian_root
 from ..algebra.vectors import times_roots
-from ..arrays import Complexes, Floats, each_link
 from ..model.scenario import Scenario
 from ..model.statistics import Statistics, shared_spectrum
 from .fading import BlockFading, JakesFading, TurningPhases, correlation_spectrum, doppler_hz

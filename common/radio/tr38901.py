@@ -5,7 +5,7 @@ r is the distance on the ground, h the user's height and h_bs the BS's, all in m
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..algebra.arrays import Bools, Floats
 from .fading import LIGHT_M_PER_S
 
 OUTDOOR_HEIGHT_M = 1.5

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from inspect import isfunction, signature
 from typing import Any
 
-from ..drop import Drop
-from ..errors import InputError, SchemeError, unknown
-from ..notices import notice, some
+from ..checks.errors import InputError, SchemeError, unknown
+from ..checks.notices import notice, some
+from ..run.drop import Drop
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
 from .options import options_for

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, RunError
+from ..checks.errors import InputError, RunError
 from .choice import Choice
 from .code.loaded_files import ABSENT, CHANGED, OPENED_IN_C, WRITTEN, Report, digest_of, patterns
 from .loading import Code, project_of, refresh

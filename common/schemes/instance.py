@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..drop import Drop
-from ..errors import RunError, users_code
+from ..algebra.arrays import Ints
+from ..checks.errors import RunError, users_code
 from ..model.network import Network
 from ..model.scenario import CHANNEL_KEYS
+from ..process.slow_steps import USERS_CALLS
 from ..radio.streams import SCHEME
-from ..steps import USERS_CALLS
+from ..run.drop import Drop
 from ..wire.limits import max_message_bytes
 from ..wire.values import Values, as_values, pack_slots, pack_values
 from .choice import Choice

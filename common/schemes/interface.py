@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Complexes, Floats, Ints
+from ..algebra.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

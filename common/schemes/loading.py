@@ -13,8 +13,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import TypeGuard
 
-from ..errors import InputError, SchemeError, users_code
-from ..notices import notice
+from ..checks.errors import InputError, SchemeError, users_code
+from ..checks.notices import notice
 from .code.callers_class import check_current, names_a_file
 from .code.fingerprint import Sources, class_digest, fingerprint, read_sources
 from .code.loaded_files import Report

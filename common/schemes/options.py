@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..checks.errors import InputError, unknown
 from .interface import Scheme
 
 _KINDS = {bool: "true or false", Real: "a number", str: "a string", list | tuple | np.ndarray: "a list"}

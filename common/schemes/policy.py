@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
+from ..checks.errors import InputError
 from .interface import Scheme
 
 _CONTROLLABLE = ("uncoordinated", "statistical", "refined")

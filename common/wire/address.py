@@ -5,7 +5,7 @@ import re
 import socket
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..checks.errors import InputError
 
 _FORM = re.compile(r"(?:tcp://)?(?:\[([0-9A-Fa-f:.]+(?:%\w+)?)\]|([\w.*-]+)):([0-9]{1,5})")
 

@@ -15,9 +15,9 @@ from typing import Any, Protocol
 import numpy as np
 import zmq
 
+from ..checks.notices import printable
 from ..model.scenario import Scenario
-from ..notices import printable
-from ..steps import Step, StuckLog
+from ..process.slow_steps import Step, StuckLog
 from . import limits
 from . import messages as m
 from .address import Address

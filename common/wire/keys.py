@@ -8,7 +8,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from ..errors import InputError, check_format
+from ..checks.errors import InputError, check_format
 
 FORMAT = 1
 COORDINATOR, METER, OPERATOR = "coordinator", "meter", "operator"

@@ -9,7 +9,7 @@ import zmq
 from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
-from ..errors import InputError, RunError
+from ..checks.errors import InputError, RunError
 from .address import Address
 from .keys import Key
 from .limits import HARD_SIZE_FACTOR, QUEUE_MESSAGES

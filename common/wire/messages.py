@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Bools, Complexes, Floats, Ints
+from ..algebra.arrays import Bools, Complexes, Floats, Ints
 
 VERSION = 1
 BARE_BYTES_FROM = 29

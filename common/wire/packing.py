@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Complexes, Floats, Ints
+from ..algebra.arrays import Complexes, Floats, Ints
 from .messages import ProtocolError
 
 FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32, UINT8, LOG8 = range(9)

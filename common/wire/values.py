@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import as_array
-from ..arrays import Ints
+from ..algebra.arrays import Ints
+from ..checks.arguments import as_array
 from .messages import ProtocolError
 
 Values = dict[str, NDArray[Any]]

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ...common.algebra.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, diagonal, norm2, scaled
 from ...common.algebra.beams import interference_price, within_limit
 from ...common.algebra.compiled import core_for
 from ...common.algebra.covariances import Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.leakage import leakage_matrix, leakage_solve, load_lapack, solve_loaded
 from ...common.algebra.waterfill import limit_multiplier
-from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, diagonal, norm2, scaled
 from .batch import Padded
 from .objectives import Objective, PricedRate
 

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...common.algebra.arrays import Bools, Complexes, Floats
 from ...common.algebra.beams import vsinr
 from ...common.algebra.covariances import Covariances, of_all_stations
 from ...common.algebra.csi import LocalCsi
-from ...common.arrays import Bools, Complexes, Floats
 from ...common.model.network import Network
 from .cap import under_cap
 

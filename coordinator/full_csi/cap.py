@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Floats, norm2
 from ...common.algebra.beams import received_power
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, Refinement, refine
-from ...common.arrays import Complexes, Floats, norm2
 from ...common.model.network import Network
 from ..slot_prices import SlotPrices, slot_prices
 

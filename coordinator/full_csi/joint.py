@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.algebra.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, diagonal, norm2, scaled
 from ...common.algebra.beams import interference_price
 from ...common.algebra.covariances import Covariances, of_all_stations
-from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, diagonal, norm2, scaled
 from ...common.model.network import Network
 from .batch import Solution
 

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.algebra.arrays import Floats
 from ...common.model.network import Network
 
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.algebra.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.algebra.beams import with_power
 from ...common.algebra.covariances import Covariances
-from ...common.arrays import TINY, Bools, Complexes, Floats, Ints, abs2, norm2
 from ...common.model.network import Network
 from .ascent import TOLERANCE, ascend, own_channels, unbounded
 from .batch import Padded, Solution

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.algebra.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.algebra.covariances import Covariances
-from ...common.arrays import Bools, Complexes, Floats, abs2, norm2, scaled
 from ...common.model.network import Network
 from .ascent import TOLERANCE, ascend, listen, own_channels, used_w
 from .batch import Padded, Solution

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ...common.algebra.arrays import Floats
 from ...common.algebra.compiled import core_for
-from ...common.arrays import Floats
 from ...common.large_system.links import GainMatrix
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics

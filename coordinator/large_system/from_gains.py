@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...common.algebra.arrays import Floats
 from ...common.algebra.covariances import Full, White
-from ...common.arrays import Floats
-from ...common.association import cells_listed_off, servers_of
-from ...common.drop import Drop, make_drop
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.files.gains.opening import gain_array
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import MAX_SNR, Scenario, watts
@@ -17,6 +15,8 @@ from ...common.model.scenario_input import ScenarioSource, build_scenario, scena
 from ...common.model.statistics import Statistics
 from ...common.radio.fading import correlation_spectrum
 from ...common.radio.pilots import PilotEstimator
+from ...common.run.association import cells_listed_off, servers_of
+from ...common.run.drop import Drop, make_drop
 from .muting import with_chosen_antennas
 from .planning import check_one_server, listed_parameters, plan
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.algebra.arrays import Floats, Ints
 from ...common.large_system.equivalents import GainModel, LinkCovariances, SharedCorrelation
 from ...common.large_system.links import LinkTable, summed_at
 from ...common.model.network import Network

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.algebra.arrays import TINY, Bools, Complexes, Floats, abs2, diagonal, norm2, scaled
 from ...common.algebra.covariances import of_all_stations
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.leakage import leakage_solve
-from ...common.arrays import TINY, Bools, Complexes, Floats, abs2, diagonal, norm2, scaled
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import sample_channels

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.algebra.arrays import Floats
 from ...common.algebra.waterfill import affordable
-from ...common.arrays import Floats
 from ...common.large_system.links import GainMatrix
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.algebra.antenna_search import best_count, muted, stepped
+from ...common.algebra.arrays import Complexes, Floats, Ints, norm2
 from ...common.algebra.local_search import refine
-from ...common.arrays import Complexes, Floats, Ints, norm2
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Floats
 from ...common.algebra.beams import leakage_beams, received_power
-from ...common.arrays import Complexes, Floats
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from .optimiser import Iterate

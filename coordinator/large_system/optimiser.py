@@ -14,9 +14,9 @@ from itertools import islice
 
 import numpy as np
 
+from ...common.algebra.arrays import TINY, Floats
 from ...common.algebra.beams import interference_price
 from ...common.algebra.waterfill import limit_multiplier
-from ...common.arrays import TINY, Floats
 from ...common.large_system.equivalents import GainModel
 from ...common.large_system.links import GainMatrix, LinkTable, summed_at
 from ...common.model.network import Network

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from ...common.arrays import Floats
-from ...common.drop import Drop
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats
+from ...common.checks.errors import InputError
 from ...common.model.network import Network
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from .compiled import fastest_optimiser
 from .minimum_rate import with_true_minimum_rates
 from .optimiser import Iterate

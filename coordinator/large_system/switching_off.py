@@ -12,12 +12,12 @@ from functools import cache
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.association import handed_over, home_cells
-from ...common.drop import Drop, make_drop
+from ...common.algebra.arrays import Floats, Ints
 from ...common.large_system.load import SAFE_SHARE, estimate_load
 from ...common.model.statistics import Statistics
 from ...common.radio.coverage import CoverageLimit
+from ...common.run.association import handed_over, home_cells
+from ...common.run.drop import Drop, make_drop
 
 _LEAST_SNR = 1.0
 """A user who is handed over should have this SNR on all antennas at full power, or no less than it had."""

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...common.algebra.arrays import Floats, Ints
 from ...common.algebra.covariances import ZERO, White
-from ...common.arrays import Floats, Ints
 from ...common.large_system.links import LinkTable, summed_at
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics

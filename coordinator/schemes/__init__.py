@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from .full_csi import SOLVERS, FullCsi
 from .priced import Priced

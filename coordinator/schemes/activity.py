@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.drop import Drop
+from ...common.algebra.arrays import Bools, Floats, Ints
 from ...common.model.bursts import urgency
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
 

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from ...common.algebra.antenna_search import muted
-from ...common.arrays import Floats, Ints
-from ...common.drop import Drop
+from ...common.algebra.arrays import Floats, Ints
 from ...common.large_system.muting_under_load import antennas_for_load
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ..large_system.muting import choose_antennas
 from .activity import Activity

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Floats, Ints, widened
 from ...common.algebra.covariances import ZERO, Covariances
-from ...common.arrays import Complexes, Floats, Ints, widened
-from ...common.drop import Drop
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
 from ..full_csi import wmmse

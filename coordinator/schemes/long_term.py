@@ -11,10 +11,10 @@ from typing import Literal
 import numpy as np
 
 from ...common.algebra.antenna_search import muted
-from ...common.arrays import Floats, Ints
-from ...common.drop import Drop
+from ...common.algebra.arrays import Floats, Ints
 from ...common.large_system.links import summed_at
 from ...common.model.bursts import REFRESH_MS, alike
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ..large_system.waiting import WaitingPlan, WaitingPlanner
 from .built_in import BuiltIn, Problem

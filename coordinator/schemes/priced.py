@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Ints
-from ...common.drop import Drop
+from ...common.algebra.arrays import Ints
 from ...common.model.network import Network
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
 from ..slot_prices import slot_prices

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
 from ..large_system.optimiser import Iterate

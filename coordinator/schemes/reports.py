@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Floats, Ints
 from ...common.algebra.covariances import ZERO, Covariances, Full, White, semidefinite
-from ...common.arrays import Complexes, Floats, Ints
 from ...common.model.network import Network
 from ...common.model.scenario import MAX_SNR
 from ...common.model.statistics import Statistics

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Bools, Ints
-from ...common.drop import Drop
+from ...common.algebra.arrays import Bools, Ints
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
 from ..large_system.joint import plan_jointly

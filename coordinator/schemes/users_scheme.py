@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.wire import messages as m

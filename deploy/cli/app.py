@@ -9,9 +9,9 @@ import typer
 from typer.core import TyperGroup
 
 from ...common.algebra.compiled import NUMPY
-from ...common.errors import InputError, RunError
-from ...common.notices import printable
-from ...common.streams import divert_output, flush_files
+from ...common.checks.errors import InputError, RunError
+from ...common.checks.notices import printable
+from ...common.process.output import divert_output, flush_files
 from ..environment import core, release
 from ..hosts.watching.systemd import journal_prefix
 from . import services, studies

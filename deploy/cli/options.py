@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.files.channels.opening import Channels
 from ...common.files.channels.presets import PRESETS
 from ...common.files.formats.toml import parse_value

@@ -13,14 +13,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ...common.drop import check_can_run_live
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, printable
 from ...common.model.scenario_input import scenario_values
-from ...common.notices import collect_notices, printable
+from ...common.process.output import output_diverted
+from ...common.run.drop import check_can_run_live
+from ...common.run.job import Job
 from ...common.schemes.choice import one_live
 from ...common.schemes.identity import same_files
-from ...common.streams import output_diverted
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys

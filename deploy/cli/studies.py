@@ -9,9 +9,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...common.errors import RunError
-from ...common.notices import printable, some
-from ...common.streams import output_diverted
+from ...common.checks.errors import RunError
+from ...common.checks.notices import printable, some
+from ...common.process.output import output_diverted
 from ..inputs.export import export_channels
 from ..inputs.inspection import inspect_channels, slot_meaning
 from ..inputs.parameters_file import check_parameters_path, save_parameters

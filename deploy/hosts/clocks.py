@@ -5,7 +5,7 @@ import statistics
 from dataclasses import dataclass
 from typing import Literal
 
-from ...common.majority import majority
+from ...common.wire.majority import majority
 
 log = logging.getLogger("joulebeam")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import InputError, check_format, unknown
+from ...common.checks.errors import InputError, check_format, unknown
 from ...common.files.formats.text import read_text
 from ...common.files.formats.toml import parse_toml
 from ...common.wire.address import Address

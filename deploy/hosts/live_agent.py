@@ -13,9 +13,9 @@ from ...agents.callers_input import checked_bs
 from ...agents.live.connection import Connection
 from ...agents.live.station import AgentStatus, LiveStation
 from ...agents.radio.links import Radio
-from ...common.drop import Drop
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.errors import InputError
+from ...common.run.drop import Drop
+from ...common.run.job import Job
 from ...common.wire.address import Address
 from ...common.wire.byte_counts import ByteCounts
 from ...common.wire.keys import METER, bs_role, read_key

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from typing import Any
 
-from ...common.notices import collect_notices, notice
+from ...common.checks.notices import collect_notices, notice
 from ...common.wire import messages as m
 from ...common.wire.gate import Gate
 from ..inputs.request import CheckedJob

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from ...common.child import child_main, say
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.files.channels.opening import Channels, open_channels
-from ...common.job import Account
+from ...common.process.child import child_main, say
+from ...common.run.job import Account
 from ...common.schemes.identity import check_copy
 from ...common.schemes.loading import Code
 from ..environment import release

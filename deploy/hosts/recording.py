@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...common.errors import InputError, RunError
+from ...common.checks.errors import InputError, RunError
 from ..inputs.request import CheckedJob
 from ..results.loaded import undamaged
 from ..results.output import earlier_results, make_folder, write_atomically

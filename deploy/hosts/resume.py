@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError, check_format
-from ...common.job import Job
+from ...common.checks.errors import InputError, check_format
 from ...common.model.network import Network
 from ...common.model.scenario_input import keys_changed
+from ...common.run.job import Job
 from ..results import summary
 from ..testbed.scoreboard import Degraded, Scoreboard, Tally
 

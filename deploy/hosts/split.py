@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.files.channels.opening import SPLIT_FORMAT, SPLIT_MARKER
 from ...common.files.channels.reader import ChannelFile, ChannelReader
 from ..inputs.prepare import build_job

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ...common.algebra.compiled import VARIABLE
-from ...common.errors import InputError, RunError
+from ...common.checks.errors import InputError, RunError
 from ...common.files.channels.reader import ChannelFile
-from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import with_sizes
+from ...common.run.job import Job
 from ...common.schemes.choice import Choice
 from ...common.wire.address import Address
 from ...common.wire.keys import COORDINATOR, generate_keys

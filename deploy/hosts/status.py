@@ -5,7 +5,7 @@ import time
 from contextlib import ExitStack, closing
 from typing import Any
 
-from ...common.errors import RunError
+from ...common.checks.errors import RunError
 from ...common.wire import messages as m
 from ...common.wire.address import Address
 from ...common.wire.byte_counts import ByteCounts

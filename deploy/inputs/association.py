@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...common.association import servers_of
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.errors import InputError
+from ...common.checks.notices import notice
 from ...common.model.scenario import Scenario
-from ...common.notices import notice
+from ...common.run.association import servers_of
+from ...common.run.job import Job
 from ...common.schemes.table import DEFAULT_SCHEMES
 from ...coordinator.large_system.planning import check_one_server
 from .cells_off import with_cells_off

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...agents.radio.sources import open_source
-from ...common.association import cell_numbers, cells_listed_off
-from ...common.drop import make_drop
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.errors import InputError
+from ...common.checks.notices import notice
 from ...common.model.statistics import Statistics
-from ...common.notices import notice
 from ...common.radio.coverage import Coverage, CoverageLimit
 from ...common.radio.placement import area_gains
+from ...common.run.association import cell_numbers, cells_listed_off
+from ...common.run.drop import make_drop
+from ...common.run.job import Job
 from ...coordinator.large_system.switching_off import CellSearch, SampleDrop
 from .channel_inputs import ChannelInput
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Floats
-from ...common.association import cells_listed_off
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, notice, report, some
 from ...common.files.channels.file_patterns import as_paths
 from ...common.files.channels.map_positions import map_positions
 from ...common.files.channels.opening import Channels, open_channels
@@ -19,12 +19,12 @@ from ...common.files.channels.reader import ChannelFile
 from ...common.files.gains.gain_table import Gains, GainTable
 from ...common.files.gains.opening import gain_array, gain_columns, read_gains
 from ...common.files.tables.user_order import UserOrder
-from ...common.job import Job
 from ...common.model.scenario import DIRECTION_KEYS, GEOMETRY_KEYS, MAX_SNR, Scenario
 from ...common.model.scenario_input import LABEL_KEYS, build_scenario, notice_moved_users, with_sizes
-from ...common.notices import collect_notices, notice, report, some
 from ...common.radio.placement import place_users
 from ...common.radio.propagation import links
+from ...common.run.association import cells_listed_off
+from ...common.run.job import Job
 from .file_scan import FileScan, assign_cells, scan_file
 from .plausibility import check_distances, check_file, check_gains, check_tr38901_ranges
 from .request import PathLike, Request

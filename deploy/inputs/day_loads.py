@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arguments import as_array, is_path
-from ...common.arrays import Floats
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats
+from ...common.checks.arguments import as_array, is_path
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, notice, some
 from ...common.files.tables.loads import DAY_H, Loads, read_loads
 from ...common.files.tables.positions import read_site_list
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import scenario_values
-from ...common.notices import collect_notices, notice, some
 from .prepare import build_job
 from .request import Request
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from ...agents.radio.sources import open_source
-from ...common.arguments import whole_number
-from ...common.arrays import Complexes
-from ...common.errors import InputError
+from ...common.algebra.arrays import Complexes
+from ...common.checks.arguments import whole_number
+from ...common.checks.errors import InputError
 from ...common.files.channels.opening import EXPORT_FORMAT, EXPORT_MARKER
-from ...common.job import Job
 from ...common.model.scenario import Scenario
 from ...common.radio.geometry import site_positions
 from ...common.radio.placement import user_positions
+from ...common.run.job import Job
 from ..results.output import add_array, atomic_file
 from .prepare import prepare
 from .request import Request

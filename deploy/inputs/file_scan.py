@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats, norm2
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats, norm2
+from ...common.checks.errors import InputError
 from ...common.files.channels.opening import OpenedChannels
 from ...common.files.channels.reader import ChannelFile, ChannelReader
 from .slot_axis_checks import PowerDecay, WarmupMismatch, is_mismatched

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...common.checks.notices import some
 from ...common.files.channels.file_patterns import find_files
 from ...common.files.channels.reader import ChannelFile
 from ...common.files.formats.array_files import file_variables
 from ...common.files.formats.lazy_array import LazyArray
-from ...common.notices import some
 from .channel_inputs import FileInput
 from .plausibility import serving_snr_db
 from .prepare import build_job

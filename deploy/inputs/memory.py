@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.schemes.choice import Choice
 

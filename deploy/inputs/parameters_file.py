@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Ints
-from ...common.drop import Drop
-from ...common.errors import InputError, check_format
+from ...common.algebra.arrays import Ints
+from ...common.checks.errors import InputError, check_format
+from ...common.checks.notices import notice, some
 from ...common.files.formats.array_files import file_variables, naming_read_errors
 from ...common.files.formats.text import read_text
-from ...common.job import Job
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import keys_changed
-from ...common.notices import notice, some
+from ...common.run.drop import Drop
+from ...common.run.job import Job
 from ...common.wire.packing import MAX_MAGNITUDE
 from ..results.output import write_atomically
 

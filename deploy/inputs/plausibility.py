@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats
+from ...common.checks.errors import InputError
+from ...common.checks.notices import notice, some
 from ...common.files.channels.reader import ChannelFile
 from ...common.model.scenario import MACRO_AND_MICRO, MAX_SNR, Scenario
-from ...common.notices import notice, some
 from ...common.radio import tr38901
 from .file_scan import FileScan
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, notice, some
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import build_scenario, preset_keys, scenario_values
-from ...common.notices import collect_notices, notice, some
 from ...common.radio.fading import whole_slots
+from ...common.run.job import Job
 from ...common.schemes.choice import Choice, choose
 from ...common.schemes.loading import load, mentions
 from ...coordinator.large_system.planning import check_one_server

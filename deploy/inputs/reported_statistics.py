@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...agents.radio.links import Radio
-from ...common.arrays import Floats
-from ...common.job import Job
+from ...common.algebra.arrays import Floats
 from ...common.model.statistics import Statistics
+from ...common.run.job import Job
 from ...coordinator.large_system.from_gains import as_reported
 from ...coordinator.large_system.optimiser import Iterate
 

@@ -8,9 +8,9 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 
 from ...common.files.channels.opening import Channels
-from ...common.job import Job
 from ...common.model.parameters import Parameters
 from ...common.model.scenario_input import ScenarioSource
+from ...common.run.job import Job
 from ...common.schemes.choice import Named
 
 PathLike = str | os.PathLike[str]

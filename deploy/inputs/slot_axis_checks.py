@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...common.arrays import Complexes, Floats
+from ...common.algebra.arrays import Complexes, Floats
 from ...common.files.channels.reader import ChannelFile
 
 _QUARTERS = 4

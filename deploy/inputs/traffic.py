@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats
+from ...common.checks.errors import InputError
+from ...common.checks.notices import notice
 from ...common.files.tables.trace import read_trace
 from ...common.files.tables.trace_users import Roster
-from ...common.job import Job
 from ...common.model.scenario import Scenario
-from ...common.notices import notice
+from ...common.run.job import Job
 
 FEW_FILES = 20
 _JUMBO_FRAME_BYTES = 9000

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...common.job import Job
+from ...common.checks.notices import notice, some
 from ...common.model.scenario import Scenario
-from ...common.notices import notice, some
+from ...common.run.job import Job
 
 _READERS = {
     "rounds": ("priced",),

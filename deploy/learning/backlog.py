@@ -5,8 +5,8 @@ unsent costs, on average, no less than running at peak power through that span, 
 """
 
 from ...agents.steps.policy import Action
-from ...common.arrays import Floats
-from ...common.drop import Drop
+from ...common.algebra.arrays import Floats
+from ...common.run.drop import Drop
 
 
 def backlog_j(drop: Drop, queued_bits: Floats, actions: list[Action]) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...agents.radio.estimation import knowledge_of
 from ...agents.radio.sources import open_source
-from ...common.arguments import whole_number
-from ...common.arrays import Complexes, Floats, Ints
+from ...common.algebra.arrays import Complexes, Floats, Ints
+from ...common.checks.arguments import whole_number
 from ...common.model.scenario_input import ScenarioSource, scenario_values
 from ..inputs.export import native_shape
 from ..inputs.memory import check_array

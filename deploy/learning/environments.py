@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.model.scenario_input import ScenarioSource
 from ...common.schemes.policy import Policy
 from .episodes import Episodes

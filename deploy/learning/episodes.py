@@ -15,14 +15,14 @@ from threadpoolctl import ThreadpoolController
 
 from ...agents.slots import Turn
 from ...agents.steps.policy import Action, PolicyStep, checked_action
+from ...common.algebra.arrays import Floats, Ints
 from ...common.algebra.leakage import load_lapack
-from ...common.arguments import whole_number
-from ...common.arrays import Floats, Ints
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.arguments import whole_number
+from ...common.checks.errors import InputError
+from ...common.checks.notices import notice, some
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import ScenarioSource, scenario_values
-from ...common.notices import notice, some
+from ...common.run.job import Job
 from ...common.schemes.choice import Choice
 from ...common.schemes.policy import Control
 from ...common.wire import messages as m

@@ -10,9 +10,9 @@ from gymnasium.spaces import Box, MultiDiscrete
 from pettingzoo import ParallelEnv
 
 from ...agents.steps.policy import action_counts, observation_bounds
-from ...common.arguments import number_array
-from ...common.errors import InputError
-from ...common.notices import some
+from ...common.checks.arguments import number_array
+from ...common.checks.errors import InputError
+from ...common.checks.notices import some
 from .episodes import Episodes, Period
 
 ByAgent = dict[str, Any]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.algebra.arrays import Floats
+from ...common.checks.notices import in_words
 from ...common.files.tables.loads import DAY_H, Loads
-from ...common.notices import in_words
 from ..inputs.traffic import FEW_FILES
 from .intervals import from_columns, mean_of, to_columns
 from .pairing import EE, LOW_UPT, POWER, UPT, changes, reference_of

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...common.checks.notices import in_words
 from ...common.model.scenario import Scenario
-from ...common.notices import in_words
 from ..inputs.traffic import FEW_FILES, expected_files, rounded_up
 from .day import by_setting, clock, mean_over_the_day, spans_h, spans_in_words
 from .run_length import is_remark_on_files, slots_needed, warmup_needed_ms

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.algebra.arrays import Floats
+from ...common.checks.notices import in_words
 from ...common.model.scenario import Scenario
-from ...common.notices import in_words
 from .day_notices import table_and_simulated_share
 from .intervals import Estimate, from_columns
 from .pairing import change

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arguments import is_path
-from ...common.errors import InputError
+from ...common.checks.arguments import is_path
+from ...common.checks.errors import InputError
 from ...common.files.formats.array_files import naming_read_errors
 from ..inputs.request import PathLike
 from ..testbed.air import FIGURES

@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ...common.errors import InputError, RunError
+from ...common.checks.errors import InputError, RunError
 
 _MARKERS = ("summary.json", "sweep.json", "day.json", "claims.json")
 """The file that makes a folder the result of a run, a sweep, a day or a reproduction."""

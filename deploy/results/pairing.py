@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ...common.errors import InputError
+from ...common.algebra.arrays import Floats
+from ...common.checks.errors import InputError
 from ...common.schemes.table import SCHEMES
 from .intervals import Estimate, drops_needed, mean_of, ratio_of_means, to_columns
 from .summary import Summary

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.job import Job
-from ...common.notices import notice, some
+from ...common.checks.notices import notice, some
+from ...common.run.job import Job
 from ...common.schemes.choice import Choice
 from ...coordinator.large_system.planning import plan
 from ..inputs.reported_statistics import ReportedStatistics

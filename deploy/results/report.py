@@ -4,7 +4,7 @@ import base64
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import to_toml
 from . import day, summary

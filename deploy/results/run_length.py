@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from ...common.checks.notices import notice
 from ...common.model.scenario import Scenario
-from ...common.notices import notice
 from ..inputs.traffic import raise_slots, rounded_up
 
 _MANY_LEFT, _MANY_UNSERVED = 1 / 3, 0.01

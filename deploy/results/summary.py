@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import TINY, Floats
-from ...common.errors import InputError, check_format
+from ...common.algebra.arrays import TINY, Floats
+from ...common.checks.errors import InputError, check_format
 from ...common.files.formats.text import read_text
-from ...common.job import Account
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
+from ...common.run.job import Account
 from ...common.wire.byte_counts import Row
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ..environment import versions

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import TINY
+from ...common.algebra.arrays import TINY
 from ..testbed.scoreboard import Tally
 from ..testbed.traffic.files import FileRecord
 from .intervals import Estimate, between, ratio_of_means, to_columns

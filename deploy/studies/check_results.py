@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
-from ...common.notices import printable
+from ...common.checks.notices import printable
 from .conformance import Finding
 
 

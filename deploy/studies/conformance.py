@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Complexes
-from ...common.errors import InputError, RunError, SchemeError
+from ...common.algebra.arrays import Complexes
+from ...common.checks.errors import InputError, RunError, SchemeError
+from ...common.checks.notices import collect_notices
 from ...common.files.channels.opening import Channels
-from ...common.job import Job
 from ...common.model.scenario_input import scenario_values
-from ...common.notices import collect_notices
+from ...common.run.job import Job
 from ...common.schemes.loading import Code, load, mentions
 from ..arrays_api import draw
 from ..inputs.prepare import prepare

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...common.arguments import is_path
-from ...common.errors import InputError
+from ...common.checks.arguments import is_path
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, notice
 from ...common.model.scenario_input import scenario_values
-from ...common.notices import collect_notices, notice
 from ..inputs.day_loads import LoadSource, Setting, day_settings
 from ..inputs.request import Request
 from ..results.day import day_summary, hour_rows

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
-from ...common.job import Account, Job
+from ...common.run.job import Account, Job
 from ...common.schemes.choice import require_portable
 from ...common.schemes.identity import begin_run, reports
 from ..testbed.air import Scored

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.notices import collect_notices, notice
+from ...common.checks.notices import collect_notices, notice
 from ...coordinator.large_system.optimiser import Optimiser
 from ..inputs.prepare import prepare
 from ..inputs.reported_statistics import ReportedStatistics

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import prod
 from typing import Any
 
-from ...common.errors import InputError
+from ...common.checks.errors import InputError
+from ...common.checks.notices import notice
 from ...common.files.formats.toml import parse_value
 from ...common.model.scenario_input import scenario_values
-from ...common.notices import notice
 
 Axes = dict[str, list[Any]]
 

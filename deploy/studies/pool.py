@@ -7,9 +7,9 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from ...common.errors import InputError, RunError
-from ...common.notices import collect_notices
-from ...common.streams import flush, flush_files
+from ...common.checks.errors import InputError, RunError
+from ...common.checks.notices import collect_notices
+from ...common.process.output import flush, flush_files
 from ..environment import release
 from ..inputs.request import CheckedJob
 from ..testbed.run import execute

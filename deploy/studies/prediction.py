@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...common.job import Job
+from ...common.checks.notices import collect_notices, notice, some
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
-from ...common.notices import collect_notices, notice, some
+from ...common.run.job import Job
 from ...coordinator.large_system.muting import with_chosen_antennas
 from ...coordinator.large_system.optimiser import Iterate
 from ...coordinator.large_system.planning import listed_parameters, plan

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
-from ...common.job import Job
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, notice
 from ...common.model.scenario_input import scenario_values
-from ...common.notices import collect_notices, notice
+from ...common.run.job import Job
 from ...common.schemes.choice import require_portable
 from ...common.schemes.identity import changed_since, check_unchanged
 from ..environment import release

@@ -18,10 +18,10 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
-from ...common import ending
-from ...common.errors import InputError, RunError
-from ...common.notices import collect_notices, notice
-from ...common.streams import flush
+from ...common.checks.errors import InputError, RunError
+from ...common.checks.notices import collect_notices, notice
+from ...common.process import ending
+from ...common.process.output import flush
 
 Send = Callable[[Any], None]
 Work = Callable[[Any, Send], Any]

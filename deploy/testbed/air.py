@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Complexes, Floats, Ints
+from ...common.algebra.arrays import Complexes, Floats, Ints
+from ...common.algebra.tensors import like
 from ...common.model.network import Network
-from ...common.tensors import like
 from ...common.wire import messages as m
 from .traffic.files import DropRecord
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from .air import Air, Answers, Scored
 

@@ -1,4 +1,4 @@
-"""The launcher's hold on its child processes. `common.child` is their end of it."""
+"""The launcher's hold on its child processes. `common.process.child` is their end of it."""
 
 import json
 import os
@@ -10,11 +10,11 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
-from ...common.child import AT_WORK
-from ...common.ending import GRACE_S, cut_short
-from ...common.errors import InputError, RunError
-from ...common.notices import notice, printable
-from ...common.steps import Step, StuckLog
+from ...common.checks.errors import InputError, RunError
+from ...common.checks.notices import notice, printable
+from ...common.process.child import AT_WORK
+from ...common.process.ending import GRACE_S, cut_short
+from ...common.process.slow_steps import Step, StuckLog
 from ...common.wire import limits
 from ..environment import ONE_THREAD
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from ...common.errors import RunError
+from ...common.checks.errors import RunError
 from .children import Child, spawned
 
 _AT_ONCE = 64

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from ...agents.launched import PAUSE, LaunchedAgent
 from ...common.algebra.leakage import load_lapack
-from ...common.errors import RunError
-from ...common.job import Account, Job
+from ...common.checks.errors import RunError
+from ...common.run.job import Account, Job
 from ...common.wire import messages as m
 from ...common.wire.byte_counts import DOWN, UP
 from ...common.wire.imitation import Imitation

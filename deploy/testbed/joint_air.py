@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...common.algebra.arrays import Complexes, Floats, abs2
 from ...common.algebra.beams import wanted_and_rest
-from ...common.arrays import Complexes, Floats, abs2
-from ...common.drop import Drop
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from .air import Scored
 from .block_air import BlockAir

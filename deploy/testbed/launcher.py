@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.job import Account, Job
 from ...common.model.scenario import Scenario
+from ...common.run.job import Account, Job
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, Key, bs_role

@@ -1,8 +1,8 @@
 """The check of a measurement that has come over a socket."""
 
 from ...agents.beam_checks import ROUNDING
-from ...common.drop import Drop
 from ...common.model.network import Network
+from ...common.run.drop import Drop
 from ...common.wire import messages as m
 
 

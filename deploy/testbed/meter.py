@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...common.drop import Drop
-from ...common.job import Job
+from ...common.run.drop import Drop
+from ...common.run.job import Job
 from ...common.wire import messages as m
 from .air import Scored
 from .block_air import BlockAir

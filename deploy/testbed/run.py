@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...common.arrays import Complexes
-from ...common.errors import InputError
-from ...common.job import Account, Job
+from ...common.algebra.arrays import Complexes
+from ...common.checks.errors import InputError
+from ...common.checks.notices import collect_notices, printable
 from ...common.model.network import Network
 from ...common.model.scenario_input import to_toml
-from ...common.notices import collect_notices, printable
+from ...common.run.job import Account, Job
 from ...common.schemes.identity import begin_run, described
 from ..inputs.request import CheckedJob
 from ..results.output import staged, write_atomically

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import TINY, Floats
-from ...common.drop import Drop
-from ...common.job import Job
+from ...common.algebra.arrays import TINY, Floats
 from ...common.model.bursts import REFRESH_MS
 from ...common.radio.fading import whole_slots
+from ...common.run.drop import Drop
+from ...common.run.job import Job
 from ...common.schemes.choice import Choice
 from ...common.wire import messages as m
 from .air import Air, Answers, Scored

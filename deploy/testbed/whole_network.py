@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.arrays import Complexes
-from ...common.drop import Drop
+from ...common.algebra.arrays import Complexes
+from ...common.run.drop import Drop
 from .air import Scored
 from .traffic.energy import OFF_SIGN
 from .traffic.files import DropRecord

@@ -16,7 +16,7 @@ from support.samples import joint_case
 _MOST_PASSES = 1000
 _RUN = """
 import json, sys, joulebeam
-from joulebeam.common.child import peak_memory_bytes
+from joulebeam.common.process.child import peak_memory_bytes
 joulebeam.run("cellfree", overrides=json.loads(sys.argv[1]), in_process=sys.argv[2] == "one")
 print(peak_memory_bytes())
 """

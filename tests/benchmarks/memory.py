@@ -19,7 +19,7 @@ from support.samples import job_for, native_channels, simulated
 _MEASURED_RUN = """
 import sys
 from joulebeam.common import Channels
-from joulebeam.common.child import peak_memory_bytes
+from joulebeam.common.process.child import peak_memory_bytes
 from joulebeam.deploy import run
 channels = Channels(sys.argv[1], axes=sys.argv[2])
 peaks = run({"statistics": "gains"}, schemes=["statistical"], channels=channels)["peak_memory_bytes"]

@@ -12,7 +12,7 @@ SCHEMES = ["statistical", "refined"]
 _MEASURED_PREDICTION = """
 import sys, time
 from joulebeam.common.algebra.leakage import load_lapack
-from joulebeam.common.child import peak_memory_bytes
+from joulebeam.common.process.child import peak_memory_bytes
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
 from joulebeam.deploy.studies.prediction import predict

@@ -15,9 +15,9 @@ _MEASURED_READ = """
 import sys, time
 from pathlib import Path
 start = time.perf_counter()
-from joulebeam.common.child import peak_memory_bytes
+from joulebeam.common.process.child import peak_memory_bytes
 from joulebeam.common.files.tables.loads import read_loads
-from joulebeam.common.notices import collect_notices
+from joulebeam.common.checks.notices import collect_notices
 labels = [f"Site{cell // 3:04}_{cell % 3}" for cell in range(int(sys.argv[2]))]
 with collect_notices(quiet=True):
     loads = read_loads(Path(sys.argv[1]), None, len(labels), labels)

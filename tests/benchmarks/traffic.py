@@ -16,7 +16,7 @@ LOW_LOAD_BPS = 7.5e6
 """With it, the base stations of `bursty` are busy for about 15% of the time."""
 _ONE_SIZE = """
 import logging, sys, time, joulebeam
-from joulebeam.common.child import peak_memory_bytes
+from joulebeam.common.process.child import peak_memory_bytes
 logging.disable(logging.WARNING)
 keys = {"cells": int(sys.argv[1]), "wrap_around": False, "drops": 1, "slots": 500}
 joulebeam.run("bursty", overrides=keys | {"cells": 3}, schemes="refined", jobs=1)

@@ -103,7 +103,7 @@ def test_a_thread_that_is_left_running_holds_up_nothing(here, driver):
 @pytest.mark.parametrize("driver", CHILDREN)
 def test_an_exit_handler_that_hangs_is_cut_short_and_the_results_are_kept(here, driver):
     top = """
-from joulebeam.common import ending
+from joulebeam.common.process import ending
 ending.AFTER_SUCCESS_S = 0.5
 
 def hold_the_interpreter():

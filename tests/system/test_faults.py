@@ -198,7 +198,7 @@ def test_an_address_that_is_not_assigned_yet_is_worth_a_retry():
 
 IMPATIENT_CHILD = """
 import time
-from joulebeam.common import child
+from joulebeam.common.process import child
 child.limits.PATIENCE_S, child.limits.BEAT_S = 1.5, 0.1
 child.child_main(lambda orders: time.sleep(60))
 """

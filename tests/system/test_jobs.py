@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from joulebeam import InputError, RunError, Scheme, run
-from joulebeam.common.job import Job
+from joulebeam.common.run.job import Job
 from joulebeam.deploy.cli import terminal
 from support.own_schemes import SMALL, write_scheme
 from support.processes import alive, wait_for, workers_of
@@ -89,7 +89,7 @@ def test_a_worker_is_sent_the_job_once(monkeypatch):
 _PEAK_MEMORY = """
 import json, resource, sys
 import joulebeam
-from joulebeam.common.child import peak_memory_bytes
+from joulebeam.common.process.child import peak_memory_bytes
 keys = {"drops": 2, "slots": int(sys.argv[1]), "antennas": 1, "users_per_cell": 20}
 joulebeam.run(keys, schemes="mrt", jobs=2, out=sys.argv[2] or None)
 print(json.dumps([peak_memory_bytes(), 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss]))

@@ -11,7 +11,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...errors import InputError, unknown
+from ...checks.errors import InputError, unknown
 
 NAMES = ("slot", "subband", "bs", "cell", "user", "antenna", "_", "reim", "path")
 _MAY_REPEAT = ("slot", "_", "index")

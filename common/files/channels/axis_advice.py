@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from ..formats.lazy_array import LazyArray
 from .axes import SINGLE, Factor, Term, axes_text, names_of, parse_axes
 from .axis_matching import checked_sizes, match_terms

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from ...errors import InputError
-from ...notices import notice, some
+from ...checks.errors import InputError
+from ...checks.notices import notice, some
 from ..formats.lazy_array import LazyArray
 from .axes import (
     SINGLE,

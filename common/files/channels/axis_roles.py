@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ...errors import InputError
-from ...notices import notice
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from ..formats.lazy_array import LazyArray, with_trailing_axes
 from ..formats.variable_choice import Arrays, field_name
 from . import deepmimo

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...errors import InputError
-from ...notices import notice
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from ..formats.array_files import naming_read_errors
 from ..formats.lazy_array import LazyArray
 from ..formats.variable_choice import Arrays, field_name

@@ -6,8 +6,8 @@ import re
 from itertools import product
 from typing import Any
 
-from ...errors import InputError
-from ...notices import some
+from ...checks.errors import InputError
+from ...checks.notices import some
 
 _PLACEHOLDER = re.compile(r"\{(bs|user)\}")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats
-from ...notices import notice
+from ...algebra.arrays import Floats
+from ...checks.notices import notice
 from ..formats.array_files import naming_read_errors
 from ..formats.lazy_array import stacked
 from ..formats.variable_choice import Arrays, field_name

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from ..formats.lazy_array import Box, LazyArray, extent, with_trailing_axes
 from ..formats.variable_choice import field_name
 from .axes import Factor, Term, names_of

@@ -10,8 +10,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...arguments import number_array, whole_number
-from ...errors import InputError, check_format, unknown
+from ...checks.arguments import number_array, whole_number
+from ...checks.errors import InputError, check_format, unknown
 from ...model.scenario import Scenario
 from ..formats.array_files import file_variables, naming_read_errors
 from ..formats.lazy_array import LazyArray, in_memory

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Complexes, Ints
-from ...errors import InputError
+from ...algebra.arrays import Complexes, Ints
+from ...checks.errors import InputError
 from ..formats.array_files import file_variables, naming_read_errors
 from ..formats.lazy_array import Box, LazyArray, extent, in_memory, stacked
 from ..formats.variable_choice import variable_named

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Ints
+from ...algebra.arrays import Ints
 from ..formats.lazy_array import Box, LazyArray, extent, from_parts, with_trailing_axes
 from .axes import Term, names_of, sizes_by_term
 

@@ -9,7 +9,7 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from ...errors import InputError, RunError
+from ...checks.errors import InputError, RunError
 from .lazy_array import LazyArray
 from .mat5 import mat5_variables
 from .numpy_files import npy_array, npz_variables

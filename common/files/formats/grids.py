@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ...errors import InputError
+from ...checks.errors import InputError
 
 Row = tuple[int, list[str]]
 """The line on which a row ends, counted from 1, and its cells."""

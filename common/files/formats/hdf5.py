@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .cells_and_structs import (
     LOGICAL,
     OBJECT,

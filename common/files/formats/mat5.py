@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .cells_and_structs import (
     LOGICAL,
     OBJECT,

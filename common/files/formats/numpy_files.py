@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .lazy_array import LazyArray, from_raw_bytes, unreadable, unreadable_candidate, with_complex_fields
 from .unsupported import PYTORCH
 

@@ -5,8 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from ...errors import InputError
-from ...notices import notice
+from ...checks.errors import InputError
+from ...checks.notices import notice
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from ...errors import InputError
+from ...checks.errors import InputError
 
 
 def parse_toml(text: str, where: object) -> dict[str, Any]:

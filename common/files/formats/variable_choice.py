@@ -5,8 +5,8 @@ import re
 import shlex
 from collections.abc import Mapping
 
-from ...errors import InputError, unknown
-from ...notices import notice, some
+from ...checks.errors import InputError, unknown
+from ...checks.notices import notice, some
 from .lazy_array import LazyArray, from_parts
 
 Arrays = Mapping[str, LazyArray]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .array_files import naming_read_errors
 from .grids import Grid, Row
 from .workbook_styles import WORKBOOK_PART, percent_rows, stated_cell_count

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
-from ...arrays import Bools, Floats, Ints
-from ...errors import InputError
-from ...notices import some
+from ...algebra.arrays import Bools, Floats, Ints
+from ...checks.errors import InputError
+from ...checks.notices import some
 from ..tables.table import Table
 from ..tables.user_order import UserOrder
 from .quantities import OVER_NOISE, QUANTITIES, if_unheard

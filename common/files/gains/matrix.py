@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ...notices import notice
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from ..channels.axes import AxesMismatch, Term, names_of, parse_axes
 from ..channels.axis_matching import cell_terms, checked_sizes, match_terms
 from ..channels.reshaping import reshaped

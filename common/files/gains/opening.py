@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ...arguments import number_array
-from ...arrays import Floats
-from ...errors import InputError, unknown
+from ...algebra.arrays import Floats
+from ...checks.arguments import number_array
+from ...checks.errors import InputError, unknown
 from ..formats.array_files import holds_arrays
 from ..tables.columns import Columns
 from ..tables.table_file import TableFile

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats
-from ...errors import InputError
-from ...notices import notice
+from ...algebra.arrays import Bools, Floats
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from ..tables.columns import bare_title
 from ..tables.table import Table, as_float
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...errors import InputError
-from ...notices import notice, some
+from ...algebra.arrays import Bools, Floats, Ints
+from ...checks.errors import InputError
+from ...checks.notices import notice, some
 from ..tables.table import Label, Table, in_order
 from ..tables.table_file import TableFile
 from .gain_table import Gains, GainTable, by_cell, check_links, without_unheard

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...errors import InputError
-from ...notices import notice, some
+from ...algebra.arrays import Floats, Ints
+from ...checks.errors import InputError
+from ...checks.notices import notice, some
 from ..tables.columns import Columns, bare_title
 from ..tables.table import Label, Table, label
 from ..tables.table_file import TableFile

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 
-from ...errors import InputError
-from ...notices import notice
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from ..formats.grids import Row
 from .cells import CleanCells, clean, pack
 from .table import Table

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Ints
+from ...algebra.arrays import Ints
 
 _MOST_REMEMBERED = 2**16
 _NEEDS_NO_CLEANING = re.compile("[!-~]*")

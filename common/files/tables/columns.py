@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from ...errors import InputError, unknown
+from ...checks.errors import InputError, unknown
 
 
 def bare_title(title: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
+from ...algebra.arrays import Floats
 from .columns import Columns
 from .geodesy import east_north_up
 from .table import Table

@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import Ints
-from ...errors import InputError
-from ...notices import notice, some
+from ...algebra.arrays import Ints
+from ...checks.errors import InputError
+from ...checks.notices import notice, some
 from .body import joined
 from .cells import distinct
 from .columns import bare_title

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import InputError
-from ...notices import notice, report, some
+from ...checks.errors import InputError
+from ...checks.notices import notice, report, some
 from .load_series import Series
 from .load_spans import Spans
 from .load_times import DAY_H, LoadTimes

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...errors import InputError
-from ...notices import notice
+from ...algebra.arrays import Bools, Floats, Ints
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from .load_times import DAY_H, LoadTimes, is_night
 from .load_values import IF_NO_TRAFFIC, LoadValues
 from .table import Table, label

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...algebra.arrays import Bools, Floats, Ints
 from .load_series import Series
 from .load_times import DAY_H, LoadTimes
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .columns import Columns, bare_title
 from .identifiers import cell_titles, site_titles
 from .row_filter import rows_with

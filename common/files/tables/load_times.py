@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...notices import notice, report
+from ...algebra.arrays import Floats
+from ...checks.errors import InputError
+from ...checks.notices import notice, report
 from .table import Table, as_float, label
 from .times import Stamps, has_stamps, is_stamp, read_stamps
 from .units import unit_in_title, unit_named

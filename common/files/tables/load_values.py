@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...arrays import Bools, Floats
-from ...errors import InputError
-from ...notices import notice
+from ...algebra.arrays import Bools, Floats
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from .load_table import LoadTable
 from .table import Table, as_float
 from .units import Unit, bits_per_second, unit_in_title, unit_named

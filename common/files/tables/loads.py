@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
-from ...notices import notice, report
+from ...algebra.arrays import Floats
+from ...checks.notices import notice, report
 from . import load_gaps
 from .load_cells import NetworkCells, row_owners
 from .load_series import Series, cell_series

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...algebra.arrays import Floats
 from .load_spans import Spans
 from .load_times import DAY_H
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...notices import notice, report, some
+from ...algebra.arrays import Floats
+from ...checks.errors import InputError
+from ...checks.notices import notice, report, some
 from .columns import bare_title
 from .coordinates import HEIGHT_TITLES, Origin, points_m, position_table
 from .identifiers import cell_titles, site_titles

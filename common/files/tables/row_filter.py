@@ -4,8 +4,8 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from ...errors import InputError
-from ...notices import some
+from ...checks.errors import InputError
+from ...checks.notices import some
 from .cells import clean, distinct
 from .columns import matching
 from .table import Table, label

@@ -4,8 +4,8 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from ...errors import InputError
-from ...notices import notice, some
+from ...checks.errors import InputError
+from ...checks.notices import notice, some
 from .columns import bare_title, entries_of
 from .row_filter import rows_with
 from .table import Table, label

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...notices import notice
+from ...algebra.arrays import Floats
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from .columns import bare_title
 from .table import Table
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...errors import InputError
-from ...notices import notice, some
+from ...algebra.arrays import Floats, Ints
+from ...checks.errors import InputError
+from ...checks.notices import notice, some
 from .cells import PackedColumns, distinct
 from .columns import Columns, bare_title
 from .units import Unit, convertible_to, in_brackets, unit_in_title, unit_named

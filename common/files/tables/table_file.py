@@ -8,8 +8,8 @@ from itertools import dropwhile, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import InputError
-from ...notices import some
+from ...checks.errors import InputError
+from ...checks.notices import some
 from ..formats.grids import Grid, Row, lines_of, text_grids, text_rows
 from ..formats.text import as_text, read_bytes
 from .body import with_rows

@@ -6,8 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from ...errors import InputError
-from ...notices import notice
+from ...checks.errors import InputError
+from ...checks.notices import notice
 from .table import Table
 
 _DAY_S = 86400

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...notices import notice, report, some
+from ...algebra.arrays import Floats
+from ...checks.errors import InputError
+from ...checks.notices import notice, report, some
 from .columns import Columns, bare_title
 from .table import Table
 from .table_file import TableFile

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ...notices import notice, report, some
+from ...checks.notices import notice, report, some
 from .table import Label, Table, as_float, label
 
 RECIPES = "docs/traces.md has recipes"

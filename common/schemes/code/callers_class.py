@@ -7,7 +7,7 @@ import time
 from glob import glob
 from pathlib import Path
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .loaded_files import patterns
 from .places import module_path
 from .project import Project

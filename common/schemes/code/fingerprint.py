@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import CodeType
 
-from ...errors import InputError
+from ...checks.errors import InputError
 
 SITE_FOLDERS = ("site-packages", "dist-packages")
 

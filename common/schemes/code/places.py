@@ -11,7 +11,7 @@ from importlib.machinery import PathFinder
 from inspect import getmodulename
 from pathlib import Path
 
-from ...errors import InputError
+from ...checks.errors import InputError
 from .fingerprint import SITE_FOLDERS, Sources, syntax_nodes
 
 Homes = dict[str, Path]

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from typing import Any
 
-from ....common.notices import some
-from ....common.steps import Step
+from ....common.checks.notices import some
+from ....common.process.slow_steps import Step
 
 _UNSCORED_S = 5.0
 

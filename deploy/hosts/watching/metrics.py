@@ -13,8 +13,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from ....common.errors import RunError
-from ....common.steps import BUCKETS_S, Solves
+from ....common.checks.errors import RunError
+from ....common.process.slow_steps import BUCKETS_S, Solves
 from ....common.wire.address import Address
 from .readings import Reading
 

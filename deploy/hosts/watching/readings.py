@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ....agents.live.station import LiveStation
-from ....common.steps import Solves, Steps
+from ....common.process.slow_steps import Solves, Steps
 from ....common.wire import messages as m
 from ....common.wire.byte_counts import DOWN, UP, ByteCounts
 from ....common.wire.gate import Gate

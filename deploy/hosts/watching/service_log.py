@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ....common.notices import printable
+from ....common.checks.notices import printable
 from .systemd import journal_prefix
 
 _FREE_LINES, _WINDOW_S, _QUIET_S = 5, 60.0, 10.0

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 
-from ....common.steps import USERS_CALLS, StuckLog
+from ....common.process.slow_steps import USERS_CALLS, StuckLog
 from .service_log import ServiceLog
 from .systemd import notify
 

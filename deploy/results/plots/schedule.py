@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
-from ....common.arrays import Floats
+from ....common.algebra.arrays import Floats
 from ..day_words import settings_words
 from ..schedule import Schedule, schedules_of
 from ..summary import Summary

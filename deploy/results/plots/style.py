@@ -14,7 +14,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ....common.notices import printable
+from ....common.checks.notices import printable
 from ..output import write_atomically
 
 # The palette of Okabe and Ito, with grey in place of yellow. Markers and dashes repeat the difference.

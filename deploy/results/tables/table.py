@@ -8,7 +8,7 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
-from ....common.notices import printable
+from ....common.checks.notices import printable
 from ..templates import filled
 
 WIDTH = 80

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
-from ....common.job import Job
 from ....common.radio.streams import ARRIVALS, generator
+from ....common.run.job import Job
 
 File = tuple[float, float]
 """Its time of arrival, in slots from the start of the drop, and its size in bits."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....common.arrays import Floats
+from ....common.algebra.arrays import Floats
 from ....common.model.scenario import Scenario
 from .sleep import AWAKE, Sleeper
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....common.arrays import Floats
+from ....common.algebra.arrays import Floats
 
 _BINS_A_DECADE = 1000
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ....common.arrays import Floats
+from ....common.algebra.arrays import Floats
 from ....common.radio.fading import whole_slots
 from .arrivals import File, Files
 from .files import FileRecord

@@ -17,7 +17,7 @@ from joulebeam.common.algebra.csi import LocalCsi
 from joulebeam.common.algebra.leakage import leakage_solve
 from joulebeam.common.algebra.local_search import CellPrices, refine, rough_start
 from joulebeam.common.algebra.vectors import powers, times_roots
-from joulebeam.common.errors import InputError
+from joulebeam.common.checks.errors import InputError
 from joulebeam.coordinator.full_csi.ascent import ascend
 from joulebeam.coordinator.full_csi.batch import Padded
 from joulebeam.coordinator.full_csi.objectives import Efficiency, PricedRate

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from joulebeam import InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.tables.loads import read_loads
-from joulebeam.common.notices import collect_notices
 
 pytestmark = pytest.mark.usefixtures("here")
 MONDAY = datetime(2026, 3, 2)

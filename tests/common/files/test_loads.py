@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from joulebeam import InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.tables.loads import read_loads
-from joulebeam.common.notices import collect_notices
 
 
 def read(text, columns=None, cells=2, labels=None):

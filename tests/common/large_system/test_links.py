@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import brentq
 
 from joulebeam.common.algebra.covariances import White
-from joulebeam.common.drop import Drop
 from joulebeam.common.model.statistics import Statistics
+from joulebeam.common.run.drop import Drop
 from joulebeam.common.wire import messages as m
 from joulebeam.coordinator.large_system.muting import gain_of_each_bs, with_chosen_antennas
 from joulebeam.coordinator.large_system.optimiser import Optimiser

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from joulebeam.common import Channels, InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.channels.map_positions import map_positions
 from joulebeam.common.files.channels.opening import open_channels
 from joulebeam.common.files.channels.reader import ChannelReader
-from joulebeam.common.notices import collect_notices
 from joulebeam.deploy import run
 from support.processes import cli
 from support.reference import gaussian

@@ -16,10 +16,10 @@ from scipy.io import netcdf_file, savemat
 
 from joulebeam import RunError
 from joulebeam.common import Channels, Gains, InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.formats import cells_and_structs, mat5
 from joulebeam.common.files.formats.array_files import file_variables
 from joulebeam.common.files.gains.opening import read_gains
-from joulebeam.common.notices import collect_notices
 from joulebeam.deploy.inputs.prepare import prepare
 from joulebeam.deploy.inputs.request import Request
 from support.processes import cli

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from joulebeam.common import Gains, InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.gains.opening import read_gains
-from joulebeam.common.notices import collect_notices
 from joulebeam.deploy.results.summary import repeat_command
 from support.processes import cli_json
 

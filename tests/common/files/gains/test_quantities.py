@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from joulebeam.common import Gains, InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.gains.opening import read_gains
-from joulebeam.common.notices import collect_notices
 from support.processes import cli, cli_json
 
 LOSS_DB = np.array([[105.0, 112, 131, np.inf], [128, 135, 108, 115]])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from joulebeam.common import InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.gains.opening import read_gains
-from joulebeam.common.notices import collect_notices
 
 ROWS = [
     (0, 0, 0, -100.5),

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from joulebeam import InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.tables.loads import read_loads
 from joulebeam.common.files.tables.positions import read_site_list
 from joulebeam.common.model.scenario_input import load_scenario
-from joulebeam.common.notices import collect_notices
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from joulebeam import Gains, InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.gains.opening import read_gains
 from joulebeam.common.model.scenario_input import load_scenario
-from joulebeam.common.notices import collect_notices
 from support.samples import job_for
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -13,12 +13,12 @@ import pytest
 from openpyxl import Workbook
 
 from joulebeam import InputError
+from joulebeam.common.checks.notices import collect_notices
 from joulebeam.common.files.gains.opening import read_gains
 from joulebeam.common.files.tables.loads import read_loads
 from joulebeam.common.files.tables.trace import read_trace, trace_columns
 from joulebeam.common.files.tables.trace_users import Roster
 from joulebeam.common.model.scenario_input import load_scenario
-from joulebeam.common.notices import collect_notices
 
 pytestmark = pytest.mark.usefixtures("here")
 BOOK = Path("book.xlsx")

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .algebra.compiled import core_name
+from ..algebra.compiled import core_name
+from ..files.channels.reader import ChannelFile
+from ..model.scenario import Scenario
+from ..schemes.choice import Choice
+from ..schemes.code.loaded_files import CHANGED, WRITTEN
+from ..wire.byte_counts import ByteCounts
+from ..wire.messages import ProtocolError
 from .drop import Drop, make_drop
-from .files.channels.reader import ChannelFile
-from .model.scenario import Scenario
-from .schemes.choice import Choice
-from .schemes.code.loaded_files import CHANGED, WRITTEN
-from .wire.byte_counts import ByteCounts
-from .wire.messages import ProtocolError
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import as_array
-from .errors import InputError
+from ..checks.arguments import as_array
+from ..checks.errors import InputError
 
 
 def pytorch() -> Any:

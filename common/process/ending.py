@@ -15,7 +15,7 @@ import threading
 import time
 from typing import NoReturn
 
-from .streams import close_files, flush
+from .output import close_files, flush
 
 AFTER_SUCCESS_S = 30.0
 """How long the exit handlers may take once the work is done. One may be saving a model."""

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import TINY, Bools, Floats, Ints
-from .errors import InputError
-from .model.scenario import PER_BS_KEYS, Scenario
-from .model.scenario_checks import check_network
+from ..algebra.arrays import TINY, Bools, Floats, Ints
+from ..checks.errors import InputError
+from ..model.scenario import PER_BS_KEYS, Scenario
+from ..model.scenario_checks import check_network
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .errors import InputError
-from .files.tables.table import label
-from .model.scenario import Scenario
-from .notices import notice, some
+from ..algebra.arrays import Floats, Ints
+from ..checks.errors import InputError
+from ..checks.notices import notice, some
+from ..files.tables.table import label
+from ..model.scenario import Scenario
 
 
 def servers_of(scenario: Scenario, gains: Floats, off: Sequence[int]) -> Ints:

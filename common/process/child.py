@@ -18,14 +18,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..checks.errors import InputError, RunError
+from ..run.job import Account
+from ..schemes.choice import Choice
+from ..schemes.identity import reports
+from ..wire import limits
 from .ending import die_with_parent, end_process
-from .errors import InputError, RunError
-from .job import Account
-from .schemes.choice import Choice
-from .schemes.identity import reports
-from .steps import USERS_CALLS
-from .streams import divert_output, flush
-from .wire import limits
+from .output import divert_output, flush
+from .slow_steps import USERS_CALLS
 
 AT_WORK = "joulebeam: at work"
 """A line on standard error. Before it come the words of ssh and login scripts, and after it what a scheme prints."""

@@ -1,0 +1,1 @@
+"""How wrong input is refused, and how doubtful input is warned of."""
