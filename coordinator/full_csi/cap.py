@@ -15,7 +15,7 @@ from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, Refinement, refine
 from ...common.model.network import Network
-from ..slot_prices import SlotPrices, slot_prices
+from ..prices.of_a_slot import SlotPrices, slot_prices
 
 _MOST_ROUNDS, _CALM_ROUNDS, _PASSES = 40, 2, 3
 _LEAST_GAIN = 1e-4

@@ -18,7 +18,7 @@ from ...common.model.scenario import Scenario
 from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import coloured, white_samples
 from ..full_csi.wmmse import maximise_efficiency
-from ..price_search import NetworkPrices, prices_from_equivalents
+from ..prices.search import NetworkPrices, prices_from_equivalents
 from .compiled import fastest_optimiser
 from .on_samples import closed_form_beams, sampled_sinr
 from .optimiser import ROUGH, Iterate, Optimiser

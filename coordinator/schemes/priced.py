@@ -10,7 +10,7 @@ from ...common.model.network import Network
 from ...common.run.drop import Drop
 from ...common.wire import messages as m
 from ...common.wire.series import Series, as_series
-from ..slot_prices import slot_prices
+from ..prices.of_a_slot import slot_prices
 from .batches import Batches
 from .refined import Refined
 from .side import Outcome, Work, followed_by

@@ -7,7 +7,7 @@ from ...common.wire import messages as m
 from ...common.wire.packing import user_numbers
 from ..large_system.optimiser import Iterate
 from ..large_system.planning import plan
-from ..price_search import NetworkPrices, PriceSearch, prices_from_equivalents
+from ..prices.search import NetworkPrices, PriceSearch, prices_from_equivalents
 from .built_in import Problem
 from .long_term import LongTerm, Solved, moved
 from .side import Outcome

@@ -24,8 +24,8 @@ from ...common.schemes.identity import same_files
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
-from ...coordinator.live import LiveCoordinator
-from ...coordinator.server import serve
+from ...coordinator.live.loop import serve
+from ...coordinator.live.role import LiveCoordinator
 from ..hosts.hosts_file import read_hosts
 from ..hosts.live_agent import run_live_agent
 from ..hosts.live_meter import run_meter

@@ -15,7 +15,7 @@ from ...common.wire.byte_counts import DOWN, UP
 from ...common.wire.imitation import Imitation
 from ...common.wire.keys import COORDINATOR, METER
 from ...common.wire.link import hello
-from ...coordinator.launched import LaunchedCoordinator
+from ...coordinator.launched.role import LaunchedCoordinator
 from ...coordinator.schemes.side import perform
 from .meter import Meter
 

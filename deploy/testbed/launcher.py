@@ -20,7 +20,7 @@ from .children import Child, end_all, started
 from .forks import forked_agents
 from .meter import Meter
 
-AGENT_MODULE, COORDINATOR_MODULE = "joulebeam.agents.process", "joulebeam.coordinator.process"
+AGENT_MODULE, COORDINATOR_MODULE = "joulebeam.agents.process", "joulebeam.coordinator.launched.process"
 _WATCH_S = 0.02
 
 

@@ -124,7 +124,7 @@ def test_no_child_outlives_the_launcher(start, here, number, status, early):
     ("word", "name"),
     [
         ("agent 1", "agent 1"),
-        ("joulebeam.coordinator.process", "the coordinator"),
+        ("joulebeam.coordinator.launched.process", "the coordinator"),
         ("joulebeam.agents.forking", "the process that forks the agents"),
     ],
 )

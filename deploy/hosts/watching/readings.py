@@ -10,7 +10,7 @@ from ....common.process.slow_steps import Solves, Steps
 from ....common.wire import messages as m
 from ....common.wire.byte_counts import DOWN, UP, ByteCounts
 from ....common.wire.gate import Gate
-from ....coordinator.live import LiveCoordinator
+from ....coordinator.live.role import LiveCoordinator
 from ..live_agent import SlotCounts
 from ..live_meter import LiveMeter
 from .health import problems

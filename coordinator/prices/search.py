@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.algebra.arrays import TINY, Bools, Complexes, Floats, norm2
-from ..common.algebra.beams import leakage_beams, received_power
-from ..common.algebra.local_search import CellPrices, leakage_costs, refine, rest_of_network
-from ..common.large_system.links import LinkTable
-from ..common.model.network import Network
-from ..common.model.statistics import Statistics
-from ..common.radio.monte_carlo import sample_channels
-from .full_csi.wmmse import maximise_efficiency
-from .large_system.optimiser import Iterate, power_price_at, rough_efficiency
-from .slot_prices import slot_prices
+from ...common.algebra.arrays import TINY, Bools, Complexes, Floats, norm2
+from ...common.algebra.beams import leakage_beams, received_power
+from ...common.algebra.local_search import CellPrices, leakage_costs, refine, rest_of_network
+from ...common.large_system.links import LinkTable
+from ...common.model.network import Network
+from ...common.model.statistics import Statistics
+from ...common.radio.monte_carlo import sample_channels
+from ..full_csi.wmmse import maximise_efficiency
+from ..large_system.optimiser import Iterate, power_price_at, rough_efficiency
+from .of_a_slot import slot_prices
 
 _SAMPLES = 64
 _FIRST_ROUNDS, _TRIAL_ROUNDS, _LAST_ROUNDS = 12, 3, 6

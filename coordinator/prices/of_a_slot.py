@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from ..common.algebra.arrays import Floats
-from ..common.algebra.beams import interference_price
-from ..common.algebra.local_search import leakage_costs, rest_of_network
-from ..common.model.network import Network
+from ...common.algebra.arrays import Floats
+from ...common.algebra.beams import interference_price
+from ...common.algebra.local_search import leakage_costs, rest_of_network
+from ...common.model.network import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from ..common.run.drop import Drop
-from ..common.run.job import Account, Job
-from ..common.wire import messages as m
-from ..common.wire.series import Series
-from .schemes import coordinator_side
-from .schemes.side import CoordinatorSide, Outcome, Work
+from ...common.run.drop import Drop
+from ...common.run.job import Account, Job
+from ...common.wire import messages as m
+from ...common.wire.series import Series
+from ..schemes import coordinator_side
+from ..schemes.side import CoordinatorSide, Outcome, Work
 
 
 class LaunchedCoordinator:

@@ -5,14 +5,14 @@ import time
 from contextlib import closing
 from typing import Any
 
-from ..common.algebra.leakage import load_lapack
-from ..common.process.child import child_main, say
-from ..common.run.job import Account, Job
-from ..common.wire.address import Address
-from ..common.wire.gate import Gate
-from ..common.wire.keys import Key
-from .launched import LaunchedCoordinator
-from .schemes.side import perform
+from ...common.algebra.leakage import load_lapack
+from ...common.process.child import child_main, say
+from ...common.run.job import Account, Job
+from ...common.wire.address import Address
+from ...common.wire.gate import Gate
+from ...common.wire.keys import Key
+from ..schemes.side import perform
+from .role import LaunchedCoordinator
 
 _TURN_S = 0.1
 

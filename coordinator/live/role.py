@@ -5,18 +5,18 @@ import math
 import time
 from typing import Any
 
-from ..common.checks.notices import some
-from ..common.model.scenario import Scenario
-from ..common.process.slow_steps import Solves, Steps
-from ..common.run.drop import Drop
-from ..common.schemes.choice import Choice
-from ..common.wire import messages as m
-from ..common.wire.limits import RETRY_S
+from ...common.checks.notices import some
+from ...common.model.scenario import Scenario
+from ...common.process.slow_steps import Solves, Steps
+from ...common.run.drop import Drop
+from ...common.schemes.choice import Choice
+from ...common.wire import messages as m
+from ...common.wire.limits import RETRY_S
+from ..schemes import coordinator_side
+from ..schemes.side import Outcome, Work
+from ..schemes.users_scheme import UsersScheme
 from .attendance import Attendance
 from .citations import Citations
-from .schemes import coordinator_side
-from .schemes.side import Outcome, Work
-from .schemes.users_scheme import UsersScheme
 
 log = logging.getLogger("joulebeam")
 

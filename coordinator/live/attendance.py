@@ -6,9 +6,9 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ..common.model.scenario import Scenario
-from ..common.radio.fading import whole_slots
-from ..common.wire.majority import majority
+from ...common.model.scenario import Scenario
+from ...common.radio.fading import whole_slots
+from ...common.wire.majority import majority
 
 log = logging.getLogger("joulebeam")
 

@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable
 from typing import Protocol
 
-from ..common.wire.gate import Gate, Host
-from ..common.wire.messages import Message
-from .schemes.side import Outcome, Work, perform
+from ...common.wire.gate import Gate, Host
+from ...common.wire.messages import Message
+from ..schemes.side import Outcome, Work, perform
 
 _TURN_S = 0.1
 

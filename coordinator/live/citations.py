@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..common.wire import messages as m
+from ...common.wire import messages as m
 
 
 @dataclass

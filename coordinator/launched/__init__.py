@@ -1,0 +1,1 @@
+"""The coordinator of a launched run, for which every agent waits."""

@@ -1,0 +1,1 @@
+"""The prices of interference and of power that `refined` and `priced` give the base stations."""
