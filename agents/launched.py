@@ -80,13 +80,13 @@ class LaunchedAgent:
         """
         name, side, drop = choice.name, station.side, station.side.drop
         timings = {billed: self.account.timing(billed, setup=False) for billed in (name, "")}
-        blocks, traffic, warmup = self._job.blocks(choice, drop), drop.starts_idle, drop.scenario.warmup_slots
+        blocks, traffic, warmup = self._job.blocks(choice, drop), drop.simulates_traffic, drop.scenario.warmup_slots
         if in_step := traffic or choice.traits.feedback:
             yield from self._catch_up()
         heard: Any = (yield Step(METER, name, [begin], waits=True)) if traffic else None
         while True:
             if traffic:
-                turn = Turn.told(heard, drop)
+                turn = Turn.from_message(heard, drop)
                 if station.works_ahead and turn.slots:
                     turn.slots = radio.rest_of_block(turn.slots.start)
             else:
@@ -98,7 +98,7 @@ class LaunchedAgent:
             if not slots:
                 return
             radio.sounding = turn.sounding
-            if turn.peers and side.tells_waiting:
+            if turn.peers and side.reports_waiting_users:
                 yield from _events(billed, station, [*events, m.Sync(slots.start, turn.peers)], timing)
             if side.offers:
                 yield from _exchange(billed, station, radio, slots, timing)

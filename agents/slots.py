@@ -28,7 +28,7 @@ class Turn:
     """With sounding on demand, the users who send pilots."""
 
     @classmethod
-    def told(cls, turn: m.Turn, drop: Drop) -> "Turn":
+    def from_message(cls, turn: m.Turn, drop: Drop) -> "Turn":
         heard = (
             None if turn.rate_bps is None or turn.interference is None else m.Feedback(turn.rate_bps, turn.interference)
         )
@@ -48,16 +48,16 @@ class Slots:
         self._weights = network.weights[network.own[bs]]
         self.first, self._slots = 0, range(0)
         """The number of the first slot."""
-        self.queued_bits: Floats | None = np.zeros(network.users[bs]) if drop.starts_idle else None
-        self.full_buffer = self.busy = not drop.starts_idle
+        self.queued_bits: Floats | None = np.zeros(network.users[bs]) if drop.simulates_traffic else None
+        self.full_buffer = self.busy = not drop.simulates_traffic
         self.waiting: Bools = np.full(network.users[bs], self.full_buffer)
         """(own user,)"""
         self.count = network.users[bs] * self.full_buffer
         """Of the own users who wait."""
         self.busy_from = 0
-        self.listed: Ints = np.arange(0 if drop.live or drop.starts_idle else network.total_users)
+        self.scheduled: Ints = np.arange(0 if drop.live or drop.simulates_traffic else network.total_users)
         """For a scheme with an exchange in every slot: the network's waiting users, as the coordinator lists them."""
-        self.followed = True
+        self.connected = True
         """The coordinator is there, and answers when it is told who waits."""
         self.interference: Floats = np.zeros(network.users[bs])
         """(own user,): from other cells, as the users have lately reported it, in noise units."""

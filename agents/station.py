@@ -80,7 +80,7 @@ class Station:
         slots = self.side.slots
         return (
             [m.Waiting(np.packbits(slots.waiting), slots.full_buffer)]
-            if self.side.tells_waiting and slots.followed
+            if self.side.reports_waiting_users and slots.connected
             else []
         )
 

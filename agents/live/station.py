@@ -119,7 +119,7 @@ class LiveStation:
             latest := tracker.add(csi.h, csi.errors, queues=turn.queued_bits is not None)
         ):
             self._consider(tracker, latest)
-        side.slots.followed = connection.connected and self._takes_waiting
+        side.slots.connected = connection.connected and self._takes_waiting
         connection.send(station.begin(turn))
         if side.offers:
             connection.send(station.offer(csi))
@@ -244,7 +244,7 @@ class LiveStation:
                 self._again_at, self._refused = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S), True
             elif isinstance(message, m.Welcome):
                 self._side.rejoined()
-                self._takes_waiting = self._side.slots.followed = True
+                self._takes_waiting = self._side.slots.connected = True
                 self.connection.send([] if self._side.slots.full_buffer else self._station.who_waits())
                 self._send_report()
             else:

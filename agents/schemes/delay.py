@@ -35,5 +35,5 @@ def held_and_aged(drop: Drop) -> tuple[int, float]:
     The two add up to the delay. With traffic, whole slots are held, so that who waits is as stale as the CSI.
     """
     delay = round(drop.scenario.delay_slots, 9)
-    held = math.floor(delay) if drop.starts_idle else 0
+    held = math.floor(delay) if drop.simulates_traffic else 0
     return held, delay - held

@@ -32,7 +32,7 @@ class _Exchange:
 class FullCsi(AgentSide):
     """While it is busy, it sends every slot's CSI of the users who wait, and transmits the beams that come back."""
 
-    tells_waiting, state = True, "no beams"
+    reports_waiting_users, state = True, "no beams"
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
@@ -46,16 +46,16 @@ class FullCsi(AgentSide):
     def begin(self, *, changed: bool) -> None:
         if not self.slots.busy:
             self._exchanges.clear()
-            self.slots.listed = self.slots.listed[:0]  # An idle BS is told nothing.
+            self.slots.scheduled = self.slots.scheduled[:0]  # An idle BS is told nothing.
 
     @property
     def offers(self) -> bool:
-        return self.slots.busy or not self.slots.followed
+        return self.slots.busy or not self.slots.connected
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
         slots, h, served, bits = self.slots, aged_csi.h, np.ones(len(self.cluster), dtype=bool), None
-        if slots.followed and not slots.full_buffer:
-            users = spread(np.ones(len(slots.listed), dtype=bool), slots.listed, h.shape[1])
+        if slots.connected and not slots.full_buffer:
+            users = spread(np.ones(len(slots.scheduled), dtype=bool), slots.scheduled, h.shape[1])
             users[self.own] = served = slots.waiting
             h = h[:, users]
             if self.drop.live:  # A new list may be on its way, so the CSI must say whose it is.
@@ -67,7 +67,7 @@ class FullCsi(AgentSide):
         recent = (each for each in self._exchanges if 0 < slots.first - each.first <= self._oldest_slots)
         self._exchanges = deque([*recent, _Exchange(slots.first, slots.rows, served, Arriving(slots.rows))])
         self.awaits_reply = True
-        errors = self._new_errors(aged_csi.errors, slots.listed)
+        errors = self._new_errors(aged_csi.errors, slots.scheduled)
         return [*errors, Series(m.Csi, slots.rows, last=True, csi=h, missed=self._missed, users=bits)]
 
     def rejoined(self) -> None:
@@ -75,7 +75,7 @@ class FullCsi(AgentSide):
 
     def _new_errors(self, errors: Covariances, users: Ints) -> list[m.Message]:
         """The coordinator keeps them until they change. In a run with sounding on demand, they follow who waits."""
-        following = bool(errors) and self.drop.starts_idle and self.scenario.sounding == "on_demand"
+        following = bool(errors) and self.drop.simulates_traffic and self.scenario.sounding == "on_demand"
         if (sent := (errors, users.tobytes() if following else b"")) == self._errors_sent:
             return []
         self._errors_sent = sent

@@ -51,7 +51,7 @@ class Told:
 
 
 class LongTerm(AgentSide):
-    tells_waiting, state = True, "no parameters"
+    reports_waiting_users, state = True, "no parameters"
     plan_kind: type[Plan]
     news_kind: type[News]
 
@@ -61,7 +61,7 @@ class LongTerm(AgentSide):
         self._nothing = Told(np.zeros(self.network.total_users))
         self._news: Told | None = None
         """In place of the plan."""
-        self._lapsed = drop.starts_idle
+        self._lapsed = drop.simulates_traffic
         """An idle BS is told nothing, so what it knows goes stale."""
         self._on_the_way: Delay[News] = Delay(1 if drop.live else max(whole_slots(drop.scenario.delay_slots), 1))
         self._patience_slots = self._on_the_way.slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
@@ -73,7 +73,7 @@ class LongTerm(AgentSide):
             return self._plan
         for news in self._on_the_way.arrived(slots.first):
             self._news, self._lapsed = self._amended(news), False
-        if self._lapsed and slots.followed and slots.first - slots.busy_from <= self._patience_slots:
+        if self._lapsed and slots.connected and slots.first - slots.busy_from <= self._patience_slots:
             return self._nothing
         return self._news or (self._plan and self._plan.scaled(slots.urgency)) or self._nothing
 

@@ -39,7 +39,7 @@ class Priced(Refined):
         start = self._cell_prices(aged_csi)
         assert start is not None  # since no live agent runs this scheme
         self._aged, self._start, self._rounds_left = aged_csi, start, self.scenario.rounds
-        self._links = np.intersect1d(self.reports.links, self.slots.listed, assume_unique=True)
+        self._links = np.intersect1d(self.reports.links, self.slots.scheduled, assume_unique=True)
         return self._next_round(start, resume=False)
 
     def _next_round(self, prices: CellPrices, *, resume: bool) -> list[m.Message]:

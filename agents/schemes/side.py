@@ -26,7 +26,7 @@ class AgentSide:
     `awaits_reply`. Then comes `beams`, if a user waits.
     """
 
-    tells_waiting = False
+    reports_waiting_users = False
     """The coordinator is to be told whenever the own users who wait change."""
     memoryless = False
     """A slot's beams depend only on its CSI and on which own users wait."""
@@ -75,7 +75,7 @@ class AgentSide:
                 self.take_answer(message)
         elif isinstance(message, m.WaitingList):
             m.expect_users("users", message.users, self.network.total_users)
-            self.slots.listed = message.users.astype(int)
+            self.slots.scheduled = message.users.astype(int)
         else:
             raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
         return []

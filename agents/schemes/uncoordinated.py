@@ -44,7 +44,7 @@ class Uncoordinated(AgentSide):
         self._advantage: Callable[[], float] = lambda: 0.0
         """The network's EE over this cell's. Full buffers do not need it."""
         self._heard, self._summed_log = 0, 0.0
-        self._first = 0 if drop.starts_idle else None
+        self._first = 0 if drop.simulates_traffic else None
         """The first slot with queues. The next three count from there."""
         self._elapsed = self._busy_slots = 0
         self._slots_waited = [0] * len(self.slots.waiting)
@@ -55,7 +55,7 @@ class Uncoordinated(AgentSide):
         if self.network.users[self.bs]:
             network, active = self.scenario.planning_network(self.scenario.network), self.network.antennas
             plan = cache(lambda active: PriceEstimator(network, self.bs, statistics).estimate(active).cell_prices)
-            if not self.drop.starts_idle:  # With traffic it is seldom needed.
+            if not self.drop.simulates_traffic:  # With traffic it is seldom needed.
                 with self.aside():
                     plan(active)
             self._plan, self._gains = plan, statistics.gains

@@ -121,7 +121,7 @@ class PolicyStep:
         muted, price = self._setting = self.action[1:]
         network = self._scenario.network.muted_to(self._scenario.antennas - muted)
         self._side.network = network.with_power_priced(PRICE_FACTORS[price])
-        return [m.Setting(network.antennas, PRICE_FACTORS[price])] if self._side.tells_waiting else []
+        return [m.Setting(network.antennas, PRICE_FACTORS[price])] if self._side.reports_waiting_users else []
 
     def _follow(self, turn: Turn) -> None:
         """Keep the times of the own queues. A second call with one turn changes nothing."""

@@ -114,8 +114,8 @@ class Drop:
         return np.array([loads_bps, loads_bps / (8 * self.scenario.file_bytes)])
 
     @property
-    def starts_idle(self) -> bool:
-        """Nobody waits until a BS says so. Otherwise every BS has full buffers until it says that it has not."""
+    def simulates_traffic(self) -> bool:
+        """The meter keeps the users' queues, which start empty. A live BS has full buffers until it says otherwise."""
         return self.scenario.bursty and not self.live
 
 

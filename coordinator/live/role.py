@@ -33,7 +33,7 @@ class LiveCoordinator:
         self._side = coordinator_side(choice, Drop(scenario, live=True))
         self._members: set[int] = set()
         self._ready: list[int] = []
-        self._gather_until = self._review_at = self._followed_at = 0.0
+        self._gather_until = self._review_at = self._updated_at = 0.0
         self._attendance, self._bands = Attendance(scenario), scenario.network.bands
         self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
         self._status |= {"waiting_solves": 0, "no_epoch": None}
@@ -82,12 +82,12 @@ class LiveCoordinator:
         self._ready = ready
         if len(ready) + len(self._attendance.left_out) < self._cells and now < self._gather_until:
             return None
-        work, since_ms = self._side.due(ready), 1000 * (now - self._followed_at)
+        work, since_ms = self._side.due(ready), 1000 * (now - self._updated_at)
         self._kind = self._usual_kind
         if isinstance(self._side, UsersScheme):
             self._say_whom_plan_awaits(self._side.unheard if ready else [])
-        if work is None and since_ms >= self._least_gap_ms and self._side.has_news(since_ms):
-            work, self._followed_at, self._kind = self._side.on_events(1000 * now), now, "waiting"
+        if work is None and since_ms >= self._least_gap_ms and self._side.needs_update(since_ms):
+            work, self._updated_at, self._kind = self._side.on_events(1000 * now), now, "waiting"
         if work is None:
             return None
         self.steps["solve"] = self._step_name, now
@@ -102,20 +102,20 @@ class LiveCoordinator:
     @property
     def patience_s(self) -> float:
         """Work can fall due after this long with no message."""
-        return _LEAST_GAP_MS / 1000 if self._side.has_news(math.inf) else math.inf
+        return _LEAST_GAP_MS / 1000 if self._side.needs_update(math.inf) else math.inf
 
     def done(self, scheme: str, outcome: Outcome) -> None:
         now, self._last_failed = time.monotonic(), False
         seconds = now - self.steps.pop("solve")[1]
         self.solves[self._kind if outcome.epoch is None else "statistics"].add(seconds)
         outcome.messages = [(bs, self._citations.renewed(bs, answer)) for bs, answer in outcome.messages]
-        if outcome.epoch is not None or outcome.followed is not None:
+        if outcome.epoch is not None or outcome.update_epoch is not None:
             self._epoch_at = now
         if outcome.capped and not self._status["capped_solves"]:
             log.warning("a solve stopped at its cap: raise max_passes (the status counts any further ones)")
         self._status["capped_solves"] += outcome.capped
-        if outcome.followed is not None:
-            self._status |= {"epoch": outcome.followed, "waiting_solves": self._status["waiting_solves"] + 1}
+        if outcome.update_epoch is not None:
+            self._status |= {"epoch": outcome.update_epoch, "waiting_solves": self._status["waiting_solves"] + 1}
         if outcome.epoch is not None:
             self._status |= {"epoch": outcome.epoch, "predicted_ee_bit_per_joule": outcome.prediction}
             stations = [bs for bs, _ in outcome.messages]

@@ -14,12 +14,12 @@ from ...common.wire.packing import user_numbers
 class Activity:
     def __init__(self, drop: Drop) -> None:
         self._network = network = drop.scenario.network
-        self.waiting: Bools = np.full(network.total_users, not drop.starts_idle)
-        self.has_queues: Bools = np.full(network.cells, drop.starts_idle)
+        self.waiting: Bools = np.full(network.total_users, not drop.simulates_traffic)
+        self.has_queues: Bools = np.full(network.cells, drop.simulates_traffic)
         """(bs,): those that say who waits. The others have full buffers."""
         self.changed = False
         """Since the coordinator last acted on who waits."""
-        self.listed: Ints = np.flatnonzero(self.waiting)
+        self.scheduled: Ints = np.flatnonzero(self.waiting)
         """The waiting users, as `lists` last told them."""
         self._busy = set(network.serving[self.waiting].tolist())
         self._since_ms: Floats = np.full(network.total_users, np.nan)
@@ -53,8 +53,11 @@ class Activity:
         """For a scheme that exchanges something in every slot: tells each busy BS of a change in who waits."""
         if not self.changed:
             return []
-        self.listed, self.changed = np.flatnonzero(self.waiting), False
-        busy, message = np.unique(self._network.serving[self.queued]), m.WaitingList(user_numbers(self.listed.tolist()))
+        self.scheduled, self.changed = np.flatnonzero(self.waiting), False
+        busy, message = (
+            np.unique(self._network.serving[self.queued]),
+            m.WaitingList(user_numbers(self.scheduled.tolist())),
+        )
         return [(bs, message) for bs in busy.tolist()]
 
     def busy(self, stations: Sequence[int]) -> list[int]:

@@ -53,7 +53,7 @@ class FullCsi(BuiltIn):
         self._last_row = -1
 
     def receive(self, bs: int, message: m.Message) -> None:
-        users, listed = self.network.total_users, self.activity.listed
+        users, listed = self.network.total_users, self.activity.scheduled
         if (series := as_series(message, m.Csi)) is not None:
             self._slots.add(bs, self._of_all_users(bs, series))
         elif isinstance(message, m.Errors):
@@ -66,7 +66,7 @@ class FullCsi(BuiltIn):
     def _of_all_users(self, bs: int, series: Series[m.Csi]) -> Series[m.Csi]:
         """With zeros for the users that it leaves out, and with `served`, which says which own users it has."""
         users, csi, bits = self.network.total_users, series["csi"], series.values.get("users")
-        sent = self.activity.waiting if self.drop.starts_idle else np.ones(users, dtype=bool)
+        sent = self.activity.waiting if self.drop.simulates_traffic else np.ones(users, dtype=bool)
         if bits is not None:
             sent = m.flags("users", bits[0], users)
             if not sent[self.network.own[bs]].any():
@@ -83,7 +83,7 @@ class FullCsi(BuiltIn):
         self._slots.forget(bs)
         self._errors.pop(bs, None)
 
-    def has_news(self, since_ms: float) -> bool:
+    def needs_update(self, since_ms: float) -> bool:
         return self.activity.changed and bool(self.activity.has_queues.any())
 
     def on_events(self, now_ms: float) -> Work | None:

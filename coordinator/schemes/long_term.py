@@ -85,10 +85,10 @@ class LongTerm(BuiltIn):
 
     def _answer_reports(self, problem: Problem) -> Outcome:
         """With traffic the plan is seldom needed, so it is made only then."""
-        self._planner, self._has_plan = None, not self.drop.starts_idle
+        self._planner, self._has_plan = None, not self.drop.simulates_traffic
         return self._plan(problem) if self._has_plan else super()._answer_reports(problem)
 
-    def has_news(self, since_ms: float) -> bool:
+    def needs_update(self, since_ms: float) -> bool:
         activity = self.activity
         if self.problem is None or not activity.has_queues.any():
             return False
@@ -115,7 +115,7 @@ class LongTerm(BuiltIn):
 
     def _as_planned(self, problem: Problem, told: set[int], epoch: int) -> Outcome:
         plan = Outcome() if self._has_plan else self._plan(problem)
-        outcome = Outcome(plan.messages, followed=epoch, capped=plan.capped)
+        outcome = Outcome(plan.messages, update_epoch=epoch, capped=plan.capped)
         outcome.messages += [(bs, m.AsPlanned(epoch)) for bs in sorted(told) if self._told_last.get(bs) != "plan"]
         self._has_plan = True
         self._told_last |= dict.fromkeys(told, "plan")
@@ -128,7 +128,7 @@ class LongTerm(BuiltIn):
         whole, stations = self._as_set, problem.stations
         weights, fixed_w = (whole.weights * urgencies)[users], self.scenario.objective.fixed_w(whole, users)[stations]
         plan = planner.solve(places, weights, float(fixed_w.sum()))
-        outcome = Outcome(followed=epoch, capped=int(plan.capped))
+        outcome = Outcome(update_epoch=epoch, capped=int(plan.capped))
         radiated_w = summed_at(serving, plan.power_w, len(stations))
         drawn_w = fixed_w + whole.inefficiency[stations] * radiated_w
         harms = plan.beta * self._gains.take(places, axis=1) * radiated_w[:, None] > _LEAST_COST * weights

@@ -50,14 +50,14 @@ class Priced(Refined):
 
     def _network_of(self, row: int) -> Network:
         if self._of_slot is None or self._of_slot[0] != row:
-            self._of_slot = row, self._waiting_network(self.activity.listed, row)
+            self._of_slot = row, self._waiting_network(self.activity.scheduled, row)
         return self._of_slot[1]
 
     def _links(self, bs: int) -> Ints:
         """The places, among the waiting users, of those whom this BS has reported."""
         if bs not in self._places:
             self._places[bs] = np.flatnonzero(
-                np.isin(self.activity.listed, self._reports[bs].links, assume_unique=True)
+                np.isin(self.activity.scheduled, self._reports[bs].links, assume_unique=True)
             )
         return self._places[bs]
 

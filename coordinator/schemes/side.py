@@ -14,7 +14,7 @@ class Outcome:
     """(bs, message)"""
     epoch: int | None = None
     """Set by work on statistics, and not by work on slots."""
-    followed: int | None = None
+    update_epoch: int | None = None
     """The epoch of work on who waits."""
     prediction: float | None = None
     capped: int = 0
@@ -60,7 +60,7 @@ class CoordinatorSide:
         """The work that can be done now for the network of these BSs, if there is any."""
         return None
 
-    def has_news(self, since_ms: float) -> bool:
+    def needs_update(self, since_ms: float) -> bool:
         """Whether `on_events` has something to do, this long after its last call."""
         return False
 

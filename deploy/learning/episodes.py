@@ -174,7 +174,7 @@ class _Episode:
         turns = [self._held[bs] for bs in self._drop.stations]
         observations = np.array(
             [
-                policy.observation(Turn.told(turn, self._drop), self._most_users)
+                policy.observation(Turn.from_message(turn, self._drop), self._most_users)
                 for policy, turn in zip(self._policies, turns, strict=True)
             ]
         )
