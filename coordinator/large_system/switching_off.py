@@ -2,7 +2,7 @@
 
 It takes off one cell after another, while that lowers the estimated cost and keeps the coverage. A cell's merit hardly
 ever grows when another goes, so only the most promising ones are tried again. Then it tries to swap cells that share
-users. Under a limit on the coverage it starts twice: from the cells that save most, and from those that cover least.
+users. Under a limit on the coverage it starts twice: from the cells that cover least, and from those that save most.
 """
 
 import heapq
@@ -21,6 +21,8 @@ from ...common.run.drop import Drop, make_drop
 
 _LEAST_SNR = 1.0
 """A user who is handed over should have this SNR on all antennas at full power, or no less than it had."""
+_CLEAR_GAIN = 0.15
+"""The share of one cell's cost that another list must gain on the one that keeps most coverage."""
 
 Cells = frozenset[int]
 
@@ -84,13 +86,18 @@ class CellSearch:
         self._cost_w: Callable[[Cells], float] = cache(self._mean_cost_w)
 
     def cells_off(self) -> list[int]:
-        merits = [self._saving_w] if self._ranking is None else [self._saving_w, self._spared_coverage]
-        found = []
-        for merit in merits:
-            off = self._with_more_off(frozenset(), merit)
-            off = self._with_swaps(off)
-            found.append(self._with_more_off(off, merit))
-        return sorted(min(found, key=self._cost_w))
+        by_saving = self._searched(self._saving_w, least_gain_w=0.0)
+        if self._ranking is None:
+            return sorted(by_saving)
+        # This list hardly depends on the load, so a day that prefers it does not swap cells from hour to hour.
+        clear_gain_w = _CLEAR_GAIN * self._cost_w(frozenset()) / self._cells
+        by_coverage = self._searched(self._spared_coverage, clear_gain_w)
+        return sorted(by_saving if self._cost_w(by_saving) < self._cost_w(by_coverage) - clear_gain_w else by_coverage)
+
+    def _searched(self, merit_of: Callable[[int, Cells], float], least_gain_w: float) -> Cells:
+        off = self._with_more_off(frozenset(), merit_of)
+        off = self._with_swaps(off, least_gain_w)
+        return self._with_more_off(off, merit_of)
 
     def _mean_cost_w(self, off: Cells) -> float:
         """It is infinite for a choice that is not allowed."""
@@ -124,10 +131,12 @@ class CellSearch:
                 off |= {bs}
         return off
 
-    def _with_swaps(self, off: Cells) -> Cells:
+    def _with_swaps(self, off: Cells, least_gain_w: float) -> Cells:
         """Each cell that is off may come on again, alone or in place of one that has taken its users."""
         for bs in sorted(off):
             takers = set().union(*(sample.takers(bs, off) for sample in self._samples))
             swapped = [off - {bs} | {other} for other in sorted(takers & self._candidates)]
-            off = min([off, off - {bs}, *swapped], key=self._cost_w)
+            best = min([off - {bs}, *swapped], key=self._cost_w)
+            if self._cost_w(best) < self._cost_w(off) - least_gain_w:
+                off = best
         return off

@@ -92,3 +92,8 @@ def test_no_limit_survives_in_the_saved_scenario(here):
 def test_stations_that_move_between_drops_are_refused():
     with pytest.raises(InputError, match="square_side_m moves them"):
         chosen(IDLE, {"square_side_m": 500, "total_users": 3})
+
+
+def test_the_list_does_not_change_with_the_load_while_that_gains_little():
+    lists = [chosen("metered", NINE | {"load_bps": load_bps}) for load_bps in (1e5, 5e5, 2e6, 4e6)]
+    assert lists[0] and lists == [lists[0]] * 4
