@@ -34,8 +34,16 @@ class Setting:
     scenario: Scenario
     loads: Loads
 
+    def network_load_bps(self, period: int) -> float:
+        return float(self._by_user_bps(period).sum())
+
     def load_bps(self, period: int) -> Any:
-        """The key's value in this period. A user who is handed over keeps the load of its listed cell."""
+        """The key's value in this period."""
+        loads_bps = self._by_user_bps(period)
+        return self.scenario.network.by_cell(loads_bps) if np.ptp(loads_bps) else float(loads_bps[0])
+
+    def _by_user_bps(self, period: int) -> Floats:
+        """A user who is handed over keeps the load of its listed cell."""
         network = self.scenario.network
         by_cell: Floats = np.broadcast_to(self.loads.factors[period], network.cells)
         if self.loads.kind != "volume":
@@ -44,7 +52,7 @@ class Setting:
             loads_bps = by_cell[network.serving] / np.array(network.users)[network.serving]
         else:
             loads_bps = by_cell[network.serving] / network.total_users
-        return network.by_cell(loads_bps) if np.ptp(loads_bps) else float(loads_bps[0])
+        return np.asarray(loads_bps)
 
 
 @dataclass(frozen=True)
@@ -62,13 +70,19 @@ def day_settings(request: Request, compared: list[dict[str, Any]], source: LoadS
     loads_by_network: dict[str, Loads] = {}
     for values in compared:
         own = replace(request, overrides={**(request.overrides or {}), **values})
-        with collect_notices(quiet=True):
+        with collect_notices(quiet=True) as of_the_files:
             job, channel_input = build_job(own)
             other_labels = _other_labels(own, job.scenario)
+        if not settings:  # Said now, a fault in a file can be mended before the whole day has run.
+            for text in of_the_files:
+                if ": no effect" not in text:
+                    notice(text)
         _check_has_traffic(job.scenario)
         cells = job.scenario.cells, channel_input.inputs(job.scenario).get("bs_labels"), other_labels
         if (network := repr(cells)) not in loads_by_network:
-            loads_by_network[network] = _loads(source, *cells)
+            loads_by_network[network] = _loads(
+                source, *cells, bool(scenario_values(own.scenario, own.overrides).get("site_rows"))
+            )
         _check_users_can_take(job.scenario, loads_by_network[network])
         settings.append(Setting(values, job.scenario, loads_by_network[network]))
     starts_h = np.unique(np.concatenate([each.loads.starts_h for each in settings]))
@@ -115,14 +129,20 @@ def _in_periods(loads: Loads, starts_h: Floats) -> Loads:
 
 
 def _loads(
-    source: LoadSource, cells: int, bs_labels: Sequence[str] | None, other_labels: dict[str, list[str]]
+    source: LoadSource,
+    cells: int,
+    bs_labels: Sequence[str] | None,
+    other_labels: dict[str, list[str]],
+    is_a_selection: bool,
 ) -> Loads:
     given = source.given
     if is_path(given) and (Path(given).exists() or str(given).lower() not in PROFILES):
         if not Path(given).exists():
             raise InputError(f"--loads {given} is neither a file nor a built-in profile ({', '.join(PROFILES)})")
         gaps = str(source.load_gaps or "skip")
-        return read_loads(Path(given), source.load_columns, cells, bs_labels, gaps, other_labels)
+        return read_loads(
+            Path(given), source.load_columns, cells, bs_labels, gaps, other_labels, is_a_selection=is_a_selection
+        )
     if source.load_columns is not None or source.load_gaps is not None:
         notice("load_columns and load_gaps: no effect, as the loads are no table")
     if is_path(given):

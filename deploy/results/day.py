@@ -41,6 +41,7 @@ def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summar
             cases[name] = {"scheme": scheme, "settings": values, "switching_off": _switching_off(results)}, periods
     reference = reference_of(first) or next(iter(cases))
     base = cases[reference][1]
+    base_day = _over_the_day(loads.hours, base)
     return {
         "format": FORMAT,
         "scenario": dict(first["scenario"]),
@@ -52,7 +53,7 @@ def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summar
             "hours": loads.hours.tolist(),
             "load": loads.factors.mean(axis=1).tolist(),
         },
-        "schemes": {name: what | _case(loads, periods, base) for name, (what, periods) in cases.items()},
+        "schemes": {name: what | _case(loads, periods, base, base_day) for name, (what, periods) in cases.items()},
     }
 
 
@@ -67,6 +68,7 @@ def _switching_off(results: list[Summary]) -> Figures | None:
         "bs_labels": results[0]["inputs"].get("bs_labels"),
         "sites_m": None if scenario["square_side_m"] else positions.get("sites_m"),
         "azimuths_deg": positions.get("azimuths_deg"),
+        "always_on": scenario["always_on"] if scenario["cells_off"] == "auto" else [],
         "coverage": worst,
         "coverage_limit_db": scenario["coverage_loss_db"] if scenario["cells_off"] == "auto" else None,
     }
@@ -84,7 +86,8 @@ def _with_coordination(figures: Figures) -> Figures:
     }
 
 
-def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
+def _case(loads: Loads, periods: list[Figures], base: list[Figures], base_day: Figures) -> Figures:
+    """`base` and `base_day` are the baseline's figures in each period, and over the day."""
     hours, day = loads.hours, _over_the_day(loads.hours, periods)
     by_period = [_period(each, other) for each, other in zip(periods, base, strict=True)]
     energy_kwh = np.array(day[POWER]) * hours.sum() / 1000
@@ -92,7 +95,7 @@ def _case(loads: Loads, periods: list[Figures], base: list[Figures]) -> Figures:
         **to_columns("energy", mean_of(energy_kwh), "_kwh"),
         **to_columns("upt", mean_of([each for each in day[UPT] if each is not None]), "_bps"),
         **to_columns("upt_5", mean_of([each for each in day[LOW_UPT] if each is not None]), "_bps"),
-        **changes(day, _over_the_day(hours, base)),
+        **changes(day, base_day),
         "worst_period": _worst_period(periods, by_period),
         "energy_by_drop_kwh": energy_kwh.tolist(),
         **{field: day[field] for field in (UPT, LOW_UPT)},

@@ -1,6 +1,7 @@
 """A day in plain sentences, for a reader who will act on it and knows nothing of the simulation."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from ...common.algebra.arrays import Floats
 from ...common.checks.notices import in_words
 from ...common.model.scenario import Scenario
+from .day import mean_over_the_day
 from .day_notices import table_and_simulated_share
 from .intervals import Estimate, from_columns
 from .pairing import change
@@ -69,13 +71,14 @@ def opening(day: Summary) -> list[str]:
     """What the most frugal case saves, what its users lose, and against what."""
     baseline = day["schemes"][day["reference"]]
     best = min([baseline, *day["schemes"].values()], key=lambda case: case["energy_kwh"])
-    draws = f"With {_case_words(best)}, the network draws {formats.number(best['energy_kwh'])} kWh a day"
+    best_kwh, baseline_kwh, saved_kwh = _kwh_that_add_up(best["energy_kwh"], baseline["energy_kwh"])
+    draws = f"With {_case_words(best)}, the network draws {best_kwh} kWh a day"
     if best is baseline:
         if len(day["schemes"]) > 1:
             return [f"{draws}.", "That is the baseline, and nothing that was compared with it saves energy."]
         return [f"{draws}.", "Nothing was compared with it, so no saving is shown."]
     saving = from_columns(best, "power_saving") or Estimate(0)
-    saved = f"{formats.number(baseline['energy_kwh'] - best['energy_kwh'])} kWh"
+    saved = f"{saved_kwh} kWh"
     if not formats.is_unknown(saving):
         saved += f", or {_percent(saving)}"
     if saving.side_of(0) <= 0:
@@ -84,9 +87,15 @@ def opening(day: Summary) -> list[str]:
     return [
         f"{draws}, and saves {saved}.",
         f"The users' mean download speed {mean}, and that of the slowest 5% of the downloads {slowest}.",
-        f"This is against {_case_words(baseline)}, which draws {formats.number(baseline['energy_kwh'])} kWh "
-        "for the same users and traffic.",
+        f"This is against {_case_words(baseline)}, which draws {baseline_kwh} kWh for the same users and traffic.",
     ]
+
+
+def _kwh_that_add_up(lower: float, higher: float) -> list[str]:
+    """Both and their difference, with the decimals that give the difference two digits."""
+    decimals = min(max(1 - math.floor(math.log10(higher - lower or lower / 10 or 1)), 0), 4)
+    lower, higher = round(lower, decimals), round(higher, decimals)
+    return [f"{each:,.{decimals}f}" for each in (lower, higher, higher - lower)]
 
 
 def _percent(share: Estimate) -> str:
@@ -123,8 +132,8 @@ def assumptions(day: Summary) -> dict[str, str]:
     return {
         "The power model": _power_model(Scenario(**day["scenario"])),
         "One carrier": (
-            "Every cell is on the same band, so a cell that is off leaves no other layer behind. "
-            "This says nothing of shutting a capacity carrier that lies over a coverage carrier."
+            "Only one band is simulated, so the users of a cell that is off must find another cell in that band. "
+            "It cannot judge the shutting of a capacity carrier whose users move to a coverage carrier."
         ),
         "Coverage": _coverage(day),
         "Traffic": _traffic(day),
@@ -182,17 +191,27 @@ def _coverage_lost(schedule: Schedule) -> str:
     if loss_db is None:
         return f"With {setting}, at least 5% of the area has no signal at all."
     aim = "" if limit_db is None else f", where the cells were chosen to keep it within {limit_db:g} dB"
-    return f"With {setting}, the signal in the weakest 5% of the area falls by {loss_db:.1f} dB in the worst hour{aim}."
+    said = f"With {setting}, the signal in the weakest 5% of the area falls by {loss_db:.1f} dB in the worst hour{aim}."
+    if protected := [schedule.name(bs) for bs in schedule.facts["always_on"]]:
+        said += f" As was asked, {in_words(protected)} stayed on."
+    return said
 
 
 def _traffic(day: Summary) -> str:
     baseline = day["schemes"][day["reference"]]
-    peak_bps = max(period["offered_bps"] for period in baseline["periods"])
+    # A day of release 1.3 has only the traffic that happened to be drawn.
+    loads_bps = day["periods"].get("network_load_bps") or [period["offered_bps"] for period in baseline["periods"]]
     files = f"{day['scenario']['file_bytes'] / 1e6:g} MB"
-    said = f"Users download files of {files}, at {formats.number(peak_bps / 1e6)} Mbit/s in all in the busiest hour."
+    said = f"Users download files of {files}, at {formats.number(max(loads_bps) / 1e6)} Mbit/s in the busiest hour."
     if (shares := table_and_simulated_share(day)) is not None:
         said += (
             f" The table of loads has {shares[0]:.0%} of the resources in use over the day, "
             f"and the simulated baseline is busy for {shares[1]:.0%} of the time."
+        )
+    elif "busy_share" in baseline["periods"][0]:
+        busy = mean_over_the_day(day, [period["busy_share"] for period in baseline["periods"]])
+        said += (
+            f" The simulated baseline is busy for {busy:.0%} of the day. If your counters show more of the resources "
+            "in use, your cells carry their traffic more slowly than the model's, and have less room to spare."
         )
     return said + " Each ± is a 95% interval over random placements of the users."

@@ -22,6 +22,10 @@ class Schedule:
     facts: dict[str, Any]
     """The field `switching_off` of its cases."""
 
+    def name(self, bs: int) -> str:
+        """For a sentence or a figure, where a bare number would say nothing."""
+        return self.names[bs] if self.facts["bs_labels"] else f"cell {bs}"
+
     def hours_off(self, bs: int) -> float:
         return sum(end - start for start, end in self.off_h.get(bs, ()))
 

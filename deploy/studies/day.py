@@ -38,10 +38,10 @@ def run_day(
     reference: str | None,
     progress: Progress,
 ) -> Summary:
-    overrides = scenario_values(None, request.overrides)
-    keys = scenario_values(request.scenario or "nr", overrides)
-    source = LoadSource(loads, *(keys.get(key) for key in _READING_KEYS))
     request = replace(request, scenario=request.scenario or "nr", schemes=request.schemes or _SCHEMES)
+    overrides = scenario_values(None, request.overrides)
+    keys = scenario_values(request.scenario, overrides)
+    source = LoadSource(loads, *(keys.get(key) for key in _READING_KEYS))
     if clash := {"load_bps", "traffic_model", *_READING_KEYS} & set(axes):
         raise InputError(f"--over {clash.pop()}: a day takes its traffic from --loads, so run a day for each value")
     overrides |= dict.fromkeys(_READING_KEYS)
@@ -71,7 +71,9 @@ def run_day(
         )
     summary = day_summary(points, day, places)
     summary["scenario"]["load_bps"] = first.scenario.load_bps
-    for text in (said := day_notices(summary, points, places)):
+    summary["periods"]["network_load_bps"] = [first.network_load_bps(period) for period in range(len(places))]
+    said = [text for text in day_notices(summary, points, places) if text not in notices]
+    for text in said:
         notice(text)
     summary |= {"notices": notices + said, "command": _command(points.results[0], source, axes)}
     if out is not None:

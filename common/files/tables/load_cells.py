@@ -9,7 +9,7 @@ import numpy as np
 
 from ...algebra.arrays import Ints
 from ...checks.errors import InputError
-from ...checks.notices import notice, some
+from ...checks.notices import notice, report, some
 from .body import joined
 from .cells import distinct
 from .columns import bare_title
@@ -29,6 +29,8 @@ class NetworkCells:
     count: int
     labels: Sequence[str] | None
     other_labels: Mapping[str, Sequence[str]]
+    is_a_selection: bool = False
+    """The user has kept only some rows of the site list, and so expects loads of other cells."""
 
     @cached_property
     def shown(self) -> Sequence[str]:
@@ -86,7 +88,8 @@ def row_owners(table: Table, network: NetworkCells, read: LoadValues) -> tuple[I
         raise table.error(int(column.first_rows[column.labels.index("")]), "cell is empty")
     numbering = column.numbering_in(network) or _numbering_by_order(table, column, network)
     if others := column.others(numbering):
-        notice(f"the cells {some(others)} of {table.path} are not in the network, and are left out")
+        say = report if network.is_a_selection else notice
+        say(f"the cells {some(others)} of {table.path} are not in the network, and are left out")
     return column.owners(numbering), column.title
 
 

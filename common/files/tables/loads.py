@@ -49,10 +49,12 @@ def read_loads(
     bs_labels: Sequence[str] | None,
     gaps: str = "skip",
     other_labels: Mapping[str, Sequence[str]] | None = None,
+    *,
+    is_a_selection: bool = False,
 ) -> Loads:
     """`columns` and `gaps` are the values of load_columns and load_gaps. `other_labels` are those of a `SiteList`."""
     gaps_are_zero = load_gaps.gaps_are_zero(gaps)
-    network = NetworkCells(cells, bs_labels, other_labels or {})
+    network = NetworkCells(cells, bs_labels, other_labels or {}, is_a_selection)
     found = load_table(path, columns, network.known)
     table = found.table
     times = load_times(table)

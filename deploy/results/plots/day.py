@@ -18,7 +18,9 @@ _UPT_CAPTION = "UPT is the user-perceived throughput: a file's size over the tim
 def day_pictures(day: Summary) -> list[Picture]:
     by_case = (case["energy_by_state_kwh"] for case in day["schemes"].values())
     spent = by_state(day, dict(zip(case_names(day), by_case, strict=True)), "Energy in a day (kWh)")
-    states = "Busy is a sending cell's fixed power, and its amplifiers come on top. Sleep 0 is the lightest."
+    states = "Busy is a sending cell's fixed power, and its amplifiers come on top."
+    if len(day["scenario"]["sleep_states"]) > 1:
+        states += " Sleep 0 is the lightest sleep."
     pictures = [
         Picture("power", "Power over the day", "Of the whole network.", _over_the_day(day, POWER)),
         Picture("upt", "Download speed over the day", _UPT_CAPTION, _over_the_day(day, UPT)),

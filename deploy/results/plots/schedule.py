@@ -15,7 +15,7 @@ from .day import by_the_clock
 from .pictures import Picture
 from .style import FONT_PT, KIND_COLOURS, PAGE_IN, new_figure, with_legend, wrapped
 
-_OFF, _ON = KIND_COLOURS[4], "#BBBBBB"
+_OFF, _ON, _PROTECTED = KIND_COLOURS[4], "#BBBBBB", KIND_COLOURS[0]
 _HALF_SECTOR_DEG = 32.5
 _MOST_SETTINGS = 6
 _MOST_NAMED = 12
@@ -38,9 +38,7 @@ def schedule_pictures(day: Summary) -> list[Picture]:
 
 def _names(schedule: Schedule) -> dict[int, str]:
     """Of the cells that are ever off."""
-    if not schedule.facts["bs_labels"]:
-        return {bs: f"cell {bs}" for bs in schedule.off_h}
-    return {bs: schedule.names[bs] for bs in schedule.off_h}
+    return {bs: schedule.name(bs) for bs in schedule.off_h}
 
 
 def _hours(schedule: Schedule) -> Figure:
@@ -68,11 +66,11 @@ def _map(schedule: Schedule) -> Figure:
     width_m = np.ptp(places, axis=0).max() or 500.0
     reach_m = width_m / (2 + 2 * len(places) ** 0.5)
     for bs, (site, bearing) in enumerate(zip(sites, bearings, strict=True)):
-        is_off = bs in schedule.off_h
-        look: dict[str, Any] = {
-            "color": _OFF if is_off else _ON,
-            "label": "off at some time" if is_off else "always on",
-        }
+        look: dict[str, Any] = {"color": _ON, "label": "on all day"}
+        if bs in schedule.off_h:
+            look = {"color": _OFF, "label": "off at some time"}
+        elif bs in schedule.facts.get("always_on", ()):
+            look = {"color": _PROTECTED, "label": "must stay on"}
         if bearing is None:
             axes.add_patch(Wedge(site, reach_m / 3, 0, 360, **look))
         else:

@@ -24,9 +24,10 @@ def day_table(day: Summary) -> Table:
         if (at := case["worst_period"]) is None:
             return None
         period, time = case["periods"][at], clock(day["periods"]["start_h"][at])
-        said = f"{time}, {period['upt_bps'] / 1e6:.0f} Mbit/s"
         lost = from_columns(period, "upt_change")
-        return f"{said} ({lost.value:+z.0%})" if lost and lost.value and not formats.is_unknown(lost) else said
+        if lost is None or not lost.value:
+            return f"{time}, {period['upt_bps'] / 1e6:.0f} Mbit/s"
+        return time if formats.is_unknown(lost) else f"{time}, {lost.value:+z.0%}"
 
     columns = [
         *(Column(IN_WORDS.get(key, key), partial(_setting, key), words=True) for key in cases[0]["settings"]),
@@ -57,7 +58,7 @@ def day_table(day: Summary) -> Table:
             "worst\nhour",
             worst,
             str,
-            "the period that loses most UPT, or has the least, with its UPT and the change",
+            "the period that loses most UPT against the baseline; the baseline's own has its lowest UPT",
             words=True,
         ),
         Column("backhaul", itemgetter("backhaul_bps"), formats.prefixed, "the mean over the day", "bit/s", spare=2),

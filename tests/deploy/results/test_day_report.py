@@ -37,7 +37,10 @@ def test_the_report_opens_with_the_saving_what_users_lose_and_the_baseline(night
     first, second, third = (" ".join(each.split()) for each in opening(summary))
     assert saved_kwh == pytest.approx(8.5 * (20 - 2) / 1000, rel=0.1)
     assert f"cells off by schedule, the network draws {off['energy_kwh']:.2f} kWh" in first
-    assert f"saves {saved_kwh:.3f} kWh" in first and "download speed" in second
+    assert (
+        f"saves {round(on['energy_kwh'], 2) - round(off['energy_kwh'], 2):.2f} kWh" in first
+        and "download speed" in second
+    )
     assert f"(vsinr) and all cells on, which draws {on['energy_kwh']:.2f} kWh" in third
     order = [page.index(each) for each in (first, "The power model.", "One carrier.", "Coverage.", NAMES[1])]
     assert order == sorted(order)
@@ -48,6 +51,7 @@ def test_the_assumptions_have_the_watts_and_the_coverage_of_this_day(night):
     loss_db = list(summary["schemes"].values())[1]["periods"][0]["coverage_loss_db"]
     assert "42 W at full load, 32 W when it is awake and idle, 20 W asleep and 2 W when it is switched off" in page
     assert f"falls by {loss_db:.1f} dB in the worst hour" in page and "within 20 dB" in page and 5 < loss_db < 20
+    assert f"{NAMES[0]} stayed on" in page and "at 320 Mbit/s in the busiest hour" in page
     assert not [text for text in summary["notices"] if "no effect" in text]
 
 

@@ -126,3 +126,24 @@ def test_each_sector_has_the_tilt_of_its_row():
     assert gains_db()[0] - gains_db()[1] == pytest.approx(10 - at_12_db)
     assert gains_db(tilt_deg=12) == pytest.approx([gains_db()[1]] * 2)
     assert gains_db(site_columns="tilt:none") == pytest.approx([gains_db()[1]] * 2)
+
+
+def test_the_loads_of_a_band_that_was_left_out_get_no_warning():
+    sites = ["bs,x_m,y_m,band", "A,0,0,N78", "B,500,0,N78", "C,0,0,L800"]
+    loads = write("loads.csv", ["hour,cell,load", "0,A,1", "0,B,1", "0,C,1"])
+
+    def warned(summary):
+        return any("not in the network" in text for text in summary["notices"])
+
+    assert not warned(simulated(loads, sites, site_rows="band:N78")[0])
+    assert warned(simulated(loads, sites[:3])[0])
+
+
+def test_a_doubt_about_the_site_list_comes_once_and_before_the_day_has_run(monkeypatch, caplog):
+    sites = ["bs,x_m,y_m,Antenna Height (m)", "A,0,0,30", "B,500,0,30"]
+    assert sum("height above the ground" in text for text in simulated([1], sites)[0]["notices"]) == 1
+    caplog.clear()
+    monkeypatch.setattr("joulebeam.deploy.studies.day.run_sweep", None)
+    with pytest.raises(TypeError):
+        simulated([1], sites)
+    assert "height above the ground" in caplog.text

@@ -141,7 +141,7 @@ def assert_a_constant_day_agrees(case, summary):
     backhaul_w = case.keys.get("backhaul_j_per_bit", 0) * figures["backhaul_bps"]
     assert found["energy_kwh"] == pytest.approx(24 * (figures["consumed_power_w"] + backhaul_w) / 1000, rel=1e-9)
     assert_allclose(*(np.array(each["upt_by_drop_bps"], dtype=float) for each in (found, figures)), rtol=1e-9)
-    assert_no_figure_is_negative_or_infinite(found, name)
+    assert_no_figure_is_negative_or_infinite(found | {"switching_off": None}, name)  # That has positions.
 
 
 def assert_the_prediction_agrees(case, summary):
