@@ -102,11 +102,12 @@ def _with_parameters(job: Job, given: PathLike | Parameters, inputs: dict[str, A
     if "statistical" not in job.names:
         raise InputError("--parameters is for the scheme 'statistical', which --schemes leaves out")
     check_one_server(job.scenario, "--parameters")
+    loaded = load_parameters(given, job)
     if isinstance(given, Parameters):
         inputs["arrays"] = [*inputs.get("arrays", ()), "parameters"]
     else:
         inputs["parameters"] = os.fspath(given)
-    return replace(job, parameters=load_parameters(given, job))
+    return replace(job, parameters=loaded)
 
 
 def _schemes(request: Request, scenario: Scenario) -> tuple[Choice, ...]:

@@ -104,7 +104,7 @@ def test_a_number_may_start_or_end_with_its_point():
         ("subcarriers", None),
         ("sites", None),
         ("frequency_hz", None),
-        ("tilt_deg", None),
+        ("beamwidth_deg", None),
         ("scheduler", None),
     ],
 )

@@ -95,7 +95,13 @@ def test_users_keep_their_loads_and_their_files():
 
 @pytest.mark.parametrize("cells_off", [[0], "auto"])
 def test_every_driver_gives_the_same(cells_off):
-    keys = NIGHT | {"cells_off": cells_off, "antenna_muting": True, "off_power_w": 1, "coverage_loss_db": 10}
+    keys = NIGHT | {
+        "cells_off": cells_off,
+        "antenna_muting": True,
+        "off_power_w": 1,
+        "coverage_loss_db": None,
+        "indoor_share": 0,
+    }
     drivers = {"in_process": True}, {}, {"jobs": 2}
     first, *others = (
         run("nr", overrides=keys, schemes="vsinr,refined,priced,conventional", **each) for each in drivers
