@@ -66,7 +66,7 @@ class LoadSource:
 
 def day_settings(request: Request, compared: list[dict[str, Any]], source: LoadSource) -> list[Setting]:
     """Each setting may have other cells, so the loads are joined to each one's own. All get the same periods."""
-    settings = []
+    settings: list[Setting] = []
     loads_by_network: dict[str, Loads] = {}
     for values in compared:
         own = replace(request, overrides={**(request.overrides or {}), **values})
