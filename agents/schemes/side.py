@@ -7,6 +7,7 @@ from ...common.algebra.arrays import Complexes
 from ...common.algebra.beams import vsinr
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, Refinement, refine
+from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.run.drop import Drop
 from ...common.wire import messages as m
@@ -20,14 +21,15 @@ _SAFE_POWER_W = 1.0
 
 
 class AgentSide:
-    """`report` is called when the statistics are new, and then `receive` while that report is unanswered.
+    """The half of a scheme that runs at a base station. Only `beams` is required.
 
+    `report` is called when the statistics are new, and then `receive` while that report is unanswered.
     Whenever `slots` has moved on, `begin` is called. If the side `offers`, `offer` follows, and `receive` while it
     `awaits_reply`. Then comes `beams`, if a user waits.
     """
 
     reports_waiting_users = False
-    """The coordinator is to be told whenever the own users who wait change."""
+    """The BS tells the coordinator whenever its own users who have data change."""
     memoryless = False
     """A slot's beams depend only on its CSI and on which own users wait."""
     awaits_reply = False
@@ -37,20 +39,27 @@ class AgentSide:
     """The sleep state that it keeps its BS in, or None to follow the timers."""
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
-        self.drop, self.scenario, self.bs, self.aside = drop, drop.scenario, bs, aside
-        self.network = drop.scenario.network
-        """On the active antennas, and at the price of power that any policy has set."""
-        self.own, self.slots, self.reports = self.network.own[bs], Slots(drop, bs), Reports(drop.scenario, bs)
+        self.drop = drop
+        self.scenario = drop.scenario
+        self.bs = bs
+        self.aside = aside
+        self.use_network(drop.scenario.network)
+        self.own = self.network.own[bs]
         self.cluster = drop.cluster(bs)
         """The users that it makes beams for: its own, and with several servers also those that it helps to serve."""
+        self.slots = Slots(drop, bs)
+        self.reports = Reports(drop.scenario, bs)
         self.age_slots = drop.scenario.delay_slots
         """How old the CSI for `offer` is to be."""
         self.epoch = 0
         """The number of the coordinator's latest answer."""
 
-    @property
-    def limit_w(self) -> float:
-        return self.network.max_power_w.item(self.bs)
+    def use_network(self, network: Network) -> None:
+        """The network on this BS's active antennas, and at the price of power that any policy has set."""
+        self.network = network
+        self.limit_w = network.max_power_w.item(self.bs)
+        self.busy_w = self.scenario.objective.busy_w(network).item(self.bs)
+        """With traffic: what the BS draws for being busy rather than asleep, before it radiates anything."""
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         return [self.reports.of(statistics)]
@@ -89,11 +98,11 @@ class AgentSide:
         self.slots.hear(feedback)
 
     def for_cluster(self, csi: LocalCsi) -> LocalCsi:
-        """In which the users of its cluster are the own ones."""
+        """The same CSI, in which the users of its cluster are the own ones."""
         return csi if self.drop.clusters is None else csi.for_users(self.cluster)
 
     def search(self, csi: LocalCsi, prices: CellPrices, passes: int = 0, *, resume: bool = False) -> Refinement:
-        """The local search for the users who wait."""
+        """The local search for the users who wait. By default it makes the scenario's `local_passes`."""
         passes = passes or self.scenario.local_passes
         return refine(self.network, self.bs, csi, prices, passes, resume=resume, weights=self.slots.weights)
 
@@ -106,6 +115,7 @@ class AgentSide:
         if self.scenario.antenna_muting and not isinstance(answer, m.Plan):
             if answer.active > self.scenario.antennas:
                 raise m.ProtocolError(f"{answer.active} active antennas are not possible in this scenario")
-            self.network = self.scenario.network.muted_to(answer.active or self.scenario.antennas)
+            self.use_network(self.scenario.network.muted_to(answer.active or self.scenario.antennas))
         self.reports.answered()
-        self.epoch, self.state = answer.epoch, "ok" if answer.complete else "incomplete network"
+        self.epoch = answer.epoch
+        self.state = "ok" if answer.complete else "incomplete network"

@@ -56,7 +56,7 @@ class UsersScheme(AgentSide):
         if active != self.network.antennas:
             if not self.scenario.antenna_muting:
                 raise self._instance.wrong(f"has active_antennas = {active}, which needs antenna_muting = true")
-            self.network = self.scenario.network.muted_to(int(active))
+            self.use_network(self.scenario.network.muted_to(int(active)))
             self._scheme.limit_w = self.limit_w
 
     def _follow_sleep(self) -> None:

@@ -31,7 +31,7 @@ class Muting:
             return
         with self._side.aside():
             self._chosen = self._best(statistics)
-        self._side.network = self._drop.scenario.network.muted_to(self._chosen)
+        self._side.use_network(self._drop.scenario.network.muted_to(self._chosen))
 
     def _best(self, statistics: Statistics) -> int:
         scenario, bs = self._drop.scenario, self._side.bs

@@ -82,7 +82,7 @@ class PolicyStep:
         scenario, queues = self._scenario, self._queues
         files = [bits / (8 * scenario.file_bytes) for bits in turn.queued_bits.tolist()]
         levels, padding = list[float](), [0.0] * (users - len(files))
-        for by_user in (files, queues.waited_ms, self._gains.tolist(), self._side.slots.interference.tolist()):
+        for by_user in (files, queues.waited_ms.tolist(), self._gains.tolist(), self._side.slots.interference.tolist()):
             levels += by_user + padding
         idle_ms = 0 if queues.busy else (queues.first - self._idle_from) * scenario.slot_ms
         decades = [min(math.log10(1 + level), _MOST_DECADES) if level else 0.0 for level in (*levels, idle_ms)]
@@ -120,7 +120,7 @@ class PolicyStep:
             return []
         muted, price = self._setting = self.action[1:]
         network = self._scenario.network.muted_to(self._scenario.antennas - muted)
-        self._side.network = network.with_power_priced(PRICE_FACTORS[price])
+        self._side.use_network(network.with_power_priced(PRICE_FACTORS[price]))
         return [m.Setting(network.antennas, PRICE_FACTORS[price])] if self._side.reports_waiting_users else []
 
     def _follow(self, turn: Turn) -> None:
