@@ -1,4 +1,9 @@
-"""`mrt`, `zf` and `vsinr`: textbook beams at full power for the users who wait, with nothing on the backhaul."""
+"""The textbook beams, with nothing on the backhaul. Base station j shares its full power P equally over its users k:
+
+mrt      v_k ∝ h_jk
+zf       v_k ∝ the column k of the pseudo-inverse of as many users' channels as it has antennas
+vsinr    v_k ∝ (Σ_u h_ju h_juᴴ + I/P)⁻¹ h_jk
+"""
 
 from collections.abc import Callable
 
@@ -24,9 +29,13 @@ class ClosedForm(AgentSide):
     def beams(self, csi: LocalCsi) -> Complexes:
         if self.slots.full_buffer:
             return self._formula(self.for_cluster(csi), self.limit_w)
-        waiting, first, beams = self.slots.waiting, self.own.start, np.zeros(csi.own_h.shape, dtype=complex)
-        kept = np.ones(csi.h.shape[1], dtype=bool)
-        kept[self.own] = waiting
-        without_idle = LocalCsi(csi.h.compress(kept, axis=1), slice(first, first + self.slots.count))
-        beams[:, waiting] = self._formula(without_idle, self.limit_w)
+        return self._for_the_waiting_users(csi)
+
+    def _for_the_waiting_users(self, csi: LocalCsi) -> Complexes:
+        """An idle own user gets no beam and no null. The BS cannot tell which foreign users are idle."""
+        is_kept = np.ones(csi.h.shape[1], dtype=bool)
+        is_kept[self.own] = self.slots.waiting
+        waiting = slice(self.own.start, self.own.start + self.slots.count)
+        beams = np.zeros(csi.own_h.shape, dtype=complex)
+        beams[:, self.slots.waiting] = self._formula(LocalCsi(csi.h.compress(is_kept, axis=1), waiting), self.limit_w)
         return beams
