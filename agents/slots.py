@@ -29,65 +29,92 @@ class Turn:
 
     @classmethod
     def from_message(cls, turn: m.Turn, drop: Drop) -> "Turn":
-        heard = (
-            None if turn.rate_bps is None or turn.interference is None else m.Feedback(turn.rate_bps, turn.interference)
-        )
+        feedback = None
+        if turn.rate_bps is not None and turn.interference is not None:
+            feedback = m.Feedback(turn.rate_bps, turn.interference)
         slots = range(turn.slot, min(turn.slot + 1, drop.scenario.simulated_slots))
-        return cls(slots, turn.queued_bits, heard, turn.awake, turn.peers, turn.sounding)
+        return cls(slots, turn.queued_bits, feedback, turn.awake, turn.peers, turn.sounding)
 
 
 class Slots:
-    """With a full buffer they are many rows, everyone waits, and the weights are constant.
+    """With full buffers they are a block of many, everyone waits, and the weights are constant.
 
-    With queues, what happens in every slot works on plain numbers: on a few users, those are faster than arrays.
+    With queues there is one slot at a time. A user *waits* while it has data, and a BS is *busy* while a user waits.
     """
 
     def __init__(self, drop: Drop, bs: int) -> None:
         network = drop.scenario.network
-        self._bands, self._slot_ms = network.bands, drop.scenario.slot_ms
-        self._weights = network.weights[network.own[bs]]
-        self.first, self._slots = 0, range(0)
+        own_users = network.users[bs]
+        self._bands = network.bands
+        self._slot_ms = drop.scenario.slot_ms
+        self._plain_weights = network.weights[network.own[bs]]
+        self._slots = range(0)
+        self.first = 0
         """The number of the first slot."""
-        self.queued_bits: Floats | None = np.zeros(network.users[bs]) if drop.simulates_traffic else None
-        self.full_buffer = self.busy = not drop.simulates_traffic
-        self.waiting: Bools = np.full(network.users[bs], self.full_buffer)
+
+        self.full_buffer = not drop.simulates_traffic
+        self.queued_bits: Floats | None = None if self.full_buffer else np.zeros(own_users)
+        self.waiting: Bools = np.full(own_users, self.full_buffer)
         """(own user,)"""
-        self.count = network.users[bs] * self.full_buffer
-        """Of the own users who wait."""
+        self.count = own_users if self.full_buffer else 0
+        """How many own users wait."""
+        self.busy = self.full_buffer
         self.busy_from = 0
-        self.scheduled: Ints = np.arange(0 if drop.live or drop.simulates_traffic else network.total_users)
+        """The first slot of the latest busy spell."""
+        self._waiting_from: Floats = np.full(own_users, math.inf)
+        """(own user,): the slot from which each has waited in a queue. It is infinite for one who does not."""
+        self._earliest_from = math.inf
+        self.weights: Floats = self._plain_weights if self.full_buffer else np.zeros(own_users)
+        """(own user,): with queues they rise as a user waits, and are zero for one who does not."""
+
+        self.interference: Floats = np.zeros(own_users)
+        """(own user,): from other cells, as the users have lately reported it, in noise units."""
+        everyone_is_scheduled = self.full_buffer and not drop.live
+        self.scheduled: Ints = np.arange(network.total_users if everyone_is_scheduled else 0)
         """For a scheme with an exchange in every slot: the network's waiting users, as the coordinator lists them."""
         self.connected = True
-        """The coordinator is there, and answers when it is told who waits."""
-        self.interference: Floats = np.zeros(network.users[bs])
-        """(own user,): from other cells, as the users have lately reported it, in noise units."""
-        self.waiting_from: dict[int, int] = {}
-        """With queues: the slot from which each of the own users who wait has done so."""
-        self._has_data = None if self.full_buffer else self.waiting.tolist()
-        self._longest_from = math.inf
-        self._weights_now: Floats | None = None
+        """The coordinator is there, and answers when the BS says who waits."""
 
     def begin(self, slots: range, queued_bits: Floats | None) -> bool:
         """Returns whether the own users who wait are not those of the slots before."""
-        self.first, self._slots, self.queued_bits, self._weights_now = slots.start, slots, queued_bits, None
-        has_data = None if queued_bits is None else [*map(bool, queued_bits.tolist())]
-        if has_data == self._has_data:
+        self._slots = slots
+        self.first = slots.start
+        self.queued_bits = queued_bits
+        if queued_bits is None:
+            return self._with_full_buffers()
+        changed = self._with_queues(queued_bits != 0)
+        self.weights = self._plain_weights * urgency(self.waited_ms) * self.waiting
+        return changed
+
+    def _with_full_buffers(self) -> bool:
+        if self.full_buffer:
             return False
-        self._has_data, self.full_buffer = has_data, has_data is None
-        self.waiting = np.ones_like(self.waiting) if has_data is None else np.array(has_data, dtype=bool)
-        self.waiting_from = {k: self.waiting_from.get(k, self.first) for k, has in enumerate(has_data or ()) if has}
-        self._longest_from = min(self.waiting_from.values(), default=math.inf)
-        self.busy_from = self.busy_from if self.busy else self.first
-        self.count = len(self.waiting if self.full_buffer else self.waiting_from)
-        self.busy = self.full_buffer or self.count > 0
+        self.full_buffer = True
+        self._now_waiting(np.ones_like(self.waiting))
+        self._waiting_from[:] = self._earliest_from = math.inf  # A full buffer is no wait that grows.
+        self.weights = self._plain_weights
         return True
 
+    def _with_queues(self, has_data: Bools) -> bool:
+        if not self.full_buffer and has_data.tobytes() == self.waiting.tobytes():
+            return False
+        self.full_buffer = False
+        self._now_waiting(has_data)
+        self._waiting_from = np.where(has_data, np.minimum(self._waiting_from, self.first), math.inf)
+        self._earliest_from = float(self._waiting_from.min(initial=math.inf))
+        return True
+
+    def _now_waiting(self, waiting: Bools) -> None:
+        if not self.busy:
+            self.busy_from = self.first
+        self.waiting = waiting
+        self.count = int(np.count_nonzero(waiting))
+        self.busy = self.full_buffer or self.count > 0
+
     def hear(self, feedback: m.Feedback) -> None:
-        latest = self._bands.slot_means(feedback.interference).tolist()[0]
+        latest = self._bands.slot_means(feedback.interference)[0]
         # A geometric mean with the last value, since a user's interference falls by decades once it is protected.
-        for user, before in enumerate(self.interference.tolist()):
-            latest[user] = math.sqrt((1.0 + before) * (1.0 + latest[user])) - 1.0
-        self.interference = np.array(latest)
+        self.interference = np.sqrt((1.0 + self.interference) * (1.0 + latest)) - 1.0
 
     @property
     def rows(self) -> range:
@@ -95,30 +122,24 @@ class Slots:
         return self._bands.rows(self._slots)
 
     @property
-    def waited_ms(self) -> list[float]:
-        """For each own user. It is 0 for one who has no data, and a full buffer is no wait that grows."""
-        return [self._ms_since(self.waiting_from.get(user, math.inf)) for user in range(len(self.waiting))]
+    def all_waiting(self) -> bool:
+        return self.count == len(self.waiting)
+
+    @property
+    def waited_ms(self) -> Floats:
+        """(own user,). It is 0 for one who has no data, and with full buffers."""
+        return np.maximum(self.first - self._waiting_from, 0.0) * self._slot_ms
 
     @property
     def waited_long(self) -> bool:
         """Some user's weight has stopped rising."""
-        return self._ms_since(self._longest_from) >= LONG_WAIT_MS
+        return self._longest_wait_ms >= LONG_WAIT_MS
 
     @property
     def urgency(self) -> float:
         """The factor on the weight of the user who has waited longest."""
-        return urgency(self._ms_since(self._longest_from))
+        return float(urgency(self._longest_wait_ms))
 
     @property
-    def weights(self) -> Floats:
-        """(own user,): they rise as a user waits, and are zero for one who does not."""
-        if self.full_buffer:
-            return self._weights
-        if self._weights_now is None:
-            self._weights_now = weights = np.zeros(len(self._weights))
-            for user, slot in self.waiting_from.items():
-                weights[user] = self._weights.item(user) * urgency(self._ms_since(slot))
-        return self._weights_now
-
-    def _ms_since(self, slot: float) -> float:
-        return (self.first - slot) * self._slot_ms if self.first > slot else 0.0
+    def _longest_wait_ms(self) -> float:
+        return max(self.first - self._earliest_from, 0.0) * self._slot_ms

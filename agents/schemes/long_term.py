@@ -1,138 +1,135 @@
-"""What `statistical` and `refined` share: the coordinator's plan for when everyone waits, and news that amend it.
+"""What `statistical` and `refined` share: which of the coordinator's parameters a base station uses in a slot.
 
-With full buffers the plan holds. A BS that has just become busy puts no price on any foreign user until its news come.
-Otherwise, or if none come, it has the last news, or the plan if the coordinator has said that this holds again.
+`common/schemes/exchange.py` has the states and their table.
 """
 
-from dataclasses import dataclass, field, replace
+from typing import Generic, Protocol, Self, TypeVar
 
-import numpy as np
-
-from ...common.algebra.arrays import Floats
-from ...common.algebra.covariances import spread
-from ...common.algebra.local_search import CellPrices
 from ...common.model.bursts import REFRESH_MS
 from ...common.radio.fading import whole_slots
 from ...common.run.drop import Drop
+from ...common.schemes.exchange import Event, Holding, after
 from ...common.wire import messages as m
 from .delay import Delay
 from .side import AgentSide, Aside
 
-Plan = m.Parameters | m.Prices
-News = m.NewParameters | m.NewPrices | m.AsPlanned
+
+class Scalable(Protocol):
+    def scaled(self, factor: float) -> Self:
+        """The same parameters for weights that are all so many times larger."""
 
 
-@dataclass(eq=False)
-class Told:
-    """What the coordinator has said, for `statistical` or for `refined`."""
-
-    beta: Floats
-    """(user,)"""
-    others: tuple[float, float] = 0.0, 0.0
-    """The other busy cells' rate and power, for the price of a watt. Unlike `rest_w`, it has none of this BS's."""
-    made_for: bytes | None = None
-    """Which own users waited when the numbers below were made. For others the BS must estimate its own."""
-    lam: float = 1.0
-    power_w: Floats = field(default_factory=lambda: np.zeros(0))
-    interference: Floats | None = None
-    """What the plan of `statistical` predicts for the own users, under a cap."""
-    cell_prices: CellPrices | None = None
-
-    def scaled(self, factor: float) -> "Told":
-        """The same prices for weights that are all so many times larger."""
-        prices, (rest_rate, rest_w) = self.cell_prices and self.cell_prices.scaled(factor), self.others
-        return replace(
-            self,
-            beta=factor * self.beta,
-            others=(factor * rest_rate, rest_w),
-            lam=factor * self.lam,
-            cell_prices=prices,
-        )
+Parameters = TypeVar("Parameters", bound=Scalable)
+Answer = TypeVar("Answer", m.Parameters, m.Prices)
+Update = TypeVar("Update", m.NewParameters, m.NewPrices)
 
 
-class LongTerm(AgentSide):
-    reports_waiting_users, state = True, "no parameters"
-    plan_kind: type[Plan]
-    news_kind: type[News]
+class LongTerm(AgentSide, Generic[Parameters, Answer, Update]):
+    """A scheme names its two kinds of message, says how to read each, and calls `parameters` in `beams`."""
+
+    reports_waiting_users = True
+    state = "no parameters"
+    answer_kind: type[Answer]
+    """The message with the full-buffer parameters, which answers a report of statistics."""
+    update_kind: type[Update]
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
-        self._plan: Told | None = None
-        self._nothing = Told(np.zeros(self.network.total_users))
-        self._news: Told | None = None
-        """In place of the plan."""
-        self._lapsed = drop.simulates_traffic
-        """An idle BS is told nothing, so what it knows goes stale."""
-        self._on_the_way: Delay[News] = Delay(1 if drop.live else max(whole_slots(drop.scenario.delay_slots), 1))
-        self._patience_slots = self._on_the_way.slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
+        self.holding = Holding.STALE if drop.simulates_traffic else Holding.NOTHING
+        self._full_buffer: Parameters | None = None
+        self._last_update: Parameters | None = None
+        # Even with no delay, the answer to a slot's report cannot shape that same slot's beams.
+        delay_slots = 1 if drop.live else max(whole_slots(drop.scenario.delay_slots), 1)
+        self._on_the_way: Delay[Update | m.AsPlanned] = Delay(delay_slots)
+        self._patience_slots = delay_slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
 
-    def _told(self) -> Told | None:
-        """None with full buffers and no plan."""
-        slots = self.slots
-        if slots.full_buffer:
-            return self._plan
-        for news in self._on_the_way.arrived(slots.first):
-            self._news, self._lapsed = self._amended(news), False
-        if self._lapsed and slots.connected and slots.first - slots.busy_from <= self._patience_slots:
-            return self._nothing
-        return self._news or (self._plan and self._plan.scaled(slots.urgency)) or self._nothing
+    def read_answer(self, answer: Answer) -> Parameters:
+        """The full-buffer parameters, once `take_answer` has taken the message."""
+        raise NotImplementedError
+
+    def check_answer(self, answer: Answer) -> None:
+        raise NotImplementedError
+
+    def read_update(self, update: Update, earlier: Parameters | None) -> Parameters:
+        """`earlier` is the update that the BS holds, if it holds one."""
+        raise NotImplementedError
+
+    def check_update(self, update: Update) -> None:
+        raise NotImplementedError
+
+    def parameters(self) -> Parameters | None:
+        """Those for the current slots, or None if the BS has none that it can trust."""
+        if self.slots.full_buffer:
+            return self._full_buffer
+        for message in self._on_the_way.arrived(self.slots.first):
+            self._on_arrival(message)
+        if self.holding is Holding.STALE and self._update_is_overdue():
+            self._step(Event.TIMEOUT)
+
+        if self.holding is Holding.UPDATE:
+            return self._last_update
+        if self.holding is Holding.FULL_BUFFER:
+            return self._at_present_weights()
+        if self.holding is Holding.OVERDUE:
+            return self._at_present_weights() if self._last_update is None else self._last_update
+        return None
+
+    def _update_is_overdue(self) -> bool:
+        busy_slots = self.slots.first - self.slots.busy_from
+        return busy_slots > self._patience_slots or not self.slots.connected
+
+    def _at_present_weights(self) -> Parameters | None:
+        """The full-buffer parameters, for users whose weights have risen as they waited. A live BS may have none."""
+        return None if self._full_buffer is None else self._full_buffer.scaled(self.slots.urgency)
 
     def begin(self, *, changed: bool) -> None:
-        if changed and (self.slots.full_buffer or not self.slots.busy):
-            self._news, self._lapsed = None if self.slots.full_buffer else self._news, not self.slots.busy
+        if changed and self.slots.full_buffer:
             self._on_the_way.clear()
+            self._return_to_full_buffer()
+        elif changed and not self.slots.busy:
+            self._on_the_way.clear()
+            self._step(Event.IDLE)
 
     def receive(self, message: m.Message) -> list[m.Message]:
-        if isinstance(message, (self.news_kind, m.AsPlanned)):
-            self._take_news(message)
-        elif not isinstance(message, self.plan_kind):
+        if isinstance(message, self.answer_kind):
+            self._on_answer(message)
+        elif isinstance(message, self.update_kind):
+            self.check_update(message)
+            self._put_on_the_way(message)
+        elif isinstance(message, m.AsPlanned):
+            self._put_on_the_way(message)
+        else:
             return super().receive(message)
-        elif message.report == self.reports.last:
-            self._plan = self._checked_plan(message)
         return []
 
-    def _checked_plan(self, plan: Plan) -> Told:
-        beta, everyone = self.reports.for_all_users(plan.beta), np.ones_like(self.slots.waiting).tobytes()
-        own = plan.power_w if isinstance(plan, m.Parameters) else plan.interference
-        m.expect_levels("the own users' array", own, len(self.cluster))
-        m.expect_levels("interference", own if plan.interference is None else plan.interference, len(self.cluster))
-        m.expect_price("lam", plan.lam)
-        self.take_answer(plan)
-        if isinstance(plan, m.Parameters):
-            return Told(beta, made_for=everyone, lam=plan.lam, power_w=own, interference=plan.interference)
-        own_w = (self.scenario.planning_network(self.network).idle_power_w / self.network.inefficiency)[self.bs]
-        prices = CellPrices(beta, own, plan.power_price, plan.lam, plan.rest_rate, plan.rest_w)
-        return Told(beta, (plan.rest_rate, max(plan.rest_w - float(own_w), 0)), everyone, cell_prices=prices)
+    def _on_answer(self, answer: Answer) -> None:
+        if answer.report != self.reports.last:
+            return  # It has crossed a newer report.
+        self.check_answer(answer)
+        self.take_answer(answer)
+        self._full_buffer = self.read_answer(answer)
+        self._step(Event.PARAMETERS)
 
-    def _take_news(self, news: News) -> None:
-        users = self.network.total_users
-        if not isinstance(news, m.AsPlanned) and news.users is not None:
-            m.expect_users("users", news.users, users)
-            m.expect_levels("beta", np.asarray(news.beta), len(news.users))
-        if isinstance(news, m.NewPrices):
-            m.expect_users("gone", news.gone, users)
-        elif isinstance(news, m.NewParameters):
-            m.expect_levels(
-                "power_w", news.power_w, sum(self.own.start <= user < self.own.stop for user in news.users.tolist())
-            )
-            m.expect_price("lam", news.lam)
-        self.epoch = news.epoch
-        if isinstance(news, m.AsPlanned) and self.slots.first == 0:
-            self._news, self._lapsed = None, False  # The plan for a drop's first slot comes before it, as always.
+    def _put_on_the_way(self, message: Update | m.AsPlanned) -> None:
+        """A driver hands a message over at once, so the backhaul's delay is added here."""
+        self.epoch = message.epoch
+        if isinstance(message, m.AsPlanned) and self.slots.first == 0:
+            # As with full buffers, the parameters for a drop's first slot are there before it starts.
+            self._return_to_full_buffer()
         elif self.slots.busy and not self.slots.full_buffer:
-            self._on_the_way.add(self.slots.first, news)
+            self._on_the_way.add(self.slots.first, message)
 
-    def _amended(self, news: News) -> Told | None:
-        if isinstance(news, m.AsPlanned):
-            return None
-        users = self.network.total_users
-        if isinstance(news, m.NewParameters):
-            served = spread(np.ones(len(news.users), dtype=bool), news.users, users)[self.own]
-            power_w = spread(news.power_w, served.nonzero()[0], len(served))
-            return Told(spread(news.beta, news.users, users), made_for=served.tobytes(), lam=news.lam, power_w=power_w)
-        before = self._nothing if news.anew or self._lapsed or self._news is None else self._news
-        beta = before.beta.copy()
-        beta[news.gone] = 0
-        if news.users is not None:
-            beta[news.users] = news.beta
-        return Told(beta, (news.rest_rate, news.rest_w) if news.rest_w else before.others)
+    def _on_arrival(self, message: Update | m.AsPlanned) -> None:
+        if isinstance(message, m.AsPlanned):
+            self._return_to_full_buffer()
+        else:
+            earlier = self._last_update if self.holding is Holding.UPDATE else None
+            self._last_update = self.read_update(message, earlier)
+            self._step(Event.UPDATE)
+
+    def _return_to_full_buffer(self) -> None:
+        self._last_update = None
+        self._step(Event.ALL_WAITING)
+
+    def _step(self, event: Event) -> None:
+        self.holding = after(self.holding, event)

@@ -6,7 +6,6 @@ sleep. `latency_cost_w` for each waiting user adds to that fixed power, and a us
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,26 +14,26 @@ from .network import Network
 
 REFRESH_MS = 50.0
 """While users wait, the coordinator solves again this often, since their weights have moved."""
-_DOUBLING_MS, _MOST_URGENT = 100.0, 20.0
+_DOUBLING_MS = 100.0
+_MOST_URGENT = 20.0
 LONG_WAIT_MS = (_MOST_URGENT - 1) * _DOUBLING_MS
 """From here on a user's weight rises no further."""
 _ALIKE = 1.5
+"""Weights that have risen within this factor of each other count as having risen together."""
 _LEAST_SHARE = 1e-3
 """Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
 
-Wait = TypeVar("Wait", float, Floats)
 
+def urgency(waited_ms: Floats | float) -> Floats:
+    """The factor on a waiting user's weight.
 
-def urgency(waited_ms: Wait) -> Wait:
-    """The factor on a waiting user's weight. Without its rise weak users would starve, and without its end a long
-    backlog would starve new users."""
-    least: Any = min if isinstance(waited_ms, float) else np.minimum
-    factor: Wait = least(1.0 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
-    return factor
+    Without its rise weak users would starve, and without its end a long backlog would starve new users.
+    """
+    return np.minimum(1.0 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
 
 
 def alike(urgencies: Floats) -> bool:
-    """These users have waited about equally long, so a plan for their plain weights still fits them."""
+    """These users have waited about equally long, so the parameters for their plain weights still fit them."""
     return not len(urgencies) or bool(urgencies.max() <= _ALIKE * urgencies.min())
 
 
