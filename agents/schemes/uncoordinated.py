@@ -100,7 +100,7 @@ class Uncoordinated(AgentSide):
         """Whether the full-buffer prices fit this slot."""
         if self._estimates is None or not self.slots.all_waiting:
             return False
-        if not (self.scenario.plan_fits_queues and alike(urgency(self.slots.waited_ms))):
+        if not (self.scenario.full_buffer_fits_queues and alike(urgency(self.slots.waited_ms))):
             return False
         policy_prices_power = self.network.inefficiency[self.bs] != self.scenario.network.inefficiency[self.bs]
         if policy_prices_power:

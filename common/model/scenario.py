@@ -302,8 +302,8 @@ class Scenario:
         return self.objective.all_waiting(network) if self.bursty else network
 
     @cached_property
-    def plan_fits_queues(self) -> bool:
-        """A plan has the objective of users who wait. Only a live agent can have queues where that is not so."""
+    def full_buffer_fits_queues(self) -> bool:
+        """The full-buffer parameters have the objective of users who wait, unless only a live agent has queues."""
         return self.bursty or not (self.latency_cost_w or self.sleep_states)
 
     @cached_property

@@ -18,7 +18,7 @@ from benchmarks.timing import LARGE, figure, seconds
 from joulebeam import Agent
 from joulebeam.common.algebra.compiled import VARIABLE, core_name
 from joulebeam.coordinator.full_csi.wmmse import maximise_efficiency
-from joulebeam.coordinator.large_system.waiting import WaitingPlanner
+from joulebeam.coordinator.large_system.waiting import WaitingOptimiser
 from support.releases import THIRD, installed
 from support.samples import ROOT, job_for, simulated
 
@@ -124,7 +124,7 @@ def warm_solve():
     scenario, network = job.scenario, job.scenario.network
     for drop in range(5):
         h, statistics = simulated(job, 1, drop)
-        planner, waiting = WaitingPlanner(network, statistics, scenario.max_passes), random.permutation(84) < 12
+        planner, waiting = WaitingOptimiser(network, statistics, scenario.max_passes), random.permutation(84) < 12
         planner.solve(np.flatnonzero(waiting), np.ones(12), 100.0)
         for step in range(60):
             waiting[random.choice(np.flatnonzero(waiting == step % 2))] ^= True
