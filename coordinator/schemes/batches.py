@@ -12,7 +12,8 @@ class Batches(Generic[Kind]):
     """Per-slot messages, held until every BS has closed its batch with one marked `last`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._most, self._bands = 2 * scenario.block_rows, scenario.network.bands
+        self._most_held = 2 * scenario.block_rows
+        self._bands = scenario.network.bands
         self._held: dict[int, list[Series[Kind]]] = {}
         self._closed: set[int] = set()
 
@@ -21,7 +22,7 @@ class Batches(Generic[Kind]):
         if held and _shapes(held[-1]) != _shapes(piece):
             held.clear()  # slots from before a change of shape are late anyway
         held.append(piece)
-        del held[: -self._most]
+        del held[: -self._most_held]
         if piece["last"]:
             self._closed.add(bs)
         else:
@@ -39,15 +40,19 @@ class Batches(Generic[Kind]):
         if not stations or not self._closed.issuperset(stations):
             return []
         sent = [self._held[bs] for bs in stations]
-        common = sorted(set.intersection(*({row for piece in pieces for row in piece.rows} for pieces in sent)))
-        # A slot counts only with all of its rows.
-        present = Counter(map(self._bands.slot_of, common))
-        rows = [row for row in common if present[self._bands.slot_of(row)] == self._bands.count]
+        rows = self._whole_slots_in_common(sent)
         if not rows:
             return []
         for bs in stations:
             self._held[bs] = [piece for piece in self._held[bs] if piece.rows[0] > rows[-1]]
         return [_of_rows(pieces, rows) for pieces in sent]
+
+    def _whole_slots_in_common(self, sent: list[list[Series[Kind]]]) -> list[int]:
+        """The rows that every BS has sent. A slot has a row for each subband, and counts only with all of them."""
+        rows_by_bs = [{row for piece in pieces for row in piece.rows} for pieces in sent]
+        common = sorted(set.intersection(*rows_by_bs))
+        rows_by_slot = Counter(self._bands.slot_of(row) for row in common)
+        return [row for row in common if rows_by_slot[self._bands.slot_of(row)] == self._bands.count]
 
 
 def _of_rows(pieces: list[Series[Kind]], rows: list[int]) -> Series[Kind]:

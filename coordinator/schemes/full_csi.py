@@ -1,11 +1,17 @@
-"""`conventional`, `searched` and `wmmse`: every slot's CSI in, and its beams out."""
+"""The full-CSI schemes. In every slot each BS sends all its channels, and gets back the beams v_k that maximise
+
+    conventional, searched    Σ_k w_k ln(1 + SINR_k) / (ζ Σ_k ‖v_k‖² + the fixed power)
+    wmmse                     Σ_k w_k ln(1 + SINR_k)
+
+within each BS's power limit. The solvers are in `coordinator/full_csi/`.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from ...common.algebra.arrays import Complexes, Floats, Ints, widened
+from ...common.algebra.arrays import Bools, Complexes, Floats, Ints, widened
 from ...common.algebra.covariances import ZERO, Covariances
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
@@ -50,33 +56,46 @@ class FullCsi(BuiltIn):
         self._solver = solver
         self._slots: Batches[m.Csi] = Batches(drop.scenario)
         self._errors: dict[int, Covariances] = {}
-        self._last_row = -1
+        self._last_solved_row = -1
 
     def receive(self, bs: int, message: m.Message) -> None:
-        users, listed = self.network.total_users, self.activity.scheduled
-        if (series := as_series(message, m.Csi)) is not None:
+        series = as_series(message, m.Csi)
+        if series is not None:
             self._slots.add(bs, self._of_all_users(bs, series))
         elif isinstance(message, m.Errors):
-            links = listed if message.errors is not None and len(message.errors) < users else np.arange(users)
-            errors = read_errors(message.errors, len(links), self._antennas_of(message.errors))
-            self._errors[bs] = errors.spread(links, users)
+            self._errors[bs] = self._errors_of_all_users(message.errors)
         else:
             super().receive(bs, message)
 
+    def _errors_of_all_users(self, packed: Floats | None) -> Covariances:
+        """With traffic, a BS may send those of the waiting users alone."""
+        users = self.network.total_users
+        only_scheduled = packed is not None and len(packed) < users
+        links = self.activity.scheduled if only_scheduled else np.arange(users)
+        return read_errors(packed, len(links), self._antennas_of(packed)).spread(links, users)
+
     def _of_all_users(self, bs: int, series: Series[m.Csi]) -> Series[m.Csi]:
         """With zeros for the users that it leaves out, and with `served`, which says which own users it has."""
-        users, csi, bits = self.network.total_users, series["csi"], series.values.get("users")
-        sent = self.activity.waiting if self.drop.simulates_traffic else np.ones(users, dtype=bool)
-        if bits is not None:
-            sent = m.flags("users", bits[0], users)
-            if not sent[self.network.own[bs]].any():
-                raise m.ProtocolError("users must include one of the own users")
-        m.expect_shape("csi", csi[0], int(sent.sum()), self._antennas_of(csi))
+        users = self.network.total_users
+        csi = series["csi"]
+        is_sent = self._users_in(bs, series)
+        m.expect_shape("csi", csi[0], int(is_sent.sum()), self._antennas_of(csi))
         if csi.shape[1] < users:
             csi = np.zeros((len(csi), users, csi.shape[2]), dtype=complex)
-            csi[:, sent] = series["csi"]
-        served = sent[None, self.network.own[bs]].repeat(len(csi), axis=0)
+            csi[:, is_sent] = series["csi"]
+        served = is_sent[None, self.network.own[bs]].repeat(len(csi), axis=0)
         return Series(m.Csi, series.rows, last=series["last"], csi=csi, served=served)
+
+    def _users_in(self, bs: int, series: Series[m.Csi]) -> Bools:
+        """(user,): whose CSI this is. A live BS with queues says so in the message."""
+        users = self.network.total_users
+        bits = series.values.get("users")
+        if bits is None:
+            return self.activity.waiting if self.drop.simulates_traffic else np.ones(users, dtype=bool)
+        is_sent = m.flags("users", bits[0], users)
+        if not is_sent[self.network.own[bs]].any():
+            raise m.ProtocolError("users must include one of the own users")
+        return is_sent
 
     def forget(self, bs: int) -> None:
         super().forget(bs)
@@ -87,68 +106,88 @@ class FullCsi(BuiltIn):
         return self.activity.changed and bool(self.activity.has_queues.any())
 
     def on_events(self, now_ms: float) -> Work | None:
-        return partial(Outcome, self.activity.lists())
+        return partial(Outcome, self.activity.schedule())
 
     def due(self, stations: Sequence[int]) -> Work | None:
-        if self.scenario.antenna_muting and (work := super().due(stations)) is not None:
-            return work
+        choice_of_antennas = super().due(stations) if self.scenario.antenna_muting else None
+        if choice_of_antennas is not None:
+            return choice_of_antennas
         if self.activity.has_queues.any():
             return self._for_waiting_users(stations)
-        if not any(self.network.users[bs] for bs in stations) or not (batch := self._slots.take(stations)):
+        return self._for_all_users(stations)
+
+    def _for_all_users(self, stations: Sequence[int]) -> Work | None:
+        if not any(self.network.users[bs] for bs in stations):
+            return None
+        batch = self._slots.take(stations)
+        if not batch:
             return None
         network, users = self.network.only(stations)
         return self._work(network, users, list(stations), batch, complete=len(stations) == self.network.cells)
 
     def _for_waiting_users(self, stations: Sequence[int]) -> Work | None:
         busy = self.activity.busy(stations)
-        if not (batch := self._slots.take(busy)):
+        batch = self._slots.take(busy)
+        if not batch:
             # A live BS may become busy just after its slot has been solved without it. It is then answered alone.
-            busy = [bs for bs in busy if self._slots.newest_row(bs) == self._last_row][:1]
-            if not (batch := self._slots.take(busy)):
-                return None
-        if (rows := len(batch[0].rows)) > self.network.subbands:  # Other users waited in the earlier slots.
-            batch = [each.only(list(range(rows - self.network.subbands, rows))) for each in batch]
-        own = (
-            self.network.own[bs].start + np.flatnonzero(each["served"][-1])
-            for bs, each in zip(busy, batch, strict=True)
-        )
-        users, self._last_row = np.concatenate(list(own)), batch[0].rows[-1]
-        network = self._waiting_network(users, self._last_row)
+            latecomers = [bs for bs in busy if self._slots.newest_row(bs) == self._last_solved_row]
+            busy = latecomers[:1]
+            batch = self._slots.take(busy)
+        if not batch:
+            return None
+        batch = [self._newest_slot(each) for each in batch]  # Other users waited in any earlier slots.
+        own_users = []
+        for bs, each in zip(busy, batch, strict=True):
+            own_users.append(self.network.own[bs].start + np.flatnonzero(each["served"][-1]))
+        users = np.concatenate(own_users)
+        self._last_solved_row = batch[0].rows[-1]
+        network = self._waiting_network(users, self._last_solved_row)
         return self._work(network, users, busy, batch, complete=len(stations) == self.network.cells)
+
+    def _newest_slot(self, series: Series[m.Csi]) -> Series[m.Csi]:
+        rows, subbands = len(series.rows), self.network.subbands
+        return series.only(list(range(rows - subbands, rows))) if rows > subbands else series
 
     def _work(
         self, network: Network, users: Ints, stations: list[int], batch: list[Series[m.Csi]], *, complete: bool
     ) -> Work:
         """`users` and `stations` are the numbers of those that the network has."""
-        csi, errors = [each["csi"][:, users] for each in batch], [self._errors.get(bs, ZERO)[users] for bs in stations]
-        return partial(self._answer, network, stations, batch[0].rows, csi, errors, complete=complete)
+        csi = [each["csi"][:, users] for each in batch]
+        errors = [self._errors.get(bs, ZERO)[users] for bs in stations]
 
-    def _answer(
-        self,
-        network: Network,
-        stations: list[int],
-        rows: Sequence[int],
-        csi: list[Complexes],
-        errors: list[Covariances],
-        *,
-        complete: bool,
-    ) -> Outcome:
+        def work() -> Outcome:
+            beams, capped = self._solve(network, csi, errors)
+            answers = [Series(m.Beams, batch[0].rows, complete=complete, beams=each) for each in beams]
+            return Outcome(list(zip(stations, answers, strict=True)), capped=capped)
+
+        return work
+
+    def _solve(self, network: Network, csi: list[Complexes], errors: list[Covariances]) -> tuple[list[Complexes], int]:
+        """Each BS's beams, and the number of slots whose solve stopped at `max_passes`."""
+        scenario, clusters = self.scenario, self.drop.clusters
         active = [each.shape[-1] for each in csi]
-        if self.scenario.antenna_muting:
+        if scenario.antenna_muting:
             network = network.muted_to(np.array(active))
             csi = [widened(each, network.antennas) for each in csi]
             errors = [each.on_first(n, network.antennas) for each, n in zip(errors, active, strict=True)]
-        scenario, stacked = self.scenario, np.stack(csi, axis=1)
-        solution = self._solver(scenario, network, stacked, errors)
-        beams = [solution.beams[:, own, :n] for own, n in zip(network.own, active, strict=True)]
-        if (clusters := self.drop.clusters) is not None:
-            limits = scenario.max_passes, scenario.tolerance
+        all_csi = np.stack(csi, axis=1)
+        solution = self._solver(scenario, network, all_csi, errors)
+        if clusters is None:
+            beams = [solution.beams[:, own, :n] for own, n in zip(network.own, active, strict=True)]
+        else:
+            # With several servers, the search starts from the beams for one.
             solution = jointly(
-                network, clusters, stacked, errors, solution.beams, *limits, sum_rate=self._solver is sum_rate
+                network,
+                clusters,
+                all_csi,
+                errors,
+                solution.beams,
+                scenario.max_passes,
+                scenario.tolerance,
+                sum_rate=self._solver is sum_rate,
             )
             beams = [solution.beams[:, bs, served] for bs, served in enumerate(clusters)]
-        answers = (Series(m.Beams, rows, complete=complete, beams=each) for each in beams)
-        return Outcome(list(zip(stations, answers, strict=True)), capped=int(solution.capped.sum()))
+        return beams, int(solution.capped.sum())
 
     def _antennas_of(self, array: Floats | Complexes | None) -> int:
         """How many antennas an array from a BS is to have."""

@@ -13,21 +13,17 @@ class Outcome:
     messages: list[tuple[int, m.Message]] = field(default_factory=list)
     """(bs, message)"""
     epoch: int | None = None
-    """Set by work on statistics, and not by work on slots."""
+    """Set by a solve on new statistics, and not by one on a slot's CSI."""
     update_epoch: int | None = None
-    """The epoch of work on who waits."""
+    """Set by a solve for the users who have data."""
     prediction: float | None = None
+    """The EE that the statistics predict, in bit/J."""
     capped: int = 0
+    """How many solves stopped at `max_passes`."""
     cpu_seconds: float = 0.0
 
 
 Work = Callable[[], Outcome]
-
-
-def followed_by(work: Work | None, messages: list[tuple[int, m.Message]]) -> Outcome:
-    outcome = Outcome() if work is None else work()
-    outcome.messages += messages
-    return outcome
 
 
 def perform(work: Work) -> Outcome:
@@ -38,14 +34,18 @@ def perform(work: Work) -> Outcome:
 
 
 class CoordinatorSide:
-    """`receive` only checks and stores. `due` hands out the slow part, which reads nothing that
-    `receive` changes, so a server can run it in another thread, one piece at a time.
+    """The half of a scheme that runs at the coordinator. This class itself serves a scheme that sends nothing.
 
-    This class itself serves a scheme that sends nothing.
+    `receive` only checks and stores. `due` and `on_events` hand out the slow part as `Work`. That reads nothing that
+    `receive` changes, so a service can run it in another thread, one piece at a time.
     """
 
     def __init__(self, drop: Drop) -> None:
-        self.drop, self.scenario, self.network, self.epoch = drop, drop.scenario, drop.scenario.network, 0
+        self.drop = drop
+        self.scenario = drop.scenario
+        self.network = drop.scenario.network
+        self.epoch = 0
+        """The number of the latest solve. Its messages carry that number."""
 
     def receive(self, bs: int, message: m.Message) -> None:
         raise m.ProtocolError(f"{m.kind_of(message)} is no part of this scheme")
