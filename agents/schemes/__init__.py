@@ -1,4 +1,4 @@
-"""The agent's side of each scheme, and the sources of their prices."""
+"""The half of each scheme that runs at a base station."""
 
 from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
@@ -15,17 +15,18 @@ _SIDES: dict[str, type[AgentSide]] = {
     "statistical": Statistical,
     "refined": Refined,
     "priced": Priced,
-    "conventional": FullCsi,
-    "searched": FullCsi,
     "uncoordinated": Uncoordinated,
-    "wmmse": FullCsi,
 }
+"""The built-in schemes, apart from the full-CSI ones and those of `CLOSED_FORMS`."""
 
 
 def agent_side(choice: Choice, drop: Drop, bs: int, aside: Aside) -> AgentSide:
-    choice, drop = choice.beamformer, choice.drop_for_beams(drop)
+    drop = choice.drop_for_beams(drop)
+    choice = choice.beamformer
     if choice.code is not None:
         return UsersScheme(drop, bs, aside, choice)
+    if choice.traits.full_csi:
+        return FullCsi(drop, bs, aside)
     if choice.name in CLOSED_FORMS:
         return ClosedForm(drop, bs, aside, CLOSED_FORMS[choice.name])
     return _SIDES[choice.name](drop, bs, aside)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..checks.errors import InputError
 from .interface import Scheme
+from .table import CONTROLLABLE
 
-_CONTROLLABLE = ("uncoordinated", "statistical", "refined")
 _LONGEST_PERIOD = 10_000
 
 
@@ -51,8 +51,8 @@ class Control:
 
     @classmethod
     def checked(cls, scheme: Any, period_slots: Any) -> "Control":
-        if not isinstance(scheme, str) or scheme not in _CONTROLLABLE:
-            raise InputError(f"scheme = {scheme!r}: the beams of a policy come from one of {', '.join(_CONTROLLABLE)}")
+        if not isinstance(scheme, str) or scheme not in CONTROLLABLE:
+            raise InputError(f"scheme = {scheme!r}: the beams of a policy come from one of {', '.join(CONTROLLABLE)}")
         if not isinstance(period_slots, Integral) or not 1 <= int(period_slots) <= _LONGEST_PERIOD:
             raise InputError(f"period_slots = {period_slots!r} must be a whole number from 1 to {_LONGEST_PERIOD}")
         return cls(scheme, int(period_slots))

@@ -1,4 +1,4 @@
-"""The built-in schemes. A new one needs a row here and its sides, and no transport code."""
+"""The built-in schemes, and what each works with. `docs/architecture.md` says how to add one."""
 
 from dataclasses import dataclass
 
@@ -52,3 +52,7 @@ SCHEMES = {
 }
 DEFAULT_SCHEMES = tuple(name for name in SCHEMES if name != "searched")
 """`searched` takes many times the CPU of all the others, so it runs on request."""
+ONE_SERVER = ("refined", "priced", "searched", "uncoordinated")
+"""These do not work with several serving BSs for each user."""
+CONTROLLABLE = ("uncoordinated", "statistical", "refined")
+"""These can make the beams of a `Policy` or an environment."""

@@ -11,16 +11,20 @@ from .side import CoordinatorSide
 from .statistical import Statistical
 from .users_scheme import UsersScheme
 
-_SIDES = {"refined": Refined, "priced": Priced}
+_SIDES: dict[str, type[CoordinatorSide]] = {"statistical": Statistical, "refined": Refined, "priced": Priced}
+"""The built-in schemes that send anything, apart from the full-CSI ones of `SOLVERS`."""
 
 
 def coordinator_side(choice: Choice, drop: Drop, saved: dict[str, Any] | None = None) -> CoordinatorSide:
     """`saved` are parameters that `statistical` sends in place of optimising."""
-    choice, drop = choice.beamformer, choice.drop_for_beams(drop)
+    drop = choice.drop_for_beams(drop)
+    choice = choice.beamformer
     if choice.code is not None:
         return UsersScheme(choice, drop)
-    if choice.name in SOLVERS:
+    if not choice.traits.coordinated:
+        return CoordinatorSide(drop)
+    if choice.traits.full_csi:
         return FullCsi(drop, SOLVERS[choice.name])
-    if choice.name == "statistical":
+    if choice.name == "statistical" and saved is not None:
         return Statistical(drop, saved)
-    return _SIDES.get(choice.name, CoordinatorSide)(drop)
+    return _SIDES[choice.name](drop)

@@ -8,16 +8,14 @@ from ...common.checks.notices import notice
 from ...common.model.scenario import Scenario
 from ...common.run.association import servers_of
 from ...common.run.job import Job
-from ...common.schemes.table import DEFAULT_SCHEMES
+from ...common.schemes.table import DEFAULT_SCHEMES, ONE_SERVER
 from ...coordinator.large_system.planning import check_one_server
 from .cells_off import with_cells_off
 from .channel_inputs import ChannelInput
 
-_ONE_SERVER = ("refined", "priced", "searched", "uncoordinated")
-
 
 def default_schemes(scenario: Scenario) -> list[str]:
-    return [name for name in DEFAULT_SCHEMES if not (scenario.joint and name in _ONE_SERVER)]
+    return [name for name in DEFAULT_SCHEMES if not (scenario.joint and name in ONE_SERVER)]
 
 
 def with_association(job: Job, channel_input: ChannelInput, *, predict_only: bool) -> Job:
@@ -50,7 +48,7 @@ def _check_joint(job: Job) -> None:
         "min_rate_bps": scenario.min_rate_bps,
         'conventional_variant = "paper"': scenario.conventional_variant == "paper",
     }
-    given |= {f"the scheme '{each.name}'": each.name in _ONE_SERVER for each in job.schemes if each.code is None}
+    given |= {f"the scheme '{each.name}'": each.name in ONE_SERVER for each in job.schemes if each.code is None}
     if scenario.bursty:
         raise InputError(
             f"traffic_model does not work with servers = {scenario.servers}: set it to full_buffer, or set servers = 1"
