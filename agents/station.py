@@ -46,14 +46,21 @@ class Station:
     """
 
     def __init__(self, choice: Choice, drop: Drop, bs: int, aside: Aside = nullcontext) -> None:
-        self.side = side = agent_side(choice, drop, bs, aside)
+        self.side = agent_side(choice, drop, bs, aside)
         self.needs_statistics = choice.traits.statistics or choice.traits.reports(drop.scenario.antenna_muting)
-        self.policy = None if choice.control is None else PolicyStep(choice, drop, side)
-        self.works_ahead = side.memoryless and self.policy is None and drop.scenario.sounding == "periodic"
+        self.policy = None if choice.control is None else PolicyStep(choice, drop, self.side)
+        self.works_ahead = self.side.memoryless and self.policy is None and drop.scenario.sounding == "periodic"
         """With traffic, its beams for later slots hold for as long as the same own users wait."""
-        self._muting = Muting(choice, drop, side)
-        self._name, self._drop, self._shape = choice.name, drop, (len(side.cluster), drop.scenario.antennas)
-        self._awake, self._sleep, self._antennas_at_first = True, side.sleep, self.antennas
+        self._muting = Muting(choice, drop, self.side)
+        self._name = choice.name
+        self._drop = drop
+        self._note_start_of_turn(awake=True)
+
+    def _note_start_of_turn(self, *, awake: bool) -> None:
+        """A user's scheme may change its sleep and its antennas in a turn. That holds only from the next one."""
+        self._awake = awake
+        self._sleep = self.side.sleep
+        self._antennas_at_start = self.side.network.antennas
 
     @property
     def antennas(self) -> int:
@@ -66,23 +73,25 @@ class Station:
         return self.side.report(statistics)
 
     def begin(self, turn: Turn) -> list[m.Message]:
-        """Returns what the coordinator is to be told of this turn's events."""
+        """Returns what the coordinator must hear of: a policy's new setting, and a change in who waits."""
         side = self.side
-        turn, events = (turn, []) if self.policy is None else self.policy.steer(turn)
-        side.begin(changed=(changed := side.slots.begin(turn.slots, turn.queued_bits)))
+        messages: list[m.Message] = []
+        if self.policy is not None:
+            turn, messages = self.policy.steer(turn)
+        changed = side.slots.begin(turn.slots, turn.queued_bits)
+        side.begin(changed=changed)
         if turn.feedback is not None:
             side.observe(turn.feedback)
-        # What a user's scheme sets from here on holds from the next slot.
-        self._awake, self._sleep, self._antennas_at_first = turn.awake, side.sleep, side.network.antennas
-        return events + self.who_waits() if changed else events
+        self._note_start_of_turn(awake=turn.awake)
+        if changed:
+            messages += self.who_waits()
+        return messages
 
     def who_waits(self) -> list[m.Message]:
         slots = self.side.slots
-        return (
-            [m.Waiting(np.packbits(slots.waiting), slots.full_buffer)]
-            if self.side.reports_waiting_users and slots.connected
-            else []
-        )
+        if not (self.side.reports_waiting_users and slots.connected):
+            return []
+        return [m.Waiting(np.packbits(slots.waiting), slots.full_buffer)]
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
         return self.side.offer(self._muting.on_active(aged_csi))
@@ -94,8 +103,10 @@ class Station:
 
     def transmit(self, csi: LocalCsi, timing: Timing = UNTIMED) -> Transmission | None:
         """The scheme's beams, unless it sleeps. Wrong ones end the run. The check is no part of `timing`."""
-        side, antennas = self.side, self._shape[1]
-        active, limit_w = side.network.antennas, side.limit_w  # a user's scheme may change them, for the next call
+        side = self.side
+        # A user's scheme may change these two in the call, and that holds only from the next.
+        active = side.network.antennas
+        limit_w = side.limit_w
         try:
             with timing:
                 beams = side.beams(self._muting.on_active(csi))
@@ -103,21 +114,35 @@ class Station:
             raise RunError(f"from {self._where(0)} on, {error}") from error.__cause__
         if self._sleep is not None:
             return None
-        if active < antennas and beams.shape[2:] == (active,):
+
+        antennas = self._drop.scenario.antennas
+        is_muted = active < antennas
+        if is_muted and beams.shape[2:] == (active,):
             beams = widened(beams, antennas)
-        if beams.shape != (shape := (len(csi.h), *self._shape)):
+        self._check_shape(beams, rows=len(csi.h))
+        power_w = powers(beams)
+        fault = power_fault(beams, power_w, limit_w)
+        if fault is not None:
+            raise self._wrong(*fault)
+        if is_muted:
+            self._check_muted_antennas(beams, active)
+        return Transmission(beams, power_w, side.state, active if is_muted else 0)
+
+    def _check_shape(self, beams: Complexes, rows: int) -> None:
+        shape = rows, len(self.side.cluster), self._drop.scenario.antennas
+        if beams.shape != shape:
             whose = "cluster" if self._drop.scenario.joint else "own"
             raise self._wrong(0, f"have the shape {beams.shape}, and (slot, {whose} user, antenna) is {shape}")
-        if (fault := power_fault(beams, power_w := powers(beams), limit_w)) is not None:
-            raise self._wrong(*fault)
-        if active < antennas and (loud := beams[..., active:].any(axis=(1, 2))).any():
-            raise self._wrong(int(loud.argmax()), f"are not silent past the {active} active antennas")
-        return Transmission(beams, power_w, side.state, active % antennas)
+
+    def _check_muted_antennas(self, beams: Complexes, active: int) -> None:
+        radiates = beams[..., active:].any(axis=(1, 2))
+        if radiates.any():
+            raise self._wrong(int(radiates.argmax()), f"are not silent past the {active} active antennas")
 
     def idle(self) -> m.Idle:
-        """What the air is told in place of a transmission."""
+        """What the air is sent in place of a transmission. On the wire, sleep states count from 1."""
         sleep = 0 if self._sleep is None else self._sleep + 1
-        return m.Idle(self._name, self._drop.number, self.side.slots.first, self._antennas_at_first, sleep)
+        return m.Idle(self._name, self._drop.number, self.side.slots.first, self._antennas_at_start, sleep)
 
     def _wrong(self, row: int, problem: str) -> RunError:
         return RunError(f"the beams of the scheme '{self._name}' at bs {self.side.bs} in {self._where(row)} {problem}")

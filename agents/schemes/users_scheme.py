@@ -25,19 +25,24 @@ from .side import AgentSide, Aside
 class UsersScheme(AgentSide):
     def __init__(self, drop: Drop, bs: int, aside: Aside, choice: Choice) -> None:
         super().__init__(drop, bs, aside)
-        self._traits, self._instance = choice.traits, Instance(choice, drop, bs)
+        self._traits = choice.traits
+        self._instance = Instance(choice, drop, bs)
         self._scheme = self._instance.scheme
+        self._antennas = drop.scenario.antennas
+        """All of them, with any muted ones."""
+        self._shown_errors = ZERO
+        # The exchange of a scheme with rounds.
         self._rounds_left = 0
-        self._layouts_up, self._layouts_down = Layouts(), Layouts()
+        self._layouts_up = Layouts()
+        self._layouts_down = Layouts()
         self._replied: Any = None
         self._where = ""
-        self._told = ZERO
-        self._antennas = drop.scenario.antennas
         self._follow_antennas()
         self._follow_sleep()
         self.state = "no parameters" if self._traits.statistics else "ok"
 
     def _call(self, method: str, argument: object, where: str = "") -> Any:
+        """In any method, the scheme may set its `active_antennas` and its `sleep`."""
         given = self._instance.call(method, argument, where)
         if self._scheme.active_antennas is not self._chosen:
             self._follow_antennas()
@@ -46,9 +51,8 @@ class UsersScheme(AgentSide):
         return given
 
     def _follow_antennas(self) -> None:
-        active = self._chosen = self._scheme.active_antennas
-        if active is None:
-            active = self._antennas
+        self._chosen = self._scheme.active_antennas
+        active = self._antennas if self._chosen is None else self._chosen
         if not isinstance(active, Integral) or not 1 <= int(active) <= self._antennas:
             raise self._instance.wrong(
                 f"has active_antennas = {active!r}, which is no whole number from 1 to {self._antennas}"
@@ -60,38 +64,48 @@ class UsersScheme(AgentSide):
             self._scheme.limit_w = self.limit_w
 
     def _follow_sleep(self) -> None:
-        """Without sleep states the name is free, as it was before there were any."""
-        states, sleep = len(self.scenario.sleep_states), self._scheme.sleep
-        if sleep is not None and (states or self.scenario.bursty) and not callable(sleep):
-            if not self.scenario.bursty:
-                raise self._instance.wrong(f"has sleep = {sleep!r}, which needs traffic: set traffic_model")
-            if not isinstance(sleep, Integral) or isinstance(sleep, bool) or not 0 <= int(sleep) < states:
-                raise self._instance.wrong(f"has sleep = {sleep!r}, which is no index into the {states} sleep_states")
-            self.sleep = int(sleep)
-        else:
+        sleep = self._scheme.sleep
+        states = len(self.scenario.sleep_states)
+        # With no traffic and no sleep states, a scheme is free to use the name for something else.
+        is_meant_for_us = (states > 0 or self.scenario.bursty) and not callable(sleep)
+        if sleep is None or not is_meant_for_us:
             self.sleep = None
+            return
+        if not self.scenario.bursty:
+            raise self._instance.wrong(f"has sleep = {sleep!r}, which needs traffic: set traffic_model")
+        is_whole = isinstance(sleep, Integral) and not isinstance(sleep, bool)
+        if not is_whole or not 0 <= int(sleep) < states:
+            raise self._instance.wrong(f"has sleep = {sleep!r}, which is no index into the {states} sleep_states")
+        self.sleep = int(sleep)
+
+    def _has_its_own(self, name: str) -> bool:
+        """The scheme's class uses this name for something else, so it must not be overwritten."""
+        return hasattr(type(self._scheme), name)
 
     def begin(self, *, changed: bool) -> None:
-        bits = self.slots.queued_bits
-        if (changed or bits is not None) and not hasattr(type(self._scheme), "queued_bits"):
-            self._scheme.queued_bits = np.full(len(self.slots.waiting), np.inf) if bits is None else bits.copy()
+        if self._has_its_own("queued_bits"):
+            return
+        if self.slots.queued_bits is not None:
+            self._scheme.queued_bits = self.slots.queued_bits.copy()
+        elif changed:
+            self._scheme.queued_bits = np.full(len(self.slots.waiting), np.inf)
 
     def _shown(self, csi: LocalCsi) -> Complexes:
         """The scheme always sees all the antennas, with zeros for the muted ones."""
-        if csi.errors is not self._told:
-            self._show_errors(csi.errors, csi.antennas)
+        self._show_errors(csi.errors, csi.antennas)
+        h = csi.h
         active = self.network.antennas
-        return self.network.physical(
-            csi.h if active == self._antennas == csi.antennas else widened(csi.h[..., :active], self._antennas)
-        )
+        if active < self._antennas or csi.antennas < self._antennas:
+            h = widened(h[..., :active], self._antennas)
+        return self.network.physical(h)
 
     def _show_errors(self, errors: Covariances, antennas: int) -> None:
-        if errors is not self._told and not hasattr(type(self._scheme), "error_covariances"):
-            self._told = errors
-            shown = (
-                Full(errors.matrices(antennas)).on_first(antennas, self._antennas).full.conj() * self.network.noise_w
-            )
-            self._scheme.error_covariances = shown + np.zeros((self.network.total_users, 1, 1))
+        if errors is self._shown_errors or self._has_its_own("error_covariances"):
+            return
+        self._shown_errors = errors
+        on_all_antennas = Full(errors.matrices(antennas)).on_first(antennas, self._antennas).full
+        physical = on_all_antennas.conj() * self.network.noise_w
+        self._scheme.error_covariances = physical + np.zeros((self.network.total_users, 1, 1))
 
     def report(self, statistics: Statistics) -> list[m.Message]:
         noise_w = self.network.noise_w
@@ -113,14 +127,17 @@ class UsersScheme(AgentSide):
         return self._traits.rounds
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
-        self._rows, self._aged = self.slots.rows, aged_csi
+        self._rows = self.slots.rows
+        self._aged = aged_csi
         self._where = on_slots(self.network, self._rows)
-        self._rounds_left, self.awaits_reply = self._scheme.rounds, True
+        self._rounds_left = self._scheme.rounds
+        self.awaits_reply = True
         self._scheme.replied = None
-        return self._offers()
+        return self._next_offer()
 
-    def _offers(self) -> list[m.Message]:
-        self._round = self._scheme.round = self._scheme.rounds - self._rounds_left
+    def _next_offer(self) -> list[m.Message]:
+        self._round = self._scheme.rounds - self._rounds_left
+        self._scheme.round = self._round
         given = self._call("offer", self._shown(self._aged), self._where)
         self._replies: Arriving[m.Reply] = Arriving(self._rows)
         if given is None:
@@ -131,25 +148,37 @@ class UsersScheme(AgentSide):
 
     def receive(self, message: m.Message) -> list[m.Message]:
         if isinstance(message, m.Plan):
-            if message.report == self.reports.last:
-                self._scheme.planned = with_numbers(unpack_values(message.layout, message.data))
-                if "active_antennas" in self._scheme.planned:
-                    self._scheme.active_antennas = self._scheme.planned["active_antennas"]
-                    self._follow_antennas()
-                self.take_answer(message)
+            self._on_plan(message)
             return []
+        if self.awaits_reply and isinstance(message, m.Silence):
+            return self._end_round()  # The last reply still holds.
         piece = as_series(message, m.Reply)
-        if not self.awaits_reply or (piece is None and not isinstance(message, m.Silence)):
-            return super().receive(message)
-        if piece is not None:
-            if (replies := self._replies.add(piece)) is None:
-                return []
-            layout = self._layouts_down.received(self._round, replies["layout"], replies["data"])
-            self._replied = unpack_slots(layout, replies["data"])
+        if self.awaits_reply and piece is not None:
+            return self._on_reply(piece)
+        return super().receive(message)
+
+    def _on_plan(self, plan: m.Plan) -> None:
+        if plan.report != self.reports.last:
+            return  # It has crossed a newer report.
+        self._scheme.planned = with_numbers(unpack_values(plan.layout, plan.data))
+        if "active_antennas" in self._scheme.planned:
+            self._scheme.active_antennas = self._scheme.planned["active_antennas"]
+            self._follow_antennas()
+        self.take_answer(plan)
+
+    def _on_reply(self, piece: Series[m.Reply]) -> list[m.Message]:
+        replies = self._replies.add(piece)
+        if replies is None:
+            return []  # Those of the block's later slots are still to come.
+        layout = self._layouts_down.received(self._round, replies["layout"], replies["data"])
+        self._replied = unpack_slots(layout, replies["data"])
+        return self._end_round()
+
+    def _end_round(self) -> list[m.Message]:
         self._scheme.replied = self._replied
         self._rounds_left -= 1
         self.awaits_reply = self._rounds_left > 0
-        return self._offers() if self._rounds_left else []
+        return self._next_offer() if self.awaits_reply else []
 
     def beams(self, csi: LocalCsi) -> Complexes:
         if not len(self.cluster):
@@ -180,7 +209,8 @@ class UsersScheme(AgentSide):
             raise self._instance.fault("beams", f"{error} in place of an array") from None
         if beams.dtype.kind not in "iufc":
             raise self._instance.fault("beams", f"{type(given).__name__} in place of an array of numbers")
-        if self.drop.clusters is not None and beams.shape[1:2] == (self.network.users[self.bs],):
+        for_own_users_alone = beams.shape[1:2] == (self.network.users[self.bs],)
+        if self.drop.clusters is not None and for_own_users_alone:
             own = np.flatnonzero(self.network.serving[self.cluster] == self.bs)
             beams = spread(beams.swapaxes(0, 1), own, len(self.cluster)).swapaxes(0, 1)
         return beams.astype(complex, order="C")
