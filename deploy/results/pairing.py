@@ -35,9 +35,13 @@ def checked_reference(reference: Any, names: Iterable[str]) -> str | None:
 
 def reference_of(result: Summary) -> str | None:
     """The scheme that shares are of: the chosen one, or a full-CSI one, or the first of several."""
-    names = list(result.get("schemes", ()))
+    names: list[str] = list(result.get("schemes", ()))
     full_csi = [name for name in _FULL_CSI if name in names]
-    return result.get("reference") or next(iter(full_csi or names * (len(names) > 1)), None)
+    if result.get("reference"):
+        return str(result["reference"])
+    if full_csi:
+        return full_csi[0]
+    return names[0] if len(names) > 1 else None
 
 
 def _by_drop(result: Summary, name: str | None, field: str) -> Floats:
@@ -66,9 +70,9 @@ def changes(figures: Mapping[str, Any], base: Mapping[str, Any], ending: str = "
     for stem, field in _CHANGES.items():
         if field == EE or (UPT in figures and UPT in base):
             found = change(figures[field], base[field])
-            columns |= to_columns(
-                stem + ending, found and found * (-1 if field == POWER and found.value else 1), least=-np.inf
-            )
+            if field == POWER and found is not None and found.value != 0:
+                found = found * -1  # This column is the power that is saved. No change stays 0, and is not −0.
+            columns |= to_columns(stem + ending, found, least=-np.inf)
     return columns
 
 

@@ -57,7 +57,7 @@ def run_day(
         points = run_sweep(
             replace(request, overrides=overrides),
             axes | {"load_bps": [first.load_bps(period) for period in simulated]},
-            out and out / "periods",
+            None if out is None else out / "periods",
             predict_only=False,
             workers=workers,
             scheduler=scheduler,

@@ -15,7 +15,9 @@ class Unit(NamedTuple):
     """In the base unit, or None where no factor converts it."""
 
     def factor_to(self, ours: str) -> Decimal | None:
-        return Decimal(1) if self.symbol == ours else self.size if self.base == ours else None
+        if self.symbol == ours:
+            return Decimal(1)
+        return self.size if self.base == ours else None
 
 
 def _units(base: str, sizes: dict[str, float | None]) -> dict[str, Unit]:

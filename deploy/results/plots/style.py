@@ -81,7 +81,7 @@ class _Figure(Figure):
 
 def new_figure(x_label: str, y_label: str, panels: int = 1, *, share_y: bool = True) -> tuple[Figure, list[Axes]]:
     """One or two panels fill a column, one above the other. More fill the width of the page."""
-    columns = 1 if panels <= 2 else 2 if panels == 4 else 3
+    columns = {1: 1, 2: 1, 4: 2}.get(panels, 3)
     rows = math.ceil(panels / columns)
     figure = _Figure(figsize=(COLUMN_IN if columns == 1 else PAGE_IN, 2.1 * rows + 0.3), layout="constrained")
     all_axes: list[Axes] = []

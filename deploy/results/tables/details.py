@@ -79,7 +79,9 @@ def parameter_table(result: dict[str, Any]) -> Table:
 
 def _verdict(claim: Mapping[str, Any]) -> str:
     """Releases up to 1.1.0 left no claim undecided."""
-    return "undecided" if not claim.get("decided", True) else "holds" if claim["holds"] else "does not hold"
+    if not claim.get("decided", True):
+        return "undecided"
+    return "holds" if claim["holds"] else "does not hold"
 
 
 def claims_table(claims: Sequence[Mapping[str, Any]], remarks: Sequence[str] = ()) -> Table:
