@@ -26,7 +26,7 @@ class ReportedStatistics:
             self._unreported += unreported
 
     def unreported_loss(self, point: Iterate) -> float:
-        """The share of the predicted EE that is lost to links under the threshold, which the plan does not know."""
+        """The share of the predicted EE that is lost to links under the threshold, which the optimiser ignores."""
         with_unreported = np.zeros(self._network.total_users)
         for used_w, (_, unreported) in zip(self._network.by_bs(point.power_w), self._stations(), strict=True):
             with_unreported += used_w * unreported

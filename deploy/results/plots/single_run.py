@@ -21,7 +21,7 @@ _KINDS = {
     "waitinglist": "who waits",
     "newparameters": "new parameters",
     "newprices": "new prices",
-    "asplanned": "back to the plan",
+    "asplanned": "back to full buffers",
     "cells": "cells that are off",
 }
 """The messages whose names on the wire are no words."""
