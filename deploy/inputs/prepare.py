@@ -198,9 +198,8 @@ def _notice_caveats(job: Job) -> None:
         cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
         notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
     if scenario.bursty and scenario.delay_slots % 1 and any(each.long_term for each in schemes.values()):
-        notice(
-            f"an update for the waiting users takes backhaul_delay_ms in whole slots, here {whole_slots(scenario.delay_slots)}"
-        )
+        slots = whole_slots(scenario.delay_slots)
+        notice(f"an update for the waiting users takes backhaul_delay_ms in whole slots, here {slots}")
     if scenario.antenna_muting and (fixed := [each.name for each in job.schemes if not _mutes(each, scenario)]):
         notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):
