@@ -104,7 +104,8 @@ def decode(frame: bytes | memoryview) -> tuple[Message, int]:
     if len(items) - 2 < (needed := len(layout) - len(_DEFAULTS[kind])):
         raise ProtocolError(f"{kind.__name__.lower()} needs {needed} fields, and has {len(items) - 2}")
     values: list[Any] = []
-    payload, floats, width = 0, 0, 8
+    payload = 0
+    floats = 0
     for (name, field_kind, optional), value in zip(layout, items[2:], strict=False):
         try:
             if scalar := _SCALARS.get(field_kind):
@@ -124,7 +125,13 @@ def decode(frame: bytes | memoryview) -> tuple[Message, int]:
             else:
                 values.append(packing.unpack(value, _ARRAYS[field_kind]))
                 payload += len(value[2])
-                width = 4 if value[0] in (packing.FLOAT32, packing.LOG8) else width
         except ProtocolError as error:
             raise ProtocolError(f"{kind.__name__.lower()}: {name} {error}") from None
-    return kind(*values), payload + floats * width
+    if floats:
+        payload += floats * _float_bytes(items[: 2 + len(layout)], frame)
+    return kind(*values), payload
+
+
+def _float_bytes(items: list[Any], frame: bytes | memoryview) -> int:
+    """msgpack does not say how wide its floats were. They were single if doubles would make the frame longer."""
+    return 4 if len(_packers.double.pack(items)) > len(frame) else 8

@@ -115,3 +115,11 @@ def test_powers_take_a_byte_each_and_keep_their_size_within_a_fifth_of_a_decibel
     assert payload == counted == 1 + (1 + 202) + 4
     assert np.abs(10 * np.log10(arrived.interference[:200] / levels[:200])).max() < 0.19
     assert arrived.interference[200:].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("precision", "width"), [("float64", 8), ("float32", 4), ("int8", 4)])
+def test_both_ends_count_the_same_payload_for_numbers_that_come_with_no_array(precision, width):
+    other_cells_alone = m.NewPrices(1, np.zeros(0, dtype=np.uint8), rest_rate=2.0, rest_w=3.0)
+    for message, numbers in ((other_cells_alone, 2), (m.Setting(4, 0.5), 1)):
+        frame, sent = encode(message, precision)
+        assert decode(frame)[1] == sent == numbers * width
