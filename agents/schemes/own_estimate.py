@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from ...common.algebra.antenna_search import best_count
-from ...common.algebra.arrays import TINY, Floats, largest, norm2
+from ...common.algebra.arrays import TINY, Floats, norm2
 from ...common.algebra.beams import interference_price, received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, refine
@@ -101,7 +101,7 @@ def _rounds(
         rate, radiated_w = float(rates @ own_weights), float(norm2(result.beams.ravel())) / samples
         price = max(correction * rate / (radiated_w + idle_w), 1e-30)
 
-        typical_signal = np.exp(np.log(largest(signal) + TINY).sum() / samples)
+        typical_signal = np.exp(np.log(signal.max(axis=-1) + TINY).sum() / samples)
         beta = interference_price(weights, typical_signal, 1 + level + leaked)
         # Prices are scaled so that the leakage costs as much as the same interference would cost this cell. Otherwise
         # it would grow from round to round.

@@ -18,7 +18,8 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 TINY = 1e-300
-"""Added to a denominator whose numerator vanishes with it, so that 0/0 reads 0."""
+"""Added to a denominator whose numerator vanishes with it, so that 0/0 reads 0. Where 1e-100 or 1e-200 is added
+instead, the numerator need not vanish, and the quotient must leave room for the products that follow."""
 
 
 def abs2(values: Complexes) -> Floats:
@@ -33,14 +34,12 @@ def norm2(vectors: Complexes) -> Floats:
     return squares
 
 
-def largest(values: Floats) -> Floats:
-    """The maximum over the last axis. Where that axis is short, NumPy is much faster on a first one."""
-    maxima: Floats = np.maximum.reduce(values.T.copy()).T
-    return maxima
-
-
 def scaled(vectors: Complexes, factors: Floats) -> Complexes:
-    """vectors·factors, for real factors (..., 1). NumPy would first make them complex, which is slower."""
+    """vectors·factors, for real factors (..., 1), as a contiguous array.
+
+    The real and imaginary parts are scaled as real numbers, as the core does it. A complex product is as fast, but can
+    give a zero the other sign, and the results are to repeat bit for bit.
+    """
     return (np.ascontiguousarray(vectors).view(np.float64) * factors).view(np.complex128)
 
 
@@ -50,7 +49,7 @@ def each_link(matrices: NDArray[Any], vectors: Complexes) -> Complexes:
 
 
 def widened(vectors: Complexes, antennas: int) -> Complexes:
-    """With zeros for the further antennas."""
+    """The vectors on this many antennas, with zeros for those that are added."""
     if vectors.shape[-1] == antennas:
         return vectors
     wide = np.zeros((*vectors.shape[:-1], antennas), dtype=complex)

@@ -27,8 +27,11 @@ def _load(build: str) -> Any:
 
 def available() -> list[str]:
     """What can run on this machine, the fastest first."""
-    builds = _load("generic").supported() if _load("generic") else ()
-    return [*filter(_load, builds), NUMPY]
+    generic = _load("generic")
+    if generic is None:
+        return [NUMPY]
+    built = [build for build in generic.supported() if _load(build) is not None]
+    return [*built, NUMPY]
 
 
 @cache
@@ -44,4 +47,11 @@ def core_name() -> str:
 @cache
 def core_for(rows: int) -> Any:
     """The core's module, if it is to solve with matrices of this size, and else None."""
-    return _load(core_name()) if rows <= _LARGEST and core_name() != NUMPY else None
+    if rows > _LARGEST or core_name() == NUMPY:
+        return None
+    return _load(core_name())
+
+
+def any_core() -> Any:
+    """The core's module for work that it does at any size, or None if NumPy runs in its place."""
+    return core_for(1)

@@ -56,7 +56,7 @@ class Covariances:
         return 0.0
 
     def packed(self) -> Floats | None:
-        """As they travel."""
+        """The real array that stands for them in a message."""
         return None
 
 
@@ -118,7 +118,8 @@ class Full(Covariances):
         if active == width == self.full.shape[-1]:
             return self
         kept = self.full[:, :active, :active]
-        return Full(np.pad(kept, [(0, 0), *[(0, width - kept.shape[-1])] * 2]))
+        silent = width - kept.shape[-1]
+        return Full(np.pad(kept, [(0, 0), (0, silent), (0, silent)]))
 
     def spread(self, places: Ints, links: int) -> "Full":
         return Full(spread(self.full, places, links))
@@ -126,10 +127,13 @@ class Full(Covariances):
     def added_to(self, matrices: Complexes, beta: Floats) -> Complexes:
         summed = (beta @ _flat(self.full)).view(np.complex128)
         summed = summed.reshape(*summed.shape[:-1], *matrices.shape[-2:])
-        matrices += summed.swapaxes(0, 1) if self.full.ndim == 4 else summed
+        if self.full.ndim == 4:  # from (bs, slot, ...) to (slot, bs, ...)
+            summed = summed.swapaxes(0, 1)
+        matrices += summed
         return matrices
 
     def power(self, beams: Complexes) -> Floats:
+        # Σ_k v_kᴴ C v_k = tr(C Σ_k v_k v_kᴴ)
         return np.maximum(_flat(beams.mT @ beams.conj()) @ _flat(self.full).mT, 0)
 
     def packed(self) -> Floats:
@@ -143,12 +147,14 @@ class Full(Covariances):
 
 
 def of_all_stations(each_bs: Sequence[Covariances], links: int, antennas: int) -> Covariances:
-    """With a first axis for the BSs, in the simplest case that holds them all."""
+    """The covariances of all BSs, with a first axis for those, in the simplest case that holds them all."""
     if any(each.full is not None for each in each_bs):
         return Full(
             np.stack([np.broadcast_to(each.matrices(antennas), (links, antennas, antennas)) for each in each_bs])
         )
-    return White(np.stack([each.gains + np.zeros(links) for each in each_bs])) if any(each_bs) else ZERO
+    if any(each_bs):
+        return White(np.stack([each.gains + np.zeros(links) for each in each_bs]))
+    return ZERO
 
 
 def spread(values: Any, places: Ints, links: int) -> Any:
@@ -173,4 +179,5 @@ def hermitian_root(matrices: Complexes) -> Complexes:
 
 
 def _flat(matrices: Complexes) -> Floats:
+    """Each matrix as a row of 2N² real numbers. For Hermitian A and B, the dot product of two rows is tr(AB)."""
     return np.ascontiguousarray(matrices).reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2).view(np.float64)

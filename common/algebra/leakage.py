@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from .arrays import Complexes, Floats, diagonal, scaled
-from .compiled import core_for
+from .compiled import any_core, core_for
 from .csi import LocalCsi
 from .vectors import times_roots
 
 _LAPACK_FROM_ANTENNAS = 16
 """From this size on, a Hermitian update and a Cholesky solve per slot beat NumPy's batched calls."""
 
-_MOST_LONE_ANTENNAS = 32
-"""For a lone slot, the core beats LAPACK up to this size, and at any size if few users have a price."""
+_MOST_ANTENNAS_IN_ONE_SLOT = 32
+"""For one slot, the core beats LAPACK up to this size, and at any size if few users have a price."""
 
 _LOADING = 1e-14
 """Share of the trace added to λ, so that the matrix stays definite in floating point."""
@@ -40,7 +40,9 @@ def leakage_solve(csi: LocalCsi, beta: Floats, lam: Any, *, foreign_only: bool =
         return _with_lapack(csi, channel_beta, lam)
     # These lines are the specification of the other two back ends.
     matrix = leakage_matrix(csi.h, channel_beta)
-    return solve_loaded(matrix if errors.full is None else errors.added_to(matrix, beta), lam, csi.own_h.mT).mT
+    if errors.full is not None:
+        matrix = errors.added_to(matrix, beta)
+    return solve_loaded(matrix, lam, csi.own_h.mT).mT
 
 
 def leakage_matrix(h: Complexes, beta: Floats) -> Complexes:
@@ -56,32 +58,49 @@ def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
 
 
 def _core_for(csi: LocalCsi, beta: Floats) -> Any:
-    """The core, where it is the fastest."""
-    antennas = csi.h.shape[-1]
-    if len(csi.h) != 1 or csi.errors.full is not None:
+    """The core's module where it is the fastest back end, and else None."""
+    slots, _, antennas = csi.h.shape
+    if slots != 1 or csi.errors.full is not None:
         return core_for(antennas)
-    return core_for(1) if antennas <= _MOST_LONE_ANTENNAS or 2 * np.count_nonzero(beta) < antennas else None
+    if antennas <= _MOST_ANTENNAS_IN_ONE_SLOT:
+        return any_core()
+    few_have_a_price = 2 * np.count_nonzero(beta) < antennas
+    return any_core() if few_have_a_price else None
 
 
 def _lapack_fits(csi: LocalCsi) -> bool:
-    return bool(load_lapack(csi.antennas)) and csi.errors.full is None and csi.own.start != csi.own.stop
+    has_users = csi.own.start != csi.own.stop
+    return load_lapack(csi.antennas) is not None and csi.errors.full is None and has_users
 
 
 def _with_lapack(csi: LocalCsi, beta: Floats, lam: Any) -> Complexes:
+    """`leakage_solve` slot by slot: `zherk` sums the matrix's lower triangle, and `zposv` solves by Cholesky."""
     zherk, zposv = load_lapack(csi.antennas)
+    h, beta = _priced_users(csi.h, beta)
     solved = csi.own_h.copy()
     matrix = np.empty((csi.antennas, csi.antennas), dtype=complex, order="F")
     entries = diagonal(matrix).real
-    # Under bursty traffic most users have no price, and add nothing to the matrix.
-    sparse = beta.ndim == 1 and 0 < 2 * np.count_nonzero(beta) < len(beta)
-    channels, beta = (csi.h[:, beta > 0], beta[beta > 0]) if sparse else (csi.h, beta)
     for slot in range(len(solved)):
-        roots = times_roots(channels[slot : slot + 1], beta if beta.ndim == 1 else beta[slot])
-        # The trailing flags say: lower triangle, in place.
-        zherk(1.0, roots[0].T, 0.0, matrix, 0, 1, 1)
-        entries += (lam[slot] if isinstance(lam, np.ndarray) else lam) + _LOADING * sum(entries.tolist())
-        zposv(matrix, solved[slot].T, 1, 1, 1)
+        slot_beta = beta if beta.ndim == 1 else beta[slot]
+        slot_lam = lam[slot] if isinstance(lam, np.ndarray) else lam
+        weighted = times_roots(h[slot : slot + 1], slot_beta)[0]  # √β_u h_u
+        zherk(1.0, weighted.T, c=matrix, lower=True, overwrite_c=True)
+        trace = sum(entries.tolist())  # NumPy sums in another order, which would change the results' last bits.
+        entries += slot_lam + _LOADING * trace
+        zposv(matrix, solved[slot].T, lower=True, overwrite_a=True, overwrite_b=True)
     return solved
+
+
+def _priced_users(h: Complexes, beta: Floats) -> tuple[Complexes, Floats]:
+    """h and β without the users of β = 0, if those are the majority. They add nothing to the matrix.
+
+    That is so with traffic and with sparse reports, where a solve is then up to four times as fast. The core leaves
+    them out too, but only in the single slots that `_core_for` gives it.
+    """
+    if beta.ndim == 1 and 0 < np.count_nonzero(beta) < len(beta) / 2:
+        priced = beta > 0
+        return h[:, priced], beta[priced]
+    return h, beta
 
 
 @cache

@@ -10,9 +10,8 @@ of the network is expected to do. The mean EE would not do for that: where littl
 for radiating, a slot with a lower EE would send nothing at all, and a slot with a higher one too much.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,16 +19,20 @@ import numpy as np
 from ..model.network import Network
 from .arrays import Complexes, Floats, norm2
 from .beams import interference_price, received_power
-from .compiled import core_for
+from .compiled import any_core, core_for
 from .csi import LocalCsi
-from .dual_uplink import search_uplink
+from .dual_uplink import UplinkProblem, search_uplink
 from .leakage import leakage_solve
 
 _VAST_W = 1e9
+"""Stands for the rest of the network where that is unknown: so much power that one BS cannot move the EE."""
 _ERROR_ROUNDS = 2
-_LEAST_SHARE, _OF_ONE_USER = 0.1, 0.6
+"""With estimated channels, the search runs so many more times."""
+_LEAST_SHARE = 0.1
 """A BS's best user gets at least this share of the power that the BS starts from, since the other cells may be silent
-in this slot. Among many users that would be more than its due, so a share of the mean user's power is enough."""
+in this slot."""
+_LEAST_SHARE_OF_MEAN_USER = 0.6
+"""Among many users `_LEAST_SHARE` would be more than one user's due, so this share of the mean user's is enough."""
 
 
 @dataclass(eq=False)
@@ -55,7 +58,11 @@ class CellPrices:
         if factor == 1:
             return self
         return replace(
-            self, **{name: factor * getattr(self, name) for name in ("beta", "power_price", "lam", "rest_rate")}
+            self,
+            beta=factor * self.beta,
+            power_price=factor * self.power_price,
+            lam=factor * self.lam,
+            rest_rate=factor * self.rest_rate,
         )
 
     def rest(self, subbands: int) -> tuple[Any, Any]:
@@ -63,12 +70,18 @@ class CellPrices:
 
         A rest that is unknown counts as so large that this BS cannot move the price.
         """
-        more_w = (subbands - 1) * self.rest_w + _VAST_W * (self.rest_w == 0)
+        more_w = (subbands - 1) * self.rest_w
+        if isinstance(self.rest_w, np.ndarray):
+            more_w = np.where(self.rest_w == 0, _VAST_W, more_w)
+        elif self.rest_w == 0:
+            more_w = _VAST_W
         return self.rest_rate + self.power_price * more_w, self.rest_w + more_w
 
 
 @dataclass(eq=False)
 class Refinement:
+    """What the local search has found."""
+
     beams: Complexes
     """(slot, own user, antenna)"""
     beta: Floats
@@ -82,7 +95,7 @@ class Refinement:
 def leakage_costs(network: Network, received: Sequence[Floats], prices: Floats) -> Floats:
     """(..., bs): what each BS pays at these prices for what it puts (..., user) on the users of other cells."""
     foreign = network.serving != np.arange(len(received))[:, None]
-    costs: Floats = np.vecdot(np.stack(received, axis=-2), prices[..., None, :] * foreign)
+    costs: Floats = np.vecdot(np.stack(received, axis=-2), np.where(foreign, prices[..., None, :], 0))
     return costs
 
 
@@ -97,16 +110,18 @@ def rest_of_network(network: Network, sinr: Floats, leakage_cost: Floats, used_w
 def rough_start(
     network: Network, csi: LocalCsi, foreign_beta: Floats, interference: Floats, weights: Floats, each_w: float
 ) -> tuple[Floats, Floats]:
-    """β (user,) with the own users' at a high SINR, and their weighted nat (slot,) if they did not hear each other.
+    """A start for the search, β (user,), and a rough weighted rate of the own users, in nat (slot,).
 
-    Each gets the power `each_w`. The interference and the weights are (own user,).
+    An own user's β is w/(1 + interference), as at a high SINR. The rate is that of users who get the power `each_w`
+    and do not hear each other. The interference and the weights are (own user,).
     """
-    if core := core_for(1):
+    if core := any_core():
         both: tuple[Floats, Floats] = core.rough_start(
             csi.h, csi.own, foreign_beta, interference, weights, each_w, network.max_sinr
         )
         return both
-    beta, noise = foreign_beta.copy(), 1 + interference
+    noise = 1 + interference
+    beta = foreign_beta.copy()
     beta[csi.own] = weights / noise
     return beta, network.nats(norm2(csi.own_h) / noise * each_w) @ weights
 
@@ -121,63 +136,81 @@ def refine(
     resume: bool = False,
     weights: Floats | None = None,
 ) -> Refinement:
-    """Two searches run side by side, from `cell_prices.beta` and from "everyone on", and the better one is kept.
+    """The local search of one BS, with this many passes.
 
+    Two searches run side by side, from `cell_prices.beta` and from "everyone on", and the better one is kept.
     With `resume`, only the first runs, and it may serve any user. `weights` (own user,) replace the network's.
     """
     if not network.users[bs]:
         nobody = np.zeros((len(csi.h), 0))
         return Refinement(csi.own_h.copy(), nobody, np.zeros(len(csi.h)), nobody)
-    weights = network.weights[csi.own] if weights is None else weights
+    if weights is None:
+        weights = network.weights[csi.own]
     allowed = np.ones(csi.h.shape[1]) if resume else cell_prices.beta
-    result = _search(network, bs, csi, passes, weights, allowed, cell_prices, 1 if resume else 2)
-    if not csi.errors:
-        return result
-    search = partial(_search, network, bs, csi, passes, weights, allowed)
-    return _allowing_for_errors(search, csi, weights, cell_prices, result)
-
-
-def _allowing_for_errors(
-    search: Callable[[CellPrices, int], Refinement],
-    csi: LocalCsi,
-    weights: Floats,
-    cell_prices: CellPrices,
-    result: Refinement,
-) -> Refinement:
-    """Each user's β also prices what its estimation error carries, and an own user receives that as noise.
-
-    Both depend on the beams, so the search runs again on what it has found.
-    """
-    own, estimates = csi.own, LocalCsi(csi.own_h, slice(None))
-    beta, noise = np.broadcast_to(cell_prices.beta, csi.h.shape[:2]).copy(), np.zeros(1)
-    for _ in range(_ERROR_ROUNDS):
-        signal, within_cell = received_power(estimates, result.beams)
-        carried = csi.errors[own].power(result.beams)
-        beta[:, own] = interference_price(weights, signal, 1 + cell_prices.interference + within_cell + carried)
-        # Halfway only: beams that knew nothing of this noise have made too much of it.
-        noise = (noise + carried) / 2
-        # The rate already pays for the noise, so the price on it is given back.
-        rest_rate = cell_prices.rest_rate + np.vecdot(beta[:, own], noise)
-        result = search(
-            replace(cell_prices, beta=beta, interference=cell_prices.interference + noise, rest_rate=rest_rate), 1
-        )
+    search = _Search(network, bs, csi, weights, allowed, passes)
+    result = search.run(cell_prices, starts=1 if resume else 2)
+    if csi.errors:
+        return search.allowing_for_errors(cell_prices, result)
     return result
 
 
-def _search(
-    network: Network,
-    bs: int,
-    csi: LocalCsi,
-    passes: int,
-    weights: Floats,
-    allowed: Floats,
-    cell_prices: CellPrices,
-    starts: int,
-) -> Refinement:
-    served, beta, lam = network.users[bs], cell_prices.beta, cell_prices.lam
-    solved = leakage_solve(csi, beta, lam, foreign_only=True)
-    by_user, by_slot = (beta, allowed, cell_prices.interference, weights), (lam, *cell_prices.rest(network.subbands))
-    least_share = min(_LEAST_SHARE, _OF_ONE_USER / served)
-    limits = least_share, network.max_power_w.item(bs), network.min_sinr, network.max_sinr
-    search = core.search_uplink if (core := core_for(served)) else search_uplink
-    return Refinement(*search(csi.h, csi.own, solved, *by_user, *by_slot, *limits, passes, starts))
+@dataclass(slots=True, eq=False)
+class _Search:
+    """What stays the same when a BS searches again at other prices. `UplinkProblem` describes the fields."""
+
+    network: Network
+    bs: int
+    csi: LocalCsi
+    weights: Floats
+    allowed: Floats
+    passes: int
+
+    def run(self, cell_prices: CellPrices, starts: int) -> Refinement:
+        network = self.network
+        served = network.users[self.bs]
+        rest_rate, rest_w = cell_prices.rest(network.subbands)
+        problem = UplinkProblem(
+            h=self.csi.h,
+            own=self.csi.own,
+            solved=leakage_solve(self.csi, cell_prices.beta, cell_prices.lam, foreign_only=True),
+            beta=cell_prices.beta,
+            allowed=self.allowed,
+            interference=cell_prices.interference,
+            weights=self.weights,
+            lam=cell_prices.lam,
+            rest_rate=rest_rate,
+            rest_w=rest_w,
+            least_share=min(_LEAST_SHARE, _LEAST_SHARE_OF_MEAN_USER / served),
+            limit_w=network.max_power_w.item(self.bs),
+            min_sinr=network.min_sinr,
+            max_sinr=network.max_sinr,
+            passes=self.passes,
+            starts=starts,
+        )
+        core = core_for(served)
+        beams, beta, mu, capped_beta = core.search_uplink(*problem) if core else search_uplink(problem)
+        return Refinement(beams, beta, mu, capped_beta)
+
+    def allowing_for_errors(self, cell_prices: CellPrices, result: Refinement) -> Refinement:
+        """Search again, with the prices and the noise that the estimation errors give the last beams.
+
+        Each user's β also prices what its error carries, and an own user receives that as noise.
+        """
+        csi = self.csi
+        estimates = LocalCsi(csi.own_h, slice(None))
+        beta = np.broadcast_to(cell_prices.beta, csi.h.shape[:2]).copy()
+        noise = np.zeros(1)
+        for _ in range(_ERROR_ROUNDS):
+            signal, within_cell = received_power(estimates, result.beams)
+            carried = csi.errors[csi.own].power(result.beams)
+            disturbance = 1 + cell_prices.interference + within_cell + carried
+            beta[:, csi.own] = interference_price(self.weights, signal, disturbance)
+            # Halfway only: beams that knew nothing of this noise have made too much of it.
+            noise = (noise + carried) / 2
+            # The rate already pays for the noise, so the price on it is given back.
+            rest_rate = cell_prices.rest_rate + np.vecdot(beta[:, csi.own], noise)
+            revised = replace(
+                cell_prices, beta=beta, interference=cell_prices.interference + noise, rest_rate=rest_rate
+            )
+            result = self.run(revised, starts=1)
+        return result

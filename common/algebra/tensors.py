@@ -29,7 +29,9 @@ def like(model: Any, values: Any) -> Any:
     """The values in the library, the type and the device of `model`. A tensor keeps its gradient."""
     if library_of(model) is np:
         return np.asarray(values, dtype=model.dtype)
-    return model.new_tensor(np.ascontiguousarray(values)) if library_of(values) is np else values.to(model)
+    if library_of(values) is np:
+        return model.new_tensor(np.ascontiguousarray(values))
+    return values.to(model)
 
 
 def readable(values: Any) -> Any:

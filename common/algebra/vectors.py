@@ -3,12 +3,12 @@
 import numpy as np
 
 from .arrays import Complexes, Floats, norm2, scaled
-from .compiled import core_for
+from .compiled import any_core
 
 
 def powers(vectors: Complexes) -> Floats:
     """‖v‖², as (slot, user). It gives no warning, since a user's beams are checked by it."""
-    if core := core_for(1):
+    if core := any_core():
         squares: Floats = core.powers(vectors)[0]
         return squares
     with np.errstate(all="ignore"):
@@ -17,7 +17,8 @@ def powers(vectors: Complexes) -> Floats:
 
 def times_roots(vectors: Complexes, amounts: Floats) -> Complexes:
     """√amount · v, for amounts (user,)."""
-    if core := core_for(1):
-        products: Complexes = core.by_roots(np.ascontiguousarray(vectors), amounts, False)[0]
+    if core := any_core():
+        normalise = False
+        products: Complexes = core.by_roots(np.ascontiguousarray(vectors), amounts, normalise)[0]
         return products
     return scaled(vectors, np.sqrt(amounts)[:, None])

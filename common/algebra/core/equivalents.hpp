@@ -1,5 +1,5 @@
-// The deterministic equivalents on gains. In coordinator/large_system, equivalents.py and gain_models.py are the
-// specification.
+// The deterministic equivalents on gains. common/large_system/equivalents.py and
+// coordinator/large_system/gain_models.py are the specification.
 //
 // Here the lanes hold neighbouring links of one BS, or neighbouring eigenvalues. Spare lanes hold zeros.
 #pragma once

@@ -16,7 +16,7 @@ constexpr int LANES = 2;
 typedef double Real __attribute__((vector_size(8 * LANES)));
 using Mask = decltype(Real{} < Real{});
 
-// Aligns to a cache line by padding. The C library's aligned allocation is slow enough to show in a lone slot.
+// Aligns to a cache line by padding. The C library's aligned allocation is slow enough to show in one slot.
 template <class Value> struct Padded {
     static constexpr int LINE = 64;
     using value_type = Value;
