@@ -1,7 +1,8 @@
-"""Deterministic equivalents: the gain matrix G of the paper's beams, from statistics alone.
+"""The paper's Lemma 1, its deterministic equivalents: the gain matrix G of its beams, from statistics alone.
 
 G[k, u] is the gain of stream k at user u. Both models leave user k out of its own fixed point, use
 plain traces and noise units, and start each fixed point from their last answer.
+`SharedCorrelation` is for reports of gains, and `LinkCovariances` for a covariance of each link.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,9 @@ from .links import LinkTable
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-6
+"""Newton's method ends when a step moves no t by more than this share."""
+_COVARIANCE_TOLERANCE = 100 * _TOLERANCE
+"""The same with a covariance for each link, where a step costs far more."""
 
 
 class GainModel(Protocol):
@@ -31,12 +35,18 @@ class SharedCorrelation:
         c = Σ s_i/(1 + s_i t)      T = 1/(c r + λ_j)      t = Σ r T
         q = Σ (s_i/(1 + s_i t))²   A = Σ r² T²            B = Σ r T²
         G[k,k] = ε[j,k] t² (1 − qA)/B        G[k,u] = ε[j,u] A / (B (1 + s_u t)²)
+
+    Under heavy load, 1 − qA cancels in floating point. At the fixed point t = cA + λB, so the code takes
+
+        slack = t (1 − qA) = λB + A Σ s_i/(1 + s_i t)²        G[k,k] = ε[j,k] t·slack/B
     """
 
     def __init__(self, links: LinkTable, gains: Floats) -> None:
         """gains: ε as (bs, link)."""
-        self._links, self._serving = links, links.network.serving
-        self._gains, self._spectrum = gains, links.spectra[self._serving]
+        self._links = links
+        self._serving = links.network.serving
+        self._gains = gains
+        self._spectrum = links.spectra[self._serving]
         self._t = np.zeros(links.network.total_users)
         self._activity: Floats | None = None
 
@@ -49,35 +59,45 @@ class SharedCorrelation:
 
     def _over_path_gain(self, s: Floats, own: tuple[Ints, Ints], lam: Floats) -> Floats:
         """G/ε as (stream, i), from s (bs, i). `own` is the i of each stream's own user."""
-        s, r, lam, t = s[self._serving], self._spectrum, lam[self._serving], self._t
+        # From here on, everything has a row for each stream.
+        s = s[self._serving]
         s[own] = 0
-        damping, load = np.empty_like(s), np.empty_like(s)
+        lam = lam[self._serving]
+        r = self._spectrum
+        t = self._t
         for _ in range(_MAX_STEPS):
-            np.multiply(s, t[:, None], out=damping)
-            damping += 1
-            np.reciprocal(damping, out=damping)
-            np.multiply(s, damping, out=load)
+            damping = 1 / (1 + s * t[:, None])
+            load = s * damping
             if self._activity is not None:
                 load *= self._activity
-            resolvent = 1 / (load.sum(axis=1)[:, None] * r + lam[:, None])
-            weighted = r * resolvent
-            trace, a, b = weighted.sum(axis=1), np.vecdot(weighted, weighted), np.vecdot(weighted, resolvent)
-            # This is t·(1 − qA) at the fixed point, in a form that does not cancel under heavy load.
-            slack = lam * b + a * np.vecdot(load, damping)
+            c = load.sum(axis=1)
+            T = 1 / (c[:, None] * r + lam[:, None])
+            rT = r * T
+            A = np.vecdot(rT, rT)
+            B = np.vecdot(rT, T)
+            slack = lam * B + A * np.vecdot(load, damping)
             # Newton's step for t/trace(t) = 1. That ratio is concave, so steps from below stay below.
+            trace = rT.sum(axis=1)
             step = (trace - t) * trace / slack
-            t = np.maximum(t + step, t / 100)
+            t = np.maximum(t + step, t / 100)  # A step from far above must leave t positive.
             if (np.abs(step) <= _TOLERANCE * t).all():
                 break
         self._t = t
-        gains: Floats = np.square(damping, out=damping)
-        gains *= (a / b)[:, None]
-        gains[own] = t * slack / b
+        gains: Floats = damping**2 * (A / B)[:, None]  # A / (B (1 + s_u t)²)
+        gains[own] = t * slack / B  # t² (1 − qA)/B
         return gains
 
 
 class LinkCovariances:
-    """Links with a covariance each, possibly singular or zero. O(ULN³ + UL²N²) a call."""
+    """Links with a covariance each, possibly singular or zero. O(ULN³ + UL²N²) a call.
+
+    For stream k of BS j, with β_k taken as zero:
+
+        T = (Σ_i β_i R_i/(1 + β_i t_i) + λ_j I)⁻¹        t_i = tr(R_i T)
+        b_i = tr(R_i T²)        C[i,l] = tr(R_i T R_l T)        Q = diag(β_l/(1 + β_l t_l))²
+        x = (I − CQ)⁻¹ b        y = (I − CQ)⁻¹ C[:,k]
+        G[k,k] = t_k²/x_k       G[k,u] = y_u / ((1 + β_u t_u)² x_k)
+    """
 
     def __init__(self, links: LinkTable, statistics: Sequence[Statistics]) -> None:
         self._shape = links.network.total_users, links.users.shape[1]
@@ -97,45 +117,55 @@ class LinkCovariances:
 
 
 class _Station:
-    """One BS's fixed points, t (stream, link), over its links that are not zero."""
+    """One BS's fixed points, t (stream, link), over its links that are not zero.
+
+    Each R_i is scaled to unit trace, and s_i = β_i tr(R_i) takes the place of β_i. That keeps the linear systems well
+    scaled, whatever the spread of the gains.
+    """
 
     def __init__(self, covariances: Complexes, streams: np.ndarray) -> None:
         self._traces = np.einsum("inn->i", covariances).real
-        # Unit traces keep the linear systems well scaled, whatever the spread of the gains.
         self._covariances = covariances / self._traces[:, None, None]
         self._own = np.arange(len(streams)), streams
         self._t: Floats | None = None
 
     def gains(self, beta: Floats, lam: float) -> Floats:
-        covariances, own = self._covariances, self._own
-        links, antennas, _ = covariances.shape
-        flat = covariances.reshape(links, -1)
-        s = np.tile(beta * self._traces, (len(own[0]), 1))
+        """G (stream, link), for beta (link,)."""
+        R = self._covariances
+        own = self._own
+        links, antennas, _ = R.shape
+        streams = len(own[0])
+        s = np.tile(beta * self._traces, (streams, 1))
         s[own] = 0
         ceiling = np.full(s.shape, 1 / lam)
         t = ceiling if self._t is None else np.minimum(self._t, ceiling)
         for _ in range(_MAX_STEPS):
             load = s / (1 + s * t)
-            resolvent = solve_loaded((load @ flat).reshape(-1, antennas, antennas), lam, np.eye(antennas) + 0j)
-            products = (covariances.reshape(-1, antennas) @ resolvent).reshape(len(s), links, antennas, antennas)
-            trace = np.maximum(np.einsum("kinn->ki", products).real, TINY)
-            rows, columns = products.reshape(len(s), links, -1), products.mT.reshape(len(s), links, -1)
-            coupling = np.maximum((rows @ columns.mT).real, 0)
-            system = np.eye(links) - coupling * load[:, None] ** 2
-            stepped = t + np.linalg.solve(system, (trace - t)[..., None])[..., 0]
-            # Newton's method falls steadily from above the fixed point. From far below it can fail.
-            sound = (stepped > 0).all(axis=1, keepdims=True)
-            stepped = np.where(sound, np.minimum(stepped, ceiling), np.where(trace > t, 4 * trace, trace))
-            done = (np.abs(stepped - t) <= 100 * _TOLERANCE * t).all()
+            summed = (load @ R.reshape(links, -1)).reshape(streams, antennas, antennas)
+            T = solve_loaded(summed, lam, np.eye(antennas, dtype=complex))
+            RT = (R.reshape(-1, antennas) @ T).reshape(streams, links, antennas, antennas)
+            trace = np.maximum(np.einsum("kinn->ki", RT).real, TINY)
+            # tr(XY) is the dot product of X and Yᵀ, each as one row.
+            RT_rows = RT.reshape(streams, links, -1)
+            C = np.maximum((RT_rows @ RT.mT.reshape(streams, links, -1).mT).real, 0)
+            system = np.eye(links) - C * load[:, None] ** 2  # I − CQ, which is also the Jacobian of t − trace(t)
+            newton = t + np.linalg.solve(system, (trace - t)[..., None])[..., 0]
+            # Newton's method falls steadily from above the fixed point. From far below it can fail, and then a plain
+            # step takes its place, which is lengthened so as to get above.
+            sound = (newton > 0).all(axis=1, keepdims=True)
+            plain = np.where(trace > t, 4 * trace, trace)
+            stepped = np.where(sound, np.minimum(newton, ceiling), plain)
+            done = (np.abs(stepped - t) <= _COVARIANCE_TOLERANCE * t).all()
             t = stepped
             if done:
                 break
         self._t = t
-        b = (rows @ resolvent.mT.reshape(len(s), -1, 1)).real[..., 0]
-        x, y = np.linalg.solve(system, np.stack([b, coupling[own]], axis=-1)).transpose(2, 0, 1)
+        b = (RT_rows @ T.mT.reshape(streams, -1, 1)).real[..., 0]
+        x, y = np.linalg.solve(system, np.stack([b, C[own]], axis=-1)).transpose(2, 0, 1)
         # x_k ≥ b_k and x_k ≥ t_k² hold exactly, and are imposed against rounding.
-        norm = np.maximum(np.maximum(x[own], b[own]), t[own] ** 2)
-        gains: Floats = np.maximum(y, 0) / (1 + s * t) ** 2
-        gains[own] = t[own] ** 2
-        coupled: Floats = np.minimum(gains / norm[:, None], 1) * self._traces
-        return coupled
+        x_k = np.maximum(np.maximum(x[own], b[own]), t[own] ** 2)
+        numerators = np.maximum(y, 0) / (1 + s * t) ** 2
+        numerators[own] = t[own] ** 2
+        # A unit beam gains at most 1 on a link of unit trace.
+        gains: Floats = np.minimum(numerators / x_k[:, None], 1) * self._traces
+        return gains

@@ -22,7 +22,8 @@ class LinkTable:
     """Each BS's links side by side. A shorter report is padded with links of no gain to user 0."""
 
     def __init__(self, network: Network, statistics: Sequence[Statistics]) -> None:
-        self.network, self.statistics = network, statistics
+        self.network = network
+        self.statistics = statistics
         self._counts = [len(each.gains) for each in statistics]
         self.users: Ints = self.stacked([each.users for each in statistics])
         """(bs, link): where each link ends."""

@@ -28,7 +28,8 @@ def as_reported(scenario: Scenario, bs: int, whole: Statistics) -> Statistics:
 
 def _statistics_of(scenario: Scenario, bs: int, path_gains: Floats) -> Statistics:
     """What a BS with these path gains would know of its links, which have the scenario's correlation."""
-    gains, rho = path_gains / scenario.noise_w, scenario.correlation_at(bs)
+    gains = path_gains / scenario.noise_w
+    rho = scenario.correlation_at(bs)
     spectrum, vectors = correlation_spectrum(rho, scenario.antennas)
     if not (scenario.pilot_count and scenario.error_aware):
         return Statistics(gains, spectrum)
@@ -61,11 +62,12 @@ def optimize(gains: ArrayLike, scenario: ScenarioSource = None) -> Parameters:
     if table.max() > MAX_SNR * settings.noise_w:
         raise InputError("gains has a gain over the limit of 220 dB above the noise")
     drop = _drop_on(settings, table)
-    left = drop.scenario
+    left = drop.scenario  # without the cells that are off
     gains_left = table[drop.stations][:, drop.users]
     statistics = [as_reported(left, bs, _statistics_of(left, bs, row)) for bs, row in enumerate(gains_left)]
     network, statistics = with_chosen_antennas(left, left.network, statistics)
-    return listed_parameters(drop, network, *plan(left, network, statistics))
+    point, efficiency = plan(left, network, statistics)
+    return listed_parameters(drop, network, point, efficiency)
 
 
 def _drop_on(scenario: Scenario, gains: Floats) -> Drop:

@@ -13,22 +13,27 @@ class SharedPilots(SharedCorrelation):
 
     def __init__(self, links: LinkTable, gains: Floats, pilots: Ints) -> None:
         super().__init__(links, gains)
-        self._pilots, self._own = int(pilots.max()) + 1, (np.arange(len(pilots)), pilots)
-        heard = pilots[links.users]
+        streams = np.arange(len(pilots))
+        self._pilot_count = int(pilots.max()) + 1
+        self._own_pilot = streams, pilots
+        heard = pilots[links.users]  # (bs, link)
         # Each link's place in flat arrays (bs, pilot) and (stream, pilot).
-        self._by_bs = np.arange(len(gains))[:, None] * self._pilots + heard
-        self._by_stream = np.arange(len(pilots))[:, None] * self._pilots + heard[self._serving]
+        self._by_bs = np.arange(len(gains))[:, None] * self._pilot_count + heard
+        self._by_stream = streams[:, None] * self._pilot_count + heard[self._serving]
 
     def _over_path_gain(self, s: Floats, own: tuple[Ints, Ints], lam: Floats) -> Floats:
-        by_pilot = summed_at(self._by_bs, s, len(s) * self._pilots).reshape(len(s), -1)
-        return super()._over_path_gain(by_pilot, self._own, lam).take(self._by_stream)
+        by_pilot = summed_at(self._by_bs, s, len(s) * self._pilot_count).reshape(len(s), -1)
+        return super()._over_path_gain(by_pilot, self._own_pilot, lam).take(self._by_stream)
 
 
 class WithErrors:
     """A model of the estimates, and errors that are taken to have no direction: they add to λ and to every gain."""
 
     def __init__(self, links: LinkTable, errors: Floats, model: GainModel) -> None:
-        self._model, self._errors, self._serving, self._users = model, errors, links.network.serving, links.users
+        self._model = model
+        self._errors = errors
+        self._serving = links.network.serving
+        self._users = links.users
 
     def __call__(self, beta: Floats, lam: Floats) -> Floats:
         gains = self._model(beta, lam + np.vecdot(self._errors, beta[self._users]))
@@ -37,7 +42,9 @@ class WithErrors:
 
 
 def gain_model(links: LinkTable) -> GainModel:
-    errors, pilots = error_gains(links), shared_pilots(links.network)
+    """The form of Lemma 1 that fits these reports."""
+    errors = error_gains(links)
+    pilots = shared_pilots(links.network)
     if all(each.covariances is not None for each in links.statistics):
         model: GainModel = LinkCovariances(links, [each.of_estimates() for each in links.statistics])
     else:
@@ -50,12 +57,15 @@ def error_gains(links: LinkTable) -> Floats | None:
     """(bs, link): the mean power per antenna of the estimation errors, if there are any."""
     if not any(each.errors for each in links.statistics):
         return None
-    return links.stacked([each.errors.gains if each.errors else 0 * each.gains for each in links.statistics])
+    return links.stacked([each.errors.gains if each.errors else np.zeros_like(each.gains) for each in links.statistics])
 
 
 def shared_pilots(network: Network) -> Ints | None:
     """(user,): each user's pilot, numbered from 0 with no gaps, if any two users share one."""
     if network.pilots is None:
         return None
-    users = np.bincount(network.pilots)
-    return (np.cumsum(users > 0) - 1)[network.pilots] if users.max() > 1 else None
+    senders = np.bincount(network.pilots)
+    if senders.max() <= 1:
+        return None
+    numbers: Ints = np.cumsum(senders > 0) - 1
+    return numbers[network.pilots]

@@ -16,6 +16,9 @@ from .optimiser import Iterate, Optimiser
 _SAMPLES = 2048
 _ROUNDS = 4
 _MOST_CORRECTION = 10.0
+"""The samples may move a user's SINR target by up to this factor, either way."""
+_MET = 0.98
+"""A minimum rate counts as met from this share of its SINR on, since each pass aims at the last one's interference."""
 
 
 class MinimumRateOptimiser(Optimiser):
@@ -30,15 +33,17 @@ class MinimumRateOptimiser(Optimiser):
         """Where raising the powers breaks a limit, the surplus powers give way."""
         if self.min_sinrs is None:
             return power_w
-        network, limit = self.network, self.network.max_power_w
-        least_w = affordable(network.padded(self.min_sinrs * (before_w @ gains + 1) / (direct + 1e-100)), limit)
+        network = self.network
+        limit = network.max_power_w
+        needed_w = self.min_sinrs * (before_w @ gains + 1) / (direct + 1e-100)
+        least_w = affordable(network.padded(needed_w), limit)
         surplus = np.maximum(network.padded(power_w) - least_w, 0)
         share = np.clip((limit - least_w.sum(axis=1)) / (surplus.sum(axis=1) + 1e-100), 0, 1)
         raised: Floats = (least_w + share[:, None] * surplus)[network.places]
         return raised
 
     def _constraints_met(self, point: Iterate) -> int:
-        return 0 if self.min_sinrs is None else int((point.sinr >= 0.98 * self.min_sinrs).sum())
+        return 0 if self.min_sinrs is None else int((point.sinr >= _MET * self.min_sinrs).sum())
 
 
 def with_true_minimum_rates(
@@ -53,7 +58,8 @@ def with_true_minimum_rates(
     sampled = sample_channels(statistics, _SAMPLES, network.pilots)
     for _ in range(_ROUNDS):
         beams = closed_form_beams(network, statistics, sampled, point)
-        seen = np.expm1(network.nats(sampled_sinr(network, statistics, sampled, beams)).mean(axis=0))
+        mean_rate = network.nats(sampled_sinr(network, statistics, sampled, beams)).mean(axis=0)
+        seen = np.expm1(mean_rate)  # the steady SINR that has this rate
         optimism = np.clip((point.sinr + 1e-12) / (seen + 1e-12), 1 / _MOST_CORRECTION, _MOST_CORRECTION)
         optimiser.min_sinrs = network.min_sinr * optimism
         point = optimiser.resume(point)

@@ -24,7 +24,7 @@ def closed_form_beams(
 def sampled_sinr(
     network: Network, statistics: Sequence[Statistics], sampled: Sequence[Complexes], beams: Sequence[Complexes]
 ) -> Floats:
-    """(sample, user), on as many of the first samples as have beams."""
+    """The SINR (sample, user), on as many of the first samples as have beams."""
     signal, interference = np.zeros((2, len(beams[0]), network.total_users))
     for csi, own, sent, each in zip(sampled, network.own, beams, statistics, strict=True):
         signal[:, own], received = received_power(each.local_csi(csi[: len(sent)], own), sent)
