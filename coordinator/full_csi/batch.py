@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Solution:
     beams: Complexes
     """(slot, user, antenna), or (slot, bs, user, antenna) where several BSs serve a user."""
     capped: Bools
-    """(slot,): the answer comes from a solve that stopped at its cap on passes."""
+    """(slot,): the answer comes from a solve that stopped at `max_passes`. This is not the SINR cap."""
 
 
 class Padded:
@@ -31,12 +31,17 @@ class Padded:
     """
 
     def __init__(self, network: Network, csi: Complexes, errors: Sequence[Covariances], tolerance: float) -> None:
-        self.tolerance, self._errors, self._basis = tolerance, errors, None
+        self.tolerance = tolerance
+        self._errors = errors
+        self._basis = None
         if network.total_users < csi.shape[-1] and all(each.full is None for each in errors):
             self._basis, coordinates = np.linalg.qr(csi.mT)
             csi = coordinates.mT
-        self._with_cap, network = network, replace(network, max_sinr=math.inf) if network.has_cap else network
-        self.unpadded_network, self.unpadded_csi = network, csi
+        self._with_sinr_cap = network
+        if network.has_cap:  # WMMSE solves without it, and `solution` brings it back.
+            network = replace(network, max_sinr=math.inf)
+        self.unpadded_network = network
+        self.unpadded_csi = csi
         self.places = np.flatnonzero(network.places)
         """Where the real users are among the padded ones."""
         weights = network.padded(network.weights).ravel()
@@ -46,7 +51,8 @@ class Padded:
     @cached_property
     def unpadded_errors(self) -> Covariances:
         """(bs, user, ...)"""
-        return of_all_stations(self._errors, *self.unpadded_csi.shape[2:])
+        users, antennas = self.unpadded_csi.shape[2:]
+        return of_all_stations(self._errors, users, antennas)
 
     @cached_property
     def errors(self) -> Covariances:
@@ -60,22 +66,28 @@ class Padded:
         """VSINR beams (slot, bs, own user, antenna), with each BS at its power (bs,)."""
         slots, cells, users, antennas = self.csi.shape
         # With its own users first, every BS has a problem of the same form, and one call solves them all.
-        stations, served = np.arange(cells)[:, None], users // cells
+        stations = np.arange(cells)[:, None]
+        served = users // cells
         own_first = self.csi[:, stations, (np.arange(users) + served * stations) % users]
         beams = vsinr(LocalCsi(own_first.reshape(-1, users, antennas), slice(0, served)), np.tile(power_w, slots))
         return beams.reshape(slots, cells, served, antennas)
 
-    def solution(self, beams: Complexes, capped: Bools, *rivals: Complexes, sum_rate: bool = False) -> Solution:
-        """From the best beams without a cap on the SINR. Under one, worse `rivals` may still come out ahead."""
-        found = [each.reshape(len(each), -1, each.shape[-1])[:, self.places] for each in (beams, *rivals)]
-        beams = found[0]
-        if self._with_cap.has_cap:
-            tried = [
-                under_cap(self._with_cap, self.unpadded_csi, self._errors, each, sum_rate=sum_rate) for each in found
-            ]
-            candidates, values = map(np.array, zip(*tried, strict=True))
-            beams = candidates[values.argmax(axis=0), np.arange(len(beams))]
+    def solution(
+        self, beams: Complexes, out_of_passes: Bools, rival: Complexes | None = None, *, sum_rate: bool = False
+    ) -> Solution:
+        """The answer, from the best beams without the SINR cap. Under that cap, a worse `rival` may come out ahead."""
+        beams = self._unpadded(beams)
+        if self._with_sinr_cap.has_cap:
+            under_sinr_cap = partial(under_cap, self._with_sinr_cap, self.unpadded_csi, self._errors, sum_rate=sum_rate)
+            beams, value = under_sinr_cap(beams)
+            if rival is not None:
+                rival, rival_value = under_sinr_cap(self._unpadded(rival))
+                beams[rival_value > value] = rival[rival_value > value]
         if self._basis is not None:
             padded = self.unpadded_network.padded(beams, axis=1) @ self._basis.mT
             beams = padded[:, self.unpadded_network.places]
-        return Solution(beams, capped)
+        return Solution(beams, out_of_passes)
+
+    def _unpadded(self, beams: Complexes) -> Complexes:
+        """(slot, user, antenna), from (slot, bs, own user, antenna)."""
+        return beams.reshape(len(beams), -1, beams.shape[-1])[:, self.places]

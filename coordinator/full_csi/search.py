@@ -20,9 +20,12 @@ from .wmmse import at_one_price, from_two_starts, subband_credits
 _HEATS = ((10, 0.9), (20, 0.985), (50, 1.0))
 """A trial runs these passes in turn, and goes on after each only if it has this share of the best EE so far."""
 _LEAST_GAIN = 1e-4
+"""A slot is swept again only if its EE has risen by this share."""
 _SERVED = 1e-3
 """A user counts as served if it has this share of the largest power in its slot."""
 _MOST_SWEEPS = 6
+_LEAST_FLIPS, _MOST_FLIPS = 2, 4
+"""A random restart switches so many users. The sweeps have tried each one alone."""
 
 
 class _Search:
@@ -36,28 +39,31 @@ class _Search:
         errors: Sequence[Covariances] = (),
         tolerance: float = TOLERANCE,
     ) -> None:
-        self._batch = batch = Padded(network, csi, errors, tolerance)
-        self._network, self._max_passes = batch.network, max_passes
+        batch = Padded(network, csi, errors, tolerance)
+        self._batch = batch
+        self._network = batch.network
+        self._max_passes = max_passes
         self._users = np.flatnonzero(batch.network.weights)
-        beams, self._capped = from_two_starts(batch, max_passes)
+        beams, self._out_of_passes = from_two_starts(batch, max_passes)
         self._objective = Efficiency(subband_credits(batch, beams))
-        self._beams, self._value, _ = ascend(batch, beams, self._objective, 0)
+        self._beams, self._value, _ = ascend(batch, beams, self._objective, max_passes=0)
 
     def run(self, effort: int) -> Solution:
-        slots, random = np.arange(len(self._value)), np.random.default_rng(0)
+        slots = np.arange(len(self._value))
+        random = np.random.default_rng(0)
         conventional = self._beams.copy()
         self._sweep(slots)
         before = self._value.copy()
         firsts = random.permutation(self._users)
-        for turn in range(effort if len(firsts) else 0):  # With traffic, all who wait may have a weight of zero.
-            flipped = random.permutation(self._users)[: random.integers(2, 5)]
+        restarts = effort if len(firsts) else 0  # With traffic, all who wait may have a weight of zero.
+        for turn in range(restarts):
+            flipped = random.permutation(self._users)[: random.integers(_LEAST_FLIPS, _MOST_FLIPS + 1)]
             self._try(slots, self._served(self._beams) ^ self._set_of(flipped))
             first = firsts[turn % len(firsts)]
             self._try(slots, self._grown(np.r_[first, random.permutation(firsts[firsts != first])]))
         self._sweep(slots[self._value > before * (1 + _LEAST_GAIN)])
-        return self._batch.solution(
-            *at_one_price(self._batch, self._beams, self._capped, self._max_passes), conventional
-        )
+        beams, out_of_passes = at_one_price(self._batch, self._beams, self._out_of_passes, self._max_passes)
+        return self._batch.solution(beams, out_of_passes, rival=conventional)
 
     def _sweep(self, slots: Ints) -> None:
         """Flip each user, and swap each idle one with its rival, for as long as that helps a slot."""
@@ -67,7 +73,7 @@ class _Search:
                 self._try(slots, self._served(self._beams[slots]) ^ self._set_of(user))
                 idle = slots[~self._served(self._beams[slots])[:, user]]
                 served = self._served(self._beams[idle])
-                rival = (self._conflict(idle, user) * served).argmax(axis=1)
+                rival = np.where(served, self._conflict(idle, user), 0).argmax(axis=1)
                 served[np.arange(len(idle)), rival] = False
                 self._try(idle, served | self._set_of(user))
             self._polish(slots)
@@ -75,7 +81,8 @@ class _Search:
 
     def _conflict(self, slots: Ints, user: int) -> Floats:
         """(slot, user): what a matched beam for one of the two puts on the other, for each watt."""
-        network, csi = self._network, self._batch.csi[slots]
+        network = self._network
+        csi = self._batch.csi[slots]
         matched = with_power(own_channels(csi), 1.0)
         onto = abs2(np.vecdot(matched, csi[:, :, user, None])).reshape(len(slots), network.total_users)
         bs = network.serving[user]
@@ -87,11 +94,13 @@ class _Search:
     def _grown(self, order: Ints) -> Bools:
         """From the first of these users alone, flip each other in turn, twice over, where the start gains by it."""
         slots = np.arange(len(self._value))
-        on, value = np.zeros((len(slots), self._network.total_users), dtype=bool), np.zeros(len(slots))
+        on = np.zeros((len(slots), self._network.total_users), dtype=bool)
+        value = np.zeros(len(slots))
         for user in (*order, *order[1:]):
             flipped = on ^ self._set_of(user)
-            _, reached, _ = ascend(self._batch, self._start(slots, flipped), self._objective, 0)
-            on, value = np.where((reached > value)[:, None], flipped, on), np.maximum(reached, value)
+            _, reached, _ = ascend(self._batch, self._start(slots, flipped), self._objective, max_passes=0)
+            on = np.where((reached > value)[:, None], flipped, on)
+            value = np.maximum(reached, value)
         return on
 
     def _set_of(self, users: Ints | int) -> Bools:
@@ -105,13 +114,14 @@ class _Search:
     def _start(self, slots: Ints, on: Bools) -> Complexes:
         """The closed form with β = w and p = w/λ for the users that are on."""
         network = self._network
-        beta = network.weights * on
+        beta = np.where(on, network.weights, 0)
         by_bs = beta.reshape(len(slots), network.cells, -1)
         price = np.maximum(network.power_price(self._value[slots]), 1e-30)
         lam = np.maximum(by_bs.sum(axis=2) / network.max_power_w, price[:, None] * network.relative_inefficiency)
         return with_power(unbounded(self._batch.csi[slots], beta, lam, self._batch.errors), by_bs / lam[..., None])
 
     def _try(self, slots: Ints, on: Bools) -> None:
+        """Restart these slots with the users that are `on`, and keep what beats the best so far."""
         if not len(slots):
             return
         beams = self._start(slots, on)
@@ -122,17 +132,19 @@ class _Search:
             slots, beams = slots[going], beams[going]
 
     def _polish(self, slots: Ints) -> None:
-        self._capped[slots] |= self._climb(slots, self._beams[slots], self._max_passes)[2]
+        _, _, out_of_passes = self._climb(slots, self._beams[slots], self._max_passes)
+        self._out_of_passes[slots] |= out_of_passes
 
     def _climb(self, slots: Ints, start: Complexes, passes: int) -> tuple[Complexes, Floats, Bools]:
         """Ascend, and keep what beats the best so far."""
         if not len(slots):
             return start, np.zeros(0), np.zeros(0, dtype=bool)
         objective = Efficiency(self._objective.credit_bps[slots])
-        beams, value, capped = ascend(self._batch, start, objective, passes, slots)
+        beams, value, out_of_passes = ascend(self._batch, start, objective, passes, slots)
         better = value > self._value[slots]
-        self._beams[slots[better]], self._value[slots[better]] = beams[better], value[better]
-        return beams, value, capped
+        self._beams[slots[better]] = beams[better]
+        self._value[slots[better]] = value[better]
+        return beams, value, out_of_passes
 
 
 def search(

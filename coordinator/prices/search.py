@@ -21,38 +21,64 @@ from ..large_system.optimiser import Iterate, power_price_at, rough_efficiency
 from .of_a_slot import slot_prices
 
 _SAMPLES = 64
-_FIRST_ROUNDS, _TRIAL_ROUNDS, _LAST_ROUNDS = 12, 3, 6
+_FIRST_ROUNDS = 12
+_TRIAL_ROUNDS = 3
+_LAST_ROUNDS = 6
+"""The rounds in which prices settle: from a start, after one user is barred or favoured, and after a sweep of those."""
 _SWEEPS = 3
 _MOST_PASSES = 2
-_FULL_CSI_SAMPLES, _FULL_CSI_PASSES = 12, 300
+"""Of the local search on the samples."""
+_FULL_CSI_SAMPLES = 12
+_FULL_CSI_PASSES = 300
 _LEAST_GAIN = 5e-4
+"""A trial is kept only if it raises the EE by this share."""
 _IDLE = 1e-6
-_NEAR_PREDICTION, _CLEAR_LEAD, _SLIGHT_LAG = 0.9, 0.04, 0.004
+"""A rate or a price below this share of the mean is that of a user who is not served."""
+_LEAST_START = 1e-6
+"""A served user's uplink power is at least this share of its weight, since a start of zero would bar it."""
+_SOME_POWER = 0.01
+"""The conventional algorithm counts as serving a user who gets this share of the mean power."""
+_WELL_PROTECTED = 0.3
+"""A user whose price is at least this share of its weight is not favoured any further."""
+_MET = 0.95
+"""A minimum rate counts as met from this share of it on."""
+_NEAR_PREDICTION = 0.9
+_SLIGHT_LAG = 0.004
+_CLEAR_LEAD = 0.04
+"""Prices that reach `_NEAR_PREDICTION` of the predicted EE may lag the closed form slightly. Others must lead it."""
 _SEARCH_OPERATIONS = 1e10
 """Bounds the search over served users on large networks. It counts work, not time, so that runs repeat."""
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkPrices:
-    """The numbers of the whole network. Arrays are (user,), but for the last three, which are (bs,)."""
+    """The prices of the whole network. `CellPrices` is one BS's part, and says what each means."""
 
     beta: Floats
+    """(user,), as are the next three."""
     interference: Floats
     uplink_power: Floats
+    """The q from which the local search starts."""
     served: Bools
     power_price: float
     mu: Floats
+    """(bs,), as are the next two."""
     rest_rate: Floats
     rest_w: Floats
 
     def for_cell(self, network: Network, bs: int) -> CellPrices:
         own = network.own[bs]
-        start = np.maximum(self.uplink_power[own], 1e-6 * network.weights[own]) * self.served[own]
+        start = np.maximum(self.uplink_power[own], _LEAST_START * network.weights[own])
         beta = self.beta.copy()
-        beta[own] = start / (1 + self.interference[own])
+        beta[own] = np.where(self.served[own], start / (1 + self.interference[own]), 0)
         price = self.power_price * float(network.relative_inefficiency[bs])
         return CellPrices(
-            beta, self.interference[own], price, price + float(self.mu[bs]), self.rest_rate[bs], self.rest_w[bs]
+            beta=beta,
+            interference=self.interference[own],
+            power_price=price,
+            lam=price + float(self.mu[bs]),
+            rest_rate=self.rest_rate[bs],
+            rest_w=self.rest_w[bs],
         )
 
 
@@ -60,36 +86,41 @@ def prices_from_equivalents(network: Network, point: Iterate, efficiency: float)
     """The prices that the deterministic equivalents imply. They are mostly enough on Rayleigh channels."""
     foreign = point.gains.between_cells()
     interference = point.power_w @ foreign
-    rest = rest_of_network(
-        network, point.sinr, network.by_bs(point.power_w * (foreign @ point.beta)), network.by_bs(point.power_w)
-    )
+    leakage_cost = network.by_bs(point.power_w * (foreign @ point.beta))
+    rest_rate, rest_w = rest_of_network(network, point.sinr, leakage_cost, network.by_bs(point.power_w))
     price = min(power_price_at(network, efficiency), float((point.lam / network.relative_inefficiency).min()))
-    served = np.ones(network.total_users, dtype=bool)
     return NetworkPrices(
-        point.beta,
-        interference,
-        point.beta * (1 + interference),
-        served,
-        price,
-        np.maximum(point.lam - price * network.relative_inefficiency, 0),
-        *rest,
+        beta=point.beta,
+        interference=interference,
+        uplink_power=point.beta * (1 + interference),
+        served=np.ones(network.total_users, dtype=bool),
+        power_price=price,
+        mu=np.maximum(point.lam - price * network.relative_inefficiency, 0),
+        rest_rate=rest_rate,
+        rest_w=rest_w,
     )
 
 
 def _serving(network: Network, served: Bools, power_price: float) -> NetworkPrices:
-    """These users are served and fully protected, as if at a high SINR."""
-    weights = network.weights * served
-    mu = np.maximum(
-        [weights[own].sum() for own in network.own] / network.max_power_w - power_price * network.relative_inefficiency,
-        0,
-    )
+    """The prices at which these users are served and fully protected, as if at a high SINR."""
+    weights = np.where(served, network.weights, 0)
+    lam_at_limit = np.array([weights[own].sum() for own in network.own]) / network.max_power_w
     return NetworkPrices(
-        weights, np.zeros(len(served)), weights, served, power_price, mu, *np.zeros((2, network.cells))
+        beta=weights,
+        interference=np.zeros(len(served)),
+        uplink_power=weights,
+        served=served,
+        power_price=power_price,
+        mu=np.maximum(lam_at_limit - power_price * network.relative_inefficiency, 0),
+        rest_rate=np.zeros(network.cells),
+        rest_w=np.zeros(network.cells),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
+    """How some prices did on the samples."""
+
     prices: NetworkPrices
     min_rates_met: int
     efficiency: float
@@ -101,15 +132,17 @@ class _Outcome:
 
 class PriceSearch:
     def __init__(self, network: Network, statistics: Sequence[Statistics], passes: int) -> None:
-        self._network, self._passes = network, min(passes, _MOST_PASSES)
+        self._network = network
+        self._passes = min(passes, _MOST_PASSES)
         self._one_band = replace(network, subbands=1)
         statistics = [each.to_all(network.total_users) for each in statistics]
         sampled = sample_channels(statistics, _SAMPLES, network.pilots)
         self._csi = [each.local_csi(h, own) for each, h, own in zip(statistics, sampled, network.own, strict=True)]
         self._samples = len(sampled[0])
         self._first_price = power_price_at(network, rough_efficiency(LinkTable(network, statistics)))
+        # A local search's operations: its N×N matrix, its K×K passes, and a fixed overhead.
         per_sample = network.total_users * network.antennas**2 + 20 * max(network.users) ** 3 + 2000
-        self._trials = _SEARCH_OPERATIONS / (_TRIAL_ROUNDS * self._samples * network.cells * per_sample)
+        self._trials_left = _SEARCH_OPERATIONS / (_TRIAL_ROUNDS * self._samples * network.cells * per_sample)
 
     def from_scratch(self) -> NetworkPrices:
         everyone = np.ones(self._network.total_users, dtype=bool)
@@ -125,7 +158,10 @@ class PriceSearch:
             lambda prices: _serving(network, ~half, prices.power_price),
         )
         for start in restarts:
-            if self._trials > 0 and (tried := self._climb(start(best.prices))).beats(best, _LEAST_GAIN):
+            if self._trials_left <= 0:
+                break
+            tried = self._climb(start(best.prices))
+            if tried.beats(best, _LEAST_GAIN):
                 best = tried
         return best
 
@@ -146,11 +182,12 @@ class PriceSearch:
             leakage_beams(csi, point.beta, lam, point.power_w[csi.own])
             for csi, lam in zip(self._csi, point.lam, strict=True)
         ]
-        played, rival = self._simulate(prices)[0], self._observe(prices, closed_form)[0]
-        lead = _CLEAR_LEAD if played.efficiency < _NEAR_PREDICTION * predicted else -_SLIGHT_LAG
-        if played.efficiency >= (1 + lead) * rival.efficiency or played.min_rates_met > rival.min_rates_met:
+        searched, _ = self._simulate(prices)
+        rival, _ = self._observe(prices, closed_form)
+        lead = _CLEAR_LEAD if searched.efficiency < _NEAR_PREDICTION * predicted else -_SLIGHT_LAG
+        if searched.efficiency >= (1 + lead) * rival.efficiency or searched.min_rates_met > rival.min_rates_met:
             return prices
-        self._trials /= 10  # the start is good, so a short search will do
+        self._trials_left /= 10  # the start is good, so a short search will do
         return self._from_starts(self._climb(prices)).prices
 
     def _as_with_full_csi(self, prices: NetworkPrices) -> NetworkPrices:
@@ -159,9 +196,12 @@ class PriceSearch:
         csi = np.stack([each.h[:_FULL_CSI_SAMPLES] for each in self._csi], axis=1)
         beams = maximise_efficiency(network, csi, _FULL_CSI_PASSES, [each.errors for each in self._csi]).beams
         power_w = norm2(beams)
-        served = (power_w > 0.01 * power_w.mean()).mean(axis=0) >= 0.5
-        seen = self._observe(prices, [beams[:, own] for own in network.own])[1]
-        return replace(seen, served=served, beta=seen.beta * served, uplink_power=network.weights * served)
+        gets_power = power_w > _SOME_POWER * power_w.mean()
+        served = gets_power.mean(axis=0) >= 0.5
+        _, seen = self._observe(prices, [beams[:, own] for own in network.own])
+        return replace(
+            seen, served=served, beta=np.where(served, seen.beta, 0), uplink_power=np.where(served, network.weights, 0)
+        )
 
     def _climb(self, start: NetworkPrices) -> _Outcome:
         """Settle the means, then try barring or favouring one user at a time, and keep what helps."""
@@ -171,8 +211,11 @@ class PriceSearch:
             # The rate of an idle user is rounding error, which must not decide the order.
             for user in np.argsort(np.maximum(best.rate_bps, _IDLE * best.rate_bps.mean()), kind="stable"):
                 for prices in self._moves(best.prices, int(user)):
-                    self._trials -= 1
-                    if self._trials >= 0 and (tried := self._settle(prices, _TRIAL_ROUNDS)).beats(best, _LEAST_GAIN):
+                    self._trials_left -= 1
+                    if self._trials_left < 0:
+                        continue
+                    tried = self._settle(prices, _TRIAL_ROUNDS)
+                    if tried.beats(best, _LEAST_GAIN):
                         best = tried
             if best is before:
                 break
@@ -180,16 +223,17 @@ class PriceSearch:
         return best
 
     def _moves(self, prices: NetworkPrices, user: int) -> Iterator[NetworkPrices]:
+        """The prices with this user barred, and with it favoured, where either is a change."""
         weight = self._network.weights[user]
         this = np.arange(len(prices.served)) == user
         if prices.served[user]:
-            yield replace(prices, served=prices.served & ~this, beta=prices.beta * ~this)
-        if prices.beta[user] < 0.3 * weight:
+            yield replace(prices, served=prices.served & ~this, beta=np.where(this, 0, prices.beta))
+        if prices.beta[user] < _WELL_PROTECTED * weight:
             yield replace(
                 prices,
                 served=prices.served | this,
                 beta=np.where(this, weight, prices.beta),
-                interference=prices.interference * ~this,
+                interference=np.where(this, 0, prices.interference),
                 uplink_power=np.where(this, weight, prices.uplink_power),
             )
 
@@ -198,17 +242,18 @@ class PriceSearch:
         best, prices = self._simulate(prices)
         for _ in range(rounds - 1):
             outcome, prices = self._simulate(prices)
-            best = outcome if outcome.beats(best) else best
+            if outcome.beats(best):
+                best = outcome
         return best
 
     def _simulate(self, prices: NetworkPrices) -> tuple[_Outcome, NetworkPrices]:
+        """Run every BS's local search on the samples. Returns how these prices did, and the next ones."""
         network = self._network
         results = [
             refine(network, bs, csi, prices.for_cell(network, bs), self._passes) for bs, csi in enumerate(self._csi)
         ]
-        outcome, seen = self._observe(
-            prices, [each.beams for each in results], np.hstack([each.capped_beta for each in results])
-        )
+        capped_beta = np.hstack([each.capped_beta for each in results])
+        outcome, seen = self._observe(prices, [each.beams for each in results], capped_beta)
         uplink = np.hstack([each.beta for each in results]).mean(axis=0) * (1 + prices.interference)
         return outcome, replace(seen, uplink_power=uplink, mu=np.array([each.mu.mean() for each in results]))
 
@@ -216,26 +261,30 @@ class PriceSearch:
         self, prices: NetworkPrices, beams: Sequence[Complexes], capped_beta: Floats | None = None
     ) -> tuple[_Outcome, NetworkPrices]:
         """Score each BS's beams on the first samples, and take the prices and interference levels seen there."""
-        network, samples = self._network, len(beams[0])
+        network = self._network
+        samples = len(beams[0])
         received = [
             received_power(replace(csi, h=csi.h[:samples]), sent) for csi, sent in zip(self._csi, beams, strict=True)
         ]
         signal = np.hstack([own for own, _ in received])
-        leaked, used_w = [each for _, each in received], network.by_bs(norm2(np.concatenate(beams, axis=1)))
+        leaked = [each for _, each in received]
+        used_w = network.by_bs(norm2(np.concatenate(beams, axis=1)))
         slots = slot_prices(self._one_band, signal, leaked, used_w, capped_beta)
-        efficiency, rate_bps = float(slots.efficiency.mean()), network.rate_bps(slots.sinr).mean(axis=0)
-        min_rates_met = int((rate_bps >= 0.95 * network.rate_bps(np.array(network.min_sinr))).sum())
+        efficiency = float(slots.efficiency.mean())
+        rate_bps = network.rate_bps(slots.sinr).mean(axis=0)
+        min_rates_met = int((rate_bps >= _MET * network.rate_bps(np.array(network.min_sinr))).sum())
 
         # Each mean is weighted by the other, so that price × level is the rate that is really lost.
-        felt, minded = slots.interference + 1e-9, slots.beta + _IDLE * slots.beta.mean() + TINY
-        beta = np.average(slots.beta, axis=0, weights=felt)
-        rest = rest_of_network(network, slots.sinr, leakage_costs(network, leaked, beta), used_w)
+        # The small terms keep those weights from being all zero.
+        beta = np.average(slots.beta, axis=0, weights=slots.interference + 1e-9)
+        level = np.average(slots.interference, axis=0, weights=slots.beta + _IDLE * slots.beta.mean() + TINY)
+        rest_rate, rest_w = rest_of_network(network, slots.sinr, leakage_costs(network, leaked, beta), used_w)
         improved = replace(
             prices,
             beta=beta,
-            rest_rate=rest[0].mean(axis=0),
-            rest_w=rest[1].mean(axis=0),
-            interference=np.average(slots.interference, axis=0, weights=minded),
+            rest_rate=rest_rate.mean(axis=0),
+            rest_w=rest_w.mean(axis=0),
+            interference=level,
             power_price=power_price_at(network, efficiency),
         )
         return _Outcome(prices, min_rates_met, efficiency, rate_bps), improved
