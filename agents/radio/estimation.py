@@ -23,13 +23,15 @@ class Knowledge:
     """Of the estimates, if schemes are to allow for them."""
 
     def __init__(self, source: Source, own: slice, active: int) -> None:
-        self._source, self._own, self._active = source, own, active
+        self._source = source
+        self._own = own
+        self._active = active
 
     def statistics(self) -> Statistics:
         return self._source.statistics()
 
     def among(self, users: Ints) -> "Knowledge":
-        """When only these users sound."""
+        """What the BS knows when only these users send pilots."""
         return self
 
     def of(self, csi: Complexes, first: int, age_slots: float = 0.0) -> LocalCsi:
@@ -38,15 +40,15 @@ class Knowledge:
 
 
 class FromPilots(Knowledge):
-    """A muted antenna hears no pilot."""
+    """MMSE estimates from pilots, on the first `active` antennas. A muted antenna hears no pilot."""
 
     def __init__(self, source: Source, active: int, scenario: Scenario, bs: int, drop: int) -> None:
         super().__init__(source, scenario.network.own[bs], active)
-        self._subbands, pilots = scenario.subbands, scenario.pilot_count
-        self._scenario, self._covariances = scenario, source.covariances().on_first(active, active)
-        self._noise = BlockFading(
-            (scenario.entropy, PILOT_NOISE, drop, bs), (self._subbands * pilots, scenario.antennas)
-        )
+        self._scenario = scenario
+        self._subbands = scenario.subbands
+        self._covariances = source.covariances().on_first(active, active)
+        stream = (scenario.entropy, PILOT_NOISE, drop, bs)
+        self._noise = BlockFading(stream, shape=(scenario.subbands * scenario.pilot_count, scenario.antennas))
         self._estimate_with(self._covariances)
 
     def _estimate_with(self, covariances: Covariances) -> None:
@@ -70,10 +72,8 @@ class FromPilots(Knowledge):
 
 
 def knowledge_of(source: Source, scenario: Scenario, bs: int, drop: int, active: int | None = None) -> Knowledge:
-    """On all the antennas, unless `active` is given. Only that gives statistics."""
+    """What a BS knows on all its antennas, or on the first `active`. Only the former gives statistics."""
     active = active or scenario.antennas
-    return (
-        FromPilots(source, active, scenario, bs, drop)
-        if scenario.pilot_count
-        else Knowledge(source, scenario.network.own[bs], active)
-    )
+    if scenario.pilot_count:
+        return FromPilots(source, active, scenario, bs, drop)
+    return Knowledge(source, scenario.network.own[bs], active)

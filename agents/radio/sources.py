@@ -35,7 +35,7 @@ class ModelSource:
         scenario = job.scenario
         if job.gains is not None:
             gains = np.array(job.gains[bs])
-            own = Links(gains, np.zeros(len(gains)), np.zeros(len(gains), dtype=bool))
+            own = Links(gains, azimuth=np.zeros(len(gains)), line_of_sight=np.zeros(len(gains), dtype=bool))
         else:
             layout, users = place_users(scenario, drop)
             own = links(scenario, layout, bs, users, drop)
@@ -58,21 +58,30 @@ class FileSource:
 
     def __init__(self, job: Job, bs: int) -> None:
         assert job.channels is not None
-        self._job, self._file, self._reader = job, job.channels, ChannelReader(job.channels, bs)
+        self._job = job
+        self._file = job.channels
+        self._reader = ChannelReader(job.channels, bs)
         self._scale = job.channels.power_scale(job.scenario.noise_w) ** 0.5
         self._ahead = self._reader.block_slots
-        self._start, self._held = 0, np.empty(0, dtype=complex)
+        self._start = 0
+        self._held = np.empty(0, dtype=complex)
+        """(slot, subband, user, antenna): the slots from `_start` on, which were last read from the file."""
 
     def statistics(self) -> Statistics:
-        return self._estimated(0, max(self._job.samples, 1), self._job.scenario.statistics == "covariance")
+        per_link = self._job.scenario.statistics == "covariance"
+        return self._estimated(0, max(self._job.samples, 1), covariances=per_link)
 
     def covariances(self) -> Covariances:
         samples = self._job.samples
         if samples == 1:
             return White(self._estimated(0, samples, covariances=False).gains)
-        spans = (0, samples), (0, samples // 2), (samples // 2, samples)
-        sampled = [np.asarray(self._estimated(*span, covariances=True).covariances) for span in spans]
-        return Full(shrunk_covariances(*sampled))
+        whole = self._sample_covariances(0, samples)
+        first_half = self._sample_covariances(0, samples // 2)
+        second_half = self._sample_covariances(samples // 2, samples)
+        return Full(shrunk_covariances(whole, first_half, second_half))
+
+    def _sample_covariances(self, start: int, end: int) -> Complexes:
+        return np.asarray(self._estimated(start, end, covariances=True).covariances)
 
     def _estimated(self, start: int, end: int, covariances: bool) -> Statistics:
         estimator = Estimator(covariances=covariances)
@@ -81,13 +90,16 @@ class FileSource:
         return estimator.statistics()
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
-        return self._take(self._file.earlier(self._job.warmup + first + np.arange(count), whole_slots(age_slots)))
+        slots = self._job.warmup + first + np.arange(count)
+        return self._take(self._file.earlier(slots, whole_slots(age_slots)))
 
     def _take(self, slots: Ints) -> Complexes:
+        """These slots of the file, in noise units and with y = hᴴv."""
         first, end = int(slots.min()), int(slots.max()) + 1
         if first < self._start or end > self._start + len(self._held):
             count = min(max(end - first, self._ahead), self._file.size("slot") - first)
-            self._start, self._held = first, self._job.scenario.network.bands.by_slot(self._reader.read(first, count))
+            self._held = self._job.scenario.network.bands.by_slot(self._reader.read(first, count))
+            self._start = first
         rows = self._held[slots - self._start].reshape(-1, *self._held.shape[2:])
         return np.ascontiguousarray(rows.conj() * self._scale)
 
@@ -96,7 +108,8 @@ class Reordered:
     """The same links, with the users in the order of a drop in which some have been handed over."""
 
     def __init__(self, source: Source, users: Ints) -> None:
-        self._source, self._users = source, users
+        self._source = source
+        self._users = users
 
     def statistics(self) -> Statistics:
         return replace(self._source.statistics().only(self._users), links=None)

@@ -39,7 +39,7 @@ class Network:
     min_sinr: float = 0.0
     """The SINR at which a user gets its minimum rate."""
     max_sinr: float = math.inf
-    """The cap: a higher SINR buys no more rate."""
+    """The SINR cap: a higher SINR buys no more rate."""
     subbands: int = 1
     pilots: Ints | None = None
     """(user,): the pilot that each sends, where sharing one makes estimates parallel and schemes allow for that."""
@@ -74,7 +74,8 @@ class Network:
     def padded(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
         """Split the user axis into (cell, user), with zeros where a cell is smaller than the largest."""
         axis %= values.ndim
-        if min(self.users) == (most := max(self.users)):
+        most = max(self.users)
+        if min(self.users) == most:
             return values.reshape(*values.shape[:axis], len(self.users), most, *values.shape[axis + 1 :]).copy()
         padded = np.zeros((*values.shape[:axis], *self.places.shape, *values.shape[axis + 1 :]), values.dtype)
         padded[(slice(None),) * axis + (self.places,)] = values
@@ -167,14 +168,14 @@ class Network:
         return self.worst_inefficiency * effective_w + self.total_idle_w
 
     def muted_to(self, counts: Ints | int) -> "Network":
-        """With these antennas active, and as wide as the most of them. Each limit follows its BS's active share."""
+        """The network with these antennas active, as wide as the most of them. Each limit follows the active share."""
         active = np.full(self.cells, counts)
         return replace(
             self, antennas=int(active.max()), active=active, max_power_w=self.max_power_w * (active / self.active)
         )
 
     def with_power_priced(self, factors: Floats | float) -> "Network":
-        """As a scheme sees it, if each BS's radiated watts are to cost that many times what they do."""
+        """The network as a scheme sees it, if each BS's radiated watts are to cost that many times what they do."""
         return replace(self, inefficiency=self.inefficiency * factors)
 
     @cached_property
@@ -195,5 +196,5 @@ class Network:
         return (np.vecdot(self.rate_bps(sinr), self.weights) + more_bps) / self.consumed_w(effective_w)
 
     def power_price(self, ee_bit_per_joule: Any) -> Any:
-        """ηζ·ln 2: what a effective watt costs, in weighted nat per channel use, at this EE."""
+        """ηζ·ln 2: what an effective watt costs, in weighted nat per channel use, at this EE."""
         return ee_bit_per_joule * (self.worst_inefficiency * math.log(2) / self.bandwidth_hz)

@@ -21,12 +21,13 @@ _GOOD_ENOUGH = 1.0
 
 def shrunk_covariances(sample: Complexes, first: Complexes, second: Complexes) -> Complexes:
     """R as (link, antenna, antenna), from the sample covariances of all slots, and of their earlier and later half."""
-    gains, antennas = _gains(sample)[..., None], sample.shape[-1]
+    gains = _gains(sample)[..., None]
+    antennas = sample.shape[-1]
     misfit = (_misfit(first, second) + _misfit(second, first)) / 2
     rho = _SHRINKAGES[misfit.argmin(axis=0)][:, None, None]
     if np.mean(misfit[0] - misfit.min(axis=0)) < _GOOD_ENOUGH * antennas:
         singular = np.linalg.eigvalsh(sample)[:, :1, None] < _SHRINKAGES[0] * gains
-        rho = _SHRINKAGES[0] * singular
+        rho = np.where(singular, _SHRINKAGES[0], 0)
     shrunk: Complexes = (1 - rho) * sample + rho * gains * np.eye(antennas)
     return shrunk
 

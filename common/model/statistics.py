@@ -31,39 +31,42 @@ class Statistics:
 
     def place_of(self, own: slice) -> slice:
         """Where the BS's own users lie on the link axis."""
-        return slice(*np.searchsorted(self.users, (own.start, own.stop)).tolist())
+        start, stop = np.searchsorted(self.users, (own.start, own.stop)).tolist()
+        return slice(start, stop)
 
     def local_csi(self, h: Complexes, own: slice) -> LocalCsi:
         """Samples h (sample, link, antenna) of these links, as the BS with these own users would have them."""
         return LocalCsi(h, self.place_of(own), self.errors)
 
     def only(self, kept: Ints) -> "Statistics":
-        """Of the links at these places."""
+        """The statistics of the links at these places."""
         covariances = None if self.covariances is None else self.covariances[kept]
         return Statistics(self.gains[kept], self.spectrum, covariances, self.errors[kept], self.users[kept])
 
     def renumbered(self, numbers: Ints) -> "Statistics":
-        """In a smaller network, where user u is numbers[u], or is absent if that is −1."""
+        """The statistics in a smaller network, where user u is numbers[u], or is absent if that is −1."""
         present = self.only(np.flatnonzero(numbers[self.users] >= 0))
         return replace(present, links=numbers[present.users])
 
     def to_all(self, users: int) -> "Statistics":
-        """With a link to each of that many users. The new ones are zero."""
+        """The statistics with a link to each of that many users. The new ones are zero."""
         if len(self.gains) == users:
             return self
-        gains, errors = spread(self.gains, self.users, users), self.errors.spread(self.users, users)
+        gains = spread(self.gains, self.users, users)
+        errors = self.errors.spread(self.users, users)
         covariances = None if self.covariances is None else spread(self.covariances, self.users, users)
         return Statistics(gains, self.spectrum, covariances, errors)
 
     def on_first(self, active: int, width: int) -> "Statistics":
-        """Of the first `active` antennas, followed by silent ones up to `width`.
+        """The statistics of the first `active` antennas, followed by silent ones up to `width`.
 
         A shorter row of antennas has much the same spread of eigenvalues, so the spectrum is thinned evenly.
         """
         if active == width == len(self.spectrum):
             return self
         summed = np.r_[0, np.cumsum(np.sort(self.spectrum))]
-        thinned = np.diff(np.interp(np.linspace(0, len(self.spectrum), active + 1), np.arange(len(summed)), summed))
+        edges = np.linspace(0, len(self.spectrum), active + 1)
+        thinned = np.diff(np.interp(edges, np.arange(len(summed)), summed))
         spectrum = np.pad(thinned * active / len(self.spectrum), (0, width - active))
         errors = self.errors.on_first(active, width)
         if self.covariances is None:
@@ -89,14 +92,15 @@ class Statistics:
         return Statistics(self.gains + errors.gains, self.spectrum, covariances, errors, self.links)
 
     def of_estimates(self) -> "Statistics":
-        """Those of the estimates, which have the channel's covariance less the error's."""
+        """The statistics of the estimates, which have the channel's covariance less the error's."""
         if not self.errors:
             return self
         gains = np.maximum(self.gains - self.errors.gains, 0)
         if self.covariances is None:
             return Statistics(gains, self.spectrum, links=self.links)
         covariances = semidefinite(self.covariances - self.errors.matrices(len(self.spectrum)))
-        return Statistics(Full(covariances).gains * (gains > 0), self.spectrum, covariances, links=self.links)
+        gains = np.where(gains > 0, Full(covariances).gains, 0)
+        return Statistics(gains, self.spectrum, covariances, links=self.links)
 
 
 def shared_spectrum(summed: Complexes) -> Floats:

@@ -10,7 +10,9 @@ from .streams import generator
 
 LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32
+"""The plane waves in each coefficient of `JakesFading`."""
 _CHUNK_VALUES = 2**12
+"""Independent slots are drawn in chunks of about so many coefficients, each chunk from a stream of its own."""
 
 
 def complex_normal(random: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
@@ -36,12 +38,15 @@ class BlockFading:
     """Independent slots. The channel holds still within a slot."""
 
     def __init__(self, stream: tuple[int, ...], shape: tuple[int, int]) -> None:
-        self._stream, self._shape = stream, shape
+        self._stream = stream
+        self._shape = shape
         self._chunk_slots = max(_CHUNK_VALUES // math.prod(shape), 1)
+        # Slots are often read one by one. With sounding on demand, a run is a quarter slower without this cache.
         self._chunk = lru_cache(maxsize=1)(self._draw)
 
     def _draw(self, chunk: int) -> Complexes:
-        random = generator(*self._stream, int(chunk < 0), abs(chunk))
+        sign = 1 if chunk < 0 else 0  # Aged CSI reaches back before slot 0, and a key cannot be negative.
+        random = generator(*self._stream, sign, abs(chunk))
         return complex_normal(random, (self._chunk_slots, *self._shape))
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
@@ -55,7 +60,9 @@ class JakesFading:
     """A sum of plane waves from all round, so that the autocorrelation is J₀(2π·f_D·τ) at any lag τ."""
 
     def __init__(self, stream: tuple[int, ...], shape: tuple[int, int], doppler_per_slot: float) -> None:
-        self._stream, self._shape, self._doppler = stream, shape, doppler_per_slot
+        self._stream = stream
+        self._shape = shape
+        self._doppler = doppler_per_slot
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         random = generator(*self._stream)
@@ -76,10 +83,12 @@ class TurningPhases:
     """e^(iθ) of each link's direct wave: new in every independent slot, or turning at its own Doppler shift."""
 
     def __init__(self, stream: tuple[int, ...], subbands: int, users: int, doppler_per_slot: float | None) -> None:
-        self._users, self._doppler = users, doppler_per_slot
+        self._users = users
+        self._doppler = doppler_per_slot
         self._independent = BlockFading(stream, (subbands, users))
-        random = generator(*stream, 2)
-        self._heading, self._start = 2 * np.pi * random.random(users), random.random((subbands, users))
+        random = generator(*stream, 2)  # `BlockFading` takes 0 and 1 here.
+        self._heading = 2 * np.pi * random.random(users)
+        self._start = random.random((subbands, users))
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         """(slot and subband, user)"""

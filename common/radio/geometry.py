@@ -11,7 +11,10 @@ from ..model.scenario import MACRO_AND_MICRO, Scenario
 from .streams import SQUARE, generator
 
 NEIGHBOURS = np.exp(1j * np.pi * (1 / 6 + np.arange(6) / 3))
+"""The directions x + iy from a hexagon to its six neighbours."""
 _SECTORS_DEG = (30, 150, 270)
+STATIONS_IN_SQUARE, USERS_IN_SQUARE = 0, 1
+"""The kinds of points in a square, each of which has its own random stream."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,8 @@ def given_points(positions: Sequence[Sequence[float]]) -> Floats:
 
 def hexagonal_sites(cells: int, radius_m: float) -> Floats:
     """The centre, then ring by ring. The first three cells are mutual neighbours."""
-    points, ring = [0j], 0
+    points = [0j]
+    ring = 0
     while len(points) < cells:
         ring += 1
         for side in range(6):
@@ -67,20 +71,21 @@ def in_square(scenario: Scenario, drop: int, kind: int, count: int) -> Floats:
 
 def stations(scenario: Scenario, drop: int = 0) -> Stations:
     if scenario.square_side_m is not None:
-        xyz, steps = in_square(scenario, drop, 0, scenario.cells), np.array([0, 1, -1]) * scenario.square_side_m
-        xyz[:, 2] = scenario.min_distance_m
-        return Stations(xyz, np.full(len(xyz), np.nan), np.arange(len(xyz)), np.add.outer(steps, 1j * steps).ravel())
-    sites, copies = scenario.cells // scenario.sectors, np.zeros(1, dtype=complex)
+        return _stations_in_square(scenario, drop, scenario.square_side_m)
+    sites = scenario.cells // scenario.sectors
     if scenario.site_positions is None:
-        xyz, facing = hexagonal_sites(sites, scenario.cell_radius_m), np.full(sites, np.nan)
+        xyz = hexagonal_sites(sites, scenario.cell_radius_m)
+        facing = np.full(sites, np.nan)
     else:
         xyz = given_points(scenario.site_positions)
         # An azimuth is a compass bearing: clockwise from north, which is the y axis.
         facing = np.radians([90 - point[3] if len(point) > 3 else np.nan for point in scenario.site_positions])
     if scenario.sectors == 3:
-        xyz, facing = np.repeat(xyz, 3, axis=0), np.tile(np.radians(_SECTORS_DEG), sites)
+        xyz = np.repeat(xyz, 3, axis=0)
+        facing = np.tile(np.radians(_SECTORS_DEG), sites)
     if scenario.propagation != "power_law":
         xyz[xyz[:, 2] == 0, 2] = MACRO_AND_MICRO[scenario.propagation].height_m
+    copies = np.zeros(1, dtype=complex)
     if scenario.wrap_around:
         rings = whole_rings(sites) or 0
         step = ((rings + 1) + rings * np.exp(1j * np.pi / 3)) * math.sqrt(3) * scenario.cell_radius_m
@@ -90,6 +95,15 @@ def stations(scenario: Scenario, drop: int = 0) -> Stations:
     return Stations(xyz, facing, site, copies)
 
 
+def _stations_in_square(scenario: Scenario, drop: int, side_m: float) -> Stations:
+    """BSs at random places in a square, which wraps around by its eight neighbouring copies."""
+    xyz = in_square(scenario, drop, STATIONS_IN_SQUARE, scenario.cells)
+    xyz[:, 2] = scenario.min_distance_m
+    steps = np.array([0, 1, -1]) * side_m
+    copies = np.add.outer(steps, 1j * steps).ravel()
+    return Stations(xyz, facing=np.full(len(xyz), np.nan), site=np.arange(len(xyz)), copies=copies)
+
+
 def site_positions(scenario: Scenario, drop: int = 0) -> Floats:
     """(bs, 3)"""
     return stations(scenario, drop).xyz
@@ -97,7 +111,8 @@ def site_positions(scenario: Scenario, drop: int = 0) -> Floats:
 
 def in_hexagon(random: np.random.Generator, count: int, scenario: Scenario) -> Complexes:
     """Points x + iy that are uniform in a site's hexagon, outside the minimum distance."""
-    radius, found = scenario.cell_radius_m, np.empty(0, dtype=complex)
+    radius = scenario.cell_radius_m
+    found = np.empty(0, dtype=complex)
     while len(found) < count:
         tried = random.uniform(-radius, radius, 2 * max(count, 64)).view(complex)
         inside = (tried[:, None] * NEIGHBOURS.conj()).real.max(axis=1) <= radius * math.sqrt(3) / 2

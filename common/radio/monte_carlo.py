@@ -11,7 +11,10 @@ from ..algebra.covariances import hermitian_root
 from ..model.statistics import Statistics
 from .fading import complex_normal
 
-_MAX_VALUES, _MOST_KEPT_VALUES = 2**22, 2**17
+_MAX_VALUES = 2**22
+"""The samples of all BSs hold at most about so many channel coefficients."""
+_MOST_KEPT_VALUES = 2**17
+"""Up to so many are kept from drop to drop."""
 _LEAST_SAMPLES = 2
 
 
@@ -30,7 +33,7 @@ def white_samples(statistics: Sequence[Statistics], wanted: int, pilots: Ints | 
     samples = int(np.clip(_MAX_VALUES // (len(statistics) * users * antennas), _LEAST_SAMPLES, wanted))
     source = np.arange(users) if pilots is None else np.unique(pilots, return_inverse=True)[1]
     shape = len(statistics), users, samples, antennas
-    numbers = (_kept_numbers if math.prod(shape) <= _MOST_KEPT_VALUES else _numbers)(shape)
+    numbers = _kept_numbers(shape) if math.prod(shape) <= _MOST_KEPT_VALUES else _numbers(shape)
     return [each[source[own.users]] for each, own in zip(numbers, statistics, strict=True)]
 
 
@@ -41,7 +44,7 @@ def _numbers(shape: tuple[int, ...]) -> Iterator[Complexes]:
 
 @lru_cache(maxsize=4)
 def _kept_numbers(shape: tuple[int, ...]) -> list[Complexes]:
-    """Every drop asks for the same ones."""
+    """Every drop asks for the same ones. To draw them anew would slow a run of `paper` by a few per cent."""
     return list(_numbers(shape))
 
 

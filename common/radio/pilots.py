@@ -20,7 +20,8 @@ class PilotEstimator:
     """The MMSE estimator of one BS, whose links have the covariances R_u."""
 
     def __init__(self, covariances: Covariances, pilots: int, power_w: float) -> None:
-        self._pilots, self._noise = pilots, 1 / (power_w * pilots)
+        self._pilots = pilots
+        self._noise = 1 / (power_w * pilots)
         own: NDArray[Any] = covariances.gains if covariances.full is None else covariances.full
         self._pilot_of = np.arange(len(own)) % pilots
         # Ψ − R_u is summed from the others, since a difference would lose it beside a strong link.
@@ -44,5 +45,6 @@ class PilotEstimator:
 
     def _by_pilot(self, values: NDArray[Any], axis: int) -> NDArray[Any]:
         """Split the user axis into (reuse, pilot), padded with zeros."""
-        padding = [(0, -values.shape[axis] % self._pilots if each == axis else 0) for each in range(values.ndim)]
+        padding = [(0, 0)] * values.ndim
+        padding[axis] = (0, -values.shape[axis] % self._pilots)
         return np.pad(values, padding).reshape(*values.shape[:axis], -1, self._pilots, *values.shape[axis + 1 :])

@@ -10,12 +10,13 @@ from ..checks.errors import InputError
 from ..checks.notices import some
 from ..model.scenario import CHANNEL_KEYS, Scenario
 from . import tr38901
-from .geometry import Stations, given_points, in_hexagon, in_space, in_square, plane, stations
+from .geometry import USERS_IN_SQUARE, Stations, given_points, in_hexagon, in_space, in_square, plane, stations
 from .propagation import Users, links
 from .streams import CANDIDATES, INDOORS, POSITIONS, generator
 
 _CANDIDATES_PER_SITE = 32
 _MOST_CANDIDATES_PER_USER = 1000
+"""Users are chosen from a crowd of candidates, which starts at the first of these sizes and may grow to the second."""
 
 
 def place_users(scenario: Scenario, drop: int) -> tuple[Stations, Users]:
@@ -42,7 +43,7 @@ def _placed(keys: str, drop: int) -> tuple[Stations, Users]:
     scenario = Scenario(**json.loads(keys))
     layout = stations(scenario, drop)
     if scenario.square_side_m is not None:
-        return layout, _users_at(scenario, in_square(scenario, drop, 1, sum(scenario.users)), drop)
+        return layout, _users_at(scenario, in_square(scenario, drop, USERS_IN_SQUARE, sum(scenario.users)), drop)
     if scenario.user_positions is not None:
         return layout, _users_at(scenario, given_points(scenario.user_positions), drop)
     if scenario.shadowed or np.isfinite(layout.facing).any():
@@ -81,16 +82,18 @@ def _users_at(scenario: Scenario, xyz: Floats, drop: int) -> Users:
     height_m, depth_m, loss_db = tr38901.indoor_users(random, count, scenario.carrier_hz / 1e9)
     drawn_m = np.where(indoors, height_m, tr38901.OUTDOOR_HEIGHT_M)
     xyz = np.column_stack([xyz[:, :2], np.where(xyz[:, 2] == 0, drawn_m, xyz[:, 2])])
-    return Users(xyz, np.arange(count), depth_m * indoors, loss_db * indoors)
+    return Users(xyz, np.arange(count), np.where(indoors, depth_m, 0), np.where(indoors, loss_db, 0))
 
 
 def _at_strongest(scenario: Scenario, layout: Stations, drop: int) -> Users:
     """Drop users all over the sites' hexagons, each in its strongest cell, until every cell has its number."""
-    sites, wanted = np.unique(plane(layout.xyz)), np.array(scenario.users)
+    sites = np.unique(plane(layout.xyz))
+    wanted = np.array(scenario.users)
     count = max(_CANDIDATES_PER_SITE * len(sites), 4 * wanted.sum())
     while True:
         crowd = _all_over(scenario, layout, drop, count)
-        strongest, best = np.zeros(count, dtype=int), np.zeros(count)
+        strongest = np.zeros(count, dtype=int)
+        best = np.zeros(count)
         for bs in range(scenario.cells):
             gains = links(scenario, layout, bs, crowd, drop).gains
             strongest[gains > best] = bs
@@ -108,8 +111,8 @@ def _at_strongest(scenario: Scenario, layout: Stations, drop: int) -> Users:
 
 def best_placed(scenario: Scenario, points: Floats) -> list[int]:
     """For each point, the nearest site's BS; among its sectors, the one that faces the point most."""
-    layout, cells = stations(scenario), range(scenario.cells)
-    offsets = np.array([layout.offsets(bs, points) for bs in cells])
+    layout = stations(scenario)
+    offsets = np.array([layout.offsets(bs, points) for bs in range(scenario.cells)])
     distance_m = np.hypot(np.abs(offsets), points[:, 2] - layout.xyz[:, 2:])
     turn = np.abs(np.angle(offsets * np.exp(-1j * np.nan_to_num(layout.facing))[:, None]))
     return list(map(int, np.lexsort((turn, distance_m), axis=0)[0]))

@@ -45,17 +45,22 @@ def path_gains(scenario: Scenario, site: Floats, users: Floats) -> Floats:
 
 
 def links(scenario: Scenario, layout: Stations, bs: int, users: Users, drop: int) -> Links:
-    offsets, sector = layout.offsets(bs, users.xyz), np.isfinite(layout.facing[bs])
+    offsets = layout.offsets(bs, users.xyz)
+    sector = np.isfinite(layout.facing[bs])
     azimuth = np.angle(offsets * np.exp(-1j * np.nan_to_num(layout.facing[bs])))
     shadow, chance = _site_draws(scenario, int(layout.site[bs]), users.ticket, drop)
-    h_bs, h = float(layout.xyz[bs, 2]), users.xyz[:, 2]
+    h_bs = float(layout.xyz[bs, 2])
+    h = users.xyz[:, 2]
     if scenario.propagation == "power_law":
         seen = np.column_stack([offsets.real, offsets.imag, h - h_bs])
-        gain_db = scenario.shadowing_db * shadow + sector * tr38901.element_gain_db(azimuth)
+        gain_db = scenario.shadowing_db * shadow
+        if sector:
+            gain_db += tr38901.element_gain_db(azimuth)
         gains = path_gains(scenario, np.zeros(3), seen) * 10 ** (gain_db / 10)
         return Links(gains, azimuth, np.ones(len(gains), dtype=bool))
 
-    model, r = scenario.propagation, np.maximum(np.abs(offsets), scenario.min_distance_m)
+    model = scenario.propagation
+    r = np.maximum(np.abs(offsets), scenario.min_distance_m)
     los = chance < tr38901.los_probability(model, r - users.depth_m, h)
     gain_db = shadow * tr38901.shadowing_db(model, los, users.depth_m > 0) - users.wall_loss_db
     gain_db -= tr38901.path_loss_db(model, r, h_bs, h, scenario.carrier_hz / 1e9, los)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..algebra.arrays import Complexes, Floats, each_link
+from ..algebra.arrays import TINY, Complexes, Floats, each_link
 from ..algebra.covariances import hermitian_root
 from ..algebra.vectors import times_roots
 from ..model.scenario import Scenario
@@ -21,7 +21,8 @@ def plane_waves(azimuth: Floats, antennas: int) -> Complexes:
 
 def local_scattering(azimuth: Floats, spread: float, antennas: int) -> Complexes:
     """R[a, b] = exp(iπ(a − b) sin φ − (σπ(a − b) cos φ)²/2), as (user, antenna, antenna). Angles are in radians."""
-    apart, phi = np.pi * np.subtract.outer(range(antennas), range(antennas)), azimuth[:, None, None]
+    apart = np.pi * np.subtract.outer(range(antennas), range(antennas))
+    phi = azimuth[:, None, None]
     matrices: Complexes = np.exp(1j * apart * np.sin(phi) - (spread * apart * np.cos(phi)) ** 2 / 2)
     return matrices
 
@@ -30,7 +31,8 @@ class FadingLinks:
     """h = √ε·(√(1 − κ)·R^½ z + √κ·e^(iθ)·a), with a plane wave a that has the share κ of a Rician link's power."""
 
     def __init__(self, scenario: Scenario, bs: int, drop: int, links: Links) -> None:
-        antennas, rho = scenario.antennas, scenario.correlation_at(bs)
+        antennas = scenario.antennas
+        rho = scenario.correlation_at(bs)
         self._gains = links.gains / scenario.noise_w
         self._spectrum, vectors = correlation_spectrum(rho, antennas)
         self._root: Floats | Complexes | None = (vectors * np.sqrt(self._spectrum)) @ vectors.T if rho else None
@@ -39,18 +41,19 @@ class FadingLinks:
             self._root = hermitian_root(local_scattering(links.azimuth, spread, antennas))
         self._alike = not scenario.directional
         self.white = self._alike and not rho
-        self._antennas, self._rows = antennas, (-1, len(links.gains), antennas)
+        self._antennas = antennas
 
         doppler = None
         if scenario.speed_kmh is not None:
             doppler = doppler_hz(scenario.speed_kmh, scenario.carrier_hz) * scenario.slot_ms / 1000
-        stream, shape = (scenario.entropy, FADING, drop, bs), (scenario.subbands * len(links.gains), antennas)
+        stream = (scenario.entropy, FADING, drop, bs)
+        shape = (scenario.subbands * len(links.gains), antennas)
         self._fading = BlockFading(stream, shape) if doppler is None else JakesFading(stream, shape, doppler)
 
         self._direct: Complexes | None = None
         self._scattered = np.ones(len(links.gains))
         if scenario.rician_k_db is not None:
-            share = links.line_of_sight / (1 + 10 ** (-scenario.rician_k_db / 10))
+            share = np.where(links.line_of_sight, 1 / (1 + 10 ** (-scenario.rician_k_db / 10)), 0.0)
             self._direct = np.sqrt(self._gains * share)[:, None] * plane_waves(links.azimuth, antennas)
             self._scattered = 1 - share
             self._phases = TurningPhases(
@@ -59,7 +62,7 @@ class FadingLinks:
 
     def read(self, first: int, count: int, age_slots: float = 0.0) -> Complexes:
         """(slot and subband, user, antenna), in noise units."""
-        csi = self._fading.read(first, count, age_slots).reshape(self._rows)
+        csi = self._fading.read(first, count, age_slots).reshape(-1, len(self._gains), self._antennas)
         csi = times_roots(csi, self._gains * self._scattered)
         if self._root is not None:
             csi = csi @ self._root if self._root.ndim == 2 else each_link(self._root, csi)
@@ -74,7 +77,7 @@ class FadingLinks:
         matrices = (self._gains * self._scattered)[:, None, None] * (shape + 0j)
         if self._direct is not None:
             matrices += self._direct[:, :, None] * self._direct[:, None].conj()
-        spectrum = (
-            self._spectrum if self._alike else shared_spectrum(np.tensordot(1 / (self._gains + 1e-300), matrices, 1))
-        )
+        spectrum = self._spectrum
+        if not self._alike:
+            spectrum = shared_spectrum(np.tensordot(1 / (self._gains + TINY), matrices, 1))
         return Statistics(self._gains, spectrum, matrices if covariances else None)

@@ -7,11 +7,5 @@ SQUARE = 10
 
 
 def generator(*key: int) -> np.random.Generator:
-    """`default_rng(key)` in half the time, since it gets the key as the 32-bit words that it would make of it."""
-    words = []
-    for number in key:
-        while number >= 2**32:
-            words.append(number % 2**32)
-            number //= 2**32
-        words.append(number)
-    return np.random.default_rng(np.array(words, np.uint32))
+    """The stream of this key: the seed, one of the names above, and numbers such as the drop's and the BS's."""
+    return np.random.default_rng(key)

@@ -25,7 +25,8 @@ def los_probability(model: str, outdoor_m: Floats, h: Floats) -> Floats:
 
 
 def path_loss_db(model: str, r: Floats, h_bs: float, h: Floats, f: float, los: Bools) -> Floats:
-    log_d, log_f = np.log10(np.hypot(r, h_bs - h)), np.log10(f)
+    log_d = np.log10(np.hypot(r, h_bs - h))
+    log_f = np.log10(f)
     # The environment's height is fixed at 1 m. In UMa the report draws it at random for users above 13 m.
     breakpoint_m = 4 * (h_bs - 1) * (h - 1) * f * 1e9 / LIGHT_M_PER_S
     knee = np.log10(breakpoint_m**2 + (h_bs - h) ** 2)
