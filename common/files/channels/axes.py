@@ -32,7 +32,7 @@ class Factor:
 
     def __str__(self) -> str:
         word = self.name if self.number is None else f"{self.name}:{self.number}".removeprefix("index:")
-        return word + f"={self.size}" * (self.size is not None)
+        return word if self.size is None else f"{word}={self.size}"
 
 
 Term = tuple[Factor, ...]
@@ -53,7 +53,8 @@ def _factor(text: str) -> Factor:
     match = _FACTOR.fullmatch(text)
     if match is None or (match["carriers"] and match["word"] != "path"):
         raise InputError(f"--axes: '{text}' is not a name, an index such as 0, a size such as bs=2, or path:CARRIERS")
-    word, size = match["word"], int(match["size"]) if match["size"] else None
+    word = match["word"]
+    size = int(match["size"]) if match["size"] else None
     if re.fullmatch(r"[0-9]{1,12}", word):
         return Factor("index", size, int(word))
     if word not in NAMES:

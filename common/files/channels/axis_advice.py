@@ -57,7 +57,8 @@ class AxesAdvisor:
         return f": its axes must be named with --axes or by a --preset. {fitting}{_TERMS}"
 
     def _repairs(self, terms: list[Term]) -> Iterator[Repair]:
-        shape, matlab = self.shape, self.array.matlab
+        shape = self.shape
+        matlab = self.array.matlab
         if len(shape) == len(terms) + 1:
             for axis in self._reim_axes():
                 yield from self._for_longer_axes([*terms[:axis], _REIM, *terms[axis:]], _IS_REIM)
@@ -80,7 +81,10 @@ class AxesAdvisor:
         longer = [axis for axis, size in enumerate(self.shape) if terms[axis] == SINGLE and size > 1]
         batch = longer[:1] == [0] and "user" in names_of(terms)
         chosen = [_FIRST if axis in longer else term for axis, term in enumerate(terms)]
-        reasons = [why] * bool(why) + ["0 keeps the first receive antenna, as a user has one"] * (len(longer) > batch)
+        receive_axes = longer[1:] if batch else longer
+        reasons = [why] if why else []
+        if receive_axes:
+            reasons.append("0 keeps the first receive antenna, as a user has one")
         if not batch:
             yield chosen, "; ".join(reasons)
             return
@@ -103,6 +107,7 @@ class AxesAdvisor:
             flag += " --attach strongest"
         counts = {"BSs": sizes.get("bs", 1), "users": users, "antennas": sizes.get("antenna", 1)}
         counts |= {f"{name}s": sizes[name] for name in ("slot", "subband", "path") if name in sizes}
-        return (
-            f"\n  {flag}  ({', '.join(f'{what}: {count}' for what, count in counts.items())}{f'; {why}' * bool(why)})"
-        )
+        note = ", ".join(f"{what}: {count}" for what, count in counts.items())
+        if why:
+            note += f"; {why}"
+        return f"\n  {flag}  ({note})"

@@ -58,9 +58,8 @@ def match_terms(
         shape += [1] * (len(terms) - len(shape))
     if len(shape) != len(terms):
         inner = array.shape[len(cells) :]
-        raise AxesMismatch(
-            f"has {len(inner)} axes, {inner}{' in each cell' * bool(cells)}, and {axes_text(terms)} names {len(terms)}"
-        )
+        where = " in each cell" if cells else ""
+        raise AxesMismatch(f"has {len(inner)} axes, {inner}{where}, and {axes_text(terms)} names {len(terms)}")
     return cells + terms
 
 
@@ -91,11 +90,13 @@ def checked_sizes(array: LazyArray, terms: list[Term], outer: Mapping[str, int])
 
 
 def check_sizes(sizes: Mapping[str, int]) -> None:
-    stations, users = sizes.get("bs", 1), sizes.get("cell", 1) * sizes.get("user", 1)
+    stations = sizes.get("bs", 1)
+    users = sizes.get("cell", 1) * sizes.get("user", 1)
     if sizes.get("cell", stations) != stations:
         raise AxesMismatch(f"has {stations} BSs and {sizes['cell']} cells")
     for axis, limit in _LIMITS.items():
-        if (size := users if axis == "user" else sizes.get(axis, 1)) > limit:
+        size = users if axis == "user" else sizes.get(axis, 1)
+        if size > limit:
             raise AxesMismatch(f"has {size} along '{axis}', which is over the limit of {limit}")
     if sizes.get("subband", 1) * users * sizes.get("antenna", 1) > _MAX_SLOT_VALUES:
         raise AxesMismatch(f"has subbands × users × antennas over the limit of {_MAX_SLOT_VALUES}")

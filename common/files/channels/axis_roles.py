@@ -64,7 +64,8 @@ class ChannelVariable:
     preset: str | None
 
     def axis_roles(self, *, subbands: bool, attached: bool) -> AxisRoles:
-        cells, given = cell_terms(self.array, self.cell_axes), parse_axes(self.axes or NATIVE_AXES)
+        cells = cell_terms(self.array, self.cell_axes)
+        given = parse_axes(self.axes or NATIVE_AXES)
         if axes_text(given) == NATIVE_AXES and len(self.array.shape) == 6 and not self.grid and not cells:
             given = parse_axes(NATIVE_SUBBAND_AXES)
         if "path" in names_of(cells + given):
@@ -86,11 +87,14 @@ class ChannelVariable:
     def _roles(self, cells: list[Term], given: list[Term], *, subbands: bool) -> AxisRoles:
         checked_sizes(self.array, self._matched(cells, given), self.grid)
         given = self._with_paths(cells, given)
-        has_paths, carrier_axis = "path" in names_of(cells + given), None
+        has_paths = "path" in names_of(cells + given)
+        carrier_axis = None
         terms = self._matched(cells, given)
         tool = None if has_paths else carrier_and_path_terms(given, self.preset)
         if tool is not None and "subband" not in names_of(terms):
-            as_subbands = self._matched(cells, _replaced(given, tool[0], (replace(given[tool[0]][0], name="subband"),)))
+            carriers = tool[0]
+            subband = replace(given[carriers][0], name="subband")
+            as_subbands = self._matched(cells, _replaced(given, carriers, (subband,)))
             if subbands:
                 terms = as_subbands
             elif "subband" in names_of(as_subbands):
@@ -124,7 +128,8 @@ class ChannelVariable:
     def _delays(self, terms: list[Term]) -> str:
         if "subband" in names_of(terms):
             raise InputError("--axes has both path and subband: --subbands makes subbands of the paths' carriers")
-        if (delays := delays_beside(self.name, self.arrays)) is None:
+        delays = delays_beside(self.name, self.arrays)
+        if delays is None:
             raise InputError(
                 f"{self.path} has no delays for the paths: save them beside {self.name or 'the array in one .npz'} "
                 "as tau or delay, in seconds, or save the frequency response"

@@ -20,7 +20,8 @@ _MAX_VALUES = 10**7
 
 def map_positions(file: ChannelFile) -> tuple[Floats, Floats] | None:
     """The sites, and the users in the run's order. Positions that are there and of no use get a notice."""
-    first, kept = file.variables(), file.user_order or list(range(file.users))
+    first = file.variables()
+    kept = file.user_order or list(range(file.users))
     site_name, user_name = _names(first, file.names[0])
     if site_name is None or user_name is None:
         if site_name or user_name:

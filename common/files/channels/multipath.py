@@ -66,9 +66,11 @@ def frequency_response(
             "check which axis is `path`, or save the delays in the shape of the paths"
         )
     first_part = [tuple(Factor("index", 2, 0) if each.name == "reim" else each for each in term) for term in terms]
-    gains, seconds = reshaped(paths, terms), reshaped(_broadcast(delays, paths.shape, shared), first_part)
+    gains = reshaped(paths, terms)
+    seconds = reshaped(_broadcast(delays, paths.shape, shared), first_part)
     axis = names_of(terms).index("path")
-    count, frequencies = gains.shape[axis], np.array(carriers_hz)
+    count = gains.shape[axis]
+    frequencies = np.array(carriers_hz)
 
     def read(box: Box) -> NDArray[Any]:
         total = np.zeros(extent(box), complex)

@@ -82,7 +82,8 @@ def open_channels(channels: Channels, bandwidth_hz: float = Scenario.bandwidth_h
     from_deepmimo = options.preset == "deepmimo"
     usual = ("H", deepmimo.CHANNELS) if from_deepmimo else ("H",)
     chosen = [choose_variable(path, arrays, options.variable, usual) for path, arrays in zip(paths, found, strict=True)]
-    (name, first), cell_axes = chosen[0], cell_axis_names(options.variable, found[0])
+    name, first = chosen[0]
+    cell_axes = cell_axis_names(options.variable, found[0])
     if from_deepmimo and channels.axes is None:
         options = replace(options, axes=deepmimo.preset_axes(first, PRESETS["deepmimo"]["axes"]))
     if from_deepmimo and not cell_axes:
@@ -121,7 +122,8 @@ def _with_preset(channels: Channels) -> Channels:
     if channels.attach is not None:
         channels = replace(channels, attach=str(channels.attach).strip().lower())
     if channels.preset is not None:
-        if (preset := str(channels.preset).strip().lower()) not in PRESETS:
+        preset = str(channels.preset).strip().lower()
+        if preset not in PRESETS:
             raise unknown("preset", str(channels.preset), PRESETS)
         unset = {key: value for key, value in PRESETS[preset].items() if getattr(channels, key) is None}
         channels = replace(channels, preset=preset, **unset)

@@ -101,7 +101,8 @@ class ChannelFile:
 class ChannelReader:
     def __init__(self, file: ChannelFile, bs: int) -> None:
         """Only the files that hold links of this BS are opened."""
-        self._file, self._bs = file, bs - file.first_bs
+        self._file = file
+        self._bs = bs - file.first_bs
         numbers = np.arange(len(file.paths)).reshape(file.grid)
         self._own_files = "bs" in file.axes[: len(file.grid)]
         if self._own_files:
@@ -112,9 +113,12 @@ class ChannelReader:
         self.dtype = np.result_type(self._array.dtype, np.complex64)
 
     def _open(self, number: int) -> LazyArray:
-        file, name, path = self._file, self._file.names[number], self._file.paths[number]
+        file = self._file
+        name = file.names[number]
+        path = file.paths[number]
         arrays = file.variables(number, [name, *name.split(","), file.delays or name])
-        array, shape = variable_named(arrays, name), tuple(file.shape[len(file.grid) :])
+        array = variable_named(arrays, name)
+        shape = tuple(file.shape[len(file.grid) :])
         if file.delays is not None and file.delays not in arrays:
             raise InputError(f"{path} lacks {file.delays}, the delays of its paths: save them beside {name}")
         if array is not None and file.view is not None:
@@ -140,11 +144,13 @@ class ChannelReader:
 
     def blocks(self) -> Iterator[tuple[int, Complexes]]:
         """The whole file, as (first slot, H) in pieces of bounded size."""
-        slots, step = self._file.size("slot"), self.block_slots
+        slots = self._file.size("slot")
+        step = self.block_slots
         return ((first, self.read(first, min(step, slots - first))) for first in range(0, slots, step))
 
     def _read_box(self, slots: Box) -> Complexes:
-        file, remaining = self._file, iter(slots)
+        file = self._file
+        remaining = iter(slots)
         bs = 0 if self._own_files else self._bs
         whole = [
             slice(bs, bs + 1) if name == "bs" else slice(0, n) for name, n in zip(file.axes, file.shape, strict=True)

@@ -22,7 +22,8 @@ def reshaped(array: LazyArray, terms: Sequence[Term]) -> LazyArray:
     for axis, factor in enumerate(factors):
         if factor.name == "index":
             result = _at(result, axis, factor.number or 0)
-    if "reim" in (names := names_of(terms)):
+    names = names_of(terms)
+    if "reim" in names:
         result = from_parts(_at(result, names.index("reim"), 0), _at(result, names.index("reim"), 1))
     return result
 

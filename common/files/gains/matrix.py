@@ -20,7 +20,8 @@ _USUAL = ("gain_db", "pathloss_db", "gain", "gains", "rx_power_dbm")
 
 
 def read_matrix(path: Path, options: Gains) -> GainTable:
-    arrays, variable = file_variables(path), options.variable
+    arrays = file_variables(path)
+    variable = options.variable
     real = {name: array for name, array in arrays.items() if array.problem or array.dtype.kind != "c"}
     name, array = choose_variable(str(path), real if real and variable is None else arrays, variable, _USUAL)
     title = f"{path}: {name}" if name else str(path)
@@ -32,7 +33,8 @@ def read_matrix(path: Path, options: Gains) -> GainTable:
         sizes = checked_sizes(array, terms, {})
     except AxesMismatch as error:
         raise InputError(f"{title} {error}: gains have --axes bs,user or user,bs or bs,cell,user") from None
-    stations, users = sizes.get("bs", 1), sizes.get("cell", 1) * sizes.get("user", 1)
+    stations = sizes.get("bs", 1)
+    users = sizes.get("cell", 1) * sizes.get("user", 1)
     check_links(path, stations, users)
     order = sorted(range(len(names)), key=lambda axis: _ORDER.index(names[axis]))
     with naming_read_errors(path), np.errstate(invalid="ignore"):
@@ -42,7 +44,8 @@ def read_matrix(path: Path, options: Gains) -> GainTable:
         return f"{title}, at bs {index // users}, user {index % users} (counted from 0)"
 
     missing = unheard(values, options.missing)
-    if (stray := np.isnan(values) & ~missing).any():
+    stray = np.isnan(values) & ~missing
+    if stray.any():
         raise InputError(f"{place(int(stray.argmax()))}: NaN: {if_unheard('nan')}")
     links = LinkValues(title, np.where(missing, np.nan, values), place)
     quantity = options.quantity or links.quantity(quantity_named(field_name(name) or path.stem), options.tx_power_dbm)

@@ -27,14 +27,16 @@ _WANTED = "bs, user and one of gain_db, pathloss_db, gain or rx_power_dbm; or wi
 def gain_columns(given: object) -> Columns:
     """From the value of the scenario key."""
     columns = Columns.parse("gain_columns", _NAMES, given)
-    if len(quantities := sorted(columns.named & set(QUANTITIES))) > 1:
+    quantities = sorted(columns.named & set(QUANTITIES))
+    if len(quantities) > 1:
         raise InputError(f"gain_columns has both {quantities[0]} and {quantities[1]}: keep one")
     return columns
 
 
 def read_gains(source: str | os.PathLike[str], columns: object = None) -> GainTable:
     """`columns` is the value of the scenario key gain_columns."""
-    options, path = _checked(source if isinstance(source, Gains) else Gains(source)), Path(source)
+    options = _checked(source if isinstance(source, Gains) else Gains(source))
+    path = Path(source)
     if holds_arrays(path):
         if columns is not None:
             raise InputError(f"{path} holds a matrix, which has no titles: drop gain_columns, and give --axes")
@@ -58,7 +60,8 @@ def _checked(options: Gains) -> Gains:
         raise InputError(f"missing must be one number or one word, not {options.missing!r}")
     if options.quantity is None:
         return options
-    if (quantity := str(options.quantity).strip().lower()) not in QUANTITIES:
+    quantity = str(options.quantity).strip().lower()
+    if quantity not in QUANTITIES:
         raise unknown("--quantity", quantity, QUANTITIES)
     return replace(options, quantity=quantity)
 
@@ -70,7 +73,8 @@ def gain_array(gains: ArrayLike, users_per_cell: Any) -> tuple[Floats, tuple[int
         raise InputError(f"gains must be real numbers of shape (bs, cell, user) or (bs, user), not {table.shape}")
     if not ((table >= 0) & (table <= 1)).all():
         raise InputError("gains must be linear path gains from 0 to 1: not in dB, and not divided by the noise")
-    cells, flat = len(table), table.reshape(len(table), -1).astype(float)
+    cells = len(table)
+    flat = table.reshape(cells, -1).astype(float)
     if table.ndim == 2 and isinstance(users_per_cell, list) and all(isinstance(n, int) for n in users_per_cell):
         if (len(users_per_cell), sum(users_per_cell)) != flat.shape:
             raise InputError(f"gains of shape {table.shape} do not fit users_per_cell = {users_per_cell}")

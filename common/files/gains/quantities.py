@@ -58,7 +58,8 @@ def is_unheard(cell: str, missing: float | str | None) -> bool:
     """Whether a table's cell stands for a link that was not heard."""
     if cell.casefold() in _BLANKS or missing is None:
         return cell.casefold() in _BLANKS
-    number, marker = as_float(re.sub(r"(?i)dbm?$", "", cell)), as_float(str(missing))
+    number = as_float(re.sub(r"(?i)dbm?$", "", cell))
+    marker = as_float(str(missing))
     return cell.casefold() == str(missing).casefold() or math.isclose(number, marker, rel_tol=_PRINTED_PRECISION)
 
 
@@ -77,7 +78,8 @@ def if_unheard(value: float | str) -> str:
 def check_unit(table: Table, column: str, quantity: str) -> None:
     """Refuse a column whose stated unit is not the quantity's."""
     ours = QUANTITIES[quantity].unit
-    if (unit := table.unit(column, ours)).symbol != ours:
+    unit = table.unit(column, ours)
+    if unit.symbol != ours:
         known = any(unit.symbol == each.unit for each in QUANTITIES.values())
         raise table.wrong_unit(column, unit, SAY_QUANTITY if known else f"give it in {ours}")
 
@@ -145,8 +147,10 @@ class LinkValues:
 
     def gains(self, quantity: str, tx_power_dbm: float | Floats | None) -> Floats:
         """Linear, and 0 for a link that was not heard."""
-        values, (unit, in_words, _) = self.values, QUANTITIES[quantity]
-        finite, received = values[np.isfinite(values)], quantity.startswith("rx_power")
+        values = self.values
+        unit, in_words, _ = QUANTITIES[quantity]
+        finite = values[np.isfinite(values)]
+        received = quantity.startswith("rx_power")
         if quantity in OVER_NOISE:
             return self._over_noise(quantity, tx_power_dbm)
         if unit.startswith("db") and finite.any() and _quantity_of_range(finite) == "gain":
@@ -172,7 +176,8 @@ class LinkValues:
         # Where all links are that strong, the table is normalised or in another unit, which its SNR shows.
         if too_strong.any() and ((gains > 0) & (gains < 10 ** (-_USUAL_LOSS_DB / 10))).any():
             at = int(np.nanargmax(gains))
-            value, cure = values.flat[at], if_unheard(float(values.flat[at])) + self.other_cause
+            value = float(values.flat[at])
+            cure = if_unheard(value) + self.other_cause
             notice(f"{self.place(at)}: {quantity} is {value:g}, which is stronger than a real link: {cure}")
         return np.asarray(np.nan_to_num(gains))
 
@@ -182,7 +187,8 @@ class LinkValues:
             raise InputError(f"{self.title} holds {in_words}, and no received power: drop --tx-power-dbm")
         with np.errstate(over="ignore"):
             ratios = 10 ** (self.values / 10) if unit == "db" else self.values
-        if (wrong := (ratios < 0) | np.isinf(ratios)).any():
+        wrong = (ratios < 0) | np.isinf(ratios)
+        if wrong.any():
             at = int(wrong.argmax())
             value = float(self.values.flat[at])
             raise InputError(f"{self.place(at)}: {quantity} is {value:g}, which is {impossible}: {if_unheard(value)}")
@@ -192,10 +198,12 @@ class LinkValues:
         values = self.values
         # Tools write 0 for "nothing", which in these units would be the strongest link of all.
         zero = (values == 0) & (quantity in ("pathloss_db", "rx_power_dbm"))
-        if not (wrong := (gains < 0) | (gains > 1) | zero).any():
+        wrong = (gains < 0) | (gains > 1) | zero
+        if not wrong.any():
             return
         at = int(wrong.argmax())
-        value, ranged = float(values.flat[at]), _quantity_of_range(values[np.isfinite(values)])
+        value = float(values.flat[at])
+        ranged = _quantity_of_range(values[np.isfinite(values)])
         if (values[wrong] == value).all() and (~wrong & ~np.isnan(values)).any():
             cure = if_unheard(value)
         elif ranged == "pathloss_db":

@@ -81,7 +81,8 @@ def _find_table(file: TableFile) -> Table | None:
 
     for labels in (_LABELS, _OTHER_LABELS):
         for values in forms:
-            if (table := file.table(labels | values, is_header)) is not None:
+            table = file.table(labels | values, is_header)
+            if table is not None:
                 return table
     return None
 

@@ -59,7 +59,10 @@ def read_row_per_user(file: TableFile, options: Gains) -> GainTable | None:
 
 def _name_the_stations(columns: Columns, quantity: str | None = None) -> str:
     flag = columns.flag(**{quantity if quantity in QUANTITIES else "QUANTITY": "TITLE+TITLE"})
-    return f"name those that are with {flag}" + f" (QUANTITY is one of {', '.join(QUANTITIES)})" * ("QUANTITY" in flag)
+    advice = f"name those that are with {flag}"
+    if "QUANTITY" in flag:
+        advice += f" (QUANTITY is one of {', '.join(QUANTITIES)})"
+    return advice
 
 
 def _header(columns: Columns, stated: str | None, titles: list[str], _units: list[str]) -> list[str] | None:
@@ -67,9 +70,9 @@ def _header(columns: Columns, stated: str | None, titles: list[str], _units: lis
     bare = [bare_title(title) for title in titles]
     users = [at for at, title in enumerate(bare) if _USER.fullmatch(title)]
     usual = ["cell" if _CELL.fullmatch(each) else title for each, title in zip(bare, titles, strict=True)]
-    for at in users:
-        usual[at] = "user" if at == users[0] else ""
-    if (header := columns.header(titles, usual)) is None:
+    usual = [name if at not in users else "user" if at == users[0] else "" for at, name in enumerate(usual)]
+    header = columns.header(titles, usual)
+    if header is None:
         return None
     if stated is None:
         has_links = "bs" not in columns.titles and any(map(_ROW_FOR_EACH_LINK.fullmatch, bare))
@@ -77,8 +80,8 @@ def _header(columns: Columns, stated: str | None, titles: list[str], _units: lis
     # One column of values belongs to a table of links, whose bs the user has yet to name.
     if header.count(stated) == 1 and "bs" not in columns.titles:
         return None
-    labels = [name if name in ("user", "cell") else "" for name in header]
-    return [title if name == stated else label for name, title, label in zip(header, titles, labels, strict=True)]
+    pairs = zip(header, titles, strict=True)
+    return [title if name == stated else name if name in ("user", "cell") else "" for name, title in pairs]
 
 
 def _header_with_empty_corner(columns: Columns, titles: list[str], units: list[str]) -> list[str] | None:
@@ -124,7 +127,8 @@ def _users(table: Table) -> list[str]:
     seen: dict[tuple[Label, Label], int] = {}
     cells = table.columns.get("cell", [""] * len(users))
     for row, (cell, user) in enumerate(zip(cells, users, strict=True)):
-        if (key := (label(cell), label(user))) in seen:
+        key = (label(cell), label(user))
+        if key in seen:
             each_link = f"If each is a link, give {table.stated.flag(bs='TITLE', rx_power_dbm='TITLE')}"
             raise table.error(row, f"user '{user}' is on line {seen[key]} too: {each_row}. {each_link}")
         seen[key] = table.lines[row]
