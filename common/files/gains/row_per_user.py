@@ -70,7 +70,8 @@ def _header(columns: Columns, stated: str | None, titles: list[str], _units: lis
     bare = [bare_title(title) for title in titles]
     users = [at for at, title in enumerate(bare) if _USER.fullmatch(title)]
     usual = ["cell" if _CELL.fullmatch(each) else title for each, title in zip(bare, titles, strict=True)]
-    usual = [name if at not in users else "user" if at == users[0] else "" for at, name in enumerate(usual)]
+    for at in users:
+        usual[at] = "user" if at == users[0] else ""
     header = columns.header(titles, usual)
     if header is None:
         return None
@@ -80,8 +81,8 @@ def _header(columns: Columns, stated: str | None, titles: list[str], _units: lis
     # One column of values belongs to a table of links, whose bs the user has yet to name.
     if header.count(stated) == 1 and "bs" not in columns.titles:
         return None
-    pairs = zip(header, titles, strict=True)
-    return [title if name == stated else name if name in ("user", "cell") else "" for name, title in pairs]
+    labels = [name if name in ("user", "cell") else "" for name in header]
+    return [title if name == stated else label for name, title, label in zip(header, titles, labels, strict=True)]
 
 
 def _header_with_empty_corner(columns: Columns, titles: list[str], units: list[str]) -> list[str] | None:
