@@ -68,7 +68,11 @@ class Radio:
         return range(slot, min(block_end, self._job.scenario.simulated_slots))
 
     def known(self, slots: range, antennas: int, age_slots: float = 0.0) -> LocalCsi:
-        """The CSI that a scheme gets, on the first antennas. It is the channel itself, or an estimate of it."""
+        """The CSI that a scheme gets, on the first antennas. It is the channel itself, or an estimate of it.
+
+        It is `csi_age_ms` old, and older by `age_slots` if it is to cross the backhaul.
+        """
+        age_slots += self._job.scenario.csi_age_slots
         rows = self._rows(slots)
         if self.sounding is not None:
             true = self._source.read(slots.start, len(slots), age_slots) if age_slots else self._true[rows]

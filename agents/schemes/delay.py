@@ -29,11 +29,11 @@ class Delay(Generic[Item]):
         self._items.clear()
 
 
-def held_and_aged(drop: Drop) -> tuple[int, float]:
+def held_and_aged(drop: Drop, hops: int) -> tuple[int, float]:
     """For an exchange in every slot: how many slots its answer is held, and how old the CSI is that it starts from.
 
     The two add up to the delay. With traffic, whole slots are held, so that who waits is as stale as the CSI.
     """
-    delay = round(drop.scenario.delay_slots, 9)
+    delay = round(drop.scenario.delay_slots(hops), 9)
     held = math.floor(delay) if drop.simulates_traffic else 0
     return held, delay - held

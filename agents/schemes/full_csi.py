@@ -12,6 +12,7 @@ from ...common.algebra.covariances import ZERO, Covariances
 from ...common.algebra.csi import LocalCsi
 from ...common.radio.fading import whole_slots
 from ...common.run.drop import Drop
+from ...common.schemes.table import ROUND_TRIP
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .delay import held_and_aged
@@ -40,8 +41,9 @@ class FullCsi(AgentSide):
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
-        self._held_slots, self.age_slots = held_and_aged(drop)
-        self._oldest_slots = whole_slots(drop.scenario.delay_slots) if drop.live else self._held_slots
+        self.hops = ROUND_TRIP
+        self._held_slots, self.age_slots = held_and_aged(drop, self.hops)
+        self._oldest_slots = whole_slots(drop.scenario.delay_slots(self.hops)) if drop.live else self._held_slots
         """How much older than their slot beams may be."""
         self._exchanges: deque[_Exchange] = deque()
         self._missed = False

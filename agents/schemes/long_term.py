@@ -9,6 +9,7 @@ from ...common.model.bursts import REFRESH_MS
 from ...common.radio.fading import whole_slots
 from ...common.run.drop import Drop
 from ...common.schemes.exchange import Event, Holding, after
+from ...common.schemes.table import ROUND_TRIP
 from ...common.wire import messages as m
 from .delay import Delay
 from .side import AgentSide, Aside
@@ -39,7 +40,7 @@ class LongTerm(AgentSide, Generic[Parameters, Answer, Update]):
         self._full_buffer: Parameters | None = None
         self._last_update: Parameters | None = None
         # Even with no delay, the answer to a slot's report cannot shape that same slot's beams.
-        delay_slots = 1 if drop.live else max(whole_slots(drop.scenario.delay_slots), 1)
+        delay_slots = 1 if drop.live else max(whole_slots(drop.scenario.delay_slots(ROUND_TRIP)), 1)
         self._on_the_way: Delay[Update | m.AsPlanned] = Delay(delay_slots)
         self._patience_slots = delay_slots + whole_slots(REFRESH_MS / drop.scenario.slot_ms)
 

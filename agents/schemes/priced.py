@@ -18,6 +18,7 @@ from ...common.algebra.beams import received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, Refinement
 from ...common.run.drop import Drop
+from ...common.schemes.table import ROUND_TRIP
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from .delay import Delay, held_and_aged
@@ -54,7 +55,8 @@ class Priced(Refined):
 
     def __init__(self, drop: Drop, bs: int, aside: Aside) -> None:
         super().__init__(drop, bs, aside)
-        held_slots, self.age_slots = held_and_aged(drop)
+        self.hops = ROUND_TRIP * self.scenario.rounds
+        held_slots, self.age_slots = held_and_aged(drop, self.hops)
         self._final: Delay[_FinalPrices] = Delay(held_slots)
 
     def beams(self, csi: LocalCsi) -> Complexes:

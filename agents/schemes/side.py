@@ -49,8 +49,10 @@ class AgentSide:
         """The users that it makes beams for: its own, and with several servers also those that it helps to serve."""
         self.slots = Slots(drop, bs)
         self.reports = Reports(drop.scenario, bs)
-        self.age_slots = drop.scenario.delay_slots
-        """How old the CSI for `offer` is to be."""
+        self.hops = 0
+        """How many messages must follow each other in a slot before its beams are known."""
+        self.age_slots = 0.0
+        """How much older the CSI for `offer` is to be than that for `beams`."""
         self.epoch = 0
         """The number of the coordinator's latest answer."""
 
@@ -90,7 +92,7 @@ class AgentSide:
         return []
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        """(slot, user of the cluster, antenna), from fresh CSI."""
+        """(slot, user of the cluster, antenna), from the BS's own latest CSI."""
         raise NotImplementedError
 
     def observe(self, feedback: m.Feedback) -> None:

@@ -16,6 +16,7 @@ from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from ...common.schemes.instance import Instance, on_slots, with_numbers
 from ...common.schemes.interface import Feedback, LinkStatistics
+from ...common.schemes.table import ROUND_TRIP
 from ...common.wire import messages as m
 from ...common.wire.series import Arriving, Series, as_series
 from ...common.wire.values import Layouts, unpack_slots, unpack_values
@@ -23,6 +24,8 @@ from .side import AgentSide, Aside
 
 
 class UsersScheme(AgentSide):
+    hops_in_a_round = ROUND_TRIP
+
     def __init__(self, drop: Drop, bs: int, aside: Aside, choice: Choice) -> None:
         super().__init__(drop, bs, aside)
         self._traits = choice.traits
@@ -39,6 +42,7 @@ class UsersScheme(AgentSide):
         self._where = ""
         self._follow_antennas()
         self._follow_sleep()
+        self._follow_rounds()
         self.state = "no parameters" if self._traits.statistics else "ok"
 
     def _call(self, method: str, argument: object, where: str = "") -> Any:
@@ -78,11 +82,19 @@ class UsersScheme(AgentSide):
             raise self._instance.wrong(f"has sleep = {sleep!r}, which is no index into the {states} sleep_states")
         self.sleep = int(sleep)
 
+    def _follow_rounds(self) -> None:
+        """An instance may set its own `rounds`, as from the size of the network."""
+        self._rounds = self._instance.rounds() if self._traits.rounds else 0
+        self.hops = self.hops_in_a_round * self._rounds
+        self.age_slots = self.scenario.delay_slots(self.hops)
+
     def _has_its_own(self, name: str) -> bool:
         """The scheme's class uses this name for something else, so it must not be overwritten."""
         return hasattr(type(self._scheme), name)
 
     def begin(self, *, changed: bool) -> None:
+        if self._traits.rounds:
+            self._follow_rounds()
         if self._has_its_own("queued_bits"):
             return
         if self.slots.queued_bits is not None:
@@ -130,13 +142,13 @@ class UsersScheme(AgentSide):
         self._rows = self.slots.rows
         self._aged = aged_csi
         self._where = on_slots(self.network, self._rows)
-        self._rounds_left = self._scheme.rounds
+        self._rounds_left = self._rounds
         self.awaits_reply = True
         self._scheme.replied = None
         return self._next_offer()
 
     def _next_offer(self) -> list[m.Message]:
-        self._round = self._scheme.rounds - self._rounds_left
+        self._round = self._rounds - self._rounds_left
         self._scheme.round = self._round
         given = self._call("offer", self._shown(self._aged), self._where)
         self._replies: Arriving[m.Reply] = Arriving(self._rows)

@@ -154,6 +154,8 @@ class Scenario:
     carrier_hz: Annotated[float, Gt(0), Le(1e13)] = 3.5e9
     slot_ms: Annotated[float, Ge(1e-3), Le(1e6)] = 1.0
     backhaul_delay_ms: Annotated[float, Ge(0), Le(1e6)] = 0.0
+    hop_delay_ms: Annotated[float, Ge(0), Le(1e6)] = 0.0
+    csi_age_ms: Annotated[float, Ge(0), Le(1e6)] = 0.0
 
     statistics: Literal["auto", "gains", "covariance"] = "auto"
     link_threshold_db: Annotated[float, Ge(-300), Le(300)] | None = None
@@ -219,9 +221,17 @@ class Scenario:
         """Each simulated link has a covariance of its own."""
         return self.angular_spread_deg is not None or self.rician_k_db is not None
 
+    def delay_slots(self, hops: int) -> float:
+        """How long the backhaul takes for so many messages, each of which waits for the one before."""
+        return (self.backhaul_delay_ms + hops * self.hop_delay_ms) / self.slot_ms
+
     @property
-    def delay_slots(self) -> float:
-        return self.backhaul_delay_ms / self.slot_ms
+    def has_delay(self) -> bool:
+        return self.backhaul_delay_ms > 0 or self.hop_delay_ms > 0
+
+    @property
+    def csi_age_slots(self) -> float:
+        return self.csi_age_ms / self.slot_ms
 
     @cached_property
     def warmup_slots(self) -> int:

@@ -75,7 +75,7 @@ class Job:
     def blocks(self, choice: Choice | None = None, drop: Drop | None = None) -> Iterator[range]:
         """The slots of each block of a drop. A block holds many, only for speed, unless the scheme needs them
         singly."""
-        single = choice is not None and choice.slot_by_slot(self.scenario.delay_slots)
+        single = choice is not None and choice.slot_by_slot(self.scenario)
         slots, size = self.scenario.slots, 1 if single else (drop or self).scenario.block_slots
         return (range(first, min(first + size, slots)) for first in range(0, slots, size))
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..checks.errors import InputError, SchemeError, unknown
 from ..checks.notices import notice, some
+from ..model.scenario import Scenario
 from ..run.drop import Drop
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load
@@ -21,6 +22,7 @@ Named = str | type[Scheme]
 """A built-in or installed scheme's name, file.py:Class, package.module:Class, or the class itself."""
 
 _NAME = re.compile(r"\w[\w +.-]{0,39}")
+MOST_ROUNDS = 10_000
 _FACTS = [name for name in Scheme.__annotations__ if name != "name" and not hasattr(Scheme, name)]
 
 
@@ -49,9 +51,10 @@ class Choice:
         """Where a policy chooses the antennas, its beamformer must not choose them too."""
         return drop if self.control is None else replace(drop, scenario=replace(drop.scenario, antenna_muting=False))
 
-    def slot_by_slot(self, delay_slots: float) -> bool:
-        """Feedback comes after each slot. And to a user's scheme that sends aged CSI, later slots would be fresh."""
-        return self.traits.feedback or (self.code is not None and self.traits.rounds and delay_slots > 0)
+    def slot_by_slot(self, scenario: Scenario) -> bool:
+        """Feedback comes after each slot. And to a user's scheme that gets aged CSI, later slots would be fresh."""
+        gets_aged_csi = scenario.csi_age_ms > 0 or (self.traits.rounds and scenario.has_delay)
+        return self.traits.feedback or (self.code is not None and gets_aged_csi)
 
     def signature(self, options: Mapping[str, Any]) -> str:
         """Equal in two processes if they run the same code with the same options."""
@@ -130,8 +133,8 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
     if issubclass(kind, Policy):
         return _policy(kind, code, options)
     rounds = options_for(kind, options).get("rounds", kind.rounds)
-    if type(rounds) is not int or not 0 <= rounds <= 10**4:
-        raise SchemeError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to 10000")
+    if type(rounds) is not int or not 0 <= rounds <= MOST_ROUNDS:
+        raise SchemeError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to {MOST_ROUNDS}")
     for method in ("beams", "offer", "reply") if rounds else ("beams",):
         if not defines(method):
             raise SchemeError(f"{code} has no method `{method}`" + (", which its rounds need" * (method != "beams")))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, is_dataclass
 from functools import cached_property
+from numbers import Integral
 from time import monotonic
 from types import new_class
 from typing import Any
@@ -20,7 +21,7 @@ from ..radio.streams import SCHEME
 from ..run.drop import Drop
 from ..wire.limits import max_message_bytes
 from ..wire.values import Values, as_values, pack_slots, pack_values
-from .choice import Choice
+from .choice import MOST_ROUNDS, Choice
 from .interface import Scheme
 from .loading import load, project_of
 from .options import options_for
@@ -91,6 +92,16 @@ class Instance:
             attributes.pop(name, None)
         object.__setattr__(twin.scheme, "__dict__", attributes)  # for any closure that has kept the twin
         return given
+
+    def rounds(self) -> int:
+        """It may be a property, and so the user's code."""
+        rounds = vars(self.scheme).get("rounds")
+        if rounds is None:
+            with users_code(f"{self._who} failed in `rounds`", RunError), self._project:
+                rounds = self.scheme.rounds
+        if isinstance(rounds, bool) or not isinstance(rounds, Integral) or not 0 <= int(rounds) <= MOST_ROUNDS:
+            raise self.wrong(f"has rounds = {rounds!r}, which is no whole number from 0 to {MOST_ROUNDS}")
+        return int(rounds)
 
     def wrong(self, problem: str) -> RunError:
         return RunError(f"{self._who} {problem}")

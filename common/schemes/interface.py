@@ -137,7 +137,7 @@ class Scheme:
     def offer(self, csi: Complexes) -> Mapping[str, ArrayLike] | None:
         """At a BS, in each round: arrays with a leading slot axis, or None to send nothing.
 
-        This `csi` is `backhaul_delay_ms` old.
+        This `csi` is older than that of `beams` by `backhaul_delay_ms`, and by two `hop_delay_ms` for each round.
         """
         raise NotImplementedError
 
@@ -149,7 +149,7 @@ class Scheme:
         raise NotImplementedError
 
     def beams(self, csi: Complexes) -> ArrayLike:
-        """At a BS: the x (slot, own user, antenna) to send, in √W, from fresh CSI.
+        """At a BS: the x (slot, own user, antenna) to send, in √W, from CSI that is `csi_age_ms` old.
 
         With several `servers` it may be (slot, cluster user, antenna).
         """

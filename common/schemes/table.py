@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+ROUND_TRIP = 2
+"""An exchange with the coordinator takes two *hops*: one message up, and then one down."""
+
 
 @dataclass(frozen=True)
 class Traits:

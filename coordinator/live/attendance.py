@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from ...common.model.scenario import Scenario
 from ...common.radio.fading import whole_slots
+from ...common.schemes.table import ROUND_TRIP
 from ...common.wire.majority import majority
 
 log = logging.getLogger("joulebeam")
@@ -36,7 +37,7 @@ class Attendance:
     def __init__(self, scenario: Scenario) -> None:
         self.left_out: dict[int, str] = {}
         """BS → why."""
-        self._tolerance = _IN_STEP_SLOTS + whole_slots(scenario.delay_slots)
+        self._tolerance = _IN_STEP_SLOTS + whole_slots(scenario.delay_slots(ROUND_TRIP))
         self._records: dict[int, _Record] = {}
 
     def joined(self, bs: int) -> None:

@@ -26,8 +26,8 @@ FORMAT = 3
 _KEYS = ("beta", "lambda", "power_w")
 _ACTIVE, _SERVING = "active_antennas", "serving"
 _NO_EFFECT = (
-    *("name", "drops", "slots", "speed_kmh", "slot_ms", "backhaul_delay_ms", "wire_precision"),
-    *("cpu_power_w", "backhaul_j_per_bit"),
+    *("name", "drops", "slots", "speed_kmh", "slot_ms", "backhaul_delay_ms", "hop_delay_ms", "csi_age_ms"),
+    *("wire_precision", "cpu_power_w", "backhaul_j_per_bit"),
 )
 _MAX_BYTES = 2**28
 

@@ -6,18 +6,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ...common.checks.errors import InputError
 from ...common.checks.notices import collect_notices, notice, some
 from ...common.model.parameters import Parameters
 from ...common.model.scenario import Scenario
 from ...common.model.scenario_input import build_scenario, preset_keys, scenario_values
-from ...common.radio.fading import whole_slots
 from ...common.run.job import Job
 from ...common.schemes.choice import Choice, choose
 from ...common.schemes.loading import load, mentions
 from ...coordinator.large_system.planning import check_one_server
+from .ageing import check_ageing
 from .association import default_schemes, with_association
 from .cells_off import coverage_kept
 from .channel_inputs import ChannelInput, FileInput, GainsInput, ScenarioValues, SimulatedInput
@@ -72,7 +70,6 @@ def prepare(
         job, inputs = replace(job, scenario=scenario), channel_input.inputs(scenario)
         if request.channels is not None:
             _check_all_stations(job)
-        _check_delay_fits_file(job)
         check_memory(
             scenario,
             beamformers := tuple(choice.beamformer for choice in job.schemes),
@@ -84,6 +81,7 @@ def prepare(
         job = with_traffic(job, inputs, predict_only=predict_only)
         if job.schemes or scoring:
             job = with_association(job, channel_input, predict_only=predict_only)
+        check_ageing(job)
         if request.parameters is not None:
             job = _with_parameters(job, request.parameters, inputs)
         if positions is not None and job.servers is not None:
@@ -152,37 +150,6 @@ def _check_all_stations(job: Job) -> None:
         raise InputError(f"{job.channels.title} holds one BS of {job.scenario.cells}: give --channels for each of them")
 
 
-def _check_delay_fits_file(job: Job) -> None:
-    """Aged CSI must be older in time, and lie in the file."""
-    file, back = job.channels, whole_slots(job.scenario.delay_slots)
-    # With traffic, a built-in scheme holds its answers back for whole slots, and needs no earlier CSI for those.
-    held = job.scenario.bursty and not round(job.scenario.delay_slots, 9) % 1
-    aged = any(choice.traits.per_slot and (choice.code or not held) for choice in job.schemes)
-    if file is None or not back or not aged:
-        return
-    stride, instants = file.timing
-    if instants <= back:
-        has = (
-            "no time axis, only subcarriers"
-            if instants == 1 and file.carrier_axis is not None
-            else f"only {instants} in time"
-        )
-        raise InputError(f"backhaul_delay_ms reaches back {back} slots, and {file.title} has {has}")
-    if file.carrier_axis is None and back > job.warmup == job.samples:
-        raise InputError(f"backhaul_delay_ms reaches back {back} slots: raise --warmup to that")
-    slots = job.warmup + np.arange(min(job.scenario.slots, 10**6))
-    if short := int((slots - file.earlier(slots, back) < back * stride).sum()):
-        cure = ": raise --warmup, or use --subbands" if file.carrier_axis is not None else ""
-        notice(
-            f"{short} scored slots have less than backhaul_delay_ms before them, and get the oldest CSI there is{cure}"
-        )
-    if (
-        file.carrier_axis is None
-        and sum(name == "slot" and n > 1 for name, n in zip(file.axes, file.shape, strict=True)) > 1
-    ):
-        notice("backhaul_delay_ms ages along the last slot axis: if that runs over subcarriers, name it subband")
-
-
 def _notice_caveats(job: Job) -> None:
     """Say where the run will do something that the user may not expect."""
     scenario, schemes = job.scenario, {choice.name: choice.traits for choice in job.schemes}
@@ -193,13 +160,6 @@ def _notice_caveats(job: Job) -> None:
     ):
         samples = f"only {job.samples} slots" if job.samples else "the first slot, which is scored too"
         notice(f"the statistics are estimated from {samples}: they are rough, and so is the prediction")
-    stepwise = job.channels is not None or scenario.speed_kmh is None
-    if scenario.backhaul_delay_ms and stepwise and any(scheme.per_slot for scheme in schemes.values()):
-        cure = "" if job.channels else "; slots are independent, so set speed_kmh for gradual ageing"
-        notice(f"backhaul_delay_ms is rounded up to whole slots, here {whole_slots(scenario.delay_slots)}{cure}")
-    if scenario.bursty and scenario.delay_slots % 1 and any(each.long_term for each in schemes.values()):
-        slots = whole_slots(scenario.delay_slots)
-        notice(f"an update for the waiting users takes backhaul_delay_ms in whole slots, here {slots}")
     if scenario.antenna_muting and (fixed := [each.name for each in job.schemes if not _mutes(each, scenario)]):
         notice(f"antenna_muting does not apply to {some(fixed)}")
     if scenario.min_rate_bps and (others := [name for name, scheme in schemes.items() if not scheme.min_rate]):
@@ -219,6 +179,7 @@ def _mutes(choice: Choice, scenario: Scenario) -> bool:
 def _beyond_prediction(scenario: Scenario) -> list[str]:
     parts = {
         "estimates from pilots": scenario.csi == "pilots",
+        "csi_age_ms": scenario.csi_age_ms > 0,
         "Rician fading": scenario.rician_k_db is not None,
         "each link's own direction": scenario.angular_spread_deg is not None and scenario.statistics == "gains",
     }

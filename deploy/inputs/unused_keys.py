@@ -63,7 +63,7 @@ def _rules(job: Job, predict_only: bool) -> Iterator[tuple[tuple[str, ...], bool
     )
     yield ("statistics_slots", "drift_threshold_db"), True, "outside a live agent"
     per_slot = any(c.traits.per_slot or (scenario.bursty and c.traits.long_term and not c.code) for c in job.schemes)
-    yield ("backhaul_delay_ms",), not per_slot, "as no scheme here sends anything in each slot"
+    yield ("backhaul_delay_ms", "hop_delay_ms"), not per_slot, "as no scheme here sends anything in each slot"
     built_in = [choice.traits for choice in job.schemes if choice.code is None]
     yield (
         ("wire_precision",),

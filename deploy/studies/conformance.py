@@ -134,7 +134,7 @@ def _uses_traffic(code: Code) -> bool:
 class _Trials:
     def __init__(self, request: Request, job: Job) -> None:
         self._request, self._choice, self._sized = request, job.schemes[0], request.scenario is not None
-        self._delayed, self._scenario = bool(job.scenario.backhaul_delay_ms), job.scenario
+        self._delayed, self._scenario = job.scenario.has_delay, job.scenario
         self._networks, self._drawn = _NETWORKS, _SMALL
         if self._sized:
             scenario = job.scenario
@@ -227,6 +227,7 @@ class _Trials:
     def _keeps_the_delay(self) -> None:
         """BS 0 reaches no user of another cell, so only the backhaul can tell the others that its channel changed."""
         delay = scenario_values(self._request.overrides) | {"backhaul_delay_ms": _SCORED, "slot_ms": 1}
+        delay |= {"hop_delay_ms": 0, "csi_age_ms": 0}
         channels = self._channels()
         channels[..., 0, 1:, :, :] = 0
         changed = channels.copy()

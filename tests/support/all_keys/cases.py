@@ -211,6 +211,7 @@ plain(0.25, cell_radius_m=[100, 250, 2000], propagation=["uma", "umi"], shadowin
 plain(0.15, min_distance_m=[10], pathloss_exponent=[2.5, 4.5], pathloss_at_1m_db=[25, 50], indoor_share=[0.8])
 plain(0.15, angular_spread_deg=[0, 15], rician_k_db=[-5, 20], carrier_hz=[2e9, 28e9], noise_figure_db=[3, 12])
 plain(0.25, speed_kmh=[0, 3, 100], backhaul_delay_ms=[0.4, 1, 2.5, 6], slot_ms=[0.5, 2], bandwidth_hz=[1e6, 100e6])
+plain(0.2, hop_delay_ms=[0.05, 0.5, 1], csi_age_ms=[0.3, 1, 2])
 for_each_bs(0.2, correlation=[0, 0.5, 0.95, 1], tilt_deg=[2, 6, 20])
 plain(0.35, csi=["pilots"], pilots=[1, 2, 5], coherence_symbols=[4, 8, 20], pilot_power_dbm=[0, 40])
 plain(0.2, error_aware=[False], rate_factor=[0.6], max_sinr_db=[0, 10, 26])
