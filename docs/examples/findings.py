@@ -246,7 +246,7 @@ def day(folder):
     metered = one_day(folder, "metered", "vsinr,refined", "metered", antenna_muting=True)
     with_cells_off(folder, "metered", metered["vsinr"], metered["refined"])
     figure, axes = new_plot("Change in mean user-perceived throughput (%)", "Change in kWh a day (%)")
-    trade(axes, steps, steps["Micro sleep"], [(-8, -1), (7, -12), (7, -12), (-7, 7), (7, -12), (7, -12)], fmt="o-")
+    trade(axes, steps, steps["Micro sleep"], [(-8, -1), (7, -12), (7, -12), (-7, 7), (7, 5), (7, -14)], fmt="o-")
     axes.margins(0.1)
     save(figure, axes, folder / "day.png")
 
