@@ -59,8 +59,8 @@ def solve_loaded(matrix: Complexes, lam: Any, columns: Complexes) -> Complexes:
 
 def _core_for(csi: LocalCsi, beta: Floats) -> Any:
     """The core's module where it is the fastest back end, and else None."""
-    slots, _, antennas = csi.h.shape
-    if slots != 1 or csi.errors.full is not None:
+    antennas = csi.h.shape[-1]
+    if len(csi.h) != 1 or csi.errors.full is not None:
         return core_for(antennas)
     if antennas <= _MOST_ANTENNAS_IN_ONE_SLOT:
         return any_core()
