@@ -29,8 +29,7 @@ from .inputs.export import native_blocks, native_shape, simulated_job
 from .inputs.memory import check_array
 from .inputs.prepare import prepare
 from .inputs.request import Request
-from .testbed.air import Air
-from .testbed.joint_air import shared_data_bps
+from .testbed.efficiency import efficiency, efficiency_by_link, shared_data_bps, user_rate_bps
 from .testbed.run import beams_of
 
 
@@ -121,7 +120,8 @@ def score(
     """
     with collect_notices(quiet=True):
         job = _job_on(readable(channels), scenario, overrides, None)
-    listed, drop = job.scenario.network, job.drop(0)
+    listed = job.scenario.network
+    drop = job.drop(0)
     by_link = drop.handover is not None
     checked = _beams_of_each_bs(listed, job.scenario.slots, readable(beams), by_link)
     _check_silent_when_off(drop, checked)
@@ -154,25 +154,26 @@ def score(
 
 def _scored_by_cell(network: Network, h: Any, sent: Any, active: Ints, library: Any) -> dict[str, Any]:
     """h is (row, bs, user, antenna), and sent (row, bs, own user, antenna)."""
-    air = Air(network)
     own_beams = [sent[:, bs, :users] for bs, users in enumerate(network.users)]
     heard = [signal_and_interference(h[:, bs], own_beams[bs], own, library) for bs, own in enumerate(network.own)]
     signals, leaked = zip(*heard, strict=True)
-    rate_bps = air.rate_bps(library.hstack(signals), sum(leaked[1:], leaked[0]), library)
+    interference = sum(leaked[1:], start=leaked[0])
+    rate_bps = user_rate_bps(network, library.hstack(signals), interference, library)
     power_w = network.bands.slot_means(library.hstack([abs2(each).sum(-1) for each in own_beams]))
-    ee, consumed_w = air.efficiency(rate_bps, power_w, active)
+    ee, consumed_w = efficiency(network, rate_bps, power_w, active)
     return {"ee_bit_per_joule": ee, "consumed_power_w": consumed_w, "user_rate_bps": rate_bps, "user_power_w": power_w}
 
 
 def _scored_by_link(drop: Drop, h: Any, sent: Any, active: Ints, library: Any) -> dict[str, Any]:
     """Both h and sent are (row, listed bs, listed user, antenna)."""
     network = drop.scenario.network
-    air = Air(network)
-    h, sent = (each[:, drop.stations][:, :, drop.users] for each in (h, sent))
+    h = h[:, drop.stations][:, :, drop.users]
+    sent = sent[:, drop.stations][:, :, drop.users]
     gains = abs2(library.einsum("slun,slkn->suk", h.conj(), sent))
-    rate_bps = air.rate_bps(*wanted_and_rest(gains, slice(None), library), library)
+    signal, interference = wanted_and_rest(gains, slice(None), library)
+    rate_bps = user_rate_bps(network, signal, interference, library)
     link_w = network.bands.slot_means(abs2(sent).sum(-1))
-    ee, consumed_w = air.efficiency_by_link(rate_bps, link_w, active)
+    ee, consumed_w = efficiency_by_link(network, rate_bps, link_w, active)
     return {
         "ee_bit_per_joule": drop.ee_with_cells_off(ee, consumed_w),
         "consumed_power_w": consumed_w + drop.off_w,
@@ -191,13 +192,15 @@ def _check_silent_when_off(drop: Drop, beams: list[Complexes]) -> None:
 def _in_one_library(channels: Any, beams: Any, tensors: bool) -> tuple[Any, Any, Any]:
     """Both in double precision: as PyTorch's tensors if asked or if either has a gradient, and else as arrays."""
     given = [each for each in (beams, channels) if library_of(each) is not np]
-    leading = [each for each in given if each.requires_grad] or (given if tensors else [])
-    library = pytorch() if tensors or leading else np
-    model = library.empty(0, dtype=library.complex128, device=leading[0].device if leading else "cpu")
-    h, sent = (
-        like(model, each if library_of(each) is library is not np else as_array(each)) for each in (channels, beams)
-    )
-    return library, h, sent
+    with_gradient = [each for each in given if each.requires_grad]
+    if not (tensors or with_gradient):
+        model = np.empty(0, dtype=complex)
+        return np, like(model, as_array(channels)), like(model, as_array(beams))
+    torch = pytorch()
+    leading = with_gradient or given
+    model = torch.empty(0, dtype=torch.complex128, device=leading[0].device if leading else "cpu")
+    h, sent = (like(model, each if library_of(each) is torch else as_array(each)) for each in (channels, beams))
+    return torch, h, sent
 
 
 def _active(job: Job, bs: int, beams: Complexes) -> int:
@@ -206,8 +209,10 @@ def _active(job: Job, bs: int, beams: Complexes) -> int:
     used = np.flatnonzero(beams.any(axis=(0, 1))).max(initial=0) + 1
     active = int(used) if job.scenario.antenna_muting else network.antennas
     limit_w = float(network.max_power_w[bs]) * active / network.antennas
-    if (fault := power_fault(beams, powers(beams), limit_w)) is not None:
-        raise InputError(f"the beams of bs {bs} in slot {network.bands.slot_of(fault[0])} {fault[1]}")
+    fault = power_fault(beams, powers(beams), limit_w)
+    if fault is not None:
+        row, problem = fault
+        raise InputError(f"the beams of bs {bs} in slot {network.bands.slot_of(row)} {problem}")
     return active
 
 
@@ -227,8 +232,14 @@ def _job_on(
 
 def _beams_of_each_bs(network: Network, slots: int, beams: ArrayLike, by_link: bool) -> list[Complexes]:
     given: NDArray[Any] = number_array("beams", beams).astype(complex)
-    sizes, axes = ((network.cells,), "bs, cell") if by_link else ((), "bs")
-    if given.shape != (shape := (slots, *network.bands.public_shape(*sizes, *network.places.shape, network.antennas))):
+    if by_link:
+        axes = "bs, cell"
+        in_a_slot = (network.cells, *network.places.shape, network.antennas)
+    else:
+        axes = "bs"
+        in_a_slot = (*network.places.shape, network.antennas)
+    shape = (slots, *network.bands.public_shape(*in_a_slot))
+    if given.shape != shape:
         raise InputError(
             f"beams must have the shape {shape} of (slot, [subband,] {axes}, user, antenna), not {given.shape}"
         )

@@ -14,10 +14,10 @@ from ...common.wire.gate import Gate
 from ..inputs.request import CheckedJob
 from ..results.loaded import undamaged
 from ..results.summary import Summary
-from ..testbed.air import Air
 from ..testbed.measurements import check_measurement
 from ..testbed.run import conclude
 from ..testbed.scoreboard import Degraded, Scoreboard
+from ..testbed.superposition import PowerSum
 from .clocks import Clocks, how_far
 from .recording import Destination, Recording
 from .resume import restore
@@ -52,7 +52,9 @@ class LiveMeter:
         self.out_of_step: Counter[int] = Counter()
         self.recent = Recent(clock)
         self._scheme, self._slot_s, self._board, self._wanted = scheme, slot_s, board, slots
-        self._on_gap, self._now, self._air = on_gap, clock, Air(board.network)
+        self._on_gap = on_gap
+        self._now = clock
+        self._signals = PowerSum(board.network)
         self._clocks = Clocks(slot_s, time.time() - clock())
         self._latest: dict[int, int] = {}
         self._open: dict[int, tuple[float, dict[int, m.Measurement]]] = {}
@@ -131,7 +133,9 @@ class LiveMeter:
                 self._board.degraded.setdefault(self._scheme, Degraded()).add(slot - gap, gap, self._gap_reason, 0.0)
                 self.recent.add_gap(gap, self._gap_reason)
                 self._on_gap(slot - gap, gap)
-            self._board.add(scored := self._air.score(self._open.pop(slot)[1]))
+            _, parts = self._open.pop(slot)
+            scored = self._signals.score(parts)
+            self._board.add(scored)
             self.recent.add(scored)
             self._closed_to, self.slots, self._gap_reason = slot, self.slots + 1, _NO_AGENT
 

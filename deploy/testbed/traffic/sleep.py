@@ -11,7 +11,7 @@ AWAKE = -1
 
 
 class Stretch(NamedTuple):
-    """Slots in which a BS does one thing."""
+    """A stretch is a run of slots in which a BS does one thing."""
 
     end: int
     state: int
@@ -34,55 +34,82 @@ class Sleeper:
         """The state that its scheme keeps it in, or None to follow the timers."""
         self.slot = 0
         """The first that has not yet passed."""
-        self._states, self._sync_slots = scenario.sleep, scenario.sync_slots
+        self._states = scenario.sleep
+        self._sync_slots = scenario.sync_slots
         self._after = [whole_slots(each.after_ms / scenario.slot_ms) for each in self._states]
+        """For each state, the idle slots after which the BS enters it."""
         self._wake = [whole_slots(each.wake_ms / scenario.slot_ms) for each in self._states]
-        self._state, self._idle_from = AWAKE, 0
+        """For each state, the slots that it takes to wake from it."""
+        self._state = AWAKE
+        self._idle_from = 0
         self._awake_at: int | None = None
+        """While it is waking, the slot in which it will be awake."""
 
     @property
     def could_send(self) -> bool:
-        """In the next slot, unless it is held."""
+        """Whether it is awake enough to send in the next slot, if it is not held."""
         if self._awake_at is not None:
             return self.slot >= self._awake_at
-        return self._state == AWAKE or not self._wake[self._state]
+        return self._state == AWAKE or self._wake[self._state] == 0
 
     @property
     def serving(self) -> bool:
+        """Whether it is to send: a user waits, and its scheme does not hold it asleep."""
         return self.waiting and self.held is None
+
+    @property
+    def is_waking_to_serve(self) -> bool:
+        """Whether it is to send and cannot yet. It then has nothing to decide."""
+        return self.serving and not self.could_send
 
     def advance(self, end: int) -> Stretch:
         """Let slots pass, up to `end` or to its next change of state."""
         if self._awake_at is not None and self.slot >= self._awake_at:
-            self._state, self._awake_at = AWAKE, None
-        (wanted, until), paid_j = self._wanted(end), 0.0
+            self._state = AWAKE
+            self._awake_at = None
+        wanted, until = self._wanted(end)
         if self._sync_slots and not self.serving:
             wanted, until = self._between_signals(wanted, until)
-        if wanted >= self._state:
-            self._awake_at = None
-        elif self._awake_at is None:
-            paid_j, self._awake_at = self._states[self._state].transition_j, self.slot + self._wake[self._state]
-        if self._awake_at is not None:
-            self.slot = min(until, self._awake_at)
-            return Stretch(self.slot, self._state, True, paid_j)
-        self._state, self.slot = wanted, until
+        if wanted < self._state:
+            return self._wake_up(until)
+        self._awake_at = None
+        self._state = wanted
+        self.slot = until
         if self.serving:
             self._idle_from = until
         return Stretch(until, wanted)
 
+    def _wake_up(self, until: int) -> Stretch:
+        """Begin to wake, or go on with it. The transition is paid for when it begins."""
+        transition_j = 0.0
+        if self._awake_at is None:
+            transition_j = self._states[self._state].transition_j
+            self._awake_at = self.slot + self._wake[self._state]
+        self.slot = min(until, self._awake_at)
+        return Stretch(self.slot, self._state, waking=True, transition_j=transition_j)
+
     def _wanted(self, end: int) -> tuple[int, int]:
         """The state that it should be in, and the slot up to which that holds."""
-        if self.held is not None or self.waiting:
-            return AWAKE if self.held is None else self.held, end
-        passed = bisect_right(self._after, self.slot - self._idle_from)
-        return passed - 1, min(end, self._idle_from + self._after[passed]) if passed < len(self._after) else end
+        if self.held is not None:
+            return self.held, end
+        if self.waiting:
+            return AWAKE, end
+        expired_timers = bisect_right(self._after, self.slot - self._idle_from)
+        state = expired_timers - 1  # which is AWAKE if none has expired
+        if expired_timers == len(self._after):
+            return state, end
+        return state, min(end, self._idle_from + self._after[expired_timers])
 
     def _between_signals(self, wanted: int, until: int) -> tuple[int, int]:
-        """The same, if it enters only a state that pays before the next sync slot, and wakes in time for that."""
-        left = -self.slot % self._sync_slots
-        if not left or (self._state != AWAKE and left <= self._wake[self._state]):
-            return AWAKE, min(until, self.slot + max(left, 1))
-        while wanted > self._state and left < max(self._after[wanted], self._wake[wanted]):
+        """Amend `_wanted`: it enters only a state that pays before the next sync slot, and wakes in time for that."""
+        slots_to_signal = -self.slot % self._sync_slots
+        if slots_to_signal == 0:
+            return AWAKE, min(until, self.slot + 1)
+        signal_at = self.slot + slots_to_signal
+        if self._state != AWAKE and slots_to_signal <= self._wake[self._state]:
+            return AWAKE, min(until, signal_at)
+        while wanted > self._state and slots_to_signal < max(self._after[wanted], self._wake[wanted]):
             wanted -= 1
         deepest = max(wanted, self._state)
-        return wanted, min(until, self.slot + left - (0 if deepest == AWAKE else self._wake[deepest]))
+        wake_slots = 0 if deepest == AWAKE else self._wake[deepest]
+        return wanted, min(until, signal_at - wake_slots)
