@@ -8,7 +8,8 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.run.job import Account, Job
+from ..common.run.drop import Drop
+from ..common.run.job import UNBILLED, Account, Job
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
@@ -22,118 +23,165 @@ _BLOCKS_IN_FLIGHT = 4
 
 @dataclass(slots=True)
 class Step:
+    """A step is some messages for the coordinator or the meter."""
+
     peer: str
     scheme: str
+    """The scheme that their bytes, and those of the answer, are billed to."""
     messages: list[m.Message]
     waits: bool
 
 
-PAUSE = None
-"""In place of a step. In one process the other agents now catch up, so that the same code runs for all of them in a
-row, and stays in the processor's cache."""
-
-Script = Generator[Step | None, Any, None]
+Script = Generator[Step, Any, None]
 
 
 class LaunchedAgent:
+    """This agent goes through the stages of a job. In each it reports its statistics, and then takes its turns."""
+
     def __init__(self, job: Job, bs: int) -> None:
         self.account = Account()
         self.station: Station | None = None
         """The one that is at work."""
-        self._job, self._bs = job, bs
-        self._unanswered = 0
+        self._job = job
+        self._bs = bs
+        self._unacknowledged_blocks = 0
 
     def script(self, drops: Sequence[int] | None = None) -> Script:
         job = self._job
-        for number in range(job.scenario.drops) if drops is None else drops:
+        if drops is None:
+            drops = range(job.scenario.drops)
+        for number in drops:
             drop = job.drop(number)
-            if (bs := drop.places.get(self._bs)) is None:
+            if self._bs not in drop.places:
                 continue  # This BS is off.
+            bs = drop.places[self._bs]
             radio = Radio(job, drop, bs)
             for choice in job.schemes:
-                begin = m.Begin(choice.name, number)
-                self.station = station = Station(choice, drop, bs)
-                yield from self._report(choice, begin, station, radio)
-                yield from self._slots(choice, begin, station, radio)
-        yield from self._catch_up()
+                self.station = Station(choice, drop, bs)
+                stage = _Stage(choice, drop, self.station, radio, self.account)
+                yield from stage.report()
+                if drop.simulates_traffic:
+                    yield from self._turns_with_traffic(stage)
+                else:
+                    yield from self._turns_with_full_buffers(stage)
+        yield from self._await_acknowledgements()
 
-    def _report(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
-        """The long-term exchange: the statistics go up, and the coordinator's answer comes down."""
-        name = "" if station.side.scenario.warmup_slots else choice.name
-        timing = self.account.timing(name, setup=True)
-        if choice.traits.coordinated:
-            yield Step(COORDINATOR, name, [begin], waits=False)
+    def _turns_with_full_buffers(self, stage: "_Stage") -> Script:
+        """Each turn is the drop's next block of slots. A scheme that takes feedback waits for it after each."""
+        name = stage.choice.name
+        takes_feedback = stage.choice.traits.feedback
+        if takes_feedback:
+            yield from self._await_acknowledgements()
+        feedback = None
+        for slots in self._job.blocks(stage.choice, stage.drop):
+            radiated = yield from stage.take_turn(Turn(slots, feedback=feedback))
+            if takes_feedback:
+                feedback = yield Step(METER, name, [radiated], waits=True)
+            elif self._unacknowledged_blocks == _BLOCKS_IN_FLIGHT:
+                yield Step(METER, name, [radiated], waits=True)  # for the acknowledgement of the oldest block
+            else:
+                self._unacknowledged_blocks += 1
+                yield Step(METER, name, [radiated], waits=False)
+        stage.end(Turn(range(0), feedback=feedback))
+
+    def _turns_with_traffic(self, stage: "_Stage") -> Script:
+        """The meter gives each turn, which is one slot in which this BS has something to do.
+
+        A BS that works ahead adds the next few slots: `deploy/testbed/traffic/working_ahead.py` explains that.
+        """
+        name = stage.choice.name
+        message = yield Step(METER, name, [stage.announcement], waits=True)
+        turn = Turn.from_message(message, stage.drop)
+        while turn.slots:
+            if stage.station.works_ahead:
+                turn.slots = stage.radio.rest_of_block(turn.slots.start)
+            radiated = yield from stage.take_turn(turn)
+            message = yield Step(METER, name, [radiated], waits=True)
+            turn = Turn.from_message(message, stage.drop)
+        stage.end(turn)
+
+    def _await_acknowledgements(self) -> Script:
+        """Wait until the meter has acknowledged every block."""
+        for _ in range(self._unacknowledged_blocks):
+            yield Step(METER, UNBILLED, [], waits=True)
+        self._unacknowledged_blocks = 0
+
+
+@dataclass
+class _Stage:
+    """A stage is one scheme on one drop. These are a BS's steps in it, with full buffers and with traffic alike."""
+
+    choice: Choice
+    drop: Drop
+    station: Station
+    radio: Radio
+    account: Account
+
+    @property
+    def announcement(self) -> m.Begin:
+        return m.Begin(self.choice.name, self.drop.number)
+
+    def report(self) -> Script:
+        """The statistics go up, and the coordinator's answer comes down."""
+        station = self.station
+        billed = self._billed_in(slot=0)
+        timing = self.account.timing(billed, setup=True)
+        if self.choice.traits.coordinated:
+            yield Step(COORDINATOR, billed, [self.announcement], waits=False)
         if not station.needs_statistics:
             return
         with timing:
-            messages = station.report(radio.statistics())
+            messages = station.report(self.radio.statistics())
         while station.side.reports.unanswered:
-            answer = yield Step(COORDINATOR, name, messages, waits=True)
+            answer = yield Step(COORDINATOR, billed, messages, waits=True)
             with timing:
                 messages = station.side.receive(answer)
 
-    def _slots(self, choice: Choice, begin: m.Begin, station: Station, radio: Radio) -> Script:
-        """Make the beams of each turn, and tell the meter what they put on the users.
+    def take_turn(self, turn: Turn) -> Generator[Step, Any, m.Message]:
+        """Do any exchange with the coordinator, and make the beams. Returns what they put on the users, or `Idle`."""
+        station = self.station
+        slots = turn.slots
+        billed = self._billed_in(slots.start)
+        timing = self.account.timing(billed, setup=False)
+        with timing:
+            events = station.begin(turn)
+        self.radio.sounding = turn.sounding
+        if turn.peers and station.side.reports_waiting_users:
+            yield from self._exchange_events([*events, m.Sync(slots.start, turn.peers)], billed, timing)
+        if station.side.offers:
+            yield from self._exchange_offers(slots, billed, timing)
+        if not station.needs_csi:
+            return station.idle()
+        sent = station.transmit(self.radio.known(slots, station.antennas), timing)
+        if sent is None:
+            return station.idle()
+        return self.radio.measurement(self.choice.name, slots, sent)
 
-        With full buffers the turns are the drop's blocks of slots. With traffic the meter gives them, one slot each,
-        to which a BS that works ahead adds the next few. The bytes and the CPU time of a warm-up are nobody's.
-        """
-        name, side, drop = choice.name, station.side, station.side.drop
-        timings = {billed: self.account.timing(billed, setup=False) for billed in (name, "")}
-        blocks, traffic, warmup = self._job.blocks(choice, drop), drop.simulates_traffic, drop.scenario.warmup_slots
-        if in_step := traffic or choice.traits.feedback:
-            yield from self._catch_up()
-        heard: Any = (yield Step(METER, name, [begin], waits=True)) if traffic else None
+    def end(self, last: Turn) -> None:
+        """The last turn has no slots. It brings the scheme any feedback on the slot before."""
+        with self.account.timing(self._billed_in(last.slots.start), setup=False):
+            self.station.begin(last)
+
+    def _billed_in(self, slot: int) -> str:
+        """The bytes and the CPU time of a warm-up are billed to no scheme."""
+        return UNBILLED if slot < self.drop.scenario.warmup_slots else self.choice.name
+
+    def _exchange_events(self, messages: list[m.Message], billed: str, timing: Timing) -> Script:
+        """Report any change in who waits, and take the coordinator's updates until it returns the `Sync`."""
         while True:
-            if traffic:
-                turn = Turn.from_message(heard, drop)
-                if station.works_ahead and turn.slots:
-                    turn.slots = radio.rest_of_block(turn.slots.start)
-            else:
-                turn = Turn(next(blocks, range(0)), feedback=heard if in_step else None)
-            slots = turn.slots
-            timing = timings[billed := name if slots.start >= warmup else ""]
-            with timing:
-                events = station.begin(turn)
-            if not slots:
+            answer = yield Step(COORDINATOR, billed, messages, waits=True)
+            if isinstance(answer, m.Sync):
                 return
-            radio.sounding = turn.sounding
-            if turn.peers and side.reports_waiting_users:
-                yield from _events(billed, station, [*events, m.Sync(slots.start, turn.peers)], timing)
-            if side.offers:
-                yield from _exchange(billed, station, radio, slots, timing)
-            sent = None
-            if station.needs_csi:
-                yield PAUSE
-                csi = radio.known(slots, station.antennas)
-                yield PAUSE
-                sent = station.transmit(csi, timing)
-                yield PAUSE
-            part = station.idle() if sent is None else radio.measurement(name, slots, sent)
-            waits = in_step or self._unanswered == _BLOCKS_IN_FLIGHT
-            self._unanswered += not waits
-            heard = yield Step(METER, name, [part], waits)
+            with timing:
+                messages = self.station.side.receive(answer)
 
-    def _catch_up(self) -> Script:
-        """Wait until the meter has acknowledged every block."""
-        for _ in range(self._unanswered):
-            yield Step(METER, "", [], waits=True)
-        self._unanswered = 0
-
-
-def _events(name: str, station: Station, messages: list[m.Message], timing: Timing) -> Script:
-    """Tell the coordinator of any change, and take what it has to say once it has heard every BS with a turn."""
-    while not isinstance(answer := (yield Step(COORDINATOR, name, messages, waits=True)), m.Sync):
+    def _exchange_offers(self, slots: range, billed: str, timing: Timing) -> Script:
+        """This is the exchange of a scheme that sends something in every slot, such as its CSI."""
+        station = self.station
+        aged_csi = self.radio.known(slots, station.antennas, station.side.age_slots)
         with timing:
-            messages = station.side.receive(answer)
-
-
-def _exchange(name: str, station: Station, radio: Radio, slots: range, timing: Timing) -> Script:
-    """That of a scheme that sends something in every slot."""
-    aged_csi = radio.known(slots, station.antennas, station.side.age_slots)
-    with timing:
-        messages = station.offer(aged_csi)
-    while station.side.awaits_reply:
-        reply = yield Step(COORDINATOR, name, messages, waits=True)
-        with timing:
-            messages = station.side.receive(reply)
+            messages = station.offer(aged_csi)
+        while station.side.awaits_reply:
+            reply = yield Step(COORDINATOR, billed, messages, waits=True)
+            with timing:
+                messages = station.side.receive(reply)

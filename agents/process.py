@@ -12,10 +12,14 @@ from ..common.wire.address import Address
 from ..common.wire.keys import COORDINATOR, METER, Key
 from ..common.wire.limits import PATIENCE_S
 from ..common.wire.link import Link, hello
-from .launched import PAUSE, LaunchedAgent
+from .launched import LaunchedAgent
 
 _JOIN_S = 15.0
+"""How long a server may take to answer the hello, at each of its addresses."""
+_LOOK_S = 0.5
+"""How often a failed handshake is looked for meanwhile."""
 _QUIET_S = 2.0
+"""After this much silence, the agent pings."""
 
 
 def _next(link: Link, peer: str) -> m.Message:
@@ -36,7 +40,8 @@ def _next(link: Link, peer: str) -> m.Message:
 
 
 def _join(orders: dict[str, Any], job: Job, peer: str, account: Account) -> Link:
-    address, key = Address.parse(orders[peer]), orders["key"] and Key(**orders["key"])
+    address = Address.parse(orders[peer])
+    key = Key(**orders["key"]) if orders["key"] else None
     try:
         candidates = address.resolve()
     except OSError as error:
@@ -44,9 +49,10 @@ def _join(orders: dict[str, Any], job: Job, peer: str, account: Account) -> Link
     for candidate in candidates:
         link = Link(candidate, peer, key, account.traffic, job.scenario.wire_precision)
         link.send(hello(job.scenario, orders["bs"]))
-        deadline, reply = time.monotonic() + _JOIN_S, None
+        deadline = time.monotonic() + _JOIN_S
+        reply = None
         while reply is None and link.failure is None and time.monotonic() < deadline:
-            reply = link.receive(0.5)
+            reply = link.receive(_LOOK_S)
         if isinstance(reply, m.Welcome):
             return link
         problem = reply.reason if isinstance(reply, m.Refusal) else link.failure
@@ -59,12 +65,11 @@ def work(orders: dict[str, Any]) -> Account:
     load_lapack(job.scenario.antennas)
     agent = LaunchedAgent(job, orders["bs"])
     links = {peer: _join(orders, job, peer, agent.account) for peer in (COORDINATOR, METER)}
-    script, reply = agent.script(), None
+    script = agent.script()
+    reply = None
     while True:
         try:
             step = script.send(reply)
-            while step is PAUSE:
-                step = next(script)
         except StopIteration:
             break
         link = links[step.peer]

@@ -16,6 +16,9 @@ from ..wire.byte_counts import ByteCounts
 from ..wire.messages import ProtocolError
 from .drop import Drop, make_drop
 
+UNBILLED = ""
+"""This stands in place of a scheme's name, for the bytes and the CPU time that count for none, as in a warm-up."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -31,9 +34,9 @@ class Job:
     """Saved parameters that `statistical` uses instead of optimising: one set, or one for each drop."""
     save_beams: bool = False
     trace: list[list[float]] | None = None
-    """Each file's time in s, user and bytes, if the traffic is a trace. Only the air is told."""
+    """Each file's time in s, user and bytes, if the traffic is a trace. Only the air gets it."""
     trace_means: list[list[float]] | None = None
-    """What every role is told of it, as `Drop.offered`."""
+    """What every role knows of it, as `Drop.offered`."""
     cells_off: list[int] = field(default_factory=list)
     """The numbers of the BSs that the scenario lists, or that "auto" has come to."""
     servers: list[list[list[int]]] | None = None
@@ -42,13 +45,14 @@ class Job:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Job":
-        channels = data["channels"] and ChannelFile(**data["channels"])
+        channels = ChannelFile(**data["channels"]) if data["channels"] else None
         schemes = tuple(map(Choice.from_json, data["schemes"]))
         parts: dict[str, Any] = {"scenario": Scenario(**data["scenario"]), "schemes": schemes, "channels": channels}
         return cls(**data | parts)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(replace(self, channels=None)) | {"channels": self.channels and self.channels.to_json()}
+        channels = None if self.channels is None else self.channels.to_json()
+        return asdict(replace(self, channels=None)) | {"channels": channels}
 
     @property
     def names(self) -> list[str]:
@@ -66,7 +70,10 @@ class Job:
         return make_drop(self.scenario, number, self.cells_off, servers, self.trace_means)
 
     def for_agent(self, bs: int) -> "Job":
-        gains = self.gains and [row if index == bs else [] for index, row in enumerate(self.gains)]
+        """An agent gets only its own row of a gain table."""
+        gains = None
+        if self.gains is not None:
+            gains = [row if index == bs else [] for index, row in enumerate(self.gains)]
         return replace(self, gains=gains, parameters=None, trace=None)
 
     def for_coordinator(self) -> "Job":
@@ -75,8 +82,13 @@ class Job:
     def blocks(self, choice: Choice | None = None, drop: Drop | None = None) -> Iterator[range]:
         """The slots of each block of a drop. A block holds many, only for speed, unless the scheme needs them
         singly."""
-        single = choice is not None and choice.slot_by_slot(self.scenario)
-        slots, size = self.scenario.slots, 1 if single else (drop or self).scenario.block_slots
+        slots = self.scenario.slots
+        if choice is not None and choice.slot_by_slot(self.scenario):
+            size = 1
+        elif drop is not None:
+            size = drop.scenario.block_slots
+        else:
+            size = self.scenario.block_slots
         return (range(first, min(first + size, slots)) for first in range(0, slots, size))
 
 
@@ -133,4 +145,5 @@ class _Timing:
         self.start = time.thread_time()
 
     def __exit__(self, kind: object, error: object, trace: object) -> None:
-        self.book[self.scheme] = time.thread_time() - self.start + self.book.get(self.scheme, 0.0)
+        seconds = time.thread_time() - self.start
+        self.book[self.scheme] = self.book.get(self.scheme, 0.0) + seconds

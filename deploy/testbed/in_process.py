@@ -6,7 +6,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from ...agents.launched import PAUSE, LaunchedAgent
+from ...agents.launched import LaunchedAgent, Script
 from ...common.algebra.leakage import load_lapack
 from ...common.checks.errors import RunError
 from ...common.run.job import Account, Job
@@ -19,6 +19,9 @@ from ...coordinator.launched.role import LaunchedCoordinator
 from ...coordinator.schemes.side import perform
 from .meter import Meter
 
+Server = Callable[[int, m.Message], None]
+"""The coordinator or the meter, as the function that takes a BS's message."""
+
 
 def one_blas_thread(antennas: int) -> threadpool_limits:
     """The same arithmetic as in a child process. SciPy's BLAS must be loaded to be limited."""
@@ -27,66 +30,71 @@ def one_blas_thread(antennas: int) -> threadpool_limits:
 
 
 class _Seat:
-    """One agent, with what would be its two sockets."""
+    """A seat holds one agent, with what would be its two sockets."""
 
-    def __init__(
-        self, job: Job, bs: int, servers: Mapping[str, Callable[[int, m.Message], None]], drops: Sequence[int] | None
-    ) -> None:
-        self.agent, self.done = LaunchedAgent(job.for_agent(bs), bs), False
+    def __init__(self, job: Job, bs: int, servers: Mapping[str, Server], drops: Sequence[int] | None) -> None:
+        self.agent = LaunchedAgent(job.for_agent(bs), bs)
+        self.done = False
         self.inboxes: dict[str, deque[m.Message]] = {peer: deque() for peer in servers}
-        self._bs, self._servers = bs, servers
+        self._bs = bs
+        self._servers = servers
         self._wire = Imitation(self.agent.account.traffic, job.scenario.wire_precision)
-        for _ in servers if drops is None or 0 in drops else ():  # An agent joins once for all its drops.
-            self._wire.join_and_leave(hello(job.scenario, bs))
-        self.go_on = partial(next, self._work(drops), False)
-        """Runs the agent until it pauses or must wait for a message. Returns whether it could go on."""
+        if drops is None or 0 in drops:  # An agent joins once for all its drops.
+            for _ in servers:
+                self._wire.join_and_leave(hello(job.scenario, bs))
+        self._work = self._drive(self.agent.script(drops))
 
-    def _work(self, drops: Sequence[int] | None) -> Iterator[bool]:
-        script, reply, carry, bs = self.agent.script(drops), None, self._wire.carry, self._bs
+    def go_on(self) -> None:
+        """Run the agent until it must wait for a message, or is done."""
+        next(self._work, None)
+
+    def _drive(self, script: Script) -> Iterator[None]:
+        """Carry the script's messages, and yield whenever it waits for one that has not come."""
+        reply = None
         while True:
             try:
                 step = script.send(reply)
             except StopIteration:
                 break
-            if step is PAUSE:
-                reply = None
-                yield True
-                continue
-            server, inbox = self._servers[step.peer], self.inboxes[step.peer]
             for message in step.messages:
-                server(bs, carry(message, step.scheme, UP))
-            while step.waits and not inbox:
-                yield False
-            reply = carry(inbox.popleft(), step.scheme, DOWN) if step.waits else None
+                self._servers[step.peer](self._bs, self._wire.carry(message, step.scheme, UP))
+            reply = None
+            if step.waits:
+                inbox = self.inboxes[step.peer]
+                while not inbox:
+                    yield
+                reply = self._wire.carry(inbox.popleft(), step.scheme, DOWN)
         self._wire.close()
         self.done = True
 
 
 class OneProcess:
-    """All roles of a run, on these drops or on all. Whoever holds back a message of the meter's pauses them."""
+    """This runs all roles, on these drops or on all. Whoever holds back a message of the meter's pauses them."""
 
     def __init__(self, job: Job, meter: Meter, drops: Sequence[int] | None = None) -> None:
         self._coordinator = LaunchedCoordinator(job.for_coordinator())
         servers = {COORDINATOR: self._coordinator.received, METER: meter.take}
         self._seats = [_Seat(job, bs, servers, drops) for bs in range(job.scenario.cells)]
-        self._ready, self.agents = deque(self._seats), [seat.agent for seat in self._seats]
+        self._ready = deque(self._seats)
+        self.agents = [seat.agent for seat in self._seats]
         meter.reply = partial(self.deliver, METER)
 
     def deliver(self, peer: str, bs: int, message: m.Message) -> None:
-        self._ready.append(seat := self._seats[bs])
+        seat = self._seats[bs]
         seat.inboxes[peer].append(message)
+        self._ready.append(seat)
 
     def go_on(self) -> None:
-        """Until no role has anything to do."""
-        ready, coordinator = self._ready, self._coordinator
+        """Run until no role has anything to do."""
         while True:
-            while ready:
-                if (seat := ready.popleft()).go_on():
-                    ready.append(seat)
-            if (task := coordinator.due()) is None:
+            while self._ready:
+                self._ready.popleft().go_on()
+            task = self._coordinator.due()
+            if task is None:
                 return
-            outcome = perform(task[1])
-            coordinator.done(task[0], outcome)
+            billed, work = task
+            outcome = perform(work)
+            self._coordinator.done(billed, outcome)
             for bs, message in outcome.messages:
                 self.deliver(COORDINATOR, bs, message)
 
