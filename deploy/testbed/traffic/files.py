@@ -9,6 +9,7 @@ import numpy as np
 from ....common.algebra.arrays import Floats
 
 _BINS_A_DECADE = 1000
+"""A bin of the UPT is then a quarter of a percent wide."""
 
 
 @dataclass
@@ -25,27 +26,28 @@ class FileRecord:
         """An unfinished file counts in the UPT too, since leaving it out would flatter a scheme that starves users."""
         self.offered_bits += size_bits
         if sent_bits == size_bits:
-            self.delivered, self.latency_s = self.delivered + 1, self.latency_s + seconds
+            self.delivered += 1
+            self.latency_s += seconds
         else:
             self.unfinished += 1
         upt_bps = sent_bits / seconds
-        self._count(round(_BINS_A_DECADE * math.log10(upt_bps)) if upt_bps else -math.inf, 1, upt_bps)
+        place = round(_BINS_A_DECADE * math.log10(upt_bps)) if upt_bps else -math.inf
+        self._count(place, files=1, summed_bps=upt_bps)
 
     def _count(self, place: float, files: int, summed_bps: float) -> None:
-        before = self._upt.get(place, (0, 0.0))
-        self._upt[place] = before[0] + files, before[1] + summed_bps
+        files_before, before_bps = self._upt.get(place, (0, 0.0))
+        self._upt[place] = files_before + files, before_bps + summed_bps
 
     @classmethod
     def pooled(cls, records: Iterable["FileRecord"]) -> "FileRecord":
         whole = cls()
         for each in records:
-            whole.delivered, whole.unfinished = whole.delivered + each.delivered, whole.unfinished + each.unfinished
-            whole.offered_bits, whole.latency_s = (
-                whole.offered_bits + each.offered_bits,
-                whole.latency_s + each.latency_s,
-            )
-            for place, counted in each._upt.items():
-                whole._count(place, *counted)
+            whole.delivered += each.delivered
+            whole.unfinished += each.unfinished
+            whole.offered_bits += each.offered_bits
+            whole.latency_s += each.latency_s
+            for place, (files, summed_bps) in each._upt.items():
+                whole._count(place, files, summed_bps)
         return whole
 
     @property
@@ -64,9 +66,13 @@ class FileRecord:
         if not self._upt:
             return None
         files, summed = np.array([self._upt[place] for place in sorted(self._upt)]).T
+        # Each bin's mean holds from the rank of its first file to that of its last.
         last: Floats = np.cumsum(files) - 1
-        ranks = np.column_stack([last - files + 1, last]).ravel()
-        return list(np.interp(np.array(list(percents)) / 100 * last[-1], ranks, np.repeat(summed / files, 2)).tolist())
+        first = last - files + 1
+        ranks = np.column_stack([first, last]).ravel()
+        means_bps = np.repeat(summed / files, 2)
+        wanted_ranks = np.array(list(percents)) / 100 * last[-1]
+        return list(np.interp(wanted_ranks, ranks, means_bps).tolist())
 
 
 @dataclass(frozen=True, eq=False)

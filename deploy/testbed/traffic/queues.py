@@ -10,46 +10,76 @@ from ....common.radio.fading import whole_slots
 from .arrivals import File, Files
 from .files import FileRecord
 
-_NEVER: File = (math.inf, 0.0)
-_ROUNDING = 1e-9
+_NEVER = File(time=math.inf, bits=0.0)
+_BITS_ROUNDING = 1e-9
+"""A file is delivered if no more than this share of it is left, which is only rounding."""
+_TIME_ROUNDING = 1e-9**1.5
+"""A file that arrives this share before a boundary counts as arriving on it: a trace's seconds round to slots."""
 _BACKLOG_FILES = 3
+"""An overloaded user has at least so many left. Fewer may be there by chance."""
 
 
 class _Queue:
-    """It holds no files: it goes through the user's arrivals twice, as they come and as they are served."""
+    """One user's queue holds no files, so that its memory does not grow under overload.
+
+    It goes through the user's arrivals twice: as they come, and as they are served.
+    """
 
     def __init__(self, files: Files) -> None:
-        self._coming, self._to_serve = files(), files()
+        self._coming = files()
+        self._to_serve = files()
         self.next_file = next(self._coming, _NEVER)
-        self.files, self.waiting_from = 0, 0
-        self.head, self.sent_bits = _NEVER, 0.0
-        self.left_less_came = 0.0
+        """The next to arrive."""
+        self.files = 0
+        """How many wait."""
+        self.waiting_from = 0
+        self.head = _NEVER
+        """The file that is being served."""
+        self.sent_bits = 0.0
+        """Of the head."""
+        self.departures_less_arrivals = 0.0
         """The sum of the times at which files were delivered, less that of all the times of arrival."""
 
+    @property
+    def unsent_bits(self) -> float:
+        """What is left of the head."""
+        return self.head.bits - self.sent_bits
+
     def admit(self, slot: int) -> float:
-        """Returns the bits of the file that has come."""
+        """Queue the next file, and return its bits."""
         if not self.files:
             self.waiting_from = slot
             self.take_next()
+        arrived = self.next_file
+        self.next_file = next(self._coming, _NEVER)
         self.files += 1
-        self.left_less_came -= self.next_file[0]
-        bits, self.next_file = self.next_file[1], next(self._coming, _NEVER)
-        return bits
+        self.departures_less_arrivals -= arrived.time
+        return arrived.bits
+
+    def depart(self, time: int) -> None:
+        """The head has been delivered."""
+        self.files -= 1
+        self.departures_less_arrivals += time
+        if self.files:
+            self.take_next()
 
     def take_next(self) -> None:
-        self.head, self.sent_bits = next(self._to_serve), 0.0
+        self.head = next(self._to_serve)
+        self.sent_bits = 0.0
 
 
 class Queues:
     def __init__(self, arrivals: list[Files], scored: range, slot_s: float) -> None:
         """Only the files that arrive in the `scored` slots are recorded."""
-        self._warmup, slots = scored.start, scored.stop
+        self._warmup = scored.start
+        self._end = scored.stop
+        self._slot_s = slot_s
         self.bits = [0.0] * len(arrivals)
         """What each user has waiting."""
         self.record = FileRecord()
-        self._queues, self._slots, self._slot_s = [_Queue(files) for files in arrivals], slots, slot_s
-        self._calendar = [(slots + 1, -1)]
-        """(the first slot that can serve it, its user) of each user's next file."""
+        self._queues = [_Queue(files) for files in arrivals]
+        self._calendar = [(self._end + 1, -1)]
+        """A heap of (the first slot that can serve it, its user) for each user's next file, and one past the end."""
         for user in range(len(arrivals)):
             self._expect(user)
 
@@ -61,7 +91,7 @@ class Queues:
         """Queue the files that have arrived by the start of this slot, and give the users who begin to wait."""
         newcomers = []
         while self.next_arrival <= slot:
-            user = heapq.heappop(self._calendar)[1]
+            _, user = heapq.heappop(self._calendar)
             self.bits[user] += self._queues[user].admit(slot)
             self._expect(user)
             if self._queues[user].files == 1:
@@ -70,45 +100,51 @@ class Queues:
 
     def serve(self, user: int, slot: int, capacity_bits: float) -> float:
         """Returns the bits that were sent. What a file leaves of the slot goes to the user's next."""
-        queue, left = self._queues[user], capacity_bits
-        while queue.files and left >= (rest := queue.head[1] - queue.sent_bits) - _ROUNDING * queue.head[1]:
-            left -= rest
-            self._record(queue.head, queue.head[1], slot + 1)
-            queue.files -= 1
-            queue.left_less_came += slot + 1
-            if queue.files:
-                queue.take_next()
-        if queue.files and left > 0:
-            queue.sent_bits, left = queue.sent_bits + left, 0.0
-        self.bits[user] = self.bits[user] - (capacity_bits - left) if queue.files else 0.0
-        return capacity_bits - left
+        queue = self._queues[user]
+        spare_bits = capacity_bits
+        while queue.files and spare_bits >= queue.unsent_bits - _BITS_ROUNDING * queue.head.bits:
+            spare_bits -= queue.unsent_bits
+            self._record(queue.head, sent_bits=queue.head.bits, until=slot + 1)
+            queue.depart(slot + 1)
+        if queue.files and spare_bits > 0:
+            queue.sent_bits += spare_bits
+            spare_bits = 0.0
+        sent_bits = capacity_bits - spare_bits
+        self.bits[user] = self.bits[user] - sent_bits if queue.files else 0.0
+        return sent_bits
 
     def waited_s(self, slot: int) -> Floats:
         """(user,): the sum of the latencies of each one's files so far, at the start of this slot."""
-        return np.array([(each.left_less_came + each.files * slot) * self._slot_s for each in self._queues])
+        return np.array([(each.departures_less_arrivals + each.files * slot) * self._slot_s for each in self._queues])
 
     def close(self) -> tuple[int, float]:
-        """Record the unfinished files. Returns how many users were offered more than they could be given, and the
-        bits that those have left.
-
-        They have waited without a break for half of the scored slots, and several of their files are left.
-        """
-        middle, left_bits = (self._warmup + self._slots) / 2, 0.0
-        overloaded = [each.files >= _BACKLOG_FILES and each.waiting_from <= middle for each in self._queues]
-        self.admit(self._slots)
+        """Record the unfinished files. Returns how many users are overloaded, and the bits that those have left."""
+        overloaded = [self._is_overloaded(queue) for queue in self._queues]
+        self.admit(self._end)
+        backlog_bits = 0.0
         for queue, is_overloaded in zip(self._queues, overloaded, strict=True):
-            for behind in range(queue.files):
-                if behind:
+            for place in range(queue.files):
+                if place > 0:
                     queue.take_next()
-                if self._record(queue.head, queue.sent_bits, self._slots) and is_overloaded:
-                    left_bits += queue.head[1] - queue.sent_bits
-        return sum(overloaded), left_bits
+                self._record(queue.head, queue.sent_bits, until=self._end)
+                if is_overloaded and self._is_scored(queue.head):
+                    backlog_bits += queue.unsent_bits
+        return sum(overloaded), backlog_bits
 
-    def _record(self, file: File, sent_bits: float, until: int) -> bool:
-        if counts := bool(file[0] >= self._warmup * (1 - _ROUNDING**1.5)):
-            self.record.add(file[1], sent_bits, (until - file[0]) * self._slot_s)
-        return counts
+    def _is_overloaded(self, queue: _Queue) -> bool:
+        """Whether its user has waited without a break for half of the scored slots, and has several files left."""
+        middle = (self._warmup + self._end) / 2
+        return queue.waiting_from <= middle and queue.files >= _BACKLOG_FILES
+
+    def _is_scored(self, file: File) -> bool:
+        return file.time >= self._warmup * (1 - _TIME_ROUNDING)
+
+    def _record(self, file: File, sent_bits: float, until: int) -> None:
+        if self._is_scored(file):
+            self.record.add(file.bits, sent_bits, seconds=(until - file.time) * self._slot_s)
 
     def _expect(self, user: int) -> None:
-        if (time := self._queues[user].next_file[0]) < self._slots * (1 - _ROUNDING**1.5):
+        """Put the user's next file on the calendar, if it arrives within the drop."""
+        time = self._queues[user].next_file.time
+        if time < self._end * (1 - _TIME_ROUNDING):
             heapq.heappush(self._calendar, (whole_slots(time), user))
