@@ -9,11 +9,16 @@ ROUNDING = 1e-5
 
 
 def power_fault(beams: Complexes, power_w: Floats, limit_w: float) -> tuple[int, str] | None:
-    """The first slot of beams (slot, own user, antenna) with these powers that no BS could send, and what is wrong."""
-    if len(beams) == 1 and sum(power_w.tolist()[0]) <= limit_w * (1 + ROUNDING):
+    """Find the first slot of the beams (slot, own user, antenna) that no BS could send, and say what is wrong.
+
+    With traffic this runs for every BS in every slot. So one slot is first summed in plain Python, which saves about
+    a tenth of such a run.
+    """
+    allowed_w = limit_w * (1 + ROUNDING)
+    if len(beams) == 1 and sum(power_w.tolist()[0]) <= allowed_w:
         return None
-    used_w = np.einsum("sk->s", power_w)
-    sound = used_w <= limit_w * (1 + ROUNDING)
+    used_w = power_w.sum(axis=1)
+    sound = used_w <= allowed_w  # which NaN fails
     if sound.all():
         return None
     slot = int(sound.argmin())

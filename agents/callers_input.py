@@ -12,6 +12,9 @@ from ..common.checks.arguments import as_array, number_array, whole_number
 from ..common.checks.errors import InputError
 from ..common.model.scenario import MAX_SNR
 
+_ROUNDING = 1e-4
+"""How far a covariance may be from a valid one, as a share of its largest entry. It may have been made in float32."""
+
 
 def checked_bs(bs: int, cells: int) -> int:
     if not 0 <= whole_number("bs", bs) < cells:
@@ -21,7 +24,8 @@ def checked_bs(bs: int, cells: int) -> int:
 
 def noise_units(channels: ArrayLike, noise_w: float) -> Complexes:
     csi = np.conjugate(number_array("csi", channels), dtype=complex, order="C")
-    if not np.vdot(csi, csi).real <= MAX_SNR * noise_w * csi.size:
+    energy = np.vdot(csi, csi).real
+    if not energy <= MAX_SNR * noise_w * csi.size:  # which NaN fails
         raise InputError("csi holds NaN, infinity or a gain over 220 dB above the noise")
     csi *= 1 / math.sqrt(noise_w)
     return np.asarray(csi)
@@ -52,8 +56,8 @@ def checked_errors(given: NDArray[Any], users: int, antennas: int, noise_w: floa
         raise InputError("error_covariances holds NaN, infinity or a gain over 220 dB above the noise")
     errors = given.astype(complex).conj() / noise_w
     sound = np.maximum(errors.real, 0) if errors.ndim == 1 else semidefinite(errors)
-    if (
-        np.abs(sound - errors).reshape(users, -1).max(axis=1) > 1e-4 * np.abs(errors).reshape(users, -1).max(axis=1)
-    ).any():
+    correction = np.abs(sound - errors).reshape(users, -1).max(axis=1)
+    largest = np.abs(errors).reshape(users, -1).max(axis=1)
+    if (correction > _ROUNDING * largest).any():
         raise InputError("error_covariances must be Hermitian, with no negative variance or eigenvalue")
     return White(sound.real) if errors.ndim == 1 else Full(sound)

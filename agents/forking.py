@@ -34,24 +34,30 @@ def _become_agent(bs: int, pipes: dict[int, list[int]]) -> NoReturn:
 
 def main(antennas: str, *agents: str) -> None:
     die_with_parent()
-    pipes = {bs: three for bs, *three in (map(int, agent.split(",")) for agent in agents)}
+    pipes: dict[int, list[int]] = {}
+    for agent in agents:
+        bs, *streams = map(int, agent.split(","))
+        pipes[bs] = streams
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # A launcher that ignores it would leave nothing to wait for.
     load_lapack(int(antennas))
     gc.freeze()  # so that no agent's collector writes to the pages that all share
-    outputs: dict[int, int] = {}
+    outputs: dict[int, int] = {}  # by the process id
     for bs in list(pipes):
-        if not (pid := os.fork()):
+        pid = os.fork()
+        if pid == 0:
             for output in outputs.values():
                 os.close(output)
             _become_agent(bs, pipes)
-        orders, outputs[pid], errors = pipes.pop(bs)
+        orders, output, errors = pipes.pop(bs)
+        outputs[pid] = output
         os.close(orders)
         os.close(errors)
     # Only a parent learns how a process has ended, so it adds that to the agent's answers.
     while outputs:
         pid, status = os.wait()
+        answer = json.dumps({"exit": os.waitstatus_to_exitcode(status)})
         with suppress(BrokenPipeError):
-            os.write(outputs.pop(pid), f"\n{json.dumps({'exit': os.waitstatus_to_exitcode(status)})}\n".encode())
+            os.write(outputs.pop(pid), f"\n{answer}\n".encode())
     os._exit(0)
 
 

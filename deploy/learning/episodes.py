@@ -85,7 +85,8 @@ class Episodes:
         if not job.scenario.latency_cost_w:
             notice("latency_cost_w is 0, so the reward ignores how long files wait: set it")
         self._job = replace(job, schemes=(Choice(_NAME, job.schemes[0].traits, control=control),))
-        self.scenario, self._next_drop = job.scenario, 0
+        self.scenario = job.scenario
+        self._next_drop = 0
         self.stations = job.drop(0).stations
         """The numbers of the BSs that are on. They alone act."""
         self.most_users = _most_users_of_a_bs(job.scenario, self.stations)
@@ -99,8 +100,10 @@ class Episodes:
         if seed is not None:
             if not 0 <= whole_number("seed", seed) < 2**32:
                 raise InputError(f"seed must be from 0 to {2**32 - 1}, not {seed}")
-            self._job, self._next_drop = replace(self._job, scenario=replace(self.scenario, seed=int(seed))), 0
-        if (drop := whole_number("drop", (options or {}).get("drop", self._next_drop))) < 0:
+            self._job = replace(self._job, scenario=replace(self.scenario, seed=int(seed)))
+            self._next_drop = 0
+        drop = whole_number("drop", (options or {}).get("drop", self._next_drop))
+        if drop < 0:
             raise InputError(f"drop must be at least 0, not {drop}")
         self._episode = _Episode(with_servers(self._job, SimulatedInput(), [drop]), drop, self.most_users)
         self._next_drop = drop + 1
@@ -139,14 +142,19 @@ def _blas(antennas: int) -> Any:
 
 class _Episode:
     def __init__(self, job: Job, drop: int, most_users: int, steps: Sequence[list[Action]] = ()) -> None:
-        self._job, self._drop, self._board = job, job.drop(drop), Scoreboard(job.scenario.network)
+        self._job = job
+        self._drop = job.drop(drop)
+        self._board = Scoreboard(job.scenario.network)
         self._most_users = most_users
         meter = Meter(job, self._board, None)
-        self._driver, air = OneProcess(job, meter, [drop]), meter.air(_NAME, drop)
+        self._driver = OneProcess(job, meter, [drop])
+        meter.reply = self._pass_or_hold
+        air = meter.air(_NAME, drop)
         assert isinstance(air, TurnAir)
-        assert job.schemes[0].control is not None
-        self._period = job.schemes[0].control.period_slots
-        self._air, meter.reply = air, self._pass_or_hold
+        self._air = air
+        control = job.schemes[0].control
+        assert control is not None
+        self._period = control.period_slots
         self._held: dict[int, m.Turn] = {}
         self._totals: dict[str, Any] = {}
         self._steps: list[list[Action]] = []
@@ -178,29 +186,40 @@ class _Episode:
                 for policy, turn in zip(self._policies, turns, strict=True)
             ]
         )
-        energy_j, latency_s = self._air.costs()
-        byte_counts = (self._driver.agents[bs].account.traffic for bs in self._drop.stations)
-        sent = np.array([each.bytes_by_plane().get(m.BACKHAUL, 0) for each in byte_counts])
-        totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
-        before, self._totals = self._totals or (totals if scenario.warmup_slots else {}), totals
-        costs = {name: total - before.get(name, 0) for name, total in totals.items()}
+        costs = self._costs_of_the_period()
         costs["backlog_j"] = np.zeros(scenario.cells)
-        if ended := turns[0].slot == scenario.simulated_slots:
+        ended = turns[0].slot == scenario.simulated_slots
+        if ended:
             queued_bits = np.array([turn.queued_bits.sum() for turn in turns])
             costs["backlog_j"] = backlog_j(self._drop, queued_bits, self._steps[-1])
         rewards = -(costs["energy_j"] + scenario.latency_cost_w * costs["latency_s"] + costs["backlog_j"])
         return Period(observations, rewards, costs, self._finish() if ended else None)
 
+    def _costs_of_the_period(self) -> dict[str, Any]:
+        """Each is (bs,). They are what the totals have gained since the last call, and a warm-up is free."""
+        energy_j, latency_s = self._air.costs()
+        byte_counts = (self._driver.agents[bs].account.traffic for bs in self._drop.stations)
+        sent = np.array([each.bytes_by_plane().get(m.BACKHAUL, 0) for each in byte_counts])
+        totals: dict[str, Any] = {"energy_j": energy_j, "latency_s": latency_s, "backhaul_bytes": sent}
+        before = self._totals
+        if not before and self._drop.scenario.warmup_slots:
+            before = totals
+        self._totals = totals
+        return {name: total - before.get(name, 0) for name, total in totals.items()}
+
     def _pass_or_hold(self, bs: int, turn: m.Message) -> None:
+        """Hold back the turns at the start of each period, and those at the end of the drop."""
         assert isinstance(turn, m.Turn)
         scored = turn.slot - self._job.scenario.warmup_slots
-        if scored < 0 or (scored % self._period and scored < self._job.scenario.slots):
-            self._driver.deliver(METER, bs, turn)
-        else:
+        starts_period = scored >= 0 and scored % self._period == 0
+        if starts_period or scored >= self._job.scenario.slots:
             self._held[bs] = turn
+        else:
+            self._driver.deliver(METER, bs, turn)
 
     def _release(self) -> None:
-        held, self._held = self._held, {}
+        held = self._held
+        self._held = {}
         for bs, turn in held.items():
             self._driver.deliver(METER, bs, turn)
         with _blas(self._job.scenario.antennas).limit(limits=1):

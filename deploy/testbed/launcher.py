@@ -20,8 +20,10 @@ from .children import Child, end_all, started
 from .forks import forked_agents
 from .meter import Meter
 
-AGENT_MODULE, COORDINATOR_MODULE = "joulebeam.agents.process", "joulebeam.coordinator.launched.process"
+AGENT_MODULE = "joulebeam.agents.process"
+COORDINATOR_MODULE = "joulebeam.coordinator.launched.process"
 _WATCH_S = 0.02
+"""The launcher serves as the meter for this long, and then looks after its children."""
 
 
 class Placement:
@@ -74,10 +76,12 @@ def run_in_processes(job: Job, meter: Meter, placement: Placement | None = None)
         meter.reply = gate.send
 
         def watch() -> bool:
+            """Serve for a while. Returns whether all children have finished."""
             until = time.monotonic() + _WATCH_S
             while time.monotonic() < until:
                 gate.turn(meter, _WATCH_S)
-            return sum(child.finished() for child in children) == len(children)
+            finished = [child.finished() for child in children]  # Each is asked, since that also notices its death.
+            return all(finished)
 
         try:
             children.extend(place.start(job.scenario))

@@ -14,13 +14,14 @@ def as_measurement(message: m.Message) -> m.Measurement:
 
 def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measurement:
     message = as_measurement(message)
-    slots, served = len(message.signal), network.users[bs]
+    rows = len(message.signal)
+    served = network.users[bs]
     for name, width in (("signal", served), ("interference", network.total_users), ("power_w", served)):
-        m.expect_levels(name, getattr(message, name), max(slots, 1), width)
-    if slots % network.subbands:
+        m.expect_levels(name, getattr(message, name), max(rows, 1), width)
+    if rows % network.subbands:
         raise m.ProtocolError(f"a measurement needs {network.subbands} rows for each slot, one for each subband")
     if message.beams is not None:
-        m.expect_shape("beams", message.beams, slots, served, network.antennas)
+        m.expect_shape("beams", message.beams, rows, served, network.antennas)
     limit_w = network.max_power_w.item(bs) * (message.active or network.antennas) / network.antennas
     if message.active > network.antennas or message.muted_w:
         raise m.ProtocolError(
@@ -31,8 +32,10 @@ def check_measurement(network: Network, bs: int, message: m.Message) -> m.Measur
 
 
 def check_amplitudes(drop: Drop, bs: int, message: m.Amplitudes) -> None:
-    network, served = drop.scenario.network, len(drop.cluster(bs))
-    rows = max(len(message.received) // network.subbands, 1) * network.subbands
+    network = drop.scenario.network
+    served = len(drop.cluster(bs))
+    slots = max(len(message.received) // network.subbands, 1)
+    rows = slots * network.subbands
     m.expect_shape("received", message.received, rows, network.total_users, 1, served)
     m.expect_levels("power_w", message.power_w, rows, served)
     if message.beams is not None:
@@ -41,7 +44,7 @@ def check_amplitudes(drop: Drop, bs: int, message: m.Amplitudes) -> None:
 
 
 def _check_power_and_state(message: m.Measurement | m.Amplitudes, limit_w: float) -> None:
-    if max(map(sum, message.power_w.tolist())) > limit_w * (1 + ROUNDING):
+    if message.power_w.sum(axis=1).max() > limit_w * (1 + ROUNDING):
         raise m.ProtocolError(f"the beams are over the limit of {limit_w:.6g} W")
     if message.state >= len(m.STATES):
         raise m.ProtocolError(f"unknown state {message.state}")

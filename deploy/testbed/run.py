@@ -87,16 +87,21 @@ def execute(
         with _scoreboard(job.scenario.network, stage, recorders) as board:
             accounts = driver(job, Meter(job, board, progress))
         summary = paired(conclude(checked, board, accounts), reference)
-        constrained = tuple(choice for choice in job.schemes if choice.traits.min_rate)
-        if job.scenario.min_rate_bps and constrained:
-            # What the minimum rate costs is measured too, on the same channels.
-            free = replace(checked.job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=constrained)
-            with collect_notices(quiet=True):
-                unbound = execute(CheckedJob(free), driver, progress=progress)["schemes"]
-            for name in free.names:
-                summary["schemes"][name]["ee_without_floor_bit_per_joule"] = unbound[name]["ee_bit_per_joule"]
+        _add_ee_without_minimum_rate(summary, checked.job, driver, progress)
         save(stage, checked, summary)
     return summary
+
+
+def _add_ee_without_minimum_rate(summary: Summary, job: Job, driver: Driver, progress: Progress | None) -> None:
+    """Measure what a minimum rate costs: run the schemes that keep it once more, on the same channels, without it."""
+    constrained = tuple(choice for choice in job.schemes if choice.traits.min_rate)
+    if not (job.scenario.min_rate_bps and constrained):
+        return
+    free = replace(job, scenario=replace(job.scenario, min_rate_bps=0.0), schemes=constrained)
+    with collect_notices(quiet=True):
+        unbound = execute(CheckedJob(free), driver, progress=progress)["schemes"]
+    for name in free.names:
+        summary["schemes"][name]["ee_without_floor_bit_per_joule"] = unbound[name]["ee_bit_per_joule"]
 
 
 def beams_of(job: Job, driver: Driver = run_in_process) -> Complexes:
@@ -105,6 +110,7 @@ def beams_of(job: Job, driver: Driver = run_in_process) -> Complexes:
     Where a drop's network is not the listed one, they are (slot, bs, cell, user, antenna).
     """
     blocks: list[Scored] = []
-    job, network = replace(job, save_beams=True), job.scenario.network
+    job = replace(job, save_beams=True)
+    network = job.scenario.network
     driver(job, Meter(job, Scoreboard(network, [blocks.append]), None))
     return network.padded(np.concatenate([block.beams for block in blocks if block.beams is not None]), axis=-2)

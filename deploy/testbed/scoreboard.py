@@ -13,17 +13,18 @@ Recorder = Callable[[Scored], None]
 """Gets every block as it is scored."""
 
 _MOST_RANGES = 500
+"""Of degraded slots. A service may run for months, and its summary must stay small."""
 
 
 class Tally:
-    """Sums over the healthy slots of one scheme in one drop."""
+    """A tally has the sums over the healthy slots of one scheme in one drop."""
 
     def __init__(self, network: Network) -> None:
         self.slots = 0
         self.ee = self.ee_squared = self.consumed_w = self.shared_bps = 0.0
         self.rate_bps, self.power_w = np.zeros((2, network.total_users))
         self.peak_power_w = np.zeros(network.cells)
-        self._antenna_slots: Any = 0 * network.active
+        self._antenna_slots: Any = np.zeros_like(network.active)
         self.traffic: DropRecord | None = None
         self.serving = network.serving
 
@@ -37,36 +38,42 @@ class Tally:
         self.traffic = block.traffic
         self.rate_bps += block.user_rate_bps.sum(axis=0)
         self.power_w += block.user_power_w.sum(axis=0)
-        self.serving = self.serving if block.serving is None else block.serving
-        self.shared_bps += 0 if block.shared_data_bps is None else float(block.shared_data_bps.sum())
+        if block.serving is not None:
+            self.serving = block.serving
+        if block.shared_data_bps is not None:
+            self.shared_bps += float(block.shared_data_bps.sum())
         used_w = network.by_bs(block.user_power_w) if block.bs_power_w is None else block.bs_power_w
         self.peak_power_w = np.maximum(self.peak_power_w, used_w.max(axis=0))
 
     @property
     def active_antennas(self) -> list[float]:
         """Each BS's mean over the slots, which is a whole number unless it has changed."""
-        totals = self._antenna_slots.tolist()
-        return [int(mean) if mean.is_integer() else mean for mean in (round(total / self.slots, 9) for total in totals)]
+        means = [round(total / self.slots, 9) for total in self._antenna_slots.tolist()]
+        return [int(mean) if mean.is_integer() else mean for mean in means]
 
 
 class Degraded:
     """The slots that are kept out of the means. Only the first ranges of them are held."""
 
     def __init__(self) -> None:
-        self.slots, self.ee = 0, 0.0
+        self.slots = 0
+        self.ee = 0.0
         self.ranges: list[dict[str, Any]] = []
 
     def add(self, first: int, count: int, reason: str, ee: float) -> None:
-        self.slots, self.ee = self.slots + count, self.ee + ee
-        if self.ranges and (self.ranges[-1]["last"], self.ranges[-1]["reason"]) == (first - 1, reason):
-            self.ranges[-1]["last"] += count
+        self.slots += count
+        self.ee += ee
+        latest = self.ranges[-1] if self.ranges else None
+        if latest is not None and latest["last"] == first - 1 and latest["reason"] == reason:
+            latest["last"] += count
         elif len(self.ranges) < _MOST_RANGES:
             self.ranges.append({"first": first, "last": first + count - 1, "reason": reason})
 
 
 class Scoreboard:
     def __init__(self, network: Network, recorders: Sequence[Recorder] = ()) -> None:
-        self.network, self._recorders = network, recorders
+        self.network = network
+        self._recorders = recorders
         self.tallies: dict[str, dict[int, Tally]] = {}
         self.degraded: dict[str, Degraded] = {}
 
