@@ -15,14 +15,17 @@ from ..schemes.side import perform
 from .role import LaunchedCoordinator
 
 _TURN_S = 0.1
+"""The longest that the gate goes unattended."""
 
 
-def serve(gate: Gate, coordinator: LaunchedCoordinator) -> None:
-    """Unlike a service, it solves in this thread: every agent waits for the answer, and so would for a second thread.
+def serve_in_lockstep(gate: Gate, coordinator: LaunchedCoordinator) -> None:
+    """Take messages and solve by turns, in this thread, until every agent has left. A failed solve ends the run.
 
+    Every agent waits for the answer, so handing a solve to a second thread, as a service does, would only delay them.
     While a solve is slow, a stand-in takes the messages and answers the pings.
     """
-    at_the_gate, failures = threading.Lock(), list[Exception]()
+    at_the_gate = threading.Lock()
+    failures: list[Exception] = []
 
     def stand_in() -> None:
         while True:
@@ -36,28 +39,31 @@ def serve(gate: Gate, coordinator: LaunchedCoordinator) -> None:
     at_the_gate.acquire()
     threading.Thread(target=stand_in, daemon=True).start()
     while not coordinator.finished:
-        if (task := coordinator.due()) is None:
+        task = coordinator.due()
+        if task is None:
             gate.turn(coordinator, _TURN_S)
             continue
+        billed, solve = task
         at_the_gate.release()
         try:
-            outcome = perform(task[1])
+            outcome = perform(solve)
         finally:
             at_the_gate.acquire()
         if failures:
             raise failures[0]
-        coordinator.done(task[0], outcome)
+        coordinator.done(billed, outcome)
         for bs, message in outcome.messages:
             gate.send(bs, message)
 
 
 def work(orders: dict[str, Any]) -> Account:
     job = Job.from_json(orders["job"])
-    coordinator, key = LaunchedCoordinator(job), orders["key"] and Key(**orders["key"])
+    coordinator = LaunchedCoordinator(job)
+    key = Key(**orders["key"]) if orders["key"] else None
     with closing(Gate(job.scenario, Address.parse(orders["listen"]), key)) as gate:
         say(port=gate.address.port)
         load_lapack(job.scenario.antennas)
-        serve(gate, coordinator)
+        serve_in_lockstep(gate, coordinator)
     return coordinator.account
 
 

@@ -14,8 +14,13 @@ from ...common.wire.majority import majority
 log = logging.getLogger("joulebeam")
 
 _IDLE_S = 2.5
+"""A BS that has owed CSI for this long is left out."""
 _MISSING_S = 1.5
+"""Once a BS has had no beams for this long, those that are out of step are left out."""
 _IN_STEP_SLOTS = 0.75
+"""BSs are in step if their slot numbers are this close, beyond the backhaul's delay."""
+_RECENT_ARRIVALS = 5
+"""A BS's pace is the median over so many, so that one late message does not count."""
 _IDLE = "it sends no CSI"
 
 
@@ -25,10 +30,15 @@ class _Record:
     """When another BS first sent CSI after this one's last."""
     missing_since: float | None = None
     """Since when it has had no beams."""
-    arrivals: deque[tuple[float, int]] = field(default_factory=lambda: deque(maxlen=5))
+    arrivals: deque[tuple[float, int]] = field(default_factory=lambda: deque(maxlen=_RECENT_ARRIVALS))
     """(time, slot)"""
     idle: bool = False
     """None of its users waits, so it owes no CSI."""
+
+
+def _is_over(seconds: float, since: float | None, now: float) -> bool:
+    """Whether something that began at `since`, if at all, has lasted for over so many seconds."""
+    return since is not None and now - since > seconds
 
 
 class Attendance:
@@ -54,43 +64,54 @@ class Attendance:
             self._take_back(bs)
 
     def heard(self, bs: int, slot: int, missed: bool, now: float) -> None:
+        """This BS has sent a slot's CSI, which the others now owe. `missed` says that its last beams did not come."""
         for other in self._records.values():
-            other.owed_since = None if other.idle else other.owed_since or now
+            if not other.idle and other.owed_since is None:
+                other.owed_since = now
         record = self._records[bs]
-        record.owed_since, record.missing_since = None, (record.missing_since or now) if missed else None
+        record.owed_since = None
+        if not missed:
+            record.missing_since = None
+        elif record.missing_since is None:
+            record.missing_since = now
         record.arrivals.append((now, slot))
         if self.left_out.get(bs) == _IDLE:
             self._take_back(bs)
 
     def review(self, now: float) -> None:
+        """Leave out the BSs that are silent or out of step, and take back those that are in step again."""
         for bs, record in self._records.items():
-            if record.owed_since is not None and now - record.owed_since > _IDLE_S and self.left_out.get(bs) != _IDLE:
+            if _is_over(_IDLE_S, record.owed_since, now) and self.left_out.get(bs) != _IDLE:
                 record.arrivals.clear()
                 self._leave_out(bs, _IDLE)
         # BSs that wait for each other may be far apart in time and still do well, so only a loss is looked into.
-        suffering = any(
-            now - (record.missing_since or now) > _MISSING_S
-            for bs, record in self._records.items()
-            if bs not in self.left_out
-        )
-        if (suffering or self.left_out) and (leads := self._leads(now)):
-            present = [lead for bs, lead in leads.items() if bs not in self.left_out]
-            group = majority(leads, self._tolerance, max(present or leads.values()))
-            centre = statistics.median(leads[bs] for bs in group)
-            for bs, lead in leads.items():
-                if bs in group and bs in self.left_out:
+        present = [record for bs, record in self._records.items() if bs not in self.left_out]
+        beams_are_lost = any(_is_over(_MISSING_S, record.missing_since, now) for record in present)
+        if beams_are_lost or self.left_out:
+            self._compare_slot_numbers(now, may_leave_out=beams_are_lost)
+
+    def _compare_slot_numbers(self, now: float, *, may_leave_out: bool) -> None:
+        leads = self._leads(now)
+        if not leads:
+            return
+        present = [lead for bs, lead in leads.items() if bs not in self.left_out]
+        in_step = majority(leads, self._tolerance, usual=max(present or leads.values()))
+        centre = statistics.median(leads[bs] for bs in in_step)
+        for bs, lead in leads.items():
+            if bs in self.left_out:
+                if bs in in_step:
                     self._take_back(bs)
-                elif bs not in group and bs not in self.left_out and suffering:
-                    way = "ahead of" if lead > centre else "behind"
-                    self._leave_out(bs, f"its slot numbers are {abs(lead - centre):,.0f} {way} the others'")
+            elif may_leave_out and bs not in in_step:
+                way = "ahead of" if lead > centre else "behind"
+                self._leave_out(bs, f"its slot numbers are {abs(lead - centre):,.0f} {way} the others'")
 
     def _leads(self, now: float) -> dict[int, float]:
         """The slot that each BS is at now, with a fraction. The pace is measured: a program may ignore slot_ms."""
         paces = [
-            (later - time) / (then - slot)
+            (next_time - time) / (next_slot - slot)
             for record in self._records.values()
-            for (time, slot), (later, then) in pairwise(record.arrivals)
-            if then > slot and later > time
+            for (time, slot), (next_time, next_slot) in pairwise(record.arrivals)
+            if next_slot > slot and next_time > time
         ]
         if not paces:
             return {}

@@ -20,7 +20,8 @@ class Citations:
 
     def reported(self, bs: int, report: m.Statistics | m.Report) -> None:
         links = report.links.tobytes() if isinstance(report, m.Statistics) and report.links is not None else None
-        if (alike := self._reports.get(bs)) is not None and alike.links == links:
+        alike = self._reports.get(bs)
+        if alike is not None and alike.links == links:
             alike.last = report.report
         else:
             self._reports[bs] = _Alike(report.report, report.report, links)

@@ -3,27 +3,17 @@
 import queue
 import threading
 from collections.abc import Callable
-from typing import Protocol
 
-from ...common.wire.gate import Gate, Host
-from ...common.wire.messages import Message
+from ...common.wire.gate import Gate
 from ..schemes.side import Outcome, Work, perform
+from .role import LiveCoordinator
 
 _TURN_S = 0.1
+"""The longest wait for a message, after which the loop looks for work that has fallen due, and for a stop."""
 
 
-class Planner(Host, Protocol):
-    @property
-    def patience_s(self) -> float: ...
-    def due(self) -> tuple[str, Work] | None: ...
-    def done(self, scheme: str, outcome: Outcome) -> None:
-        """It may still change the outcome's messages."""
-
-    def failed(self, error: Exception) -> list[tuple[int, Message]]:
-        """What to tell the agents."""
-
-
-def serve(gate: Gate, planner: Planner, finished: Callable[[], bool]) -> None:
+def serve_by_the_clock(gate: Gate, coordinator: LiveCoordinator, finished: Callable[[], bool]) -> None:
+    """Take messages as they come, and run one solve at a time beside that. A failed solve does not end the service."""
     # A daemon thread and not an executor, since a stop must not wait for a long solve.
     tasks: queue.SimpleQueue[Work | None] = queue.SimpleQueue()
     results: queue.SimpleQueue[Outcome | Exception] = queue.SimpleQueue()
@@ -37,17 +27,18 @@ def serve(gate: Gate, planner: Planner, finished: Callable[[], bool]) -> None:
             gate.wake()
 
     threading.Thread(target=solve, name="joulebeam-solver", daemon=True).start()
-    busy_with = None
+    solving = False
     while not finished():
-        gate.turn(planner, min(_TURN_S, planner.patience_s))
-        if busy_with is not None and not results.empty():
+        gate.turn(coordinator, min(_TURN_S, coordinator.patience_s))
+        if solving and not results.empty():
             result = results.get()
-            if not isinstance(result, Exception):
-                planner.done(busy_with, result)
-            for bs, message in planner.failed(result) if isinstance(result, Exception) else result.messages:
+            answers = coordinator.failed(result) if isinstance(result, Exception) else coordinator.done(result)
+            for bs, message in answers:
                 gate.send(bs, message)
-            busy_with = None
-        if busy_with is None and (task := planner.due()) is not None:
-            busy_with = task[0]
-            tasks.put(task[1])
+            solving = False
+        if not solving:
+            work = coordinator.due()
+            if work is not None:
+                tasks.put(work)
+                solving = True
     tasks.put(None)

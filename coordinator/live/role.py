@@ -21,28 +21,41 @@ from .citations import Citations
 log = logging.getLogger("joulebeam")
 
 _REVIEW_S = 0.25
+"""How often it is decided anew who takes part."""
 _LEAST_GAP_MS = 10.0
 """Between two solves for the waiting users. The changes that come meanwhile are taken together."""
 _GATHER_S = RETRY_S + 0.25
 """After a start or a partition, agents return within one attempt of each other: wait that long for all."""
+_MOST_EPOCH = 2**61
+"""Whatever epoch an agent claims, there is room to count on from it below the wire's limit of 2⁶²."""
 
 
 class LiveCoordinator:
+    """A loop passes messages to `received`, performs the work that is `due`, and reports it as `done` or `failed`."""
+
     def __init__(self, scenario: Scenario, choice: Choice) -> None:
-        self._scheme, self._cells = choice.name, scenario.cells
+        self._cells = scenario.cells
+        self._bands = scenario.network.bands
         self._side = coordinator_side(choice, Drop(scenario, live=True))
+        self._attendance = Attendance(scenario)
+        self._citations = Citations()
         self._members: set[int] = set()
         self._ready: list[int] = []
+        """The members that take part, and have sent what the scheme needs."""
         self._gather_until = self._review_at = self._updated_at = 0.0
-        self._attendance, self._bands = Attendance(scenario), scenario.network.bands
-        self._status: dict[str, Any] = {"epoch": 0, "predicted_ee_bit_per_joule": None, "capped_solves": 0}
-        self._status |= {"waiting_solves": 0, "no_epoch": None}
-        self._citations, self._least_gap_ms = Citations(), 0.0 if choice.traits.full_csi else _LEAST_GAP_MS
-        self._needs_epoch, self._usual_kind = (
-            choice.traits.long_term,
-            "slot" if choice.traits.per_slot else "statistics",
-        )
-        self._kind, self._step_name = self._usual_kind, "a solve" if choice.code is None else "plan"
+        self._least_gap_ms = 0.0 if choice.traits.full_csi else _LEAST_GAP_MS
+        self._needs_epoch = choice.traits.long_term
+        self._usual_kind = "slot" if choice.traits.per_slot else "statistics"
+        self._kind = self._usual_kind
+        """Of the solve that is under way, as a key of `solves`."""
+        self._step_name = "a solve" if choice.code is None else "plan"
+        self._status: dict[str, Any] = {
+            "epoch": 0,
+            "predicted_ee_bit_per_joule": None,
+            "capped_solves": 0,
+            "waiting_solves": 0,
+            "no_epoch": None,
+        }
         self._epoch_at: float | None = None
         self._last_failed = False
         self.steps = Steps()
@@ -54,7 +67,7 @@ class LiveCoordinator:
         self._attendance.joined(bs)
         self._side.joined(bs, hello)
         # Epochs go on rising over a restart, with no state on disk.
-        self._side.epoch = max(self._side.epoch, min(hello.epoch, 2**61))
+        self._side.epoch = max(self._side.epoch, min(hello.epoch, _MOST_EPOCH))
 
     def left(self, bs: int) -> None:
         self._members.discard(bs)
@@ -71,27 +84,39 @@ class LiveCoordinator:
         elif isinstance(message, m.Csi) and message.last:
             self._attendance.heard(bs, self._bands.slot_of(message.slot), message.missed, time.monotonic())
 
-    def due(self) -> tuple[str, Work] | None:
+    def due(self) -> Work | None:
+        """The next work, if any. That on reports and on slots comes before that on the waiting users."""
         now = time.monotonic()
+        self._find_who_is_ready(now)
+        some_are_missing = len(self._ready) + len(self._attendance.left_out) < self._cells
+        if some_are_missing and now < self._gather_until:
+            return None
+        work = self._side.due(self._ready)
+        self._kind = self._usual_kind
+        if isinstance(self._side, UsersScheme):
+            self._say_whom_plan_awaits(self._side.unheard if self._ready else [])
+        if work is None and self._update_is_due(now):
+            work = self._side.on_events(1000 * now)
+            self._updated_at = now
+            self._kind = "waiting"
+        if work is not None:
+            self.steps["solve"] = self._step_name, now
+        return work
+
+    def _find_who_is_ready(self, now: float) -> None:
+        """A newcomer starts a wait for the others, unless one such wait has only just ended."""
         if now > self._review_at:
             self._attendance.review(now)
             self._review_at = now + _REVIEW_S
         ready = self._side.ready(sorted(self._members - set(self._attendance.left_out)))
-        if set(ready) - set(self._ready) and now > self._gather_until + _GATHER_S:
+        newcomers = set(ready) - set(self._ready)
+        if newcomers and now > self._gather_until + _GATHER_S:
             self._gather_until = now + _GATHER_S
         self._ready = ready
-        if len(ready) + len(self._attendance.left_out) < self._cells and now < self._gather_until:
-            return None
-        work, since_ms = self._side.due(ready), 1000 * (now - self._updated_at)
-        self._kind = self._usual_kind
-        if isinstance(self._side, UsersScheme):
-            self._say_whom_plan_awaits(self._side.unheard if ready else [])
-        if work is None and since_ms >= self._least_gap_ms and self._side.needs_update(since_ms):
-            work, self._updated_at, self._kind = self._side.on_events(1000 * now), now, "waiting"
-        if work is None:
-            return None
-        self.steps["solve"] = self._step_name, now
-        return self._scheme, work
+
+    def _update_is_due(self, now: float) -> bool:
+        since_ms = 1000 * (now - self._updated_at)
+        return since_ms >= self._least_gap_ms and self._side.needs_update(since_ms)
 
     def _say_whom_plan_awaits(self, unheard: list[int]) -> None:
         why = f"`plan` needs a report from every BS, and has had none from bs {some(unheard)}" if unheard else None
@@ -104,25 +129,30 @@ class LiveCoordinator:
         """Work can fall due after this long with no message."""
         return _LEAST_GAP_MS / 1000 if self._side.needs_update(math.inf) else math.inf
 
-    def done(self, scheme: str, outcome: Outcome) -> None:
-        now, self._last_failed = time.monotonic(), False
-        seconds = now - self.steps.pop("solve")[1]
+    def done(self, outcome: Outcome) -> list[tuple[int, m.Message]]:
+        """Note a solve that has ended, and return the answers to the agents."""
+        now = time.monotonic()
+        _, began = self.steps.pop("solve")
+        seconds = now - began
+        self._last_failed = False
         self.solves[self._kind if outcome.epoch is None else "statistics"].add(seconds)
-        outcome.messages = [(bs, self._citations.renewed(bs, answer)) for bs, answer in outcome.messages]
         if outcome.epoch is not None or outcome.update_epoch is not None:
             self._epoch_at = now
         if outcome.capped and not self._status["capped_solves"]:
             log.warning("a solve stopped at its cap: raise max_passes (the status counts any further ones)")
         self._status["capped_solves"] += outcome.capped
         if outcome.update_epoch is not None:
-            self._status |= {"epoch": outcome.update_epoch, "waiting_solves": self._status["waiting_solves"] + 1}
+            self._status["epoch"] = outcome.update_epoch
+            self._status["waiting_solves"] += 1
         if outcome.epoch is not None:
             self._status |= {"epoch": outcome.epoch, "predicted_ee_bit_per_joule": outcome.prediction}
             stations = [bs for bs, _ in outcome.messages]
             times = f"{seconds:.2f} s, with {outcome.cpu_seconds:.2f} s of CPU"
             log.info("epoch %d for the BSs %s, solved in %s", outcome.epoch, stations, times)
+        return [(bs, self._citations.renewed(bs, answer)) for bs, answer in outcome.messages]
 
     def failed(self, error: Exception) -> list[tuple[int, m.Message]]:
+        """Note a solve that has failed, and return the refusals that tell the agents."""
         del self.steps["solve"]
         self.solves[self._kind].failures += 1
         self._last_failed = True

@@ -24,7 +24,7 @@ from ...common.schemes.identity import same_files
 from ...common.wire.address import Address
 from ...common.wire.gate import Gate
 from ...common.wire.keys import COORDINATOR, METER, read_key, write_keys
-from ...coordinator.live.loop import serve
+from ...coordinator.live.loop import serve_by_the_clock
 from ...coordinator.live.role import LiveCoordinator
 from ..hosts.hosts_file import read_hosts
 from ..hosts.live_agent import run_live_agent
@@ -117,7 +117,7 @@ def coordinator(
         with watched(gate, live):
             log.info("the coordinator listens on %s, with %s", gate.address, serves)
             supervisor.ready()
-            serve(gate, live, supervisor.stopping)
+            serve_by_the_clock(gate, live, supervisor.stopping)
     log.info("stopped")
 
 
