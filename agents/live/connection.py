@@ -21,7 +21,7 @@ from ...common.wire.link import Link
 log = logging.getLogger("joulebeam")
 
 _LOOK_MS = 100
-"""A change of the agent's state is told this soon, and not only with the next ping that is due."""
+"""A change of the agent's state is reported this soon, and not only with the next ping that is due."""
 
 
 class Connection:
@@ -46,10 +46,16 @@ class Connection:
         self.refusal: str | None = None
         """Why the server would not have us, since it last did."""
         self.traffic = ByteCounts()
-        self._address, self._role, self._key, self._precision = address, role, key, precision
-        self._introduce, self._ping, self._on_message = introduce, ping, on_message
+        self._address = address
+        self._role = role
+        self._key = key
+        self._precision = precision
+        self._introduce = introduce
+        self._ping = ping
+        self._on_message = on_message
         self._outbox: deque[m.Message] = deque(maxlen=backlog)
-        self._closing, self._last_warning = threading.Event(), ""
+        self._closing = threading.Event()
+        self._last_warning = ""
         self._wake_from, self._wake_to = os.pipe()
         os.set_blocking(self._wake_to, False)
         self._thread = threading.Thread(target=self._run, name=f"joulebeam-{role}", daemon=True)
@@ -96,7 +102,8 @@ class Connection:
                 continue
             links = [Link(each, self._role, self._key, self.traffic, self._precision) for each in candidates]
             try:
-                if (link := self._join(links)) is not None:
+                link = self._join(links)
+                if link is not None:
                     self._serve(link)
             finally:
                 self.connected = False
@@ -105,12 +112,14 @@ class Connection:
 
     def _join(self, links: list[Link]) -> Link | None:
         """Say hello at every address of the host, and stay with the first that answers."""
-        hello, poller = self._introduce(), zmq.Poller()
+        hello = self._introduce()
+        poller = zmq.Poller()
         for link in links:
             link.scheme = hello.scheme
             link.send(hello)
             poller.register(link.socket, zmq.POLLIN)
-        deadline, refusal = time.monotonic() + RETRY_S, None
+        deadline = time.monotonic() + RETRY_S
+        refusal = None
         while time.monotonic() < deadline and not self._closing.is_set():
             poller.poll(100)
             for link in links:
@@ -124,7 +133,10 @@ class Connection:
                         other.close()
                     links[:] = [link]
                     return link
-                refusal = reply.reason if isinstance(reply, m.Refusal) else refusal or link.failure
+                if isinstance(reply, m.Refusal):
+                    refusal = reply.reason
+                elif not refusal:
+                    refusal = link.failure
         self.refusal = refusal
         if not self._closing.is_set():
             self._warn(f"refuses this agent: {refusal}" if refusal else "does not answer; trying on")
@@ -133,34 +145,45 @@ class Connection:
     def _serve(self, link: Link) -> None:
         log.info("joined the %s at %s", self._role, self._address)
         self._outbox.clear()
-        self.connected, self.refusal, self._last_warning = True, None, ""
+        self.connected = True
+        self.refusal = None
+        self._last_warning = ""
         self._on_message(m.Welcome())
         poller = zmq.Poller()
         poller.register(link.socket, zmq.POLLIN)
         poller.register(self._wake_from, zmq.POLLIN)
         # Silence is counted in pings, so that time in which this thread could not run does not count.
-        unanswered, ping_at, look_at, told = 0, time.monotonic() + PING_S, 0.0, 0
+        unanswered = 0
+        ping_at = time.monotonic() + PING_S
+        look_at = 0.0
+        reported_state = 0
         while unanswered * PING_S < AWAY_S:
             closing = self._closing.is_set()
             while self._outbox:
                 link.send(self._outbox.popleft())
             if closing:
-                return self._leave(link)
-            ready = dict(poller.poll(min(max(int((ping_at - time.monotonic()) * 1000), 0) + 1, _LOOK_MS)))
+                self._leave(link)
+                return
+            until_ping_ms = max(int((ping_at - time.monotonic()) * 1000), 0) + 1
+            ready = dict(poller.poll(min(until_ping_ms, _LOOK_MS)))
             if self._wake_from in ready:
                 os.read(self._wake_from, 4096)
             if link.socket in ready:
                 unanswered = 0
                 if not self._take(link):
-                    return None
-            if (now := time.monotonic()) >= min(ping_at, look_at):
-                ping, look_at = self._ping(), now + _LOOK_MS / 1000
-                if now >= ping_at or ping.state != told:
+                    return
+            now = time.monotonic()
+            ping_is_due = now >= ping_at
+            if ping_is_due or now >= look_at:
+                ping = self._ping()
+                look_at = now + _LOOK_MS / 1000
+                if ping_is_due or ping.state != reported_state:
                     link.send(ping)
-                    told = ping.state
-                if now >= ping_at:
-                    unanswered, ping_at = unanswered + 1, now + PING_S
-        return self._warn(f"has been silent for {AWAY_S:g} s; going on without it")
+                    reported_state = ping.state
+            if ping_is_due:
+                unanswered += 1
+                ping_at = now + PING_S
+        self._warn(f"has been silent for {AWAY_S:g} s; going on without it")
 
     def _take(self, link: Link) -> bool:
         """Handle one message. False if the server no longer knows us, as after its restart."""

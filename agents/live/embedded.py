@@ -22,6 +22,7 @@ from ..callers_input import checked_bs, checked_errors, checked_flags, checked_l
 from .station import AgentStatus, LiveStation
 
 _PATIENT_SLOTS = 10
+"""After so many slots with no feedback for a scheme that takes it, the caller is reminded."""
 
 
 class Agent:
@@ -56,10 +57,15 @@ class Agent:
         bs = checked_bs(bs, settings.cells)
         check_path("key", key)
         choice = one_live(choose(scheme or "", settings.options))
-        self._network, self._own, self._error_aware = settings.network, settings.network.own[bs], settings.error_aware
+        self._network = settings.network
+        self._own = settings.network.own[bs]
+        self._error_aware = settings.error_aware
         self._given_errors: tuple[NDArray[Any], Covariances] | None = None
-        self._slot, self._closed, self._file_bits = -1, False, 8.0 * settings.file_bytes
-        self._choice, self._unobserved = choice, 0
+        self._file_bits = 8.0 * settings.file_bytes
+        self._choice = choice
+        self._slot = -1
+        self._unobserved = 0
+        self._closed = False
         self._station = LiveStation(choice, settings, bs, Address.parse(coordinator), read_key(key, bs_role(bs)))
 
     def beams(
@@ -93,15 +99,18 @@ class Agent:
         network = self._network
         channels = noise_units(csi, network.noise_w)
         block = channels[None] if channels.ndim == 2 else channels
-        if block.shape != (shape := (network.subbands, network.total_users, network.antennas)):
+        shape = network.subbands, network.total_users, network.antennas
+        if block.shape != shape:
             needs = f"(subbands, users, antennas) = {shape}" if shape[0] > 1 else f"(users, antennas) = {shape[1:]}"
             raise InputError(f"csi has shape {channels.shape}, and the scenario needs {needs}")
         self._slot = self._slot + 1 if slot is None else whole_number("slot", slot)
-        self._unobserved += self._choice.traits.feedback
+        if self._choice.traits.feedback:
+            self._unobserved += 1
         if self._unobserved == _PATIENT_SLOTS:
             notice(f"'{self._choice.name}' has had no feedback for {_PATIENT_SLOTS} slots: call `observe` after each")
-        known, queues = LocalCsi(block, self._own, self._errors(error_covariances)), self._queues(waiting, queued_bits)
-        beams = network.bands.beams_to_public(self._station.transmit(self._slot, known, float(wait_s), queues).beams)
+        known = LocalCsi(block, self._own, self._errors(error_covariances))
+        sent = self._station.transmit(self._slot, known, float(wait_s), self._queues(waiting, queued_bits))
+        beams = network.bands.beams_to_public(sent.beams)
         return beams.reshape(*channels.shape[:-2], *beams.shape[-2:])
 
     def observe(self, rate_bps: ArrayLike, interference_w: ArrayLike) -> None:
@@ -110,7 +119,8 @@ class Agent:
         Both are (own user,): the rate, and the interference from other cells. With subbands, the interference has
         a first axis for them, and is the power in each.
         """
-        network, users = self._network, self._own.stop - self._own.start
+        network = self._network
+        users = self._own.stop - self._own.start
         rates = checked_levels("rate_bps", rate_bps, (users,))
         by_subband = checked_levels("interference_w", interference_w, network.bands.public_shape(users))
         self._station.observe(Feedback(rates, network.bands.powers_from_public(by_subband[None]) / network.noise_w))
@@ -136,7 +146,7 @@ class Agent:
         users = self._own.stop - self._own.start
         flags = None if waiting is None else checked_flags("waiting", waiting, users)
         if queued_bits is None:
-            return None if flags is None else self._file_bits * flags
+            return None if flags is None else np.where(flags, self._file_bits, 0.0)
         bits = checked_levels("queued_bits", queued_bits, (users,))
         if flags is not None and (flags != (bits > 0)).any():
             raise InputError("waiting and queued_bits differ in who has data: one of the two is enough")
@@ -146,10 +156,12 @@ class Agent:
         """In noise units. While the caller's stay the same, so does the object, and nothing is sent again."""
         if given is None or not self._error_aware:
             return ZERO
-        array, network = number_array("error_covariances", given), self._network
-        if self._given_errors is None or not np.array_equal(array, self._given_errors[0]):
-            self._given_errors = (
-                array.copy(),
-                checked_errors(array, network.total_users, network.antennas, network.noise_w),
-            )
-        return self._given_errors[1]
+        network = self._network
+        array = number_array("error_covariances", given)
+        if self._given_errors is not None:
+            last_given, last_errors = self._given_errors
+            if np.array_equal(array, last_given):
+                return last_errors
+        errors = checked_errors(array, network.total_users, network.antennas, network.noise_w)
+        self._given_errors = array.copy(), errors
+        return errors

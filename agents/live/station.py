@@ -32,8 +32,11 @@ log = logging.getLogger("joulebeam")
 
 _WAITING_REFUSED = f"unknown message kind {m.Waiting.CODE}", "waiting is no part of this scheme"
 """What the coordinators of 1.0.0 and 1.1.0 answer, and that of 1.2.0 in a full-CSI scheme."""
-_ANSWER_S, _MOST_ANSWER_S, _AFTER_REFUSAL_S = 30.0, 3600.0, 2.0
-"""A report with no answer is sent again after this long. One that was refused, or whose solve failed, is made anew."""
+_ANSWER_S = 30.0
+"""A report with no answer is sent again after this long. The wait doubles each time, up to `_MOST_ANSWER_S`."""
+_MOST_ANSWER_S = 3600.0
+_AFTER_REFUSAL_S = 2.0
+"""A report that was refused, or whose solve failed, is made anew after this long."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,8 @@ class LiveStation:
     def __init__(self, choice: Choice, scenario: Scenario, bs: int, coordinator: Address, key: Key | None) -> None:
         load_lapack(scenario.antennas)
         self.hello = hello(scenario, bs, choice.name, choice.signature(scenario.options), files_for_hello(choice))
-        self._traits, self._station = choice.traits, Station(choice, Drop(scenario, live=True), bs, self._unlocked)
+        self._traits = choice.traits
+        self._station = Station(choice, Drop(scenario, live=True), bs, self._unlocked)
         self._side = self._station.side
         self._tracker = Tracker(scenario, bs) if self._station.needs_statistics else None
         self._reported: Statistics | None = None
@@ -81,12 +85,18 @@ class LiveStation:
         self._sent: list[m.Message] = []
         """The last report."""
         self._failure: Exception | None = None
-        self._state, self._active = self._side.state, scenario.antennas
-        self._patience_s, self._again_at, self._refused = _ANSWER_S, 0.0, False
+        self._state = self._side.state
+        self._active = scenario.antennas
+        self._patience_s = _ANSWER_S
+        self._again_at = 0.0
+        """When a report that is still unanswered is repeated."""
+        self._refused = False
         self._takes_waiting = True
+        """The coordinator is of a release that can follow who waits."""
         self._lock = threading.Lock()
         self._inbox: queue.SimpleQueue[m.Message] = queue.SimpleQueue()
-        self.steps, self.reports = Steps(), Solves()
+        self.steps = Steps()
+        self.reports = Solves()
         self.epoch_at: float | None = None
         """When the epoch in use came, on the monotonic clock."""
         self.connection = Connection(
@@ -111,14 +121,14 @@ class LiveStation:
             self._read_inbox()
 
     def _transmit(self, turn: Turn, csi: LocalCsi, wait_s: float) -> Transmission:
-        station, side, connection = self._station, self._side, self.connection
-        if self._failure is not None:
-            failure, self._failure = self._failure, None
-            raise failure
-        if (tracker := self._tracker) and (
-            latest := tracker.add(csi.h, csi.errors, queues=turn.queued_bits is not None)
-        ):
-            self._consider(tracker, latest)
+        station = self._station
+        side = self._side
+        connection = self.connection
+        self._raise_any_failure()
+        if self._tracker is not None:
+            latest = self._tracker.add(csi.h, csi.errors, queues=turn.queued_bits is not None)
+            if latest is not None:
+                self._consider(self._tracker, latest)
         side.slots.connected = connection.connected and self._takes_waiting
         connection.send(station.begin(turn))
         if side.offers:
@@ -127,15 +137,30 @@ class LiveStation:
                 self._await_reply(time.monotonic() + wait_s)
         self._active = station.antennas
         self.steps["beams"] = "beams", time.monotonic()
-        if (sent := station.transmit(csi) if station.needs_csi else None) is None:
-            silence = np.zeros_like(csi.own_h)
-            sent = Transmission(silence, np.zeros(silence.shape[:2]), "ok" if side.state == "no beams" else side.state)
+        sent = station.transmit(csi) if station.needs_csi else None
+        if sent is None:
+            sent = self._silence(csi)
         elif turn.queued_bits is not None:
-            sent.beams, sent.power_w = sent.beams * side.slots.waiting[:, None], sent.power_w * side.slots.waiting
+            mask = side.slots.waiting.astype(float)  # A user who has no data gets no beam.
+            sent.beams = sent.beams * mask[:, None]
+            sent.power_w = sent.power_w * mask
         if sent.state == "ok" and self._traits.coordinated and not connection.connected:
             sent.state = "coordinator away"
         self._state = sent.state
         return sent
+
+    def _raise_any_failure(self) -> None:
+        """An error in another thread is raised in the caller's, once."""
+        failure = self._failure
+        if failure is not None:
+            self._failure = None
+            raise failure
+
+    def _silence(self, csi: LocalCsi) -> Transmission:
+        """A BS that has nothing to send does not miss the coordinator's beams."""
+        beams = np.zeros_like(csi.own_h)
+        state = "ok" if self._side.state == "no beams" else self._side.state
+        return Transmission(beams, np.zeros(beams.shape[:2]), state)
 
     def observe(self, feedback: m.Feedback) -> None:
         self.steps["observe"] = "observe", time.monotonic()
@@ -148,11 +173,15 @@ class LiveStation:
 
     @property
     def status(self) -> AgentStatus:
-        connection, step = self.connection, self.steps.longest()
-        degraded, stuck = None if self._state == "ok" else self._state, None if step is None else str(step)
-        sent = connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0)
+        step = self.steps.longest()
         return AgentStatus(
-            connection.connected, self._side.epoch, degraded, connection.refusal, sent, self._active, stuck
+            connected=self.connection.connected,
+            epoch=self._side.epoch,
+            degraded=None if self._state == "ok" else self._state,
+            refusal=self.connection.refusal,
+            backhaul_bytes=self.connection.traffic.bytes_by_plane().get(m.BACKHAUL, 0),
+            active_antennas=self._active,
+            stuck=None if step is None else str(step),
         )
 
     def ping(self) -> m.Ping:
@@ -165,7 +194,7 @@ class LiveStation:
         self.connection.close()
 
     def _consider(self, tracker: Tracker, latest: Statistics) -> None:
-        """Report these statistics, if they are news."""
+        """Report these statistics if they are the first or have drifted, or repeat a report that has had no answer."""
         if self._reporting:
             return
         if self._reported is None:
@@ -182,7 +211,8 @@ class LiveStation:
                 self._send_report()  # under the same number, so that the answer of a long solve still counts
 
     def _begin_report(self, statistics: Statistics) -> None:
-        self._reported, self._reporting = statistics, True
+        self._reported = statistics
+        self._reporting = True
         threading.Thread(target=self._report, args=(statistics,), name="joulebeam-report", daemon=True).start()
 
     def _report(self, statistics: Statistics) -> None:
@@ -191,7 +221,8 @@ class LiveStation:
             try:
                 self._sent = self._station.report(statistics)
             except Exception as error:
-                self._failure, self._reported = error, None  # the caller's thread is to see it
+                self._failure = error  # the caller's thread is to see it
+                self._reported = None
                 self.reports.failures += 1
             else:
                 self.reports.add(time.monotonic() - began)
@@ -200,7 +231,8 @@ class LiveStation:
         self._read_inbox()
 
     def _send_report(self) -> None:
-        self._again_at, self._refused = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S), False
+        self._again_at = time.monotonic() + min(self._patience_s, _MOST_ANSWER_S)
+        self._refused = False
         self._side.reports.unanswered = bool(self._sent)
         self.connection.send(self._sent)
 
@@ -241,11 +273,14 @@ class LiveStation:
                     log.warning("the coordinator is too old to follow who waits, so it takes everyone to: upgrade it")
                 self._takes_waiting = False
             elif isinstance(message, m.Refusal):
-                self._again_at, self._refused = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S), True
+                self._again_at = min(self._again_at, time.monotonic() + _AFTER_REFUSAL_S)
+                self._refused = True
             elif isinstance(message, m.Welcome):
                 self._side.rejoined()
-                self._takes_waiting = self._side.slots.connected = True
-                self.connection.send([] if self._side.slots.full_buffer else self._station.who_waits())
+                self._takes_waiting = True
+                self._side.slots.connected = True
+                if not self._side.slots.full_buffer:
+                    self.connection.send(self._station.who_waits())
                 self._send_report()
             else:
                 self.connection.send(self._side.receive(message))

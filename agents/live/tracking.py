@@ -16,11 +16,18 @@ from ..radio.running_means import Estimator
 
 log = logging.getLogger("joulebeam")
 
-_BUFFER_VALUES, _WITH_COVARIANCES = 2**15, 2**13
+_BUFFER_VALUES = 2**15
 """Slots are summed in batches of this many values."""
+_WITH_COVARIANCES = 2**13
+"""Batches are smaller where each link has a covariance, since a value then costs more."""
 _STEP_PRODUCTS = 2**12
 """A batch is summed in steps of at least this many products."""
-_FEW_SAMPLES, _ENOUGH_SAMPLES, _MOST_WINDOWS = 10, 40, 100
+_FEW_SAMPLES = 10
+"""A window with fewer independent samples of the fading gets a warning."""
+_ENOUGH_SAMPLES = 40
+"""Windows are joined until they have so many, so that fading is not taken for drift."""
+_MOST_WINDOWS = 100
+"""No more than these are joined, so that an estimate comes however slow the fading is."""
 _STILL = 0.02
 """With fewer new independent samples than this in a window, the channel stands still, and any change is a real one."""
 
@@ -40,11 +47,12 @@ class _Coherence:
     def adding(self, links: Complexes, *, gaps: bool) -> Iterator[None]:
         """Adds links (user, slot, antenna) of one subband, step by step."""
         chain = links if self._last is None else np.concatenate([self._last, links], axis=1)
-        self._steps, self._last = self._steps + chain.shape[1] - 1, links[:, -1:]
+        self._steps += chain.shape[1] - 1
+        self._last = links[:, -1:]
         earlier, later = chain[:, :-1], chain[:, 1:]
         if gaps:
             both = earlier.any(axis=2, keepdims=True) & later.any(axis=2, keepdims=True)
-            earlier, later = earlier * both, later * both
+            earlier, later = np.where(both, earlier, 0), np.where(both, later, 0)
         earlier, later = earlier.reshape(len(chain), -1), later.reshape(len(chain), -1)
         yield
         self._products = self._products + np.vecdot(earlier, later)
@@ -62,12 +70,14 @@ class _Comparison:
     """Levels as reported and as they are now: each link's gain, and its covariance along the reported one."""
 
     def __init__(self, reported: Statistics, latest: Statistics) -> None:
-        self.reported, self.latest = reported, latest
+        self.reported = reported
+        self.latest = latest
         self._levels = list(zip(reported.gains.tolist(), latest.gains.tolist(), strict=True))
         self.steps = self._projecting()
 
     def levels(self) -> list[tuple[float, float]]:
-        deque(self.steps, maxlen=0)
+        for _ in self.steps:  # those that are still to be done
+            pass
         return self._levels
 
     def _projecting(self) -> Iterator[None]:
@@ -97,25 +107,31 @@ class Tracker:
     """
 
     def __init__(self, scenario: Scenario, bs: int) -> None:
-        self._bs, self._subbands = bs, scenario.subbands
+        self._bs = bs
+        self._subbands = scenario.subbands
         self._least_ratio = 10 ** (-scenario.drift_threshold_db / 10)
         self._window = scenario.statistics_slots * scenario.subbands
         self._per_link = scenario.statistics_from(self._window, live=True) == "covariance"
-        self._enough = min(
-            max(_ENOUGH_SAMPLES, 2 * scenario.antennas * self._per_link), (scenario.statistics_slots - 1) / 2
-        )
+        wanted_samples = max(_ENOUGH_SAMPLES, 2 * scenario.antennas) if self._per_link else _ENOUGH_SAMPLES
+        self._enough = min(wanted_samples, (scenario.statistics_slots - 1) / 2)
         # A link that stays 10 dB under the noise at full power may drift as it likes.
         self._floor = 0.1 / (scenario.antennas * scenario.network.max_power_w[bs])
-        self._shape = users, antennas = sum(scenario.users), scenario.antennas
+        users = sum(scenario.users)
+        antennas = scenario.antennas
+        self._shape = users, antennas
         values = _WITH_COVARIANCES if self._per_link else _BUFFER_VALUES
         self._batch_rows = max(values // (self._subbands * users * antennas), 1) * self._subbands
         self._buffered = self._rows = 0
         self._buffer = self._new_buffer()
         self._batches: deque[Iterator[Statistics | None]] = deque()
-        self._estimator, self._coherence = Estimator(covariances=self._per_link), _Coherence()
+        self._estimator = Estimator(covariances=self._per_link)
+        self._coherence = _Coherence()
         self._comparison: _Comparison | None = None
         self._latest: Statistics | None = None
-        self._samples, self._warned, self._gaps = 0.0, False, scenario.sounding == "on_demand"
+        self._samples = 0.0
+        self._warned = False
+        self._gaps = scenario.sounding == "on_demand"
+        """CSI that is zero means that its user has sent no pilot."""
 
     def add(self, csi: Complexes, errors: Covariances = ZERO, *, queues: bool = False) -> Statistics | None:
         """Take one slot (subband, user, antenna). Returns the statistics when an estimate is complete.
@@ -129,10 +145,13 @@ class Tracker:
         self._rows += self._subbands
         if self._buffered == self._buffer.shape[1]:
             self._batches.append(self._summing(self._buffer, errors))
-            self._buffer, self._buffered = self._new_buffer(), 0
+            self._buffer = self._new_buffer()
+            self._buffered = 0
         # One step for each batch that waits, so that the work keeps up however short the batches are.
-        latest, steps = None, len(self._batches)
-        while self._batches and (steps > 0 or self._rows == self._window):
+        steps = len(self._batches)
+        ends_first_window = self._rows == self._window
+        latest = None
+        while self._batches and (steps > 0 or ends_first_window):
             steps -= 1
             try:
                 latest = next(self._batches[0]) or latest
@@ -143,7 +162,8 @@ class Tracker:
     def _new_buffer(self) -> Complexes:
         """(user, slot and subband, antenna), for a batch that ends with its window at the latest."""
         users, antennas = self._shape
-        return np.empty((users, min(self._batch_rows, self._window - self._rows % self._window), antennas), complex)
+        left_of_window = self._window - self._rows % self._window
+        return np.empty((users, min(self._batch_rows, left_of_window), antennas), complex)
 
     def _summing(self, batch: Complexes, errors: Covariances) -> Iterator[Statistics | None]:
         """The steps that one batch needs. The last gives the statistics, if they are complete."""
@@ -157,16 +177,27 @@ class Tracker:
         if beyond:
             return
         yield None
-        estimator, before, complete = self._estimator, self._latest, self._has_seen_enough(windows)
-        ripe = (estimator.heard >= estimator.slots) & complete
-        if complete:
-            self._estimator, self._samples = estimator.going_on_with(~ripe), 0.0
-        taken = ripe if before is None else ripe | (self._gaps & (estimator.heard > 0) & (before.gains == 0))
+        estimator = self._estimator
+        before = self._latest
+        if self._has_seen_enough(windows):
+            ripe = estimator.heard >= estimator.slots  # the links that have been heard for long enough
+            self._estimator = estimator.going_on_with(~ripe)
+            self._samples = 0.0
+        else:
+            ripe = np.zeros(users, dtype=bool)
+        taken = ripe
+        if before is not None and self._gaps:
+            first_heard = (estimator.heard > 0) & (before.gains == 0)
+            taken = ripe | first_heard
         if before is not None and not taken.any():
             return
         yield None
-        statistics = estimator.statistics().with_errors(errors) if errors else estimator.statistics()
-        self._latest = statistics = statistics if before is None or ripe.all() else _merged(before, statistics, taken)
+        statistics = estimator.statistics()
+        if errors:
+            statistics = statistics.with_errors(errors)
+        if before is not None and not ripe.all():
+            statistics = _merged(before, statistics, taken)
+        self._latest = statistics
         yield None
         if self._comparison is not None:
             # The caller is likely to compare these with the same report as it did the last ones.
@@ -194,7 +225,8 @@ class Tracker:
         known = self._comparison
         if known is None or known.reported is not reported or known.latest is not latest:
             known = self._comparison = _Comparison(reported, latest)
-        floor, least = self._floor, self._least_ratio
+        floor = self._floor
+        least = self._least_ratio
         return any(min(each) + floor < least * (max(each) + floor) for each in known.levels())
 
 
