@@ -43,7 +43,8 @@ def say(**answer: Any) -> None:
 def _keep_channels() -> int:
     """Take the launcher's two pipes out of the reach of a user's code, and return the one that orders come on."""
     global _answers
-    orders, _answers = os.dup(0), os.fdopen(os.dup(1), "w")
+    orders = os.dup(0)
+    _answers = os.fdopen(os.dup(1), "w")
     with open(os.devnull) as nothing:
         os.dup2(nothing.fileno(), 0)
     divert_output()
@@ -61,23 +62,29 @@ def peak_memory_bytes() -> int:
 
 def _watch_launcher(pipe: int, orders: queue.SimpleQueue[bytes]) -> NoReturn:
     """Hand on the first line that is not blank. Then trade signs of life, since sshd keeps a cut link's input open."""
-    unread: bytearray | None = bytearray()
+    unread = bytearray()
+    has_orders = False
     silent_s = 0.0
     while silent_s < limits.PATIENCE_S:
-        if not select.select([pipe], [], [], limits.BEAT_S)[0]:
+        readable, _, _ = select.select([pipe], [], [], limits.BEAT_S)
+        if not readable:
             silent_s += limits.BEAT_S
             continue
-        if not (data := os.read(pipe, 2**20)):
+        data = os.read(pipe, 2**20)
+        if not data:
             break
         silent_s = 0.0
-        if unread is None or not (unread or data.strip()):
+        if not unread:
+            data = data.lstrip()  # The launcher's signs of life are blank lines.
+        if has_orders or not data:
             with suppress(OSError):
                 say(stuck=USERS_CALLS.longest())
-        else:
-            unread += data if unread else data.lstrip()
-            if b"\n" in data and b"\n" in unread:
-                orders.put(bytes(unread.partition(b"\n")[0]))
-                unread = None
+            continue
+        unread += data
+        if b"\n" in data:
+            orders.put(bytes(unread.partition(b"\n")[0]))
+            unread.clear()
+            has_orders = True
     end_process(1)
 
 
@@ -88,7 +95,8 @@ def child_main(work: Callable[[dict[str, Any]], Account]) -> NoReturn:
     line = orders.get()
     print(f"\n{AT_WORK}", file=sys.stderr, flush=True)
     try:
-        account = work(given := json.loads(line))
+        given = json.loads(line)
+        account = work(given)
         account.files = reports(map(Choice.from_json, given["job"]["schemes"])) if "job" in given else {}
         account.peak_memory_bytes = peak_memory_bytes()
         flush()

@@ -31,7 +31,8 @@ class Steps(dict[Hashable, tuple[str, float]]):
     def longest(self, least_s: float = STUCK_S) -> Step | None:
         """Any thread may ask."""
         name, start = min(self.copy().values(), key=lambda step: step[1], default=("", float("inf")))
-        return Step(name, seconds) if (seconds := time.monotonic() - start) >= least_s else None
+        seconds = time.monotonic() - start
+        return Step(name, seconds) if seconds >= least_s else None
 
 
 USERS_CALLS = Steps()
@@ -43,16 +44,19 @@ class StuckLog:
 
     def __init__(self, who: str) -> None:
         self._who = who
-        self._told: Step | None = None
+        self._logged: Step | None = None
 
     def see(self, step: Step | None) -> None:
-        told = self._told
-        if told is not None and (step is None or step.name != told.name or step.seconds < told.seconds):
-            log.info("%s is no longer stuck in %s", self._who, told.place)
-            told = self._told = None
-        if step is not None and (told is None or step.seconds >= 2 * told.seconds):
+        if self._logged is not None and not _goes_on(self._logged, step):
+            log.info("%s is no longer stuck in %s", self._who, self._logged.place)
+            self._logged = None
+        if step is not None and (self._logged is None or step.seconds >= 2 * self._logged.seconds):
             log.warning("%s has been %s", self._who, step)
-            self._told = step
+            self._logged = step
+
+
+def _goes_on(earlier: Step, now: Step | None) -> bool:
+    return now is not None and now.name == earlier.name and now.seconds >= earlier.seconds
 
 
 @dataclass
@@ -65,5 +69,6 @@ class Solves:
     failures: int = 0
 
     def add(self, seconds: float) -> None:
-        self.within = [count + (seconds <= most_s) for count, most_s in zip(self.within, BUCKETS_S, strict=True)]
+        buckets = zip(self.within, BUCKETS_S, strict=True)
+        self.within = [count + 1 if seconds <= most_s else count for count, most_s in buckets]
         self.seconds += seconds

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 from .messages import BACKHAUL, CONTROL, Message
@@ -11,18 +10,23 @@ UP, DOWN = "up", "down"
 """From an agent, and to it."""
 
 _CURVE_OVERHEAD = 33
+"""What CURVE adds to a frame: its command, nonce, tag and flags."""
+_SHORT_BODY = 255
+"""ZMTP puts a byte of flags before a frame, and its length: in one byte up to this, and else in eight."""
 _HANDSHAKE = {False: {UP: 107, DOWN: 107}, True: {UP: 567, DOWN: 301}}
 """ZMTP 3.1's greeting and commands between a DEALER and a ROUTER, without and with CURVE."""
 
 
 def wire_bytes(frame_bytes: int, secure: bool) -> int:
-    body = frame_bytes + _CURVE_OVERHEAD * secure
-    return body + (2 if body <= 255 else 9)
+    body = frame_bytes + _CURVE_OVERHEAD if secure else frame_bytes
+    header = 2 if body <= _SHORT_BODY else 9
+    return header + body
 
 
-@cache
 def _key(plane: str, kind: str, scheme: str, direction: str) -> str:
-    return f"{plane}/{scheme if plane == BACKHAUL else ''}/{direction}/{kind.lower()}"
+    """Only the backhaul is counted by scheme."""
+    billed = scheme if plane == BACKHAUL else ""
+    return f"{plane}/{billed}/{direction}/{kind.lower()}"
 
 
 class Row(NamedTuple):
@@ -43,20 +47,20 @@ class ByteCounts:
     """'plane/scheme/direction/kind' → [messages, bytes, payload bytes]"""
 
     def count(self, message: Message, scheme: str, direction: str, size: int, payload: int, times: int = 1) -> None:
-        self._add(_key(message.PLANE, type(message).__name__, scheme, direction), size, payload, times)
+        key = _key(message.PLANE, type(message).__name__, scheme, direction)
+        self._add(key, times, times * size, times * payload)
 
     def count_handshake(self, secure: bool) -> None:
         for direction, size in _HANDSHAKE[secure].items():
-            self._add(_key(CONTROL, "handshake", "", direction), size, 0)
+            self._add(_key(CONTROL, "handshake", "", direction), messages=1, size=size, payload=0)
 
     def add(self, other: "ByteCounts") -> None:
-        for key, more in other.counts.items():
-            messages, size, payload = map(sum, zip(self.counts.get(key, (0, 0, 0)), more, strict=True))
-            self.counts[key] = messages, size, payload
+        for key, (messages, size, payload) in other.counts.items():
+            self._add(key, messages, size, payload)
 
-    def _add(self, key: str, size: int, payload: int, times: int = 1) -> None:
-        messages, total, numbers = self.counts.get(key, (0, 0, 0))
-        self.counts[key] = messages + times, total + times * size, numbers + times * payload
+    def _add(self, key: str, messages: int, size: int, payload: int) -> None:
+        messages_before, size_before, payload_before = self.counts.get(key, (0, 0, 0))
+        self.counts[key] = messages_before + messages, size_before + size, payload_before + payload
 
     def rows(self) -> Iterator[Row]:
         for key, (messages, size, payload) in sorted(self.counts.copy().items()):

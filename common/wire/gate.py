@@ -32,7 +32,8 @@ log = logging.getLogger("joulebeam")
 _MAX_STRANGERS = 1024
 _MESSAGES_PER_TURN = 512
 _LOG_LINES_PER_S = 20
-_IDENTITY_FLAGS, _NOBLOCK = int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.NOBLOCK)
+_NOBLOCK = int(zmq.NOBLOCK)
+_IDENTITY_FLAGS = int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 class Host(Protocol):
@@ -78,7 +79,10 @@ class Gate:
         same_files: Callable[[str], bool] = lambda files: True,
         insecure: bool = False,
     ) -> None:
-        self._scenario, self._scheme, self._code, self._same_files = scenario, scheme, code, same_files
+        self._scenario = scenario
+        self._scheme = scheme
+        self._code = code
+        self._same_files = same_files
         self._max_bytes = limits.max_message_bytes(scenario)
         dead_s = None if scheme is None else limits.DEAD_S
         self._listener = Listener(address, key, self._max_bytes, insecure=insecure, dead_s=dead_s)
@@ -93,15 +97,17 @@ class Gate:
         self._peers: dict[bytes, _Peer] = {}
         self._strangers: OrderedDict[bytes, _Peer] = OrderedDict()
         self._refused = 0
-        self._news_level = logging.DEBUG if scheme is None else logging.INFO
+        self._routine_level = logging.DEBUG if scheme is None else logging.INFO
+        """That of the log's lines on who joins and leaves."""
         self._log_allowance = limits.Allowance(_LOG_LINES_PER_S)
         self._started = self._last_turn = time.monotonic()
 
     def turn(self, host: Host, timeout_s: float) -> None:
         """Wait for messages, hand the good ones to the host, and notice who has fallen silent."""
-        for news in self._listener.wait(timeout_s):
-            self._log(logging.WARNING if news.startswith("refused") else self._news_level, news)
-        socket, now = self._listener.socket, time.monotonic()
+        for refusal in self._listener.wait(timeout_s):
+            self._log(logging.WARNING, refusal)
+        socket = self._listener.socket
+        now = time.monotonic()
         for _ in range(_MESSAGES_PER_TURN):
             try:
                 identity = socket.recv(_NOBLOCK)
@@ -151,9 +157,11 @@ class Gate:
         who = "a connection"
         for bs, peer in self._members.items():
             if peer.connection == connection:
-                who, peer.connection = f"the connection of bs {bs}", None
+                who = f"the connection of bs {bs}"
+                peer.connection = None
         self._log(
-            self._news_level, f"{who} broke: its peer is gone, or sent a frame over {self._listener.hard_limit} bytes"
+            self._routine_level,
+            f"{who} broke: its peer is gone, or sent a frame over {self._listener.hard_limit} bytes",
         )
 
     def _stranger(self, identity: bytes, frame: zmq.Frame, now: float) -> _Peer:
@@ -194,13 +202,14 @@ class Gate:
         elif isinstance(message, m.Bye):
             self._listener.expect_close(peer.connection)
             self._send(peer, message)
-            self._remove(host, peer, "has left", self._news_level)
+            self._remove(host, peer, "has left", self._routine_level)
         elif not isinstance(message, m.Hello):
             host.received(peer.bs, message)
 
     def _note_condition(self, bs: int, ping: m.Ping) -> None:
         peer = self._members[bs]
-        peer.degraded = None if not ping.state else m.STATES[ping.state] if ping.state < len(m.STATES) else "unknown"
+        state = m.STATES[ping.state] if ping.state < len(m.STATES) else "unknown"
+        peer.degraded = None if state == "ok" else state
         peer.stuck = Step(printable(ping.stuck_in[:40], kept=""), ping.stuck_s) if ping.stuck_in else None
         self._stuck_logs[bs].see(peer.stuck)
 
@@ -213,18 +222,20 @@ class Gate:
         self._check_hello(peer, hello)
         holder = self._members.get(hello.bs)
         if holder is not None:
+            is_another_agent = holder is not peer and holder.token != hello.token
             # A pong cannot be queued for a peer whose connection has closed, as after a crash.
-            if holder is not peer and holder.token != hello.token and self._send(holder, m.Pong()):
+            if is_another_agent and self._send(holder, m.Pong()):
                 raise m.ProtocolError(
                     f"bs {hello.bs} is connected already, from {holder.origin}: check each agent's --bs"
                 )
-            self._remove(host, holder, "connects anew", self._news_level)
+            self._remove(host, holder, "connects anew", self._routine_level)
         self._strangers.pop(peer.identity, None)
-        peer.bs, peer.token = hello.bs, hello.token
+        peer.bs = hello.bs
+        peer.token = hello.token
         self._members[hello.bs] = self._peers[peer.identity] = peer
         self._stuck_logs[hello.bs] = StuckLog(f"bs {hello.bs}")
         self.traffic[hello.bs].count_handshake(self._listener.secure)
-        log.log(self._news_level, "bs %d has joined from %s", hello.bs, peer.origin)
+        log.log(self._routine_level, "bs %d has joined from %s", hello.bs, peer.origin)
         self._send(peer, m.Welcome())
         host.joined(hello.bs, hello)
 
@@ -261,7 +272,8 @@ class Gate:
 
     def _remove(self, host: Host, peer: _Peer, why: str, level: int) -> None:
         assert peer.bs is not None
-        bs, peer.bs = peer.bs, None
+        bs = peer.bs
+        peer.bs = None
         del self._members[bs], self._peers[peer.identity]
         log.log(level, "bs %d %s", bs, why)
         host.left(bs)
@@ -290,16 +302,17 @@ class Gate:
 
     def status(self) -> dict[str, Any]:
         """The answer to a query. Any thread may ask."""
-        agents = [
-            {
-                "bs": bs,
-                "connected": (peer := self._members.get(bs)) is not None,
-                "address": peer and peer.origin,
-                "degraded": peer and peer.degraded,
-                "stuck": peer.stuck._asdict() if peer and peer.stuck else None,
-                "bytes": traffic.bytes_by_plane(),
-            }
-            for bs, traffic in enumerate(self.traffic)
-        ]
+        agents = [self._status_of(bs) for bs in range(self._scenario.cells)]
         common = {"format": 1, "scheme": self._scheme, "uptime_s": round(time.monotonic() - self._started, 1)}
         return common | self.describe() | {"refused_messages": self._refused, "agents": agents}
+
+    def _status_of(self, bs: int) -> dict[str, Any]:
+        peer = self._members.get(bs)
+        return {
+            "bs": bs,
+            "connected": peer is not None,
+            "address": None if peer is None else peer.origin,
+            "degraded": None if peer is None else peer.degraded,
+            "stuck": peer.stuck._asdict() if peer and peer.stuck else None,
+            "bytes": self.traffic[bs].bytes_by_plane(),
+        }

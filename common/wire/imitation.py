@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -15,29 +16,49 @@ from .series import Series
 _WIDER_FROM = (2**7, 2**8, 2**16, 2**32)
 """The whole numbers from which msgpack takes more bytes."""
 
+
+def _measurement_size(x: m.Measurement) -> tuple[Any, ...]:
+    has_beams = x.beams is not None
+    return x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.active, x.signal.shape, x.interference.size, has_beams
+
+
+def _turn_size(x: m.Turn) -> tuple[Any, ...]:
+    sounding = None if x.sounding is None else (len(x.sounding), index_code(x.sounding))
+    return x.slot.bit_length(), len(x.queued_bits), x.peers.bit_length(), x.rate_bps is None, sounding
+
+
 _SIZED_BY: dict[type[m.Message], Callable[[Any], Any]] = {
-    m.Measurement: lambda x: (
-        (x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.active),
-        (x.signal.shape, x.interference.size, x.beams is None),
-    ),
+    m.Measurement: _measurement_size,
     m.Amplitudes: lambda x: (x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.received.shape, x.beams is None),
     m.Idle: lambda x: (x.scheme, x.drop.bit_length(), x.slot.bit_length(), x.active, x.sleep),
-    m.Turn: lambda x: (
-        (x.slot.bit_length(), len(x.queued_bits), x.peers.bit_length(), x.rate_bps is None),
-        None if x.sounding is None else (len(x.sounding), index_code(x.sounding)),
-    ),
+    m.Turn: _turn_size,
     m.Sync: lambda x: (x.slot.bit_length(), x.peers.bit_length()),
     m.Feedback: lambda x: x.interference.shape,
     m.Ack: lambda x: None,
 }
-"""The messages of every slot that are no backhaul, and all that their size depends on within a run."""
+"""These are the messages of every slot that are no backhaul, each with all that its size depends on within a run.
+
+Nothing in them is rounded, so only one of each size is encoded, and the rest are counted. Encoding each would make a
+run with traffic about a sixth slower.
+"""
+
+
+@dataclass(slots=True)
+class _SameSize:
+    """So many messages have gone in this direction with the size of this one."""
+
+    message: m.Message
+    direction: str
+    times: int = 0
 
 
 class Imitation:
+    """This stands for one agent's sockets. Its counts are complete once it is closed."""
+
     def __init__(self, counts: ByteCounts, precision: Precision) -> None:
-        self._counts, self._precision = counts, precision
-        self._uncounted: dict[tuple[Any, ...], list[Any]] = {}
-        """For each size of a message in `_SIZED_BY`: one of them, its direction, and how many there were."""
+        self._counts = counts
+        self._precision = precision
+        self._uncounted: dict[tuple[Any, ...], _SameSize] = {}
 
     def join_and_leave(self, hello: m.Hello) -> None:
         self._counts.count_handshake(secure=False)
@@ -46,27 +67,33 @@ class Imitation:
 
     def carry(self, message: m.Message, scheme: str, direction: str) -> m.Message:
         """The message as it would arrive."""
-        if sized_by := _SIZED_BY.get(type(message)):
-            if (alike := self._uncounted.get(size := (direction, sized_by, sized_by(message)))) is None:
-                alike = self._uncounted[size] = [message, direction, 0]
-            alike[2] += 1
+        sized_by = _SIZED_BY.get(type(message))
+        if sized_by is not None:
+            size = direction, sized_by, sized_by(message)
+            alike = self._uncounted.get(size)
+            if alike is None:
+                alike = self._uncounted[size] = _SameSize(message, direction)
+            alike.times += 1
             return message
         if isinstance(message, Series):
             return self._carry_series(message, scheme, direction)
         frame = self._count(message, scheme, direction)
-        return decode(frame)[0] if message.PLANE == m.BACKHAUL else message
+        if message.PLANE != m.BACKHAUL:
+            return message
+        arrived, _ = decode(frame)
+        return arrived
 
     def close(self) -> None:
-        for message, direction, times in self._uncounted.values():
-            self._count(message, "", direction, times)
+        for alike in self._uncounted.values():
+            self._count(alike.message, "", alike.direction, alike.times)
 
     def _carry_series(self, series: Series[Any], scheme: str, direction: str) -> Series[Any]:
         """Between the first and the last, its messages differ in size only with their numbers, so one of each size is
         encoded."""
         rows: Sequence[int] = series.rows
-        for first, end in pairwise(
-            sorted({0, 1, len(rows) - 1, len(rows), *(bisect_left(rows, row) for row in _WIDER_FROM)})
-        ):
+        wider_from = {bisect_left(rows, row) for row in _WIDER_FROM}
+        size_changes_at = {0, 1, len(rows) - 1, len(rows)} | wider_from
+        for first, end in pairwise(sorted(size_changes_at)):
             self._count(series.message(first), scheme, direction, end - first)
         columns = {name: rounded(column, series.kind, self._precision) for name, column in series.columns.items()}
         return Series(series.kind, rows, **series.values | columns)

@@ -31,17 +31,24 @@ class Key:
 
 
 def generate_keys(cells: int) -> dict[str, Key]:
-    servers, clients = [COORDINATOR, METER], [OPERATOR, *map(bs_role, range(cells))]
-    pairs = {role: [half.decode() for half in zmq.curve_keypair()] for role in servers + clients}
-    return {
-        role: Key(role, secret, {peer: pairs[peer][0] for peer in (clients if role in servers else servers)})
-        for role, (_, secret) in pairs.items()
-    }
+    servers = [COORDINATOR, METER]
+    clients = [OPERATOR, *map(bs_role, range(cells))]
+    publics, secrets = {}, {}
+    for role in servers + clients:
+        public, secret = zmq.curve_keypair()
+        publics[role] = public.decode()
+        secrets[role] = secret.decode()
+    keys = {}
+    for role, own_secret in secrets.items():
+        peers = clients if role in servers else servers
+        keys[role] = Key(role, own_secret, {peer: publics[peer] for peer in peers})
+    return keys
 
 
 def write_keys(folder: Path, cells: int) -> list[Path]:
     """Write ROLE.key for every role, readable by the owner alone. Keys that exist are never replaced."""
-    if folder.is_dir() and (found := sorted(folder.glob("*.key"))):
+    found = sorted(folder.glob("*.key")) if folder.is_dir() else []
+    if found:
         raise InputError(f"{found[0]} exists already: choose an empty folder, so that no key is lost")
     if not folder.is_dir():
         folder.mkdir(parents=True)

@@ -29,13 +29,20 @@ HARD_SIZE_FACTOR = 4
 
 def max_message_bytes(scenario: Scenario) -> int:
     """Twice the largest message that this network can need, and at least 1 MiB."""
-    users, antennas, served = sum(scenario.users), scenario.antennas, max(scenario.users)
-    matrices = (scenario.statistics != "gains") + (scenario.csi == "pilots")
-    covariances = matrices * 8 * users * antennas**2
+    users = sum(scenario.users)
+    served = max(scenario.users)
+    antennas = scenario.antennas
+    matrix_for_each_link = 8 * users * antennas**2
+    covariances = 0
+    if scenario.statistics != "gains":
+        covariances += matrix_for_each_link
+    if scenario.csi == "pilots":
+        covariances += matrix_for_each_link  # those of the estimation errors
+    csi = 16 * users * antennas
     measurement = scenario.block_rows * (8 * users + 16 * served * (antennas + 1))
     if scenario.joint:
         measurement = scenario.block_rows * 16 * users * (users + antennas + 1)
-    return max(2**20, 2 * max(covariances, 16 * users * antennas, measurement))
+    return max(2**20, 2 * max(covariances, csi, measurement))
 
 
 @dataclass
@@ -47,7 +54,9 @@ class Allowance:
     at: float = 0.0
 
     def take(self, now: float) -> bool:
-        self.spent, self.at = max(self.spent - (now - self.at) * self.per_s, 0), now
+        refilled = (now - self.at) * self.per_s
+        self.spent = max(self.spent - refilled, 0)
+        self.at = now
         if self.spent + 1 > self.per_s:
             return False
         self.spent += 1

@@ -77,8 +77,11 @@ class Link:
         """The scheme on whose account backhaul messages are counted."""
         self.failure: str | None = None
         """Why the server has refused the last handshake, if it did."""
-        self._address, self._greeted = address, False
-        self._traffic, self._precision, self._secure = traffic, precision, key is not None
+        self._address = address
+        self._traffic = traffic
+        self._precision = precision
+        self._secure = key is not None
+        self._greeted = False
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
         self.socket = context.socket(zmq.DEALER)
         self._timeout_s: float | None = None
@@ -111,7 +114,8 @@ class Link:
     def receive(self, timeout_s: float) -> m.Message | None:
         """The next message, or None after the timeout. Raises ProtocolError."""
         if timeout_s != self._timeout_s:
-            self.socket.rcvtimeo, self._timeout_s = int(timeout_s * 1000), timeout_s
+            self.socket.rcvtimeo = int(timeout_s * 1000)
+            self._timeout_s = timeout_s
         try:
             frame = self.socket.recv()
         except zmq.Again:
@@ -133,7 +137,8 @@ class Link:
                 self._traffic.count_handshake(self._secure)
             elif explain and self.failure is None:
                 self._greeted = event == zmq.EVENT_HANDSHAKE_FAILED_AUTH or _greets(self._address)
-                if self._greeted and (was_there or event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL):
+                bare_hang_up = event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+                if self._greeted and (was_there or not bare_hang_up):
                     self.failure = _explain(event, self._secure)
 
     def close(self) -> None:

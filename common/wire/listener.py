@@ -38,7 +38,8 @@ class Listener:
         self.socket.backlog = 1024
         if dead_s is not None:
             # TCP's own probes, since ZeroMQ's heartbeats would be bytes that nobody counts.
-            self.socket.tcp_keepalive, self.socket.tcp_keepalive_cnt = 1, 3
+            self.socket.tcp_keepalive = 1
+            self.socket.tcp_keepalive_cnt = 3  # so a quarter of `dead_s` passes before each probe, and after the last
             self.socket.tcp_keepalive_idle = self.socket.tcp_keepalive_intvl = max(dead_s // 4, 1)
             self.socket.tcp_maxrt = 1000 * dead_s  # no probe is sent while data wait to be acknowledged
         self._authenticator = self._context.socket(zmq.REP)
@@ -74,7 +75,8 @@ class Listener:
                 f"{address} can be reached from other hosts, so it needs a key: "
                 "run `joulebeam keygen` and pass --key, or pass --insecure"
             )
-        port, bound = address.port, False
+        port = address.port
+        bound = False
         for each in numeric:
             self.socket.ipv6 = ":" in each.host or each.host == "*"
             try:
@@ -86,7 +88,9 @@ class Listener:
                     kind = InputError if error.errno == errno.EACCES else RunError
                     raise kind(f"cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
             else:
-                port, bound = int(self.socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2]), True
+                endpoint = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
+                port = int(endpoint.rpartition(":")[2])  # The other addresses get the port that the system chose.
+                bound = True
         return Address(address.host, port)
 
     def wake(self) -> None:
@@ -96,24 +100,36 @@ class Listener:
                 os.write(self._wake_to, b"!")
 
     def expect_close(self, connection: int | None) -> None:
-        """This connection is about to close for a known reason, which is no news."""
+        """This connection is about to close for a known reason, which is not worth a line in the log."""
         if connection is not None:
             self._closing.add(connection)
 
     def wait(self, timeout_s: float) -> list[str]:
-        """Wait for a message, and serve handshakes meanwhile. Returns what there is to log."""
-        ready, news = dict(self._poller.poll(int(timeout_s * 1000))), []
+        """Wait for a message, and serve handshakes meanwhile. Returns a line to log for each that is refused."""
+        ready = dict(self._poller.poll(int(timeout_s * 1000)))
+        refusals = []
         if self._wake_from in ready:
             os.read(self._wake_from, 4096)
         if self._authenticator in ready:
-            version, request, _, peer, _, _, *credentials = self._authenticator.recv_multipart()
-            role = self._roles.get(credentials[0]) if credentials else None
-            self._authenticator.send_multipart(
-                [version, request, b"200" if role else b"400", b"", (role or "").encode(), b""]
-            )
-            if role is None:
-                news.append(f"refused a connection from {peer.decode(errors='replace')}: its key is unknown")
-        for _ in range(_EVENTS_PER_TURN if self._monitor in ready else 0):
+            refusals += self._authenticate()
+        if self._monitor in ready:
+            refusals += self._read_monitor()
+        return refusals
+
+    def _authenticate(self) -> list[str]:
+        """Answer one request of ZeroMQ's authentication protocol with the role that its key belongs to."""
+        version, request, _, peer, _, _, *credentials = self._authenticator.recv_multipart()
+        role = self._roles.get(credentials[0]) if credentials else None
+        status = b"200" if role else b"400"
+        self._authenticator.send_multipart([version, request, status, b"", (role or "").encode(), b""])
+        if role is None:
+            return [f"refused a connection from {peer.decode(errors='replace')}: its key is unknown"]
+        return []
+
+    def _read_monitor(self) -> list[str]:
+        """Note the connections that have closed. Returns a line for each handshake that has failed."""
+        refusals = []
+        for _ in range(_EVENTS_PER_TURN):
             if not self._monitor.poll(0):
                 break
             event = recv_monitor_message(self._monitor)
@@ -121,15 +137,16 @@ class Listener:
             if event["event"] == zmq.EVENT_DISCONNECTED and not self._handshake_failed:
                 self._closed.append(event["value"])
             elif event["event"] & _HANDSHAKE_FAILURES and not self._handshake_failed:
-                news.append(
+                refusals.append(
                     "refused a connection in the handshake: stray bytes, a wrong key, or a key on one side only"
                 )
             self._handshake_failed = event["event"] != zmq.EVENT_DISCONNECTED
-        return news
+        return refusals
 
     def broken(self) -> list[int]:
         """The connections that `wait` has seen close unexpectedly. Ask after reading their last messages."""
-        closed, self._closed = self._closed, []
+        closed = self._closed
+        self._closed = []
         unexpected = [connection for connection in closed if connection not in self._closing]
         self._closing.difference_update(closed)
         return unexpected

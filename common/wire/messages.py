@@ -122,7 +122,7 @@ class Silence(Message):
 
 @dataclass(eq=False)
 class Sync(Message):
-    """In a launched run with traffic: the sender has told all its events of this slot, in which so many BSs act."""
+    """In a launched run with traffic: the sender has reported all its events of this slot, in which so many BSs act."""
 
     CODE = 10
     slot: int
@@ -413,7 +413,7 @@ def expect_shape(name: str, array: Floats | Complexes | Ints, *shape: int) -> No
 
 def flags(name: str, bits: Ints, count: int) -> Bools:
     """So many, from bytes that have the first in the highest bit."""
-    expect_shape(name, bits, -(-count // 8))
+    expect_shape(name, bits, (count + 7) // 8)
     return np.unpackbits(bits.astype(np.uint8), count=count).astype(bool)
 
 

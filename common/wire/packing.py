@@ -10,20 +10,23 @@ from ..algebra.arrays import Complexes, Floats, Ints
 from .messages import ProtocolError
 
 FLOAT64, FLOAT32, COMPLEX128, COMPLEX64, BLOCK8, UINT16, UINT32, UINT8, LOG8 = range(9)
-REAL, COMPLEX, INDEX = (FLOAT64, FLOAT32, LOG8), (COMPLEX128, COMPLEX64, BLOCK8), (UINT16, UINT32, UINT8)
+REAL = FLOAT64, FLOAT32, LOG8
+COMPLEX = COMPLEX128, COMPLEX64, BLOCK8
+INDEX = UINT16, UINT32, UINT8
 
 MAX_AXES = 4
 MAX_ELEMENTS = 2**26
 MAX_MAGNITUDE = 1e36
 """No number on the wire is larger. It fits a float32, and its powers stay finite in float64."""
 
-_FEW = 32
-
 _DTYPES: dict[int, np.dtype[Any]] = {
-    code: np.dtype(name)
-    for code, name in zip(
-        (*REAL[:2], *COMPLEX[:2], *INDEX), ("<f8", "<f4", "<c16", "<c8", "<u2", "<u4", "u1"), strict=True
-    )
+    FLOAT64: np.dtype("<f8"),
+    FLOAT32: np.dtype("<f4"),
+    COMPLEX128: np.dtype("<c16"),
+    COMPLEX64: np.dtype("<c8"),
+    UINT16: np.dtype("<u2"),
+    UINT32: np.dtype("<u4"),
+    UINT8: np.dtype("u1"),
 }
 
 
@@ -40,8 +43,10 @@ def user_numbers(users: list[int]) -> Ints:
 
 
 def pack(array: NDArray[Any], code: int) -> list[Any]:
-    if code in (BLOCK8, LOG8):
-        return [code, array.shape, _pack_blocks(array) if code == BLOCK8 else _pack_logarithms(array)]
+    if code == BLOCK8:
+        return [code, array.shape, _pack_blocks(array)]
+    if code == LOG8:
+        return [code, array.shape, _pack_logarithms(array)]
     return [code, array.shape, np.asarray(array, _DTYPES[code]).tobytes()]
 
 
@@ -52,24 +57,17 @@ def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
     code, shape, data = packed
     if type(code) is not int or code not in codes:
         raise ProtocolError(f"has an array type that is not one of {codes}")
-    if type(shape) is not list or not 1 <= len(shape) <= MAX_AXES:
-        raise ProtocolError(f"has a shape that is not a list of 1 to {MAX_AXES} sizes")
-    size = bulk = 1
-    for length in shape:
-        if type(length) is not int or not 0 <= length <= MAX_ELEMENTS:
-            raise ProtocolError(f"has a size that is not a whole number from 0 to {MAX_ELEMENTS}")
-        size, bulk = size * length, bulk * (length or 1)
-    if bulk > MAX_ELEMENTS:
-        raise ProtocolError(f"has more than the limit of {MAX_ELEMENTS} elements")
-    dtype = _DTYPES.get(code)
-    length = size * (1 + (code == BLOCK8)) + math.prod(shape[:-1]) if dtype is None else size * dtype.itemsize
+    _check_shape(shape)
+    length = _data_bytes(code, shape)
     if type(data) is not bytes or len(data) != length:
         raise ProtocolError(f"needs {length} bytes for its shape {tuple(shape)}")
     array: NDArray[Any]
-    if dtype is None:
-        array = _unpack_blocks(data, shape) if code == BLOCK8 else _unpack_logarithms(data, shape)
+    if code == BLOCK8:
+        array = _unpack_blocks(data, shape)
+    elif code == LOG8:
+        array = _unpack_logarithms(data, shape)
     else:
-        array = np.ndarray(shape, dtype, data)
+        array = np.ndarray(shape, _DTYPES[code], data)
     if code in INDEX:
         return array.astype(np.int64)
     if code in (FLOAT32, COMPLEX64):
@@ -80,13 +78,32 @@ def unpack(packed: Any, codes: tuple[int, ...]) -> NDArray[Any]:
     return array
 
 
+def _check_shape(shape: Any) -> None:
+    if type(shape) is not list or not 1 <= len(shape) <= MAX_AXES:
+        raise ProtocolError(f"has a shape that is not a list of 1 to {MAX_AXES} sizes")
+    elements = 1
+    for length in shape:
+        if type(length) is not int or not 0 <= length <= MAX_ELEMENTS:
+            raise ProtocolError(f"has a size that is not a whole number from 0 to {MAX_ELEMENTS}")
+        elements *= max(length, 1)  # An empty axis must not excuse the size of the others.
+    if elements > MAX_ELEMENTS:
+        raise ProtocolError(f"has more than the limit of {MAX_ELEMENTS} elements")
+
+
+def _data_bytes(code: int, shape: list[int]) -> int:
+    size = math.prod(shape)
+    if code in _DTYPES:
+        return size * _DTYPES[code].itemsize
+    exponents = math.prod(shape[:-1])
+    return exponents + (2 * size if code == BLOCK8 else size)
+
+
 def _in_range(array: NDArray[Any], *, real: bool) -> bool:
-    """NaN fails each of these comparisons too. Of those for real numbers, the earlier are the faster."""
+    """NaN fails each of these comparisons too."""
+    energy = np.vdot(array, array).real
     if not real:
-        return bool(np.vdot(array, array).real <= MAX_MAGNITUDE)
-    if array.size <= _FEW and math.hypot(*array.ravel().tolist()) <= MAX_MAGNITUDE:
-        return True
-    return bool(np.vdot(array, array) <= MAX_MAGNITUDE**2 or np.abs(array).max() <= MAX_MAGNITUDE)
+        return bool(energy <= MAX_MAGNITUDE)
+    return bool(energy <= MAX_MAGNITUDE**2 or np.abs(array).max() <= MAX_MAGNITUDE)
 
 
 def _pack_blocks(array: Complexes) -> bytes:
@@ -98,7 +115,8 @@ def _pack_blocks(array: Complexes) -> bytes:
 
 
 def _unpack_blocks(data: bytes, shape: list[int]) -> Complexes:
-    numbers, vectors = np.frombuffer(data, np.int8), math.prod(shape[:-1])
+    numbers = np.frombuffer(data, np.int8)
+    vectors = math.prod(shape[:-1])
     mantissas = numbers[vectors:].reshape(vectors, 2 * shape[-1]).astype(float)
     array: Complexes = np.ldexp(mantissas, numbers[:vectors, None].astype(np.int32)).view(complex).reshape(shape)
     return array
@@ -114,5 +132,6 @@ def _pack_logarithms(levels: Floats) -> bytes:
 def _unpack_logarithms(data: bytes, shape: list[int]) -> Floats:
     vectors = math.prod(shape[:-1])
     steps = np.frombuffer(data, np.uint8)[vectors:].reshape(vectors, shape[-1])
-    levels: Floats = np.exp2(np.frombuffer(data, np.int8)[:vectors, None] + (steps - 255.0) / 8) * (steps > 0)
+    exponents = np.frombuffer(data, np.int8)[:vectors, None]
+    levels: Floats = np.where(steps > 0, np.exp2(exponents + (steps - 255.0) / 8), 0.0)
     return levels.reshape(shape)

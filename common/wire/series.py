@@ -28,7 +28,9 @@ class Series(m.Message, Generic[Kind]):
     values: dict[str, Any]
 
     def __init__(self, kind: type[Kind], rows: Sequence[int], **values: Any) -> None:
-        self.kind, self.rows, self.values = kind, rows, values
+        self.kind = kind
+        self.rows = rows
+        self.values = values
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
@@ -44,8 +46,8 @@ class Series(m.Message, Generic[Kind]):
                 values[name] = value[index]
             elif isinstance(value, str) and index:
                 values[name] = ""
-        if "last" in values:
-            values["last"] &= index == len(self.rows) - 1
+        if "last" in values and index != len(self.rows) - 1:
+            values["last"] = False
         return self.kind(**values)
 
     def only(self, places: list[int]) -> "Series[Kind]":
@@ -75,7 +77,9 @@ def joined(pieces: Sequence[Series[Kind]]) -> Series[Kind]:
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0].columns}
     except ValueError:
         raise m.ProtocolError("the slots of one block differ in their shapes") from None
-    return Series(pieces[0].kind, [row for piece in pieces for row in piece.rows], **pieces[-1].values | text | columns)
+    rows = [row for piece in pieces for row in piece.rows]
+    values = pieces[-1].values | text | columns
+    return Series(pieces[0].kind, rows, **values)
 
 
 def one_by_one(message: m.Message) -> Iterable[m.Message]:
@@ -87,7 +91,8 @@ class Arriving(Generic[Kind]):
     """The answer for a block's rows, which may come in pieces."""
 
     def __init__(self, rows: Sequence[int]) -> None:
-        self._rows, self._arrived = rows, 0
+        self._rows = rows
+        self._arrived = 0
         self._pieces: list[Series[Kind]] = []
 
     def add(self, piece: Series[Kind]) -> Series[Kind] | None:

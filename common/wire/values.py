@@ -20,6 +20,8 @@ Values = dict[str, NDArray[Any]]
 _TYPES = ("b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16")
 _ENTRY = re.compile(rf"([^;]+):({'|'.join(_TYPES)}):((?:[0-9]{{1,8}}(?:x[0-9]{{1,8}}){{0,15}})?)")
 _MOST_NAMES = 1024
+_MOST_ELEMENTS = 2**40
+"""An array with an empty axis needs no bytes, so this bounds what its other axes may claim."""
 
 
 def as_values(given: Any) -> Values:
@@ -52,7 +54,8 @@ def unpack_values(layout: str, data: Ints) -> Values:
 
 def pack_slots(values: Values, slots: int) -> tuple[str, Ints]:
     """One slot's layout, and the bytes (slot, byte), of arrays with a first axis for slots. Raises ValueError."""
-    entries, columns = [], [np.empty((slots, 0), np.uint8)]
+    entries = []
+    columns = [np.empty((slots, 0), np.uint8)]
     for name, array in values.items():
         if array.shape[:1] != (slots,):
             raise ValueError(f"shape {array.shape} under {name!r}: each array needs a first axis for the {slots} slots")
@@ -62,15 +65,22 @@ def pack_slots(values: Values, slots: int) -> tuple[str, Ints]:
 
 
 def unpack_slots(layout: str, data: Ints) -> Values:
-    raw, values, start = data.astype(np.uint8).reshape(len(data), -1), {}, 0
-    for entry in layout.split(";", _MOST_NAMES - 1) if layout else ():
-        if not (match := _ENTRY.fullmatch(entry)):
+    raw = data.astype(np.uint8).reshape(len(data), -1)
+    entries = layout.split(";", _MOST_NAMES - 1) if layout else []
+    values = {}
+    start = 0
+    for entry in entries:
+        match = _ENTRY.fullmatch(entry)
+        if not match:
             raise ProtocolError(f"the layout's entry {entry[:40]!r} is not of the form name:type:shape")
-        dtype, shape = np.dtype(f"<{match[2]}"), [int(size) for size in match[3].split("x") if size]
+        name, type_code, sizes = match.groups()
+        dtype = np.dtype(f"<{type_code}")
+        shape = [int(size) for size in sizes.split("x") if size]
         end = start + math.prod(shape) * dtype.itemsize
-        if end > raw.shape[1] or math.prod(size or 1 for size in shape) > 2**40:
+        if end > raw.shape[1] or math.prod(max(size, 1) for size in shape) > _MOST_ELEMENTS:
             raise ProtocolError(f"the data are too short for {entry[:40]!r}")
-        values[match[1]], start = raw[:, start:end].copy().view(dtype).reshape(len(raw), *shape), end
+        values[name] = raw[:, start:end].copy().view(dtype).reshape(len(raw), *shape)
+        start = end
     if start != raw.shape[1]:
         raise ProtocolError(f"the layout needs {start} bytes of data, and there are {raw.shape[1]}")
     return values
