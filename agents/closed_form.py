@@ -36,7 +36,8 @@ def build_beams(
     if not isinstance(parameters, Parameters):
         raise InputError("parameters must be what joulebeam.coordinator.optimize returns")
     counts = parameters.users_per_cell
-    bs, channels = checked_bs(bs, len(counts)), noise_units(csi, parameters.noise_w)
+    bs = checked_bs(bs, len(counts))
+    channels = noise_units(csi, parameters.noise_w)
     if channels.ndim not in (2, 3) or channels.shape[-2] != sum(counts) or not channels.size:
         raise InputError(f"csi has shape {channels.shape}: its last two axes must be ({sum(counts)} users, antennas)")
     order, own = _by_serving_bs(parameters, bs)
@@ -46,7 +47,8 @@ def build_beams(
     if error_covariances is not None and (given := number_array("error_covariances", error_covariances)).any():
         errors = checked_errors(given, sum(counts), channels.shape[-1], parameters.noise_w)
         errors = errors[order].on_first(block.shape[-1], block.shape[-1])
-    beta, power_w = np.asarray(parameters.beta)[order], np.asarray(parameters.power_w)[order]
+    beta = np.asarray(parameters.beta)[order]
+    power_w = np.asarray(parameters.power_w)[order]
     beams = leakage_beams(LocalCsi(block, own, errors), beta, float(parameters.lam[bs]), power_w[own])
     beams = widened(beams, channels.shape[-1])
     return beams if channels.ndim == 3 else beams[0]

@@ -136,7 +136,8 @@ def score(
     else:
         figures = _scored_by_cell(listed, h, sent, active, library)
 
-    rate_bps, power_w = figures["user_rate_bps"], figures["user_power_w"]
+    rate_bps = figures["user_rate_bps"]
+    power_w = figures["user_power_w"]
     index = listed.padded(np.arange(listed.total_users))
     present = like(rate_bps, listed.places)
     scored = {

@@ -49,11 +49,14 @@ class _Coherence:
         chain = links if self._last is None else np.concatenate([self._last, links], axis=1)
         self._steps += chain.shape[1] - 1
         self._last = links[:, -1:]
-        earlier, later = chain[:, :-1], chain[:, 1:]
+        earlier = chain[:, :-1]
+        later = chain[:, 1:]
         if gaps:
             both = earlier.any(axis=2, keepdims=True) & later.any(axis=2, keepdims=True)
-            earlier, later = np.where(both, earlier, 0), np.where(both, later, 0)
-        earlier, later = earlier.reshape(len(chain), -1), later.reshape(len(chain), -1)
+            earlier = np.where(both, earlier, 0)
+            later = np.where(both, later, 0)
+        earlier = earlier.reshape(len(chain), -1)
+        later = later.reshape(len(chain), -1)
         yield
         self._products = self._products + np.vecdot(earlier, later)
         yield
@@ -87,7 +90,8 @@ class _Comparison:
         links = max(_STEP_PRODUCTS // old.shape[1], 1)
         for first in range(0, len(old), links):
             yield
-            then, now = old[first : first + links], new[first : first + links]
+            then = old[first : first + links]
+            now = new[first : first + links]
             size = np.sqrt(norm2(then)) + 1e-100
             self._levels += zip(size.tolist(), (np.vecdot(then, now).real / size).tolist(), strict=True)
         yield

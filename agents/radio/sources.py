@@ -95,7 +95,8 @@ class FileSource:
 
     def _take(self, slots: Ints) -> Complexes:
         """These slots of the file, in noise units and with y = hᴴv."""
-        first, end = int(slots.min()), int(slots.max()) + 1
+        first = int(slots.min())
+        end = int(slots.max()) + 1
         if first < self._start or end > self._start + len(self._held):
             count = min(max(end - first, self._ahead), self._file.size("slot") - first)
             self._held = self._job.scenario.network.bands.by_slot(self._reader.read(first, count))

@@ -142,7 +142,8 @@ class Full(Covariances):
 
     @classmethod
     def unpacked(cls, packed: Floats) -> "Full":
-        above, below = np.triu(packed, 1), np.tril(packed, -1)
+        above = np.triu(packed, 1)
+        below = np.tril(packed, -1)
         return cls(np.triu(packed) + above.mT + 1j * (below - below.mT))
 
 

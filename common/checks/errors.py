@@ -82,10 +82,8 @@ def _likeness(first: str, second: str) -> float:
 def _is_near(name: str, choice: str) -> bool:
     """Words that the two share, and units, prove nothing: noise_power_dbm is not near static_power_dbm."""
     given, right = ([word for word in re.split(r"[\W_]+", each) if word not in _UNITS] for each in (name, choice))
-    odd, lacking = (
-        "".join(word for word in given if word not in right),
-        "".join(word for word in right if word not in given),
-    )
+    odd = "".join(word for word in given if word not in right)
+    lacking = "".join(word for word in right if word not in given)
     if not odd:
         return _likeness(name, choice) >= 0.5
     return _likeness(odd, lacking) >= 0.8 or _likeness("".join(given), "".join(right)) >= 0.9

@@ -288,7 +288,8 @@ class Scenario:
         """
         if self.statistics != "auto":
             return self.statistics
-        users, antennas = sum(self.users), self.antennas
+        users = sum(self.users)
+        antennas = self.antennas
         operations = (users * antennas) ** 2 * (users + antennas)
         if samples is None:
             return "covariance" if self.directional and operations <= 1e7 else "gains"

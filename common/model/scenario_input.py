@@ -249,7 +249,8 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
     check_layout(Scenario(**values))
     if users_file is not None:
         layout = Scenario(**values)
-        stated, attach = columns.pop("user_columns"), partial(best_placed, layout)
+        stated = columns.pop("user_columns")
+        attach = partial(best_placed, layout)
         users, points = read_users(Path(users_file), stated, layout.cells, layout.bs_labels, attach, origin)
         values = with_sizes(values, users_file, users_per_cell=users.counts) | {"user_positions": points}
         values["user_labels"] = users.labels if users.given or users.moved else None

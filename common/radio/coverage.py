@@ -24,7 +24,8 @@ class Coverage:
 
     def loss_db(self, off: Collection[int]) -> float:
         """It is infinite if 5% of the points then hear no BS."""
-        before, after = self.edge_snr(), self.edge_snr(off)
+        before = self.edge_snr()
+        after = self.edge_snr(off)
         if before == after:
             return 0.0
         return 10 * math.log10(before / after) if after else math.inf

@@ -39,7 +39,8 @@ class Choice:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Choice":
-        code, control = data["code"] and Code(**data["code"]), data["control"] and Control(**data["control"])
+        code = data["code"] and Code(**data["code"])
+        control = data["control"] and Control(**data["control"])
         return cls(data["name"], Traits(**data["traits"]), code, control)
 
     @property

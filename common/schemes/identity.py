@@ -23,7 +23,8 @@ def begin_run(choices: Iterable[Choice], options: Mapping[str, Any]) -> None:
     for choice in choices:
         if choice.code is not None:
             refresh(choice.code)
-            project, prefix = project_of(choice.code), f"{choice.name.lower()}."
+            project = project_of(choice.code)
+            prefix = f"{choice.name.lower()}."
             named = [str(value) for key, value in options.items() if key.lower().startswith(prefix)]
             if any(map(OPENED_IN_C.search, named)):
                 project.files.watch(patterns([*named, *project.strings], project.folders, OPENED_IN_C))
@@ -62,7 +63,8 @@ def changed_since(choices: Sequence[Choice], results: Collection[dict[str, Any]]
     """A file that the schemes would load now, and that these results have not loaded as it is."""
     for choice in choices:
         if choice.code is not None:
-            recorded, files = _recorded(choice, results), project_of(choice.code).files
+            recorded = _recorded(choice, results)
+            files = project_of(choice.code).files
             known = {file for each in recorded for file in each}
             # A point that was cut off may have left one more file of a kind that the scheme writes unseen.
             output = {Path(file).suffix for each in recorded for file in each if each[file] == WRITTEN}
@@ -90,7 +92,8 @@ def _recorded(choice: Choice, results: Iterable[dict[str, Any]]) -> list[Report]
 
 def _differing(code: Code, recorded: Iterable[Report]) -> list[str]:
     """The files that are not, in this host's copy of the scheme, what these reports say."""
-    folder, items = project_of(code).files.folder, {item for report in recorded for item in report.items()}
+    folder = project_of(code).files.folder
+    items = {item for report in recorded for item in report.items()}
     written = {file for file, digest in items if digest == WRITTEN}
     return sorted({f for f, digest in items if f not in written and digest != digest_of(os.path.join(folder, f))})
 

@@ -35,9 +35,11 @@ class Instance:
     def __init__(self, choice: Choice, drop: Drop, bs: int | None) -> None:
         assert choice.code is not None
         scenario = drop.scenario
-        kind, self._project = load(choice.code), project_of(choice.code)
+        kind = load(choice.code)
+        self._project = project_of(choice.code)
         self._who = f"the scheme '{choice.name}' at {'the coordinator' if bs is None else f'bs {bs}'}"
-        self._cells, self._max_bytes = scenario.cells, max_message_bytes(scenario)
+        self._cells = scenario.cells
+        self._max_bytes = max_message_bytes(scenario)
         # A name that the user's class has taken stays theirs, so that a new fact breaks no scheme.
         facts = {name: value for name, value in _facts(drop, bs).items() if not hasattr(kind, name)}
         self.only_helps = bs is not None and not scenario.users[bs] and len(drop.cluster(bs)) > 0
@@ -79,8 +81,10 @@ class Instance:
 
         So it works on a twin with the same attributes, and its assignments are taken over together at the end.
         """
-        twin, attributes = copy.copy(self), vars(self.scheme)
-        before, kind = attributes.copy(), type(self.scheme)
+        twin = copy.copy(self)
+        attributes = vars(self.scheme)
+        before = attributes.copy()
+        kind = type(self.scheme)
         if kind.__basicsize__ == Scheme.__basicsize__ and not hasattr(kind, "__del__"):  # its dict is all that it has
             twin.scheme = object.__new__(kind)
             vars(twin.scheme).update(before)

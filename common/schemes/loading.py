@@ -168,9 +168,11 @@ def _first_sight(kind: type[Scheme]) -> tuple[Code, Project]:
         return code, Project(Path.cwd(), {}, None)
     parts = kind.__module__.split(".")
     if list(module_path(path).parts[-len(parts) :]) == parts:
-        source, folder = kind.__module__, module_path(path).parents[len(parts) - 1]
+        source = kind.__module__
+        folder = module_path(path).parents[len(parts) - 1]
     else:
-        source, folder = str(path), path.parent
+        source = str(path)
+        folder = path.parent
     sources = read_sources(path, folder)
     portable = kind.__module__ != "__main__" and getattr(module, kind.__qualname__, None) is kind
     project = Project(folder, sources, None)

@@ -33,7 +33,8 @@ class Key:
 def generate_keys(cells: int) -> dict[str, Key]:
     servers = [COORDINATOR, METER]
     clients = [OPERATOR, *map(bs_role, range(cells))]
-    publics, secrets = {}, {}
+    publics = {}
+    secrets = {}
     for role in servers + clients:
         public, secret = zmq.curve_keypair()
         publics[role] = public.decode()

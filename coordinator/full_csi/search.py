@@ -129,7 +129,8 @@ class _Search:
             beams, value, _ = self._climb(slots, beams, passes)
             new = (self._served(beams) != self._served(self._beams[slots])).any(axis=1)
             going = (value >= self._value[slots]) | (new & (value >= bar * self._value[slots]))
-            slots, beams = slots[going], beams[going]
+            slots = slots[going]
+            beams = beams[going]
 
     def _polish(self, slots: Ints) -> None:
         _, _, out_of_passes = self._climb(slots, self._beams[slots], self._max_passes)

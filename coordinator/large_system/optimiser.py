@@ -91,7 +91,8 @@ class Optimiser:
 
     def by_bisection(self) -> Iterate:
         """Algorithm 1 as the paper has it: bisection on η, with each run of Algorithm 2 started afresh."""
-        low, high = 0.0, self._ceiling()
+        low = 0.0
+        high = self._ceiling()
         best = None
         for _ in range(_BISECTION_STEPS):
             middle = (low + high) / 2

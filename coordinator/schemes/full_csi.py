@@ -145,7 +145,8 @@ class FullCsi(BuiltIn):
         return self._work(network, users, busy, batch, complete=len(stations) == self.network.cells)
 
     def _newest_slot(self, series: Series[m.Csi]) -> Series[m.Csi]:
-        rows, subbands = len(series.rows), self.network.subbands
+        rows = len(series.rows)
+        subbands = self.network.subbands
         return series.only(list(range(rows - subbands, rows))) if rows > subbands else series
 
     def _work(

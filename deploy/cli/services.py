@@ -92,8 +92,11 @@ def _metrics(
 
 
 def _gate(job: Job, role: str, listen: str, key: Path | None, insecure: bool) -> Gate:
-    scenario, (choice,) = job.scenario, job.schemes
-    address, code, same = Address.parse(listen), choice.signature(scenario.options), partial(same_files, choice)
+    scenario = job.scenario
+    (choice,) = job.schemes
+    address = Address.parse(listen)
+    code = choice.signature(scenario.options)
+    same = partial(same_files, choice)
     return Gate(scenario, address, read_key(key, role), choice.name, code=code, same_files=same, insecure=insecure)
 
 
@@ -107,12 +110,14 @@ def coordinator(
     metrics: Metrics = None,
 ) -> None:
     """Run the coordinator as a service."""
-    supervisor, watched = _as_service("the coordinator"), _metrics(metrics, readings.of_coordinator)
+    supervisor = _as_service("the coordinator")
+    watched = _metrics(metrics, readings.of_coordinator)
     job = _live_job(request, scheme)
     check_coordinator_memory(job.scenario, job.schemes)
     live = LiveCoordinator(job.scenario, job.schemes[0])
     with closing(_gate(job, COORDINATOR, listen, key, insecure)) as gate:
-        gate.describe, supervisor.steps = live.describe, live.steps
+        gate.describe = live.describe
+        supervisor.steps = live.steps
         serves = f"the scheme {job.names[0]} for {job.scenario.cells} cells"
         with watched(gate, live):
             log.info("the coordinator listens on %s, with %s", gate.address, serves)
@@ -133,7 +138,8 @@ def agent(
     metrics: Metrics = None,
 ) -> None:
     """Run one base station's agent as a service."""
-    supervisor, watched = _as_service(f"bs {bs}"), _metrics(metrics, readings.of_agent)
+    supervisor = _as_service(f"bs {bs}")
+    watched = _metrics(metrics, readings.of_agent)
     run_live_agent(_live_job(request, scheme), bs, coordinator, meter, key, slots, supervisor, watched)
 
 
@@ -159,10 +165,12 @@ def meter(
         raise InputError("--resume keeps the recording, and --overwrite deletes it: pass only one")
     if keep_mb is not None and not keep_mb > 0:
         raise InputError(f"--keep-mb must be above 0, not {keep_mb:g}")
-    supervisor, watched = _as_service("the meter"), _metrics(metrics, readings.of_meter)
+    supervisor = _as_service("the meter")
+    watched = _metrics(metrics, readings.of_meter)
     with collect_notices() as notices:
         job = _live_job(request, scheme, calls_scheme=False)
-    checked, show = CheckedJob(job, {"live": True}, None, notices), partial(show_summary, as_json=as_json)
+    checked = CheckedJob(job, {"live": True}, None, notices)
+    show = partial(show_summary, as_json=as_json)
     to = Destination(out, overwrite, resume, 1e6 * (keep_mb or math.inf))
     with closing(_gate(job, METER, listen, key, insecure)) as gate:
         run_meter(checked, gate, to, slots, supervisor, partial(watched, gate), show)

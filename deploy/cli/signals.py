@@ -39,7 +39,8 @@ def exit_on_signals() -> None:
 
 def stop_on_signals() -> threading.Event:
     """For a service: the first signal sets the event. A thread reads them, since the main one may be stuck."""
-    stop, (caught, write_to) = threading.Event(), os.pipe()
+    stop = threading.Event()
+    (caught, write_to) = os.pipe()
     numbers = {*_ending_signals(), signal.SIGINT}
 
     def next_signal() -> int:

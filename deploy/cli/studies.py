@@ -86,7 +86,8 @@ def optimize(
     if as_json:
         print(to_json(result), end="")
         return
-    table, drops = parameter_table(result), len(result["drops"])
+    table = parameter_table(result)
+    drops = len(result["drops"])
     if len(table.records) <= _MOST_USERS_SHOWN:
         print("The first drop:\n" if drops > 1 else "", end="")
         show_table(table)
@@ -115,7 +116,8 @@ def sweep(
     reference: o.Reference = None,
 ) -> None:
     """Run a grid of scenarios. The same command resumes it, and --overwrite starts it afresh."""
-    axes, workers = parse_axes(over), jobs or local_cores()
+    axes = parse_axes(over)
+    workers = jobs or local_cores()
     with output_diverted(), progress_bar("points") as progress:
         results = run_sweep(
             request,

@@ -35,7 +35,9 @@ class _Clock:
         if slot != self.slot + 1 or abs(offset - kept) > _LATE_S / 2:
             self.pace = slot, now, offset
         elif now - began >= _STEADY_S and slot - first >= _STEADY_SLOTS:
-            self.offset, self.proven, self.pace = max(offset, kept), True, (slot, now, offset)
+            self.offset = max(offset, kept)
+            self.proven = True
+            self.pace = (slot, now, offset)
         self.slot = slot
 
 
@@ -46,14 +48,16 @@ class Clocks:
         self.tolerance_s = IN_STEP_S + slot_s
         self.odd: dict[int, float] = {}
         """BS → how far its clock is ahead of the majority's, where both are proven."""
-        self._slot_s, self._own_offset = slot_s, own_offset
+        self._slot_s = slot_s
+        self._own_offset = own_offset
         self._clocks: dict[int, _Clock] = {}
         self._apart: set[int] = set()
         self._usual = self._reviewed = -float("inf")
 
     def heard(self, bs: int, slot: int, now: float) -> Timing | None:
         """None for an agent that is apart from the others, while it is too early to say why."""
-        offset, known = slot * self._slot_s - now, bs in self._clocks
+        offset = slot * self._slot_s - now
+        known = bs in self._clocks
         clock = self._clocks.setdefault(bs, _Clock(offset))
         clock.hear(slot, offset, now)
         agrees = abs(clock.offset - self._usual) <= self.tolerance_s

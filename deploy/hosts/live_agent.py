@@ -48,7 +48,8 @@ def run_live_agent(
     metrics: Callable[[LiveStation, SlotCounts, list[ByteCounts]], AbstractContextManager[None]],
 ) -> None:
     """Slots are numbered by the time of day, so agents agree on them whenever each was started."""
-    scenario, (choice,) = job.scenario, job.schemes
+    scenario = job.scenario
+    (choice,) = job.schemes
     bs, own_key = checked_bs(bs, scenario.cells), read_key(key, bs_role(bs))
     if job.channels is not None and not 0 <= bs - job.channels.first_bs < job.channels.size("bs"):
         raise InputError(f"{job.channels.title} holds bs {job.channels.first_bs}, and this is bs {bs}")
@@ -64,19 +65,24 @@ def run_live_agent(
         )
     with ExitStack() as stack:
         station = stack.enter_context(closing(LiveStation(choice, scenario, bs, Address.parse(coordinator), own_key)))
-        air, traffic, supervisor.steps = None, [station.connection.traffic], station.steps
+        air = None
+        traffic = [station.connection.traffic]
+        supervisor.steps = station.steps
         if meter is not None:
             air = Connection(Address.parse(meter), METER, own_key, lambda: station.hello, station.ping, lambda _: None)
             air.open()
             traffic.append(stack.enter_context(closing(air)).traffic)
         # A file is replayed over and over, but for any slots that the pilots' covariances were estimated from.
         skipped = job.warmup if scenario.pilot_count else 0
-        radio, watch = Radio(replace(job, warmup=skipped), Drop(scenario, live=True), bs), _Watch()
-        period_s, recorded = scenario.slot_ms / 1000, job.channels and job.channels.size("slot") - skipped
+        radio = Radio(replace(job, warmup=skipped), Drop(scenario, live=True), bs)
+        watch = _Watch()
+        period_s = scenario.slot_ms / 1000
+        recorded = 0 if job.channels is None else job.channels.size("slot") - skipped
         stack.enter_context(metrics(station, watch.slots, traffic))
         supervisor.ready()
         for slot in islice(_slots_by_the_clock(period_s, supervisor), slots):
-            place = range(first := slot % recorded if recorded else slot, first + 1)
+            first = slot % recorded if recorded else slot
+            place = range(first, first + 1)
             wait_s = min((slot + 0.9) * period_s - time.time(), period_s)
             sent = station.transmit(slot, radio.known(place, scenario.antennas), wait_s)
             if air is not None:
@@ -86,7 +92,8 @@ def run_live_agent(
 
 
 def _slots_by_the_clock(period_s: float, supervisor: Supervisor) -> Iterator[int]:
-    slot, warn_at = int(time.time() / period_s) + 1, 0.0
+    slot = int(time.time() / period_s) + 1
+    warn_at = 0.0
     while not supervisor.stopping():
         early_s = slot * period_s - time.time()
         if abs(early_s) > _MOST_LAG_S + period_s:
@@ -109,7 +116,8 @@ class _Watch:
         self.slots = SlotCounts()
         self._said: object = None
         self._report_at = time.monotonic() + _REPORT_S
-        self._admitted, self._unrefused_at = False, time.monotonic()
+        self._admitted = False
+        self._unrefused_at = time.monotonic()
 
     def see(self, slot: int, status: AgentStatus) -> None:
         self.slots.total, now = self.slots.total + 1, time.monotonic()

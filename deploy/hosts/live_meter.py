@@ -51,7 +51,10 @@ class LiveMeter:
         """BS → its measurements that came out of step or too late."""
         self.out_of_step: Counter[int] = Counter()
         self.recent = Recent(clock)
-        self._scheme, self._slot_s, self._board, self._wanted = scheme, slot_s, board, slots
+        self._scheme = scheme
+        self._slot_s = slot_s
+        self._board = board
+        self._wanted = slots
         self._on_gap = on_gap
         self._now = clock
         self._signals = PowerSum(board.network)
@@ -90,7 +93,8 @@ class LiveMeter:
         self._clocks.left(bs, self._now())
 
     def received(self, bs: int, message: m.Message) -> None:
-        part, now = check_measurement(self._board.network, bs, message), self._now()
+        part = check_measurement(self._board.network, bs, message)
+        now = self._now()
         if len(part.signal) != self._board.network.subbands or part.beams is not None:
             raise m.ProtocolError("a measurement for a service holds one slot, and no beams")
         if (timing := self._clocks.heard(bs, part.slot, now)) in (None, "out of step"):
@@ -110,7 +114,8 @@ class LiveMeter:
 
     def _follow(self, slot: int, now: float) -> None:
         """Where the majority's clocks have stepped, the numbering starts anew, and no slots count as lost."""
-        offset, leeway_s = slot * self._slot_s - now, 2 * self._clocks.tolerance_s
+        offset = slot * self._slot_s - now
+        leeway_s = 2 * self._clocks.tolerance_s
         if self._offset is None:
             self._offset = offset
         reached = self._closed_to if self._closed_to is not None else min(self._open, default=slot)
@@ -118,7 +123,8 @@ class LiveMeter:
             log.warning("the slot numbers step by %+.0f s, as the clocks of most agents do", offset - self._offset)
             self._latest.clear()
             self.close_slots()
-            self._closed_to, self._offset = None, offset
+            self._closed_to = None
+            self._offset = offset
             self.clock_steps += 1
         self._offset = max(self._offset, offset)
 
@@ -137,7 +143,9 @@ class LiveMeter:
             scored = self._signals.score(parts)
             self._board.add(scored)
             self.recent.add(scored)
-            self._closed_to, self.slots, self._gap_reason = slot, self.slots + 1, _NO_AGENT
+            self._closed_to = slot
+            self.slots = self.slots + 1
+            self._gap_reason = _NO_AGENT
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -36,7 +36,9 @@ class _Journal:
     """A CSV file that grows by whole lines. One that is there already is cut to the size that its summary counts."""
 
     def __init__(self, path: Path, header: Sequence[str], counted: int | None) -> None:
-        self.path, self._pending, self._header = path, io.StringIO(), f"{','.join(header)}\r\n".encode()
+        self.path = path
+        self._pending = io.StringIO()
+        self._header = f"{','.join(header)}\r\n".encode()
         try:
             self._open(counted)
         except OSError as error:
@@ -91,7 +93,9 @@ class _Journal:
 
 class Recording:
     def __init__(self, to: Destination, checked: CheckedJob) -> None:
-        self._to, self._checked, self._code = to, checked, resume.signature(checked.job)
+        self._to = to
+        self._checked = checked
+        self._code = resume.signature(checked.job)
         self.saved: Summary | None = None
         """The summary that is on the disk."""
         with ExitStack() as stack:

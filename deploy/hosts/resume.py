@@ -23,7 +23,8 @@ def signature(job: Job) -> str:
 def earlier_summary(folder: Path, job: Job) -> summary.Summary:
     """The folder's summary, if it is a recording of this scheme in this scenario."""
     saved = summary.read_json(folder / "summary.json", summary.FORMAT)
-    state, cure = saved.get("recording", {"format": FORMAT}), "give the same as before, or choose another --out"
+    state = saved.get("recording", {"format": FORMAT})
+    cure = "give the same as before, or choose another --out"
     check_format(state["format"], FORMAT, folder / "summary.json")
     if not saved["inputs"].get("live"):
         raise InputError(f"{folder} holds a run, and only a meter's recording can be resumed: choose another --out")
@@ -43,8 +44,10 @@ class _EarlierTally(Tally):
     def __init__(self, network: Network, figures: dict[str, Any]) -> None:
         super().__init__(network)
         self.slots = slots = figures["scored_slots"]
-        mean, deviation = figures["ee_bit_per_joule"], figures["ee_std_by_drop_bit_per_joule"][0]
-        self.ee, self.ee_squared = slots * mean, slots * (mean**2 + deviation**2)
+        mean = figures["ee_bit_per_joule"]
+        deviation = figures["ee_std_by_drop_bit_per_joule"][0]
+        self.ee = slots * mean
+        self.ee_squared = slots * (mean**2 + deviation**2)
         self.consumed_w = slots * figures["consumed_power_w"]
         self.rate_bps += slots * np.concatenate(figures["user_rate_bps"][0])
         self.power_w += slots * np.concatenate(figures["user_power_w"][0])

@@ -22,7 +22,8 @@ def split_channels(request: Request, out: Path, overwrite: bool) -> list[Path]:
     assert file is not None
     if file.size("bs") < scenario.cells:
         raise InputError(f"{file.title} is split already")
-    names, (sizes, layout) = [f"bs{bs}.npz" for bs in range(scenario.cells)], _leading_axes(file)
+    names = [f"bs{bs}.npz" for bs in range(scenario.cells)]
+    (sizes, layout) = _leading_axes(file)
     with staged(out, names, overwrite) as stage:
         for bs, name in enumerate(names):
             reader = ChannelReader(file, bs)

@@ -43,7 +43,8 @@ class SshPlacement(Placement):
 
     def __init__(self, hosts: Hosts, ssh_config: Path | None) -> None:
         self.keys = generate_keys(len(hosts.agents))
-        self._hosts, self._ssh_config = hosts, ssh_config
+        self._hosts = hosts
+        self._ssh_config = ssh_config
         self._files: list[ChannelFile] = []
         self._answers: list[dict[str, Any]] = []
 
@@ -150,7 +151,8 @@ class SshPlacement(Placement):
         return self._answers
 
     def _probe(self, codes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        roles, answers = [None, *range(len(self._hosts.agents))], []
+        roles = [None, *range(len(self._hosts.agents))]
+        answers = []
         for first in range(0, len(roles), _LOGINS_AT_ONCE):
             children: dict[int | None, Child] = {}
             try:

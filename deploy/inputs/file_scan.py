@@ -45,9 +45,13 @@ def _cached_scan(described: str, early_slots: int, _stamps: object) -> FileScan:
 
 
 def _scan(file: ChannelFile, early_slots: int) -> FileScan:
-    slots, antennas = file.size("slot"), file.size("antenna")
+    slots = file.size("slot")
+    antennas = file.size("antenna")
     total, early = np.zeros((2, file.size("bs"), file.users))
-    peak, real_valued, decay, distances = 0.0, True, PowerDecay(file), np.zeros_like(total)
+    peak = 0.0
+    real_valued = True
+    decay = PowerDecay(file)
+    distances = np.zeros_like(total)
     for bs in range(file.size("bs")):
         mismatch = WarmupMismatch(file, early_slots)
         for first, channels in ChannelReader(file, file.first_bs + bs).blocks():
@@ -58,7 +62,8 @@ def _scan(file: ChannelFile, early_slots: int) -> FileScan:
                 early[bs] += energy[: max(early_slots - first, 0)].sum(axis=0)
                 decay.add(bs, first, by_subband)
                 mismatch.add(first, channels)
-            peak, real_valued = max(peak, float(energy.max())), real_valued and not channels.imag.any()
+            peak = max(peak, float(energy.max()))
+            real_valued = real_valued and not channels.imag.any()
         distances[bs] = mismatch.distance()
     return FileScan(
         total / slots, early / early_slots, peak, real_valued, decay.steep(), is_mismatched(distances[total > 0])
@@ -69,7 +74,8 @@ def assign_cells(
     opened: OpenedChannels, scan: FileScan, users_per_cell: object
 ) -> tuple[ChannelFile, tuple[int, ...], FileScan]:
     """The file with its users in cell order, the number in each cell, and the scan in that order."""
-    file, cells = opened.file, opened.file.size("bs")
+    file = opened.file
+    cells = opened.file.size("bs")
     if opened.attach_strongest:
         # By the early slots alone, so that no later slot can change an earlier beam.
         serving = scan.early_gains.argmax(axis=0)

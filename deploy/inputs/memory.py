@@ -27,12 +27,15 @@ def needed_bytes(
     scenario: Scenario, schemes: tuple[Choice, ...], links: int, *, processes: bool, predict_only: bool = False
 ) -> float:
     """For reports of up to this many links. The factors here and below count the temporary copies of each array."""
-    cells, users = scenario.cells, sum(scenario.users)
+    cells = scenario.cells
+    users = sum(scenario.users)
     statistics = _statistics_bytes(scenario, _optimises(scenario, schemes))
     if predict_only:
         optimiser = _optimiser_bytes(scenario, links) * _optimises(scenario, schemes)
         return _PROCESS_BYTES + statistics + optimiser + _PREDICTED_USER_BYTES * users * (scenario.drops + 2)
-    antennas, served, slots = scenario.antennas, max(scenario.users), scenario.block_rows
+    antennas = scenario.antennas
+    served = max(scenario.users)
+    slots = scenario.block_rows
     agent = _COMPLEX * (slots * (4 * users * antennas + 2 * users * served + 2 * antennas**2) + 2 * antennas**2)
     if scenario.reassigned:
         agent += _DROP_CELL_BYTES * cells
@@ -73,7 +76,10 @@ def _statistics_bytes(scenario: Scenario, long_term: bool) -> int:
 
 
 def _optimiser_bytes(scenario: Scenario, links: int) -> float:
-    cells, users, antennas, served = scenario.cells, sum(scenario.users), scenario.antennas, max(scenario.users)
+    cells = scenario.cells
+    users = sum(scenario.users)
+    antennas = scenario.antennas
+    served = max(scenario.users)
     needed = _REAL * users * (links + antennas / 2) * (_MUTING_ARRAYS if scenario.antenna_muting else _SOLVE_ARRAYS)
     if scenario.antenna_muting or scenario.min_rate_bps:
         needed += 6 * _COMPLEX * cells * links * antennas  # the fewest Monte Carlo samples
@@ -98,8 +104,10 @@ def check_memory(
     links: Callable[[], int] | None = None,
 ) -> None:
     """`links` counts those of the longest report. That takes time and memory, so it is called only if it decides."""
-    estimate, available = partial(needed_bytes, scenario, schemes, predict_only=predict_only), _available_bytes()
-    fewest, most = max(scenario.users), sum(scenario.users)
+    estimate = partial(needed_bytes, scenario, schemes, predict_only=predict_only)
+    available = _available_bytes()
+    fewest = max(scenario.users)
+    most = sum(scenario.users)
     if links is not None and scenario.link_threshold_db is not None:
         if estimate(fewest, processes=False) > available:
             most = fewest

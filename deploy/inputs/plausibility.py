@@ -65,7 +65,8 @@ def check_gains(scenario: Scenario, gains: Floats, title: str, too_high: str, to
     """Warn where gains (bs, user) in noise units look wrong. The last three arguments are the cures."""
     network = scenario.network
     names = np.array([f"{cell}/{user}" for cell, count in enumerate(network.users) for user in range(count)])
-    own, snr_db = gains[network.serving, np.arange(network.total_users)], serving_snr_db(scenario, gains)
+    own = gains[network.serving, np.arange(network.total_users)]
+    snr_db = serving_snr_db(scenario, gains)
     if len(snr_db) and not _PLAUSIBLE_SNR_DB[0] <= (median := float(np.median(snr_db))) <= _PLAUSIBLE_SNR_DB[1]:
         cure = too_high if median > 0 else too_low
         notice(f"{title}: a median serving SNR of {median:.0f} dB is implausible: {cure}")
@@ -105,7 +106,8 @@ def check_distances(scenario: Scenario, sites: Floats, users: Floats) -> None:
 
 def check_tr38901_ranges(scenario: Scenario, sites: Floats, users: Floats) -> None:
     """Warn where `uma` or `umi` is used outside the heights and distances for which it was fitted."""
-    model, heights_m = scenario.propagation, users[:, 2]
+    model = scenario.propagation
+    heights_m = users[:, 2]
     sea_level = "Heights count from the ground: to pass over heights above sea level, put z_m:none in"
     if (outside := (heights_m < tr38901.OUTDOOR_HEIGHT_M) | (heights_m > tr38901.HIGHEST_USER_M)).any():
         notice(

@@ -67,7 +67,8 @@ def prepare(
         job, channel_input = build_job(request, open_input)
         rows = None if channel_input.samples is None else max(channel_input.samples, 1) * job.scenario.subbands
         scenario = replace(job.scenario, statistics=job.scenario.statistics_from(rows))
-        job, inputs = replace(job, scenario=scenario), channel_input.inputs(scenario)
+        job = replace(job, scenario=scenario)
+        inputs = channel_input.inputs(scenario)
         if request.channels is not None:
             _check_all_stations(job)
         check_memory(
@@ -152,7 +153,8 @@ def _check_all_stations(job: Job) -> None:
 
 def _notice_caveats(job: Job) -> None:
     """Say where the run will do something that the user may not expect."""
-    scenario, schemes = job.scenario, {choice.name: choice.traits for choice in job.schemes}
+    scenario = job.scenario
+    schemes = {choice.name: choice.traits for choice in job.schemes}
     if (
         job.channels is not None
         and max(job.samples, 1) * scenario.subbands < 8

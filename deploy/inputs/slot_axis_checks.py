@@ -63,7 +63,8 @@ class PowerDecay:
 def _fall_db(start: Floats, end: Floats) -> Floats:
     """Of the links that have power. Absent paths are zeros, so the fall is cut at 100 dB."""
     has_power = (np.maximum(start, end) > 0) & np.isfinite(start) & np.isfinite(end)
-    start, end = start[has_power], end[has_power]
+    start = start[has_power]
+    end = end[has_power]
     top = np.maximum(start, end)
     fall_db: Floats = 10 * np.log10(np.maximum(start / top, 1e-10) / np.maximum(end / top, 1e-10))
     return fall_db
@@ -73,7 +74,8 @@ class WarmupMismatch:
     """One BS's angular power spectrum in the warm-up's even slots, in its odd ones, and after the warm-up."""
 
     def __init__(self, file: ChannelFile, warmup: int) -> None:
-        self._file, self._warmup = file, warmup
+        self._file = file
+        self._warmup = warmup
         self._enough_slots = min(warmup, file.size("slot") - warmup) >= _LEAST_SLOTS
         self._step = max(file.size("slot") // _LATER_SLOTS, 1)
         self._power = np.zeros((3, file.users, min(file.size("antenna"), _MOST_BEAMS)))
@@ -98,7 +100,8 @@ class WarmupMismatch:
             return np.zeros(self._file.users)
         even, odd, later = self._power / self._counts[:, None, None]
         with np.errstate(all="ignore"):
-            apart, by_chance = _distance((even + odd) / 2, later), _distance(even, odd)
+            apart = _distance((even + odd) / 2, later)
+            by_chance = _distance(even, odd)
             return np.where(apart > _OVER_CHANCE * by_chance, apart, 0.0)
 
 

@@ -45,7 +45,8 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
     trace = read_trace(
         path, scenario.traffic_columns, Roster(scenario.users, inputs.get("bs_labels"), inputs.get("user_labels"))
     )
-    late, until = int((trace[:, 0] >= seconds).sum()), f"a drop ends after {seconds:g} s"
+    late = int((trace[:, 0] >= seconds).sum())
+    until = f"a drop ends after {seconds:g} s"
     slots_to_last_file = 1000 * trace[-1, 0] / scenario.slot_ms - scenario.warmup_slots + 1
     longer = longer_by(slots_to_last_file / scenario.slots)
     if late == len(trace):
@@ -65,7 +66,8 @@ def with_traffic(job: Job, inputs: Mapping[str, Any], *, predict_only: bool) -> 
             f"most rows of {path} look like packets, not files: "
             "their UPT means nothing, and latency is the figure to read"
         )
-    users, everyone = trace[:, 1].astype(int), scenario.network.total_users
+    users = trace[:, 1].astype(int)
+    everyone = scenario.network.total_users
     means = [np.bincount(users, each, everyone) / seconds for each in (8 * trace[:, 2], None)]
     return replace(job, trace=trace.tolist(), trace_means=np.array(means).tolist())
 

@@ -28,7 +28,8 @@ def notice_unused_keys(job: Job, preset: set[str], *, predict_only: bool = False
 
 def _rules(job: Job, predict_only: bool) -> Iterator[tuple[tuple[str, ...], bool, str]]:
     """(keys, whether they are unused here, why)"""
-    scenario, power_law = job.scenario, job.scenario.propagation == "power_law"
+    scenario = job.scenario
+    power_law = job.scenario.propagation == "power_law"
     yield ("carrier_hz",), power_law and scenario.speed_kmh is None, "with the power law and no speed_kmh"
     yield ("indoor_share",), power_law, "with the power law: set propagation = uma or umi"
     yield (

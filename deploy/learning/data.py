@@ -81,17 +81,21 @@ def training_data(
     sizes = {"drops": whole_number("drops", drops), "slots": whole_number("slots", slots)}
     job = prepare(Request(scenario, on_training_drops(overrides) | sizes, channels_only=True)).job
     job = replace(job, scenario=replace(job.scenario, statistics="gains"))
-    network, estimated = job.scenario.network, bool(job.scenario.pilot_count)
+    network = job.scenario.network
+    estimated = bool(job.scenario.pilot_count)
     check_array((drops * slots * (3 + estimated), *native_shape(job.scenario)[1:]))
-    rows, links = slots * network.subbands, (network.cells, network.total_users)
+    rows = slots * network.subbands
+    links = (network.cells, network.total_users)
     true = np.empty((drops, rows, *links, network.antennas), dtype=complex)
     known = np.empty_like(true) if estimated else true
     gains, error_gains = np.empty((2, drops, *links))
     for drop, bs in np.ndindex(drops, network.cells):
         source = open_source(job, bs, drop)
-        knowledge, csi = knowledge_of(source, job.scenario, bs, drop), source.read(0, slots)
+        knowledge = knowledge_of(source, job.scenario, bs, drop)
+        csi = source.read(0, slots)
         true[drop, :, bs], known[drop, :, bs] = csi, knowledge.of(csi, 0).h
-        gains[drop, bs], error_gains[drop, bs] = source.statistics().gains, knowledge.errors.gains
+        gains[drop, bs] = source.statistics().gains
+        error_gains[drop, bs] = knowledge.errors.gains
 
     def native(csi: Complexes) -> Complexes:
         return network.bands.to_public(network.padded(network.physical(csi.reshape(-1, *csi.shape[2:])), axis=-2))

@@ -49,7 +49,8 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo publishes no
     """Every BS is an agent."""
 
     def __init__(self, episodes: Episodes) -> None:
-        self._episodes, self.render_mode = episodes, None
+        self._episodes = episodes
+        self.render_mode = None
         self.metadata = {"name": "joulebeam", "render_modes": []}
         self.possible_agents = [f"bs_{bs}" for bs in episodes.stations]
         self.agents: list[str] = []

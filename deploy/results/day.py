@@ -33,7 +33,8 @@ def by_setting(points: SweepResults, places: list[int]) -> Iterator[tuple[dict[s
 
 
 def day_summary(points: SweepResults, loads: Loads, places: list[int]) -> Summary:
-    first, cases = points.results[0], {}
+    first = points.results[0]
+    cases = {}
     for index, (values, results) in enumerate(by_setting(points, places)):
         for scheme in first["schemes"]:
             name = f"{scheme} ({describe(values)})" if index else scheme
@@ -61,7 +62,8 @@ def _switching_off(results: list[Summary]) -> Figures | None:
     """If a setting has cells off in some period: its cells, and the coverage of the period that loses most."""
     if not any(figures.get("cells_off_by_drop", [[]])[0] for each in results for figures in each["schemes"].values()):
         return None
-    scenario, positions = results[0]["scenario"], results[0]["positions"] or {}
+    scenario = results[0]["scenario"]
+    positions = results[0]["positions"] or {}
     measured = [each["coverage"] for each in results if each["coverage"] is not None]
     worst = max(measured, key=lambda each: math.inf if each["loss_db"] is None else each["loss_db"], default=None)
     return {
@@ -88,7 +90,8 @@ def _with_coordination(figures: Figures) -> Figures:
 
 def _case(loads: Loads, periods: list[Figures], base: list[Figures], base_day: Figures) -> Figures:
     """`base` and `base_day` are the baseline's figures in each period, and over the day."""
-    hours, day = loads.hours, _over_the_day(loads.hours, periods)
+    hours = loads.hours
+    day = _over_the_day(loads.hours, periods)
     by_period = [_period(each, other) for each, other in zip(periods, base, strict=True)]
     energy_kwh = np.array(day[POWER]) * hours.sum() / 1000
     return {

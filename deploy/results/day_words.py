@@ -94,7 +94,8 @@ def opening(day: Summary) -> list[str]:
 def _kwh_that_add_up(lower: float, higher: float) -> list[str]:
     """Both and their difference, with the decimals that give the difference two digits."""
     decimals = min(max(1 - math.floor(math.log10(higher - lower or lower / 10 or 1)), 0), 4)
-    lower, higher = round(lower, decimals), round(higher, decimals)
+    lower = round(lower, decimals)
+    higher = round(higher, decimals)
     return [f"{each:,.{decimals}f}" for each in (lower, higher, higher - lower)]
 
 
@@ -162,7 +163,8 @@ def _power_model(scenario: Scenario) -> str:
 
 
 def _coverage(day: Summary) -> str:
-    schedules, cases = schedules_of(day), day["schemes"].values()
+    schedules = schedules_of(day)
+    cases = day["schemes"].values()
     if any("switching_off" not in case and case["settings"].get("cells_off") == "auto" for case in cases):
         return (
             "This day is of a release that switched cells off with no regard to coverage. Run it again before you act."
@@ -186,7 +188,8 @@ def _coverage(day: Summary) -> str:
 
 
 def _coverage_lost(schedule: Schedule) -> str:
-    loss_db, limit_db = schedule.facts["coverage"]["loss_db"], schedule.facts["coverage_limit_db"]
+    loss_db = schedule.facts["coverage"]["loss_db"]
+    limit_db = schedule.facts["coverage_limit_db"]
     setting = settings_words(schedule.settings) or "the cells off"
     if loss_db is None:
         return f"With {setting}, at least 5% of the area has no signal at all."

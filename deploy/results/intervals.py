@@ -49,7 +49,8 @@ def mean_of(by_drop: ArrayLike | None) -> Estimate | None:
 
 def ratio_of_means(above: ArrayLike, below: ArrayLike) -> Estimate:
     """Of two quantities on the same drops, with the delta method's interval."""
-    top, bottom = np.asarray(above, dtype=float), np.asarray(below, dtype=float)
+    top = np.asarray(above, dtype=float)
+    bottom = np.asarray(below, dtype=float)
     ratio = float(top.mean() / bottom.mean())
     residual = mean_of((top - ratio * bottom) / bottom.mean())
     return Estimate(ratio, residual.half if residual else None)

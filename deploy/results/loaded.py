@@ -53,7 +53,8 @@ class Results:
     """
 
     def __init__(self, points: SweepResults, folder: Path | None = None) -> None:
-        self._points, self._folder = points, folder
+        self._points = points
+        self._folder = folder
         self.rows: list[dict[str, Any]] = points.rows
         self.summaries: list[dict[str, Any]] = [result for _, result in points.points]
         self.notices: list[str] = points.notices

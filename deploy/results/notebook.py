@@ -40,7 +40,9 @@ def notebook_progress(unit: str) -> Iterator[Progress]:
     if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
         yield lambda done, total: None
         return
-    line, started, ended = ipython.display.DisplayHandle(), time.monotonic(), threading.Event()
+    line = ipython.display.DisplayHandle()
+    started = time.monotonic()
+    ended = threading.Event()
     state = f"0 {unit}"
 
     def update(done: int, total: int) -> None:
@@ -49,10 +51,12 @@ def notebook_progress(unit: str) -> Iterator[Progress]:
 
     def tick() -> None:
         """The clock goes on while one long point is at work."""
-        show, last = line.display, ended.wait(_TICK_S)
+        show = line.display
+        last = ended.wait(_TICK_S)
         while not last:
             show({"text/plain": f"{state}, {time.monotonic() - started:.0f} s"}, raw=True)
-            show, last = line.update, ended.wait(_TICK_S)
+            show = line.update
+            last = ended.wait(_TICK_S)
         if show == line.update:
             show({"text/plain": f"{state}, {time.monotonic() - started:.0f} s"}, raw=True)
 

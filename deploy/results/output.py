@@ -73,7 +73,8 @@ def staged(folder: Path, names: Sequence[str], overwrite: bool) -> Iterator[Path
     that has it has the rest.
     """
     earlier_results(folder, names, overwrite)
-    fresh, stage = not folder.exists(), folder / f".partial-{secrets.token_hex(4)}"
+    fresh = not folder.exists()
+    stage = folder / f".partial-{secrets.token_hex(4)}"
     make_folder(folder, names[0])
     make_folder(stage, names[0])
     try:

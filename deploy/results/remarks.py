@@ -20,7 +20,8 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
     name, scenario = choice.name, job.scenario
     if figures["capped_solves"]:
         notice(f"{name}: solves stopped at their cap, max_passes = {scenario.max_passes}: {figures['capped_solves']}")
-    predicted, measured = figures["predicted_ee_bit_per_joule"], figures["ee_bit_per_joule"]
+    predicted = figures["predicted_ee_bit_per_joule"]
+    measured = figures["ee_bit_per_joule"]
     if measured == 0 and figures.get("offered_bps", True):
         on_file = ": check the input's axes and unit, and that the warm-up is like the rest"
         notice(f"{name} reaches no user{on_file if job.channels else ''}")
@@ -56,7 +57,8 @@ def _why_far(job: Job, ratio: float) -> str:
 
 def _threshold_explains(job: Job, ratio: float) -> bool:
     """Whether the links that are not reported account for half of the gap or more."""
-    scenario, kept = job.scenario, []
+    scenario = job.scenario
+    kept = []
     if job.channels is not None and job.channels.size("bs") < scenario.cells:
         return False  # the files are on the agents' hosts
     for drop in range(min(scenario.drops, _DROPS_TRIED)):

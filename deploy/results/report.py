@@ -90,7 +90,8 @@ def _claims_page(folder: Path) -> dict[str, Any]:
 
 
 def _day_page(result: dict[str, Any]) -> dict[str, Any]:
-    scenario, periods = Scenario(**result["scenario"]), len(result["periods"]["hours"])
+    scenario = Scenario(**result["scenario"])
+    periods = len(result["periods"]["hours"])
     sections = [
         {
             "title": "Energy and download speed",
@@ -114,7 +115,8 @@ def _day_page(result: dict[str, Any]) -> dict[str, Any]:
 
 
 def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[str, Any]:
-    scenario, schemes = Scenario(**result["scenario"]), result.get("schemes", {})
+    scenario = Scenario(**result["scenario"])
+    schemes = result.get("schemes", {})
     shown = [results_table(SweepResults.of_one(result))] if schemes else []
     if schemes and scenario.min_rate_bps:
         shown.append(minimum_rate_table(result))
@@ -145,7 +147,8 @@ def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[
 def _sweep_page(sweep: SweepResults) -> dict[str, Any]:
     if not sweep.points:
         raise InputError("the sweep has no finished point yet: run its command again")
-    manifest, (values, first) = sweep.manifest, sweep.points[0]
+    manifest = sweep.manifest
+    (values, first) = sweep.points[0]
     command = ["sweep", "scenario.toml"]
     if manifest["predict_only"]:
         command.append("--predict")

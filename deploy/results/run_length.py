@@ -9,7 +9,8 @@ from ...common.checks.notices import notice
 from ...common.model.scenario import Scenario
 from ..inputs.traffic import raise_slots, rounded_up
 
-_MANY_LEFT, _MANY_UNSERVED = 1 / 3, 0.01
+_MANY_LEFT = 1 / 3
+_MANY_UNSERVED = 0.01
 _MARGIN = 3.0
 """The files that the end of a drop cuts off are as many in a longer one. The advice leaves their share so many times
 under its limit, since the latency that a short drop shows is too low."""
@@ -25,7 +26,8 @@ def is_remark_on_files(text: str) -> bool:
 
 
 def remark_on_files(name: str, scenario: Scenario, figures: Figures) -> None:
-    left, unserved = figures["unfinished_files"], figures["unserved_files"]
+    left = figures["unfinished_files"]
+    unserved = figures["unserved_files"]
     files = left + figures["delivered_files"]
     longer = raise_slots(slots_needed(scenario, [figures]))
     if figures["overloaded_users"]:

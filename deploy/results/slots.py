@@ -30,7 +30,8 @@ class SlotFiles:
     """Writes slots.csv as it goes, and beams.npz at the end if agents send their beams."""
 
     def __init__(self, network: Network, folder: Path) -> None:
-        self._network, self._folder = network, folder
+        self._network = network
+        self._folder = folder
         self._files = ExitStack()
         self._beams: dict[str, IO[bytes]] = {}
         self._slot_shape: tuple[int, ...] = ()

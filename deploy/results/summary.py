@@ -91,7 +91,8 @@ def _mean(values: Any) -> float | None:
 
 def _measured(scenario: Scenario, board: Scoreboard, name: str) -> dict[str, Any]:
     """Drops have equal numbers of slots, so the mean of their means is the mean over slots."""
-    network, degraded = board.network, board.degraded.get(name, Degraded())
+    network = board.network
+    degraded = board.degraded.get(name, Degraded())
     tallies = [tally for _, tally in sorted(board.tallies.get(name, {}).items())]
     shape = len(tallies), network.total_users
     rates = np.reshape([each.rate_bps / each.slots for each in tallies], shape)
@@ -149,7 +150,8 @@ def jain_by_drop(rates: Floats) -> list[float]:
 
 def derived(figures: Mapping[str, Any]) -> dict[str, float | None]:
     """The fields that follow from others, so that the results of every release have them."""
-    rates, drawn_w = rates_by_drop(figures), figures["consumed_power_w"]
+    rates = rates_by_drop(figures)
+    drawn_w = figures["consumed_power_w"]
     return {
         "unweighted_ee_bit_per_joule": figures["sum_rate_bps"] / drawn_w if drawn_w else None,
         "user_rate_5_bps": float(np.quantile(rates, CELL_EDGE)) if rates.size else None,

@@ -17,7 +17,8 @@ _LOW_PERCENT = 5
 def traffic_figures(tallies: list[Tally], slot_s: float) -> dict[str, Any]:
     """Some take the place of fields of a full buffer: the EE is all delivered bits over all joules."""
     drops = [each.traffic for each in tallies if each.traffic is not None]
-    records, seconds = [each.files for each in drops], sum(each.slots for each in tallies) * slot_s
+    records = [each.files for each in drops]
+    seconds = sum(each.slots for each in tallies) * slot_s
     files = FileRecord.pooled(records)
     bits, joules = np.array([(each.rate_bps.sum() * slot_s, each.consumed_w * slot_s) for each in tallies]).T
     upt, upt_by_drop = _mean_over_files([each.summed_upt_bps for each in records], [each.files for each in records])

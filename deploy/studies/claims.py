@@ -95,7 +95,8 @@ def _cpu(rows: Rows) -> Iterator[Claim]:
 
 
 def _prediction(rows: Rows) -> Claim:
-    errors, relative = _estimates(rows, "error_in_std"), _estimates(rows, "relative_error")
+    errors = _estimates(rows, "error_in_std")
+    relative = _estimates(rows, "relative_error")
     measured = f"a mean error of at most {with_interval(max(errors))} standard deviations, and {percent(max(relative))}"
     sides = [-error.side_of(1) for error in errors]
     return _claim("The prediction is within one standard deviation", measured, "at every point", sides)
@@ -104,7 +105,8 @@ def _prediction(rows: Rows) -> Claim:
 def _trend(rows: Rows) -> Iterator[Claim]:
     for power, sign, verb in ((26, -1, "lowers"), (46, 1, "raises")):
         (ratio,) = _estimates(rows, "ratio_to_uncorrelated", max_power_dbm=power, correlation=0.9)
-        claim, measured = f"Correlation {verb} the EE at {power} dBm", f"{percent(ratio - 1)} from ρ = 0 to ρ = 0.9"
+        claim = f"Correlation {verb} the EE at {power} dBm"
+        measured = f"{percent(ratio - 1)} from ρ = 0 to ρ = 0.9"
         yield _claim(claim, measured, "the sign of the change", [sign * ratio.side_of(1)])
 
 

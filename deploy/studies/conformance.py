@@ -133,9 +133,13 @@ def _uses_traffic(code: Code) -> bool:
 
 class _Trials:
     def __init__(self, request: Request, job: Job) -> None:
-        self._request, self._choice, self._sized = request, job.schemes[0], request.scenario is not None
-        self._delayed, self._scenario = job.scenario.has_delay, job.scenario
-        self._networks, self._drawn = _NETWORKS, _SMALL
+        self._request = request
+        self._choice = job.schemes[0]
+        self._sized = request.scenario is not None
+        self._delayed = job.scenario.has_delay
+        self._scenario = job.scenario
+        self._networks = _NETWORKS
+        self._drawn = _SMALL
         if self._sized:
             scenario = job.scenario
             keys = scenario_values(request.scenario, request.overrides) | {"users_per_cell": list(scenario.users)}
@@ -144,7 +148,8 @@ class _Trials:
                 keys |= {"traffic_model": "ftp3", "load_bps": min(4000 * scenario.file_bytes / scenario.slot_ms, 1e15)}
                 keys["warmup_ms"] = 0
             keys = {key: value for key, value in keys.items() if key not in _SHORT}
-            self._request, self._drawn = replace(request, scenario=keys, overrides=None), keys
+            self._request = replace(request, scenario=keys, overrides=None)
+            self._drawn = keys
             self._networks = {
                 "the scenario's network": keys | {"drops": 2, "slots": 6},
                 "one slot": keys | {"drops": 1, "slots": 1},
@@ -241,7 +246,8 @@ class _Trials:
 
     def _is_aimed(self) -> None:
         channels = draw((self._drawn if self._sized else _ONE_CELL) | {"slots": 40})
-        beams, own = _beams(self._on(channels)), np.einsum("...jjkn->...jkn", channels[_WARMUP:])
+        beams = _beams(self._on(channels))
+        own = np.einsum("...jjkn->...jkn", channels[_WARMUP:])
         own = channels[_WARMUP:] if beams.ndim == channels.ndim else own
         heard, if_conjugated = (np.sum(np.abs(np.sum(own * x, axis=-1)) ** 2) for x in (beams, beams.conj()))
         if not heard:

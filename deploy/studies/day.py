@@ -47,7 +47,8 @@ def run_day(
     overrides |= dict.fromkeys(_READING_KEYS)
     with collect_notices() as notices:
         settings = day_settings(replace(request, overrides=overrides), grid(axes), source)
-    first, day = settings[0], settings[0].loads
+    first = settings[0]
+    day = settings[0].loads
     simulated, places = _distinct_periods(settings)
     if out is not None:
         make_folder(out, "day.json")

@@ -20,7 +20,8 @@ def parse_axes(options: Sequence[str]) -> Axes:
     pairs = []
     for option in options:
         key, _, listed = option.partition("=")
-        pieces, depth = [""], 0
+        pieces = [""]
+        depth = 0
         for token in re.findall(r"\"(?:\\.|[^\"])*\"|'[^']*'|.", listed, re.DOTALL):
             depth += (token == "[") - (token == "]")
             if token == "," and not depth:

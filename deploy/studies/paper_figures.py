@@ -55,8 +55,10 @@ def _prediction(rows: Rows) -> Figure:
     sizes = grouped(rows, "antennas")
     figure, all_axes = new_figure(axis_label(_POWER), _EE.label, len(sizes))
     for axes, (antennas, own) in zip(all_axes, sizes.items(), strict=True):
-        x, (ee, half) = [row[_POWER] for row in own], _EE.of(own)
-        line, dots = style("statistical", marker=None), style("statistical", linestyle="none")
+        x = [row[_POWER] for row in own]
+        (ee, half) = _EE.of(own)
+        line = style("statistical", marker=None)
+        dots = style("statistical", linestyle="none")
         axes.plot(x, comparisons.ee(weighted=False, predicted=True).of(own)[0], label="prediction", **line)
         spread = [row["ee_std_bit_per_joule"] * _EE.scale for row in own]
         axes.errorbar(x, ee, spread, capsize=2, label="Monte Carlo, ± 1 s.d. over slots", **dots)
@@ -76,7 +78,8 @@ def _backhaul(rows: Rows) -> Figure:
 
 
 def _delay(rows: Rows) -> Figure:
-    speeds, crossings = grouped(rows, "speed_kmh"), crossing_delays_ms(rows)
+    speeds = grouped(rows, "speed_kmh")
+    crossings = crossing_delays_ms(rows)
     panels: Mapping[str, Rows] = {f"{speed} km/h": own for speed, own in speeds.items()}
     figure = comparisons.against("backhaul_delay_ms", panels, comparisons.share_of("refined", True), _looks(rows))
     for axes, (speed, crossing) in zip(figure.axes, crossings.items(), strict=True):

@@ -33,7 +33,8 @@ def reproduce(out: Path, *, quick: bool, overwrite: bool, workers: int, progress
         for name, (_, draw) in FIGURES.items():
             write_atomically(stage / f"{_STEMS[name]}.csv", csv_text(data[name]))
             save_figure(draw(data[name]), stage / _STEMS[name])
-        claims, crossings = [asdict(claim) for claim in judge(data)], crossing_delays_ms(data["delay"])
+        claims = [asdict(claim) for claim in judge(data)]
+        crossings = crossing_delays_ms(data["delay"])
         remarks = [
             "Each ± and each bar in a figure is a 95% interval; a percentage's is in points. "
             "In an order of schemes, > means that the paired interval excludes zero, and ≈ that it does not.",

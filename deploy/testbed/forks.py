@@ -22,10 +22,13 @@ def forked_agents(cells: int, antennas: int) -> Iterator[Child]:
 
 
 def _forked(stations: range, antennas: int) -> list[Child]:
-    ours, theirs = {}, {}
+    ours = {}
+    theirs = {}
     try:
         for bs in stations:
-            orders, answers, errors = os.pipe(), os.pipe(), os.pipe()
+            orders = os.pipe()
+            answers = os.pipe()
+            errors = os.pipe()
             ours[bs] = open(orders[1], "wb", 0), open(answers[0], "rb", 0), open(errors[0], "rb", 0)  # noqa: SIM115
             theirs[bs] = orders[0], answers[1], errors[1]
         agents = [",".join(map(str, (bs, *pipes))) for bs, pipes in theirs.items()]

@@ -105,7 +105,8 @@ class ChannelVariable:
             raise AxesMismatch("is complex already, so no axis is reim")
         if any(names_of([terms[axis]]) != ["path"] for axis in self.array.uneven):
             raise self._uneven_cells_error()
-        names, sizes = names_of(terms), factor_sizes(self.array, terms)
+        names = names_of(terms)
+        sizes = factor_sizes(self.array, terms)
         axes = ["_" if name in _READ_AS_SIZE_1 else name for name in names]
         shape = [1 if name in _READ_AS_SIZE_1 else size for name, size in zip(names, sizes, strict=True)]
         delays = self._delays(terms) if has_paths else None

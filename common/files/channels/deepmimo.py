@@ -52,7 +52,8 @@ def _saved_subcarriers(file: ChannelFile, array: LazyArray, terms: list[Term]) -
     """They follow the antennas, unless the array was rearranged. One that --axes picks out still counts them all."""
     if "subband" in file.axes:
         return file.size("subband")
-    names, sizes = names_of(terms), factor_sizes(array, terms)
+    names = names_of(terms)
+    sizes = factor_sizes(array, terms)
     for before, name, size in zip(names, names[1:], sizes[1:], strict=False):
         if before == "antenna" and name in ("slot", "index"):
             return size

@@ -43,7 +43,8 @@ def map_positions(file: ChannelFile) -> tuple[Floats, Floats] | None:
 
 def _names(arrays: Arrays, channels: str) -> tuple[str | None, str | None]:
     if channels.endswith(".user.channel"):  # DeepMIMO's MATLAB version
-        sites, users = channels.removesuffix("user.channel") + "loc", channels.removesuffix("channel") + "loc"
+        sites = channels.removesuffix("user.channel") + "loc"
+        users = channels.removesuffix("channel") + "loc"
         return sites if sites in arrays else None, users if users in arrays else None
     words = {field_name(name).lower().replace("_", ""): name for name in sorted(arrays, key=len, reverse=True)}
     site = next((words[each] for each in _SITE_NAMES if each in words), None)

@@ -150,7 +150,8 @@ def _open_split_files(paths: list[str], found: list[dict[str, LazyArray]], chann
     """Files from `joulebeam split` describe themselves. There may be one of them, or all."""
     if replace(channels, warmup=None) != Channels(channels.files):
         raise InputError(f"{paths[0]} comes from `joulebeam split` and carries its own layout: drop the layout flags")
-    notes, stations = [], []
+    notes = []
+    stations = []
     for path, arrays in zip(paths, found, strict=True):
         if SPLIT_MARKER not in arrays:
             raise InputError(f"{path} does not come from `joulebeam split`, as {paths[0]} does")

@@ -82,7 +82,9 @@ class _Walk:
     """Describes one variable. An address is a path or a reference, which holds when the file is opened again."""
 
     def __init__(self, source: _Source, *, matlab: bool) -> None:
-        self._source, self._matlab, self._allowance = source, matlab, NestingBudget()
+        self._source = source
+        self._matlab = matlab
+        self._allowance = NestingBudget()
 
     def member(self, group: Any, name: str, address: str, above: tuple[Any, ...]) -> Fields:
         link = group.get(name, getlink=True)
@@ -130,7 +132,9 @@ class _Walk:
 
     def _from_octave(self, group: Any, address: str, above: tuple[Any, ...]) -> Fields:
         """Each variable, field and cell is a group with its `type` and its `value`."""
-        kind, value, address = group["type"][()].decode("latin-1"), group["value"], f"{address}/value"
+        kind = group["type"][()].decode("latin-1")
+        value = group["value"]
+        address = f"{address}/value"
         if "OCTAVE_EMPTY_MATRIX" in group.attrs:
             return {"": unreadable("is empty")}
         if kind in ("struct", "scalar struct"):
@@ -162,7 +166,9 @@ class _Walk:
             return unreadable_candidate(
                 f"is packed with the filter {missing}, which h5py lacks: save it with gzip or with none"
             )
-        source, shape, turn = self._source, dataset.shape, slice(None, None, -1 if reverse else 1)
+        source = self._source
+        shape = dataset.shape
+        turn = slice(None, None, -1 if reverse else 1)
 
         def read(box: Box) -> NDArray[Any]:
             values = np.asarray(source.file[address][box[turn]])

@@ -66,7 +66,8 @@ def _as_complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
     """With no arithmetic, which would warn of an infinity before the reader can name its place."""
     values = np.empty(real.shape, np.result_type(real, imaginary, np.complex64))
     with np.errstate(invalid="ignore"):
-        values.real, values.imag = real, imaginary
+        values.real = real
+        values.imag = imaginary
     return values
 
 
@@ -89,7 +90,8 @@ def with_complex_fields(array: LazyArray) -> LazyArray:
 
 def with_trailing_axes(array: LazyArray, count: int) -> LazyArray:
     """The array with trailing axes of size 1, up to this many axes."""
-    had, added = len(array.shape), (1,) * (count - len(array.shape))
+    had = len(array.shape)
+    added = (1,) * (count - len(array.shape))
     if not added:
         return array
     return replace(array, shape=array.shape + added, read=lambda box: array.read(box[:had]).reshape(extent(box)))
@@ -150,7 +152,8 @@ def stacked(grid: tuple[int, ...], parts: Sequence[LazyArray]) -> LazyArray:
     numbers = np.arange(len(parts)).reshape(grid)
 
     def read(box: Box) -> NDArray[Any]:
-        chosen, inner = numbers[box[: len(grid)]], box[len(grid) :]
+        chosen = numbers[box[: len(grid)]]
+        inner = box[len(grid) :]
         pieces = np.zeros([chosen.size, *extent(inner)], dtype)
         for at, number in enumerate(chosen.ravel().tolist()):
             part = parts[number]

@@ -51,7 +51,9 @@ class _Elements:
     """
 
     def __init__(self, data: memoryview, order: str, stated_bytes: int = 0) -> None:
-        self.data, self.order, self.stated_bytes = data, order, stated_bytes
+        self.data = data
+        self.order = order
+        self.stated_bytes = stated_bytes
         self.overstated_bytes = 0
 
     def tag(self) -> tuple[int, int]:
@@ -63,10 +65,12 @@ class _Elements:
         if kind >> 16:  # a small element has its type, its length and its data in 8 bytes
             kind, size, start, end = kind & 0xFFFF, kind >> 16, 4, 8
         else:
-            start, end = 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+            start = 8
+            end = 8 + size + (0 if kind == _COMPRESSED else -size % 8)
         if start + size > min(end, len(self.data)):
             raise ValueError("an element runs past its end")
-        content, self.data = self.data[start : start + size], self.data[end:]
+        content = self.data[start : start + size]
+        self.data = self.data[end:]
         return kind, content
 
     def numbers(self) -> NDArray[Any]:
@@ -135,7 +139,8 @@ def mat5_variables(path: Path, needed: Collection[str] | None) -> dict[str, Lazy
     # The variable with no name holds the insides of the objects.
     wanted = {each.header.name: each for each in listed if each.header.name and is_needed(each.header.name, needed)}
     found: dict[str, Fields] = {}
-    room, allowance = _MAX_BYTES, NestingBudget()
+    room = _MAX_BYTES
+    allowance = NestingBudget()
     for name, variable in sorted(wanted.items(), key=lambda item: item[1].size):
         if variable.header.kind in _UNREAD_CLASSES:
             found[name] = {"": unreadable(_UNREAD_CLASSES[variable.header.kind], variable.header.shape)}
@@ -153,10 +158,13 @@ def mat5_variables(path: Path, needed: Collection[str] | None) -> dict[str, Lazy
 def _listed(file: _Elements) -> Iterator[_Variable]:
     while file.data:
         kind, content = _take_variable(file)
-        compressed, size, start = kind == _COMPRESSED, len(content), content
+        compressed = kind == _COMPRESSED
+        size = len(content)
+        start = content
         if compressed:
             tagged = memoryview(zlib.decompressobj().decompress(content[: 2**17], _ARRAY_HEADER_BYTES))
-            (kind, size), start = struct.unpack_from(f"{file.order}II", tagged), tagged[8:]
+            (kind, size) = struct.unpack_from(f"{file.order}II", tagged)
+            start = tagged[8:]
         if kind != _MATRIX:
             raise ValueError(f"an element of type {kind} stands where a variable should")
         yield _Variable(_Header.take(_Elements(start, file.order)), size, content, compressed)
@@ -197,7 +205,8 @@ def _fields(elements: _Elements, allowance: NestingBudget, depth: int) -> Fields
 
 
 def _field_names(elements: _Elements) -> list[str]:
-    width, names = max(int(elements.numbers()[0]), 1), elements.numbers().tobytes()
+    width = max(int(elements.numbers()[0]), 1)
+    names = elements.numbers().tobytes()
     NestingBudget().spend(len(names) // width, 0)
     return [names[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(names), width)]
 

@@ -120,5 +120,6 @@ def _real_imaginary_pairs(arrays: Arrays) -> list[str]:
 
 
 def _are_parts(arrays: Arrays, real: str, imaginary: str) -> bool:
-    first, second = arrays[real], arrays[imaginary]
+    first = arrays[real]
+    second = arrays[imaginary]
     return real != imaginary and first.shape == second.shape and "c" not in (first.dtype.kind, second.dtype.kind)

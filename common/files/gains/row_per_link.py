@@ -36,7 +36,8 @@ def read_row_per_link(file: TableFile, options: Gains) -> GainTable | None:
     if "user" not in table.columns:
         table.columns["user"] = list(map(str, range(len(table.lines))))
     quantity, values, heard = _linear_gains(table, options)
-    stations, users = table.labels("bs"), table.labels("user")
+    stations = table.labels("bs")
+    users = table.labels("user")
     station_at = {each: index for index, each in enumerate(in_order(stations))}
     cells = _cells(table, station_at)
     keys = list(zip(cells, users, strict=True))

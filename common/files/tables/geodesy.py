@@ -10,11 +10,14 @@ _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 def east_north_up(latitude: Floats, longitude: Floats, origin_latitude: float, origin_longitude: float) -> Floats:
     """(point, 3), in the plane that touches the earth at the origin. Angles are in degrees."""
-    phi, lam = np.radians([origin_latitude, *latitude]), np.radians([0, *(longitude - origin_longitude)])
+    phi = np.radians([origin_latitude, *latitude])
+    lam = np.radians([0, *(longitude - origin_longitude)])
     normal_m = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(phi) ** 2)
-    outward, east = normal_m * np.cos(phi) * np.cos(lam), normal_m * np.cos(phi) * np.sin(lam)
+    outward = normal_m * np.cos(phi) * np.cos(lam)
+    east = normal_m * np.cos(phi) * np.sin(lam)
     polar = normal_m * (1 - _ECCENTRICITY_SQUARED) * np.sin(phi)
-    outward, polar = outward - outward[0], polar - polar[0]
+    outward = outward - outward[0]
+    polar = polar - polar[0]
     north = np.cos(phi[0]) * polar - np.sin(phi[0]) * outward
     up = np.cos(phi[0]) * outward + np.sin(phi[0]) * polar
     return np.stack([east, north, up], axis=1)[1:]

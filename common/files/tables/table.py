@@ -133,15 +133,18 @@ class Table:
 
     def unit(self, column: str, ours: str) -> Unit:
         """The unit that the row of units or the title gives the column, or else `ours`."""
-        default, title = unit_named(ours), self.titles.get(column, "")
+        default = unit_named(ours)
+        title = self.titles.get(column, "")
         assert default is not None
-        in_row, in_title = unit_named(self.units.get(column, "")), unit_in_title(title, default.base)
+        in_row = unit_named(self.units.get(column, ""))
+        in_title = unit_in_title(title, default.base)
         if in_title and (in_title.symbol, ours) == ("db", "dbm"):  # powers are often titled so
             in_title = None
         if in_row and in_title and in_row != in_title and default.size:
             problem = f"the row of units has '{title}' in {in_row.symbol}, and its title says {in_title.symbol}"
             raise InputError(f"{self.path}: {problem}: keep one")
-        unit, text = in_row or in_title or default, self.units.get(column) or in_brackets(title)
+        unit = in_row or in_title or default
+        text = self.units.get(column) or in_brackets(title)
         if text and not unit_named(text) and default.base not in ("°", "db"):
             notice(f"{self.path}: '{text}' is no unit that we know, so '{title}' is read in {unit.symbol}")
         return unit
@@ -180,7 +183,8 @@ class Table:
         unit = self.unit(column, ours)
         if (usual := unit.factor_to(ours)) is None:
             raise self.wrong_unit(column, unit, f"give it in {convertible_to(ours)}")
-        cells, factors = [], []
+        cells = []
+        factors = []
         for cell in self.columns[column]:
             suffix = _SUFFIX.search(cell)
             factor = own.factor_to(ours) if suffix and (own := unit_named(suffix[0])) else None

@@ -39,22 +39,26 @@ def user_numbers(table: Table, roster: Roster) -> list[int]:
         labels = []
     how = "from 0 within each cell" if by_cell else "from 0, cell by cell"
     has = f"its cell has no such user, counting {how}" if by_cell else f"this network has 0 to {len(places) - 1}"
-    known, wanted = counted, set(keys)
+    known = counted
+    wanted = set(keys)
     if named := all(isinstance(user, str) and math.isnan(as_float(user)) for _, user in wanted):
         _refuse_both_directions(table)
     if labels:
         labelled = {(places[at][0] * by_cell, each): at for at, each in enumerate(labels)}
-        unique, numbers = len(labelled) == len(labels), any(isinstance(each, int) for each in labels)
+        unique = len(labelled) == len(labels)
+        numbers = any(isinstance(each, int) for each in labels)
         may_count = wanted <= counted.keys() and (by_cell or not numbers)
         if unique and (wanted <= labelled.keys() or not may_count):
-            known, has = labelled, f"{'its cell has no such user: ' * by_cell}the network's users are {some(shown)}"
+            known = labelled
+            has = f"{'its cell has no such user: ' * by_cell}the network's users are {some(shown)}"
         elif not unique and not wanted <= counted.keys():
             has = "the network's labels repeat from cell to cell: add a cell column"
         else:
             cure = "give their labels" + " and a cell column" * (not unique)
             notice(f"the users of {table.path} are counted {how}, which is {some(shown)}: to be sure, {cure}")
     elif named:
-        known, has = _in_order_of_appearance(table, keys, counted), f"no user is left for it: {RECIPES}"
+        known = _in_order_of_appearance(table, keys, counted)
+        has = f"no user is left for it: {RECIPES}"
     elif by_cell and not wanted <= counted.keys():
         overall: dict[_User, int] = {(cell, at): at for at, (cell, _) in enumerate(places)}
         known = overall if wanted <= overall.keys() else counted
@@ -65,7 +69,8 @@ def user_numbers(table: Table, roster: Roster) -> list[int]:
 
 
 def _cell_numbers(table: Table, roster: Roster) -> list[int]:
-    cells, shown = table.labels("cell"), roster.bs_labels or list(map(str, range(len(roster.counts))))
+    cells = table.labels("cell")
+    shown = roster.bs_labels or list(map(str, range(len(roster.counts))))
     known = {label(each): at for at, each in enumerate(shown)}
     numbers = set(range(len(shown)))
     if known.keys().isdisjoint(numbers) and set(cells) <= numbers:

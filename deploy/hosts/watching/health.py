@@ -11,7 +11,8 @@ _UNSCORED_S = 5.0
 
 def problems(status: dict[str, Any]) -> list[str]:
     """Each reason why it is not, as a sentence."""
-    found, by_state = [], defaultdict(list)
+    found = []
+    by_state = defaultdict(list)
     if status.get("stuck"):
         found.append(f"the {status['role']} has been {Step(**status['stuck'])}")
     if status.get("no_epoch"):

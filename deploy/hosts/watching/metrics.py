@@ -63,7 +63,9 @@ class _Server(socketserver.ThreadingTCPServer):
 @contextmanager
 def serving(address: Address, read: Callable[[], Iterable[Reading]]) -> Iterator[None]:
     """A name is listened on at each of its addresses that this host has, and * at every IPv4 one."""
-    registry, port, failure = CollectorRegistry(), address.port, None
+    registry = CollectorRegistry()
+    port = address.port
+    failure = None
     registry.register(_Readings(read))
     ProcessCollector(registry=registry)
     with ExitStack() as stack:

@@ -37,9 +37,12 @@ class ServiceLog(logging.Handler):
         """In the order of their latest lines, so that the last line about a state is the one that holds."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        now, key = self._now(), _NUMBERS.sub(r"\1", record.getMessage())
+        now = self._now()
+        key = _NUMBERS.sub(r"\1", record.getMessage())
         series = self._series.pop(key, _Series(now, now, record))
-        self._series[key], series.last_at, series.last = series, now, record
+        self._series[key] = series
+        series.last_at = now
+        series.last = record
         if series.free:
             series.free -= 1
             self.catch_up(now_due=True)  # or an older state would be logged after this one
@@ -50,12 +53,14 @@ class ServiceLog(logging.Handler):
     def catch_up(self, *, now_due: bool = False) -> None:
         assert self.lock is not None
         with self.lock:
-            now, every = self._now(), self._series.items()
+            now = self._now()
+            every = self._series.items()
             due = any(each.held and now > min(each.began + _WINDOW_S, each.last_at + _QUIET_S) for _, each in every)
             for key, series in list(every):
                 if series.held and (due or now_due):
                     _write(series.last, f" (the last of {series.held:,} such lines in {now - series.began:.0f} s)")
-                    series.began, series.held = now, 0
+                    series.began = now
+                    series.held = 0
                 elif now > series.last_at + _WINDOW_S:
                     del self._series[key]
 

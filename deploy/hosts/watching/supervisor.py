@@ -21,7 +21,9 @@ class Supervisor:
         self.stop = stop
         self.steps = USERS_CALLS
         """The steps that it names. A service puts its own here, once it has them."""
-        self._who, self._log, self._turned = who, ServiceLog(), False
+        self._who = who
+        self._log = ServiceLog()
+        self._turned = False
         log.handlers = [self._log]
         log.setLevel(logging.INFO)
         threading.Thread(target=self._watch, name="joulebeam-supervisor", daemon=True).start()
@@ -35,7 +37,8 @@ class Supervisor:
         return self.stop.is_set()
 
     def _watch(self) -> None:
-        stuck_log, running_at = StuckLog(self._who), time.monotonic()
+        stuck_log = StuckLog(self._who)
+        running_at = time.monotonic()
         while True:
             time.sleep(_LOOK_S)
             stuck_log.see(stuck := self.steps.longest())

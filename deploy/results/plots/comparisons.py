@@ -48,7 +48,8 @@ class Measure:
         known = np.isfinite(values)
         if not known.any():
             return 0, 1
-        low, high = 0 if self.from_zero else (values - halves)[known].min(), (values + halves)[known].max()
+        low = 0 if self.from_zero else (values - halves)[known].min()
+        high = (values + halves)[known].max()
         margin = 0.07 * max(high - max(low, 0), 0.01 * high, 1e-9)
         return max(low - margin, 0), high + margin
 
@@ -146,7 +147,8 @@ def against_bytes(panels: Mapping[str, Rows], measure: Measure, looks: Looks) ->
     linear_to = 10 ** np.floor(np.log10(min([*sizes, 1])))
     for axes, (title, rows) in zip(all_axes, panels.items(), strict=True):
         for row, y in zip(rows, measure.of(rows)[0], strict=True):
-            (wire, payload), look = (row[key] for key in keys), looks[row["scheme"]]
+            (wire, payload) = (row[key] for key in keys)
+            look = looks[row["scheme"]]
             size = _NESTED_PT.get(row["scheme"], look["markersize"])
             _draw(axes, [wire], [row], measure, row["scheme"], look | {"linestyle": "none", "markersize": size})
             if wire:

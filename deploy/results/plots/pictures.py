@@ -37,8 +37,11 @@ def run_pictures(result: dict[str, Any]) -> list[Picture]:
     rows = list(scheme_rows(result))
     if "schemes" not in result or any(row["ee_bit_per_joule"] is None for row in rows):
         return pictures
-    spread, weighted = _bars(rows), is_weighted(result)
-    looks, ee, name = styles(grouped(rows, "scheme")), comparisons.ee(weighted), _ee_name(weighted)
+    spread = _bars(rows)
+    weighted = is_weighted(result)
+    looks = styles(grouped(rows, "scheme"))
+    ee = comparisons.ee(weighted)
+    name = _ee_name(weighted)
     if has_traffic(result):
         pictures += _traffic_pictures(result, rows, looks)
     method = "All delivered bits over all joules." if has_traffic(result) else "The mean over scored slots."
@@ -92,8 +95,10 @@ def _traffic_pictures(result: dict[str, Any], rows: Rows, looks: comparisons.Loo
 
 def sweep_pictures(sweep: SweepResults) -> list[Picture]:
     """Each measure against each swept key, with a panel for each setting of the other keys."""
-    keys, rows = list(sweep.manifest["over"]), sweep.rows
-    looks, spread = styles(grouped(rows, "scheme")), _bars(rows)
+    keys = list(sweep.manifest["over"])
+    rows = sweep.rows
+    looks = styles(grouped(rows, "scheme"))
+    spread = _bars(rows)
 
     def in_panels(key: str, shown: Rows, draw: Callable[[dict[str, Rows]], Figure]) -> Figure:
         labelled = [{**row, "panel": setting_label({k: row[k] for k in keys if k != key})} for row in shown]
@@ -106,7 +111,8 @@ def sweep_pictures(sweep: SweepResults) -> list[Picture]:
     def against(key: str, shown: Rows, measure: comparisons.Measure) -> Figure:
         return in_panels(key, shown, lambda panels: comparisons.against(key, panels, measure, looks))
 
-    pictures, of = [], shown_reference(rows)
+    pictures = []
+    of = shown_reference(rows)
     for key in keys:
         if sweep.has_traffic:
             for name, measure in (("Power", traffic.POWER), ("UPT", traffic.UPT)):
@@ -125,10 +131,8 @@ def sweep_pictures(sweep: SweepResults) -> list[Picture]:
         if of is not None and len(looks) > 1:
             share = comparisons.share_of(of, sweep.weighted)
             shown, left_out = _close_up(rows, share)
-            title, caption = (
-                f"EE relative to {of}, against the {key_label(key)}",
-                f"Taken drop by drop.{spread}{left_out}",
-            )
+            title = f"EE relative to {of}, against the {key_label(key)}"
+            caption = f"Taken drop by drop.{spread}{left_out}"
             pictures.append(Picture(f"share_vs_{key}", title, caption, against(key, shown, share)))
     return pictures
 

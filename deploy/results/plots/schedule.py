@@ -100,7 +100,8 @@ def _name_at_the_sides(axes: Axes, schedule: Schedule, tips: Floats, middle_m: f
     east = [bs for bs in names if bs not in west]
     if max(len(west), len(east)) > _MOST_NAMED / 2:
         west_to_east = sorted(names, key=lambda bs: tips[bs, 0])
-        west, east = west_to_east[: len(names) // 2], west_to_east[len(names) // 2 :]
+        west = west_to_east[: len(names) // 2]
+        east = west_to_east[len(names) // 2 :]
     for cells, x, align in ((west, 0.02, "left"), (east, 0.98, "right")):
         for row, bs in enumerate(sorted(cells, key=lambda bs: tips[bs, 1])):
             axes.annotate(

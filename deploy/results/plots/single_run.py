@@ -67,7 +67,8 @@ def bytes_by_kind(summary: Summary) -> Figure | None:
     axes.plot([], [], "ko", markersize=3.5, label="on the wire")
     axes.plot([], [], "k|", markersize=8, label="payload (in brackets)")
     sizes = [size for pair in totals.values() for size in pair if size]
-    low, high = min(sizes) / 2, max(sizes) * 2
+    low = min(sizes) / 2
+    high = max(sizes) * 2
     axes.set(xscale="log", xlim=(low, high * (high / low) ** 0.65), ylim=(len(totals) - 0.4, -0.6))
     axes.set_yticks(range(len(totals)), [f"{plain(scheme, 16)}: {plain(kind)}" for scheme, kind in totals])
     axes.xaxis.set_minor_locator(NullLocator())
@@ -77,10 +78,12 @@ def bytes_by_kind(summary: Summary) -> Figure | None:
 
 def _draw_links(axes: Axes, result: Summary) -> list[int]:
     """A line from each user to each of its servers. Returns the BSs that are off."""
-    positions, figures = result["positions"], next(iter(result.get("schemes", {}).values()), dict[str, Any]())
+    positions = result["positions"]
+    figures = next(iter(result.get("schemes", {}).values()), dict[str, Any]())
     listed = [[bs] * len(users) for bs, users in enumerate(positions["users_m"])]
     servers = positions.get("servers") or [[bs] for cell in figures.get("serving_by_drop", [listed])[0] for bs in cell]
-    side_m, lines = result["scenario"].get("square_side_m"), []
+    side_m = result["scenario"].get("square_side_m")
+    lines = []
     for user, own in zip((user for cell in positions["users_m"] for user in cell), servers, strict=True):
         offsets = np.array(positions["sites_m"])[own] - user
         lines += [(user, user + each) for each in (offsets - side_m * np.rint(offsets / side_m) if side_m else offsets)]
@@ -104,9 +107,11 @@ def network_map(result: Summary) -> Figure | None:
         if positions["hexagonal"]:
             radius = result["scenario"]["cell_radius_m"]
             axes.add_patch(RegularPolygon(site, 6, radius=radius, orientation=np.pi / 6, fill=False, color="#999999"))
-        colour, label_at = KIND_COLOURS[4], np.add(site, 0.3 * reach_m)
+        colour = KIND_COLOURS[4]
+        label_at = np.add(site, 0.3 * reach_m)
         if bearing is not None:
-            colour, facing = _SECTOR_COLOURS[bs % 3], 90 - bearing
+            colour = _SECTOR_COLOURS[bs % 3]
+            facing = 90 - bearing
             look: dict[str, Any] = (
                 {"color": "#BBBBBB"} if bs in off else {"color": colour, "alpha": 0.35, "label": "sector"}
             )

@@ -33,7 +33,8 @@ _STYLES = {
 _OWN_COLOURS = ("#E6003C", "#6B8E00", "#C000FF", "#1A1AFF", "#00C800", "#FF00A8", "#004D40")
 """For users' schemes: each is far from all of the above, and from the others."""
 _OWN_MARKERS = "<>d8"
-MARKERS, DASHES = "os^Dv", ("-", "--", ":", "-.")
+MARKERS = "os^Dv"
+DASHES = ("-", "--", ":", "-.")
 KIND_COLOURS = ("#332288", "#88CCEE", "#44AA99", "#DDCC77", "#CC6677", "#AA4499", "#882255")
 """From Paul Tol's muted palette, for things that are not schemes."""
 

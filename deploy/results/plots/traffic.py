@@ -18,7 +18,8 @@ from .style import FONT_PT, new_figure, plain, styles, with_legend, wrapped
 
 POWER = Measure("consumed_power", "_w", 1, "Power drawn (W)", from_zero=True)
 UPT = Measure("upt", "_bps", 1e-6, "Mean UPT (Mbit/s)", from_zero=True)
-_UPT_CHANGE, _POWER_CHANGE = Measure("upt_change", "", 100, "", False), Measure("power_saving", "", -100, "", False)
+_UPT_CHANGE = Measure("upt_change", "", 100, "", False)
+_POWER_CHANGE = Measure("power_saving", "", -100, "", False)
 
 _AWAKE_COLOURS = {"busy": "#CC6677", "idle": "#DDCC77", "waking": "#117733"}
 _OTHER_COLOURS = {
@@ -54,7 +55,8 @@ def power_against_upt(panels: Mapping[str, Rows], looks: Looks, key: str | None 
             axes.errorbar(x, y, y_halves, x_halves, "none", ecolor=look["color"], elinewidth=0.8, capsize=2)
             axes.plot(x, y, label=plain(scheme), **look)
         for at in {0, len(own) - 1} if key and lines else ():
-            text, box = plain(formats.setting(own[at][key or ""]), 12), {"color": "white", "alpha": 0.8, "pad": 0.5}
+            text = plain(formats.setting(own[at][key or ""]), 12)
+            box = {"color": "white", "alpha": 0.8, "pad": 0.5}
             axes.annotate(text, (x[at], y[at]), (5, 5), textcoords="offset points", size=FONT_PT - 1, bbox=box)
         axes.margins(0.12)
     return with_legend(figure)
@@ -76,7 +78,8 @@ def by_state(result: Summary, parts: Mapping[str, Mapping[str, float]], label: s
     figure, (axes,) = new_figure(label, "")
     names = [wrapped(name, 22) for name in parts]
     figure.set_figheight(0.7 + len(parts) * (0.08 + 0.12 * max(name.count("\n") + 1 for name in names)))
-    left, colours = np.zeros(len(parts)), _state_colours(result) | _OTHER_COLOURS
+    left = np.zeros(len(parts))
+    colours = _state_colours(result) | _OTHER_COLOURS
     for state in dict.fromkeys(state for each in parts.values() for state in each):
         amounts = np.array([each.get(state, 0) for each in parts.values()])
         if amounts.any():
@@ -89,7 +92,8 @@ def by_state(result: Summary, parts: Mapping[str, Mapping[str, float]], label: s
 
 def timeline(result: Summary, schemes: list[str]) -> Figure:
     colours = _state_colours(result) | {"off": _OTHER_COLOURS["off"]}
-    signs, palette = SIGNS[: len(colours) - 1] + OFF_SIGN, ListedColormap(list(colours.values()))
+    signs = SIGNS[: len(colours) - 1] + OFF_SIGN
+    palette = ListedColormap(list(colours.values()))
     figure, all_axes = new_figure("Time (ms)", "Base station", len(schemes))
     seen: set[int] = set()
     for axes, scheme in zip(all_axes, schemes, strict=True):

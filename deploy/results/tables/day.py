@@ -14,7 +14,8 @@ from .table import Column, Table
 
 
 def day_table(day: Summary) -> Table:
-    cases, reference = list(day["schemes"].values()), day["reference"]
+    cases = list(day["schemes"].values())
+    reference = day["reference"]
 
     def change(title: str, stem: str, explanation: str, spare: int = 0) -> Column:
         value = partial(from_columns, stem=stem) if len(cases) > 1 else lambda case: None
@@ -23,7 +24,8 @@ def day_table(day: Summary) -> Table:
     def worst(case: dict[str, Any]) -> str | None:
         if (at := case["worst_period"]) is None:
             return None
-        period, time = case["periods"][at], clock(day["periods"]["start_h"][at])
+        period = case["periods"][at]
+        time = clock(day["periods"]["start_h"][at])
         lost = from_columns(period, "upt_change")
         if lost is None or not lost.value:
             return f"{time}, {period['upt_bps'] / 1e6:.0f} Mbit/s"

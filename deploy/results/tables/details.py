@@ -10,7 +10,8 @@ from .table import Column, Table
 
 
 def _cost_of_minimum_rate(figures: Mapping[str, Any]) -> float | None:
-    ee, free = figures["ee_bit_per_joule"], figures["ee_without_floor_bit_per_joule"]
+    ee = figures["ee_bit_per_joule"]
+    free = figures["ee_without_floor_bit_per_joule"]
     return 1 - ee / free if ee is not None and free else None
 
 
@@ -61,7 +62,8 @@ def traffic_table(summary: Summary) -> Table:
 
 def parameter_table(result: dict[str, Any]) -> Table:
     """The first drop of a prediction."""
-    drop, inputs = result["drops"][0], result["inputs"]
+    drop = result["drops"][0]
+    inputs = result["inputs"]
     cell_names = inputs.get("bs_labels", range(len(drop["lambda"])))
     rows = []
     for cell, betas in enumerate(drop["beta"]):

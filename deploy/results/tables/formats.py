@@ -63,7 +63,8 @@ def short_name(scheme: str | None) -> str | None:
 
 def known(estimate: Estimate, digits: int = 2, most_decimals: int = 6) -> str:
     """The digits that the interval supports, from `digits` up to three, and not the interval itself."""
-    fewest, most = _decimals(estimate.value, digits), min(_decimals(estimate.value, 3), most_decimals)
+    fewest = _decimals(estimate.value, digits)
+    most = min(_decimals(estimate.value, 3), most_decimals)
     text = _fixed(estimate.value, min(max(_known_decimals(estimate), fewest), most))
     return text if text.strip("0.") else "0"
 

@@ -115,7 +115,8 @@ def _ee_columns(weighted: str, reference: str | None) -> list[Column]:
 
 def _net_ee(record: Record) -> Estimate | None:
     """It is known no better than the EE, of which it is a part."""
-    net, ee = record.get("net_ee_bit_per_joule"), from_columns(record, "ee", EE_UNIT)
+    net = record.get("net_ee_bit_per_joule")
+    ee = from_columns(record, "ee", EE_UNIT)
     return None if net is None or ee is None else ee * (net / (ee.value or 1))
 
 
