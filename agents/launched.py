@@ -5,7 +5,7 @@ peer. The agent process and `--in-process` drive the same script.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..common.run.drop import Drop
@@ -13,6 +13,7 @@ from ..common.run.job import UNBILLED, Account, Job
 from ..common.schemes.choice import Choice
 from ..common.wire import messages as m
 from ..common.wire.keys import COORDINATOR, METER
+from .ahead_time import AheadTime
 from .radio.links import Radio
 from .slots import Turn
 from .station import Station, Timing
@@ -94,8 +95,9 @@ class LaunchedAgent:
         turn = Turn.from_message(message, stage.drop)
         while turn.slots:
             if stage.station.works_ahead:
-                turn.slots = stage.radio.rest_of_block(turn.slots.start)
-            radiated = yield from stage.take_turn(turn)
+                radiated = yield from stage.work_ahead(turn)
+            else:
+                radiated = yield from stage.take_turn(turn)
             message = yield Step(METER, name, [radiated], waits=True)
             turn = Turn.from_message(message, stage.drop)
         stage.end(turn)
@@ -116,6 +118,7 @@ class _Stage:
     station: Station
     radio: Radio
     account: Account
+    ahead: AheadTime = field(default_factory=AheadTime)
 
     @property
     def announcement(self) -> m.Begin:
@@ -157,10 +160,23 @@ class _Stage:
             return station.idle()
         return self.radio.measurement(self.choice.name, slots, sent)
 
+    def work_ahead(self, turn: Turn) -> Generator[Step, Any, m.Message]:
+        """Take this turn for the rest of its block of channels too."""
+        name = self.choice.name
+        is_billed = self._billed_in(turn.slots.start) == name
+        if not (is_billed and self.ahead.wants_a_lone_slot):
+            turn.slots = self.radio.rest_of_block(turn.slots.start)
+        before = self.account.slot_cpu_seconds.get(name, 0.0)
+        radiated = yield from self.take_turn(turn)
+        if is_billed and not isinstance(radiated, m.Idle):
+            self.ahead.note(len(turn.slots), self.account.slot_cpu_seconds[name] - before)
+        return radiated
+
     def end(self, last: Turn) -> None:
         """The last turn has no slots. It brings the scheme any feedback on the slot before."""
         with self.account.timing(self._billed_in(last.slots.start), setup=False):
             self.station.begin(last)
+        self.account.spend(self.choice.name, self.ahead.saved_seconds, setup=False)
 
     def _billed_in(self, slot: int) -> str:
         """The bytes and the CPU time of a warm-up are billed to no scheme."""

@@ -1,11 +1,14 @@
 """The textbook beams are made several slots ahead. That must give what a turn in every slot gives."""
 
+import time
+
 import numpy as np
 import pytest
 
 from joulebeam import load
 from joulebeam.agents.schemes.closed_forms import CLOSED_FORMS, ClosedForm
 from support.features import FEATURES, keys_of, run_with
+from support.samples import quick_run
 from support.traffic import TRAFFIC
 
 # Files last a few slots, so the users who wait often change within a block.
@@ -33,3 +36,20 @@ def test_every_slot_has_the_same_beams_rates_and_power_in_fewer_turns(here, monk
         assert (ours["upt_bps"], ours["busy_share"]) == pytest.approx((plain["upt_bps"], plain["busy_share"]))
     fewer, every = (each["measurement"]["messages"] for each in runs)
     assert fewer == every if case == "sounding on demand" else fewer < 0.7 * every
+
+
+def test_every_slot_that_is_made_ahead_is_billed_as_if_it_were_made_alone(monkeypatch):
+    """On a clock that only a call for beams moves, by one tick however many slots the call has."""
+    made = []
+    beams = ClosedForm.beams
+    monkeypatch.setattr(ClosedForm, "beams", lambda self, csi: made.append(len(csi.h)) or beams(self, csi))
+    monkeypatch.setattr(time, "thread_time", lambda: float(len(made)))
+    ahead = quick_run(KEYS, "mrt")["schemes"]["mrt"]
+    assert ahead["slot_cpu_seconds"] == sum(made) > 2 * len(made)
+
+    made.clear()
+    monkeypatch.setattr(ClosedForm, "memoryless", False)
+    one_by_one = quick_run(KEYS, "mrt")["schemes"]["mrt"]
+    assert one_by_one["slot_cpu_seconds"] == len(made)
+    # Some slots are thrown away, when a file comes or ends.
+    assert one_by_one["slot_cpu_seconds"] < ahead["slot_cpu_seconds"]
