@@ -11,14 +11,14 @@ import numpy as np
 
 from ...common.algebra.arrays import TINY, Bools, Complexes, Floats, norm2
 from ...common.algebra.beams import leakage_beams, received_power
-from ...common.algebra.local_search import CellPrices, leakage_costs, refine, rest_of_network
+from ...common.algebra.local_search import CellPrices, Refinement, leakage_costs, refine, rest_of_network
 from ...common.large_system.links import LinkTable
 from ...common.model.network import Network
 from ...common.model.statistics import Statistics
 from ...common.radio.monte_carlo import sample_channels
 from ..full_csi.wmmse import maximise_efficiency
 from ..large_system.optimiser import Iterate, power_price_at, rough_efficiency
-from .of_a_slot import slot_prices
+from .of_a_slot import SlotPrices, slot_prices
 
 _SAMPLES = 64
 _FIRST_ROUNDS = 12
@@ -125,6 +125,8 @@ class _Outcome:
     min_rates_met: int
     efficiency: float
     rate_bps: Floats
+    samples: SlotPrices
+    """The true prices of each sample."""
 
     def beats(self, other: "_Outcome", margin: float = 0.0) -> bool:
         return (self.min_rates_met, self.efficiency) > (other.min_rates_met, other.efficiency * (1 + margin))
@@ -139,14 +141,16 @@ class PriceSearch:
         sampled = sample_channels(statistics, _SAMPLES, network.pilots)
         self._csi = [each.local_csi(h, own) for each, h, own in zip(statistics, sampled, network.own, strict=True)]
         self._samples = len(sampled[0])
-        self._first_price = power_price_at(network, rough_efficiency(LinkTable(network, statistics)))
+        self._statistics = statistics
         # A local search's operations: its N×N matrix, its K×K passes, and a fixed overhead.
         per_sample = network.total_users * network.antennas**2 + 20 * max(network.users) ** 3 + 2000
         self._trials_left = _SEARCH_OPERATIONS / (_TRIAL_ROUNDS * self._samples * network.cells * per_sample)
 
     def from_scratch(self) -> NetworkPrices:
-        everyone = np.ones(self._network.total_users, dtype=bool)
-        return self._from_starts(self._climb(_serving(self._network, everyone, self._first_price))).prices
+        network = self._network
+        everyone = np.ones(network.total_users, dtype=bool)
+        price = power_price_at(network, rough_efficiency(LinkTable(network, self._statistics)))
+        return self._from_starts(self._climb(_serving(network, everyone, price))).prices
 
     def _from_starts(self, best: _Outcome) -> _Outcome:
         """Climb also from the conventional algorithm's choice, and from random halves of the users."""
@@ -182,8 +186,8 @@ class PriceSearch:
             leakage_beams(csi, point.beta, lam, point.power_w[csi.own])
             for csi, lam in zip(self._csi, point.lam, strict=True)
         ]
-        searched, _ = self._simulate(prices)
-        rival, _ = self._observe(prices, closed_form)
+        searched, _ = self._search(prices)
+        rival = self._score(prices, closed_form)
         lead = _CLEAR_LEAD if searched.efficiency < _NEAR_PREDICTION * predicted else -_SLIGHT_LAG
         if searched.efficiency >= (1 + lead) * rival.efficiency or searched.min_rates_met > rival.min_rates_met:
             return prices
@@ -198,7 +202,7 @@ class PriceSearch:
         power_w = norm2(beams)
         gets_power = power_w > _SOME_POWER * power_w.mean()
         served = gets_power.mean(axis=0) >= 0.5
-        _, seen = self._observe(prices, [beams[:, own] for own in network.own])
+        seen = self._prices_seen(self._score(prices, [beams[:, own] for own in network.own]))
         return replace(
             seen, served=served, beta=np.where(served, seen.beta, 0), uplink_power=np.where(served, network.weights, 0)
         )
@@ -247,20 +251,23 @@ class PriceSearch:
         return best
 
     def _simulate(self, prices: NetworkPrices) -> tuple[_Outcome, NetworkPrices]:
-        """Run every BS's local search on the samples. Returns how these prices did, and the next ones."""
+        """One round. Returns how these prices did, and the next ones."""
+        outcome, results = self._search(prices)
+        uplink_power = np.hstack([each.beta for each in results]).mean(axis=0) * (1 + prices.interference)
+        mu = np.array([each.mu.mean() for each in results])
+        return outcome, replace(self._prices_seen(outcome), uplink_power=uplink_power, mu=mu)
+
+    def _search(self, prices: NetworkPrices) -> tuple[_Outcome, list[Refinement]]:
+        """Run every BS's local search on the samples, and score the beams."""
         network = self._network
         results = [
             refine(network, bs, csi, prices.for_cell(network, bs), self._passes) for bs, csi in enumerate(self._csi)
         ]
         capped_beta = np.hstack([each.capped_beta for each in results])
-        outcome, seen = self._observe(prices, [each.beams for each in results], capped_beta)
-        uplink = np.hstack([each.beta for each in results]).mean(axis=0) * (1 + prices.interference)
-        return outcome, replace(seen, uplink_power=uplink, mu=np.array([each.mu.mean() for each in results]))
+        return self._score(prices, [each.beams for each in results], capped_beta), results
 
-    def _observe(
-        self, prices: NetworkPrices, beams: Sequence[Complexes], capped_beta: Floats | None = None
-    ) -> tuple[_Outcome, NetworkPrices]:
-        """Score each BS's beams on the first samples, and take the prices and interference levels seen there."""
+    def _score(self, prices: NetworkPrices, beams: Sequence[Complexes], capped_beta: Floats | None = None) -> _Outcome:
+        """Score each BS's beams on as many of the first samples as have beams."""
         network = self._network
         samples = len(beams[0])
         received = [
@@ -273,18 +280,23 @@ class PriceSearch:
         efficiency = float(slots.efficiency.mean())
         rate_bps = network.rate_bps(slots.sinr).mean(axis=0)
         min_rates_met = int((rate_bps >= _MET * network.rate_bps(np.array(network.min_sinr))).sum())
+        return _Outcome(prices, min_rates_met, efficiency, rate_bps, slots)
 
+    def _prices_seen(self, outcome: _Outcome) -> NetworkPrices:
+        """The outcome's prices, with the means of the true prices and interference levels on the samples."""
+        network = self._network
+        slots = outcome.samples
         # Each mean is weighted by the other, so that price × level is the rate that is really lost.
         # The small terms keep those weights from being all zero.
         beta = np.average(slots.beta, axis=0, weights=slots.interference + 1e-9)
         level = np.average(slots.interference, axis=0, weights=slots.beta + _IDLE * slots.beta.mean() + TINY)
-        rest_rate, rest_w = rest_of_network(network, slots.sinr, leakage_costs(network, leaked, beta), used_w)
-        improved = replace(
-            prices,
+        leakage_cost = leakage_costs(network, slots.received, beta)
+        rest_rate, rest_w = rest_of_network(network, slots.sinr, leakage_cost, slots.used_w)
+        return replace(
+            outcome.prices,
             beta=beta,
             rest_rate=rest_rate.mean(axis=0),
             rest_w=rest_w.mean(axis=0),
             interference=level,
-            power_price=power_price_at(network, efficiency),
+            power_price=power_price_at(network, outcome.efficiency),
         )
-        return _Outcome(prices, min_rates_met, efficiency, rate_bps), improved
