@@ -167,12 +167,14 @@ class _Search:
 
     def run(self, cell_prices: CellPrices, starts: int) -> Refinement:
         network = self.network
+        csi = self.csi
         served = network.users[self.bs]
         rest_rate, rest_w = cell_prices.rest(network.subbands)
+        solved = leakage_solve(csi, cell_prices.beta, cell_prices.lam, foreign_only=True)
         problem = UplinkProblem(
-            h=self.csi.h,
-            own=self.csi.own,
-            solved=leakage_solve(self.csi, cell_prices.beta, cell_prices.lam, foreign_only=True),
+            csi.h,
+            csi.own,
+            solved,
             beta=cell_prices.beta,
             allowed=self.allowed,
             interference=cell_prices.interference,
