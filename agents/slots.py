@@ -1,6 +1,11 @@
-"""The slots that a base station is at, who of its users waits in them, and since when."""
+"""The slots that a base station is at, who of its users waits in them, and since when.
+
+With traffic, a BS's work in every slot is on a few numbers, one for each own user. Here and in the schemes, that is
+often done on Python's numbers, with `tolist`. NumPy's cost for each call would make a run a sixth slower.
+"""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,11 +66,12 @@ class Slots:
         self.busy = self.full_buffer
         self.busy_from = 0
         """The first slot of the latest busy spell."""
-        self._waiting_from: Floats = np.full(own_users, math.inf)
-        """(own user,): the slot from which each has waited in a queue. It is infinite for one who does not."""
+        self._has_data = None if self.full_buffer else [False] * own_users
+        self._waiting_from: dict[int, int] = {}
+        """For each own user who waits in a queue, the slot from which it has. A full buffer is no wait that grows."""
         self._earliest_from = math.inf
-        self.weights: Floats = self._plain_weights if self.full_buffer else np.zeros(own_users)
-        """(own user,): with queues they rise as a user waits, and are zero for one who does not."""
+        self._weights: Floats | None = None
+        """Those of the current slots, once they have been asked for."""
 
         self.interference: Floats = np.zeros(own_users)
         """(own user,): from other cells, as the users have lately reported it, in noise units."""
@@ -80,41 +86,47 @@ class Slots:
         self._slots = slots
         self.first = slots.start
         self.queued_bits = queued_bits
-        if queued_bits is None:
-            return self._with_full_buffers()
-        changed = self._with_queues(queued_bits != 0)
-        self.weights = self._plain_weights * urgency(self.waited_ms) * self.waiting
-        return changed
-
-    def _with_full_buffers(self) -> bool:
-        if self.full_buffer:
+        self._weights = None
+        has_data = None if queued_bits is None else [bits != 0 for bits in queued_bits.tolist()]
+        if has_data == self._has_data:
             return False
-        self.full_buffer = True
-        self._now_waiting(np.ones_like(self.waiting))
-        self._waiting_from[:] = self._earliest_from = math.inf  # A full buffer is no wait that grows.
-        self.weights = self._plain_weights
+        self._note_change(has_data)
         return True
 
-    def _with_queues(self, has_data: Bools) -> bool:
-        if not self.full_buffer and has_data.tobytes() == self.waiting.tobytes():
-            return False
-        self.full_buffer = False
-        self._now_waiting(has_data)
-        self._waiting_from = np.where(has_data, np.minimum(self._waiting_from, self.first), math.inf)
-        self._earliest_from = float(self._waiting_from.min(initial=math.inf))
-        return True
-
-    def _now_waiting(self, waiting: Bools) -> None:
+    def _note_change(self, has_data: list[bool] | None) -> None:
+        """None stands for full buffers."""
         if not self.busy:
             self.busy_from = self.first
-        self.waiting = waiting
-        self.count = int(np.count_nonzero(waiting))
+        self._has_data = has_data
+        self.full_buffer = has_data is None
+        self.waiting = np.ones_like(self.waiting) if has_data is None else np.array(has_data, dtype=bool)
+        queued = [user for user, waits in enumerate(has_data or ()) if waits]
+        self._waiting_from = {user: self._waiting_from.get(user, self.first) for user in queued}
+        self._earliest_from = min(self._waiting_from.values(), default=math.inf)
+        self.count = len(self.waiting) if self.full_buffer else len(queued)
         self.busy = self.full_buffer or self.count > 0
 
     def hear(self, feedback: m.Feedback) -> None:
-        latest = self._bands.slot_means(feedback.interference)[0]
-        # A geometric mean with the last value, since a user's interference falls by decades once it is protected.
-        self.interference = np.sqrt((1.0 + self.interference) * (1.0 + latest)) - 1.0
+        """A geometric mean with the last value, since a user's interference falls by decades once it is protected."""
+        latest = self._bands.slot_means(feedback.interference)[0].tolist()
+        pairs = zip(self.interference.tolist(), latest, strict=True)
+        self.interference = np.array([math.sqrt((1.0 + old) * (1.0 + new)) - 1.0 for old, new in pairs])
+
+    @property
+    def weights(self) -> Floats:
+        """(own user,): with queues they rise as a user waits, and are zero for one who does not."""
+        if self.full_buffer:
+            return self._plain_weights
+        if self._weights is None:
+            self._weights = np.zeros(len(self.waiting))
+            for user, since in self._waiting_from.items():
+                self._weights[user] = self._plain_weights.item(user) * urgency(self._ms_since(since))
+        return self._weights
+
+    @property
+    def waiting_users(self) -> Iterable[int]:
+        """The indices of the own users who wait in a queue."""
+        return self._waiting_from.keys()
 
     @property
     def rows(self) -> range:
@@ -128,18 +140,20 @@ class Slots:
     @property
     def waited_ms(self) -> Floats:
         """(own user,). It is 0 for one who has no data, and with full buffers."""
-        return np.maximum(self.first - self._waiting_from, 0.0) * self._slot_ms
+        waited_ms = np.zeros(len(self.waiting))
+        for user, since in self._waiting_from.items():
+            waited_ms[user] = self._ms_since(since)
+        return waited_ms
 
     @property
     def waited_long(self) -> bool:
         """Some user's weight has stopped rising."""
-        return self._longest_wait_ms >= LONG_WAIT_MS
+        return self._ms_since(self._earliest_from) >= LONG_WAIT_MS
 
     @property
     def urgency(self) -> float:
         """The factor on the weight of the user who has waited longest."""
-        return float(urgency(self._longest_wait_ms))
+        return urgency(self._ms_since(self._earliest_from))
 
-    @property
-    def _longest_wait_ms(self) -> float:
-        return max(self.first - self._earliest_from, 0.0) * self._slot_ms
+    def _ms_since(self, slot: float) -> float:
+        return (self.first - slot) * self._slot_ms if slot < self.first else 0.0

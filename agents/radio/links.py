@@ -35,6 +35,7 @@ class Radio:
             self._source = Reordered(self._source, drop.users)
         self._own = scenario.network.own[bs]
         self._bands = scenario.network.bands
+        self._own_age_slots = scenario.csi_age_slots
         self._knowledge = cache(partial(knowledge_of, self._source, scenario, bs, drop.number))
         """By the number of active antennas."""
 
@@ -72,7 +73,7 @@ class Radio:
 
         It is `csi_age_ms` old, and older by `age_slots` if it is to cross the backhaul.
         """
-        age_slots += self._job.scenario.csi_age_slots
+        age_slots += self._own_age_slots
         rows = self._rows(slots)
         if self.sounding is not None:
             true = self._source.read(slots.start, len(slots), age_slots) if age_slots else self._true[rows]

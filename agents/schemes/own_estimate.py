@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ...common.algebra.antenna_search import best_count
-from ...common.algebra.arrays import TINY, Floats, norm2
+from ...common.algebra.arrays import TINY, Floats, largest, norm2
 from ...common.algebra.beams import interference_price, received_power
 from ...common.algebra.csi import LocalCsi
 from ...common.algebra.local_search import CellPrices, refine
@@ -138,7 +138,7 @@ def _rounds(
         price = max(correction * rate / (radiated_w + idle_w), _LEAST_PRICE)
 
         # A foreign user is taken to have the geometric mean of the best own user's signal.
-        typical_signal = np.exp(np.log(signal.max(axis=-1) + TINY).sum() / samples)
+        typical_signal = np.exp(np.log(largest(signal) + TINY).sum() / samples)
         beta = interference_price(weights, typical_signal, 1 + level + leaked)
         # Prices are scaled so that the leakage costs as much as the same interference would cost this cell. Otherwise
         # it would grow from round to round.

@@ -3,8 +3,6 @@ knows of the other cells' traffic."""
 
 import math
 
-import numpy as np
-
 from ...common.wire import messages as m
 from ..slots import Slots
 
@@ -17,7 +15,7 @@ class OwnHistory:
         self.saturation = 0.0
         """The least share of the time for which an own user has waited."""
         self._first_slot = 0 if from_the_start else None
-        self._slots_waited = np.zeros(own_users, dtype=int)
+        self._slots_waited = [0] * own_users
         self._reports = 0
         self._summed_log = 0.0
 
@@ -26,11 +24,12 @@ class OwnHistory:
             self._first_slot = slots.first
         self.elapsed_slots = slots.first - self._first_slot + 1
         self.busy_slots += 1
-        self._slots_waited += slots.waiting
-        self.saturation = int(min(self._slots_waited)) / self.elapsed_slots
+        for user in slots.waiting_users:
+            self._slots_waited[user] += 1
+        self.saturation = min(self._slots_waited) / self.elapsed_slots
 
     def hear(self, feedback: m.Feedback) -> None:
-        levels = feedback.interference.ravel()
+        levels = feedback.interference.ravel().tolist()
         self._reports += 1
         self._summed_log += sum(map(math.log1p, levels)) / max(len(levels), 1)
 

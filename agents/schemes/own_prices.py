@@ -55,8 +55,9 @@ def own_prices(
     if side.scenario.power_price == "cell" or _would_starve(side, own_rate, own_w, other_cells):
         other_cells = NO_OTHER_CELLS
     price = (own_rate + other_cells.rate) / (own_w + other_cells.drawn_w)
-    # Each user takes about p = w/λ, so a lower λ would pass the power limit.
-    lam = np.maximum(price, max(sum(weights) / side.limit_w, 1e-30))
+    # λ is that price, raised where the power limit binds: each user takes about p = w/λ.
+    lam_at_limit = max(sum(weights.tolist()) / side.limit_w, 1e-30)
+    lam = max(price, lam_at_limit) if isinstance(price, float) else np.maximum(price, lam_at_limit)
     return CellPrices(beta, interference, price, lam, other_cells.rate, fixed_w + other_cells.drawn_w)
 
 

@@ -54,7 +54,7 @@ class Statistical(LongTerm[BeamParameters, m.Parameters, m.NewParameters]):
         if parameters is None and self.slots.full_buffer:
             return None
         if parameters is None or not self._fit_the_waiting_users(parameters, csi):
-            parameters = self._own_estimate(csi, parameters)
+            parameters = self._own_prices(csi, parameters)
         if self.drop.clusters is not None:
             parameters = self._with_the_cluster_first(parameters)
         return parameters if self._trims else self._within_the_limit(parameters)
@@ -65,9 +65,9 @@ class Statistical(LongTerm[BeamParameters, m.Parameters, m.NewParameters]):
             return True
         unheard = self.reports.unheard
         has_newcomer = len(unheard) > 0 and csi.own_h[:, unheard].any()
-        return not has_newcomer and np.array_equal(parameters.computed_for, self.slots.waiting)
+        return not has_newcomer and parameters.computed_for.tolist() == self.slots.waiting.tolist()
 
-    def _own_estimate(self, csi: LocalCsi, held: BeamParameters | None) -> BeamParameters:
+    def _own_prices(self, csi: LocalCsi, held: BeamParameters | None) -> BeamParameters:
         """β = w and p = w/λ for the own users, which is the optimum at a high SINR. Foreign users keep their β."""
         foreign_beta = np.zeros(self.network.total_users) if held is None else held.beta
         guess = own_prices(self, csi, foreign_beta)
@@ -80,7 +80,7 @@ class Statistical(LongTerm[BeamParameters, m.Parameters, m.NewParameters]):
 
     def _within_the_limit(self, parameters: BeamParameters) -> BeamParameters:
         """Rounding on the wire, or a change of antennas, must not take the BS past its limit."""
-        used_w = sum(parameters.power_w)
+        used_w = sum(parameters.power_w.tolist())
         if used_w <= self.limit_w:
             return parameters
         return replace(parameters, power_w=parameters.power_w * (self.limit_w / used_w))
@@ -111,8 +111,8 @@ class Statistical(LongTerm[BeamParameters, m.Parameters, m.NewParameters]):
     def check_update(self, update: m.NewParameters) -> None:
         m.expect_users("users", update.users, self.network.total_users)
         m.expect_levels("beta", update.beta, len(update.users))
-        is_own = self.network.serving[update.users] == self.bs
-        m.expect_levels("power_w", update.power_w, int(is_own.sum()))
+        own_users = self.network.serving[update.users].tolist().count(self.bs)
+        m.expect_levels("power_w", update.power_w, own_users)
         m.expect_price("lam", update.lam)
 
     def read_update(self, update: m.NewParameters, earlier: BeamParameters | None) -> BeamParameters:

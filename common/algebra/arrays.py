@@ -34,6 +34,12 @@ def norm2(vectors: Complexes) -> Floats:
     return squares
 
 
+def largest(values: Floats) -> Floats:
+    """The maximum over the last axis. Where that axis is short, NumPy is many times faster on a first one."""
+    maxima: Floats = np.maximum.reduce(values.T.copy()).T
+    return maxima
+
+
 def scaled(vectors: Complexes, factors: Floats) -> Complexes:
     """vectors·factors, for real factors (..., 1), as a contiguous array.
 

@@ -4,7 +4,7 @@ The NumPy code is the specification, and runs wherever the core does not.
 """
 
 import os
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -52,6 +52,5 @@ def core_for(rows: int) -> Any:
     return _load(core_name())
 
 
-def any_core() -> Any:
-    """The core's module for work that it does at any size, or None if NumPy runs in its place."""
-    return core_for(1)
+any_core = partial(core_for, 1)
+"""The core's module for work that it does at any size, or None if NumPy runs in its place."""

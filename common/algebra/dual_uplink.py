@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Complexes, Floats, diagonal, norm2, scaled
+from .arrays import Bools, Complexes, Floats, diagonal, largest, norm2, scaled
 from .waterfill import affordable
 
 _SMALL = 1e-60
@@ -96,7 +96,7 @@ def search_uplink(problem: UplinkProblem) -> tuple[Complexes, Floats, Floats, Fl
         cost = 1 + np.vecdot(cross.mT, (weights_under_cap * q / mse)[..., None, :])
         level = mse / direct
         # Up to this shift, the best user alone takes `least_q`.
-        dearest_shift = ((allowed_weights / (level + least_q) - cost) / watts).max(axis=-1)
+        dearest_shift = largest((allowed_weights / (level + least_q) - cost) / watts)
         least_shift = np.maximum(np.minimum(efficiency(q, mse) - lam, dearest_shift), -lam)
         min_q: Any = 0.0
         if problem.min_sinr:

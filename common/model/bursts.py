@@ -6,6 +6,7 @@ sleep. `latency_cost_w` for each waiting user adds to that fixed power, and a us
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,12 +25,18 @@ _LEAST_SHARE = 1e-3
 """Of the idle power. With no fixed power at all, the best EE would be that of sending nothing."""
 
 
-def urgency(waited_ms: Floats | float) -> Floats:
+Wait = TypeVar("Wait", float, Floats)
+
+
+def urgency(waited_ms: Wait) -> Wait:
     """The factor on a waiting user's weight.
 
     Without its rise weak users would starve, and without its end a long backlog would starve new users.
     """
-    return np.minimum(1.0 + waited_ms / _DOUBLING_MS, _MOST_URGENT)
+    rise = 1.0 + waited_ms / _DOUBLING_MS
+    if isinstance(rise, float):
+        return min(rise, _MOST_URGENT)
+    return np.minimum(rise, _MOST_URGENT)
 
 
 def alike(urgencies: Floats) -> bool:

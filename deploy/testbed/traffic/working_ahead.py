@@ -6,6 +6,7 @@ the later slots here, and sends each when its time comes. The BS has no turn unt
 waiting users change. What is left of them is then thrown away, and the BS makes those slots anew.
 
 The results are those of a turn in every slot, and a run of those schemes takes half the time.
+`agents/ahead_time.py` bills their CPU time as if they had such turns.
 """
 
 from collections import deque
@@ -31,6 +32,8 @@ class SentAhead:
         return self._one_slot(sent, 0)
 
     def take_next_slot(self) -> dict[int, m.Measurement]:
+        if not self.by_bs:
+            return {}
         parts = {bs: later.popleft() for bs, later in self.by_bs.items()}
         self.by_bs = {bs: later for bs, later in self.by_bs.items() if later}
         return parts
