@@ -73,7 +73,7 @@ class LongTerm(AgentSide, Generic[Parameters, Answer, Update]):
             return self._at_present_weights()
         if self.holding is Holding.OVERDUE:
             return self._at_present_weights() if self._last_update is None else self._last_update
-        return None
+        return None  # STALE, as in the slot after it wakes, or NOTHING
 
     def _update_is_overdue(self) -> bool:
         busy_slots = self.slots.first - self.slots.busy_from
@@ -121,7 +121,7 @@ class LongTerm(AgentSide, Generic[Parameters, Answer, Update]):
             self._on_the_way.add(self.slots.first, message)
 
     def _on_arrival(self, message: Update | m.AsPlanned) -> None:
-        if isinstance(message, m.AsPlanned):
+        if isinstance(message, m.AsPlanned):  # The wire's name for ALL_WAITING.
             self._return_to_full_buffer()
         else:
             earlier = self._last_update if self.holding is Holding.UPDATE else None

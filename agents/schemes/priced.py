@@ -76,7 +76,6 @@ class Priced(Refined):
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
         start = self._prices_of_this_slot(aged_csi)
-        assert start is not None  # since no live agent runs this scheme
         links = np.intersect1d(self.reports.links, self.slots.scheduled, assume_unique=True)
         self._rounds = _Rounds(aged_csi, start, links, left=self.scenario.rounds)
         self.awaits_reply = True

@@ -39,18 +39,14 @@ class Refined(LongTerm[NetworkView, m.Prices, m.NewPrices]):
     update_kind = m.NewPrices
 
     def beams(self, csi: LocalCsi) -> Complexes:
-        prices = self._prices_of_this_slot(csi)
-        if prices is None:
-            return self.safe_beams(csi)
-        return self.search(csi, prices).beams
+        if self.slots.full_buffer and self.parameters() is None:
+            return self.safe_beams(csi)  # until the coordinator has answered
+        return self.search(csi, self._prices_of_this_slot(csi)).beams
 
-    def _prices_of_this_slot(self, csi: LocalCsi) -> CellPrices | None:
-        """None with full buffers, until the coordinator has answered."""
+    def _prices_of_this_slot(self, csi: LocalCsi) -> CellPrices:
         view = self.parameters()
-        if view is None and self.slots.full_buffer:
-            return None
         if view is None:
-            # As in the slot after it wakes: it knows of no foreign user who has data, and of no other busy cell.
+            # It is STALE, as after it wakes: it knows of no foreign user who has data, and of no other busy cell.
             return own_prices(self, csi, foreign_beta=np.zeros(self.network.total_users))
         if view.full_buffer_prices is not None and self.slots.all_waiting:
             return at_chosen_power_price(self, csi, view.full_buffer_prices)

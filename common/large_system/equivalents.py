@@ -3,6 +3,7 @@
 G[k, u] is the gain of stream k at user u. Both models leave user k out of its own fixed point, use
 plain traces and noise units, and start each fixed point from their last answer.
 `SharedCorrelation` is for reports of gains, and `LinkCovariances` for a covariance of each link.
+The lemma as printed lacks a square and misplaces N. We follow the paper's appendix: docs/algorithms.md lists both.
 """
 
 from collections.abc import Sequence

@@ -5,12 +5,15 @@ traffic, an *update* is the optimum for the users who have data just then. Only 
 
 | The BS holds | With queues, it uses                                                                      |
 |--------------|-------------------------------------------------------------------------------------------|
-| NOTHING      | Its own estimates, with no price on foreign users. With full buffers, the safe beams      |
-| FULL_BUFFER  | The full-buffer parameters                                                                |
-| UPDATE       | The update, and its own estimate for an own user who has joined since                     |
-| STALE        | Its own estimates, with no price on foreign users. It has been idle, and was sent nothing |
-|              | meanwhile, so its old prices are for users who have probably finished                     |
+| NOTHING      | Its own prices, with none on foreign users. With full buffers, the safe beams             |
+| FULL_BUFFER  | The full-buffer parameters, scaled up as its users' weights rise                          |
+| UPDATE       | The update. `refined` always prices its own users itself, and `statistical` does so once  |
+|              | they are no longer those that the update was computed for                                 |
+| STALE        | Its own prices, with none on foreign users. It ignores what it holds: it has been idle    |
+|              | and was sent nothing, so that is for users who have probably finished                     |
 | OVERDUE      | Its last update, or else the full-buffer parameters. It has given up waiting for an update|
+
+A BS's *own prices* are those that it works out alone, in `agents/schemes/own_prices.py`.
 
 A BS learns of its queues when it has woken, and reports them in that slot. The answer takes at least until the next
 slot. So in the first slot after it wakes, a BS is STALE.

@@ -19,7 +19,7 @@ from .cap import under_cap
 class Solution:
     beams: Complexes
     """(slot, user, antenna), or (slot, bs, user, antenna) where several BSs serve a user."""
-    capped: Bools
+    out_of_passes: Bools
     """(slot,): the answer comes from a solve that stopped at `max_passes`. This is not the SINR cap."""
 
 

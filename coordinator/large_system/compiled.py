@@ -73,9 +73,9 @@ class CompiledOptimiser(MinimumRateOptimiser):
             fixed_efficiency,
             active_to_race,
         )
-        ran_out_before = isinstance(start, Iterate) and start.capped
-        capped = bool(out_of_passes) or ran_out_before
-        return Iterate(beta, lam, power_w, GainMatrix(links, gains), direct, disturbance, capped)
+        ran_out_before = isinstance(start, Iterate) and start.out_of_passes
+        ran_out = bool(out_of_passes) or ran_out_before
+        return Iterate(beta, lam, power_w, GainMatrix(links, gains), direct, disturbance, ran_out)
 
 
 def fastest_optimiser(network: Network, statistics: Sequence[Statistics], max_passes: int) -> MinimumRateOptimiser:

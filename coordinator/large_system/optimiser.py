@@ -63,7 +63,7 @@ class Iterate(Variables):
     """(user,): G[k,k]."""
     disturbance: Floats
     """(user,): interference plus noise, 1 + Σ_{i≠k} G[i,k] p_i."""
-    capped: bool = False
+    out_of_passes: bool = False
     """An inner solve on the way here stopped at `max_passes`. This has nothing to do with the SINR cap."""
 
     @property
@@ -177,7 +177,7 @@ class Optimiser:
             last_value = value
         # A pass changes λ after it has computed G. The answer has the G that belongs to the new λ.
         answer = self.at(best.beta, best.lam, best.power_w)
-        answer.capped = out_of_passes or first.capped
+        answer.out_of_passes = out_of_passes or first.out_of_passes
         return answer
 
     def passes(self, start: Variables, efficiency: float) -> Iterator[Iterate]:
@@ -241,7 +241,10 @@ class Optimiser:
         return self._constraints_met(point), self.efficiency(point)
 
     def start(self, efficiency: float) -> Variables:
-        """Algorithm 2's start: equal shares of the full power, and β = w, which is wσ² for channels divided by σ."""
+        """Algorithm 2's start: equal shares of the full power, and the paper's β = w.
+
+        Our channels are divided by σ, so that same β is wσ² here.
+        """
         network = self.network
         lam = power_price_at(network, efficiency) * network.relative_inefficiency
         return Variables(network.weights * network.noise_w, lam, _equal_shares(network))

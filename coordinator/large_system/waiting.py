@@ -31,7 +31,7 @@ class WaitingOptimum:
     """(bs,): that of its own users, in weighted nat."""
     leakage_cost: Floats
     """(bs,): what each pays at these β, in weighted nat, for what it puts on the users of other cells."""
-    capped: bool = False
+    out_of_passes: bool = False
 
 
 class WaitingOptimiser:
@@ -76,7 +76,7 @@ class WaitingOptimiser:
             lam=lam,
             rate=summed_at(serving, weights * whole.nats(sinr), whole.cells),
             leakage_cost=summed_at(serving, leakage_cost, whole.cells),
-            capped=point.capped,
+            out_of_passes=point.out_of_passes,
         )
 
     def _remember(self, point: Iterate, users: Ints, stations: Ints) -> None:

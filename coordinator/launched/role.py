@@ -141,7 +141,7 @@ class LaunchedCoordinator:
     def done(self, scheme: str, outcome: Outcome) -> None:
         account = self.account
         account.spend(scheme, outcome.cpu_seconds, setup=outcome.epoch is not None)
-        account.capped_solves[scheme] = account.capped_solves.get(scheme, 0) + outcome.capped
+        account.capped_solves[scheme] = account.capped_solves.get(scheme, 0) + outcome.out_of_passes
         if outcome.prediction is not None:
             account.predictions.setdefault(scheme, []).append(outcome.prediction)
 

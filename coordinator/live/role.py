@@ -138,9 +138,9 @@ class LiveCoordinator:
         self.solves[self._kind if outcome.epoch is None else "statistics"].add(seconds)
         if outcome.epoch is not None or outcome.update_epoch is not None:
             self._epoch_at = now
-        if outcome.capped and not self._status["capped_solves"]:
+        if outcome.out_of_passes and not self._status["capped_solves"]:
             log.warning("a solve stopped at its cap: raise max_passes (the status counts any further ones)")
-        self._status["capped_solves"] += outcome.capped
+        self._status["capped_solves"] += outcome.out_of_passes
         if outcome.update_epoch is not None:
             self._status["epoch"] = outcome.update_epoch
             self._status["waiting_solves"] += 1

@@ -157,9 +157,9 @@ class FullCsi(BuiltIn):
         errors = [self._errors.get(bs, ZERO)[users] for bs in stations]
 
         def work() -> Outcome:
-            beams, capped = self._solve(network, csi, errors)
+            beams, ran_out = self._solve(network, csi, errors)
             answers = [Series(m.Beams, batch[0].rows, complete=complete, beams=each) for each in beams]
-            return Outcome(list(zip(stations, answers, strict=True)), capped=capped)
+            return Outcome(list(zip(stations, answers, strict=True)), out_of_passes=ran_out)
 
         return work
 
@@ -188,7 +188,7 @@ class FullCsi(BuiltIn):
                 sum_rate=self._solver is sum_rate,
             )
             beams = [solution.beams[:, bs, served] for bs, served in enumerate(clusters)]
-        return beams, int(solution.capped.sum())
+        return beams, int(solution.out_of_passes.sum())
 
     def _antennas_of(self, array: Floats | Complexes | None) -> int:
         """How many antennas an array from a BS is to have."""

@@ -154,7 +154,7 @@ class LongTerm(BuiltIn):
         if not self._has_full_buffer_parameters:
             answers = self.full_buffer_parameters(problem)
             outcome.messages = answers.messages
-            outcome.capped = answers.capped
+            outcome.out_of_passes = answers.out_of_passes
             self._has_full_buffer_parameters = True
         for bs in sorted(with_queues):
             if self._holding[bs] is not Holding.FULL_BUFFER:
@@ -167,7 +167,7 @@ class LongTerm(BuiltIn):
     ) -> Outcome:
         """`places` are the indices of the waiting users in the problem."""
         solution, busy_cells = self._solve(problem, places, urgencies, epoch)
-        outcome = Outcome(update_epoch=epoch, capped=int(solution.optimum.capped))
+        outcome = Outcome(update_epoch=epoch, out_of_passes=int(solution.optimum.out_of_passes))
         for cell in busy_cells:
             if cell.bs not in with_queues:
                 continue

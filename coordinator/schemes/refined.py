@@ -49,7 +49,7 @@ class Refined(LongTerm):
 
     def full_buffer_parameters(self, problem: Problem) -> Outcome:
         prices = self._find_prices(problem)
-        outcome = Outcome(epoch=problem.epoch, capped=int(self._point is not None and self._point.capped))
+        outcome = Outcome(epoch=problem.epoch, out_of_passes=int(self._point is not None and self._point.out_of_passes))
         for place, to in enumerate(problem.recipients):
             cell = prices.for_cell(problem.network, place)
             answer = m.Prices(

@@ -18,7 +18,7 @@ class Outcome:
     """Set by a solve for the users who have data."""
     prediction: float | None = None
     """The EE that the statistics predict, in bit/J."""
-    capped: int = 0
+    out_of_passes: int = 0
     """How many solves stopped at `max_passes`."""
     cpu_seconds: float = 0.0
 

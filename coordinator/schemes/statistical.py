@@ -58,7 +58,7 @@ class Statistical(LongTerm):
             return _for_clusters(self.drop, problem, self.drop.clusters, point)
         network = problem.network
         prediction = ee_of_whole_network(self.drop, network, network.by_bs(point.power_w), prediction)
-        outcome = Outcome(epoch=problem.epoch, prediction=prediction, capped=int(point.capped))
+        outcome = Outcome(epoch=problem.epoch, prediction=prediction, out_of_passes=int(point.out_of_passes))
         allowed_w = point.allowed_w(network)
         from_other_cells = point.power_w @ point.gains.between_cells() if network.has_cap else None
         for to, lam, own in zip(problem.recipients, point.lam, network.own, strict=True):

@@ -67,7 +67,7 @@ def _predict_drop(job: Job, number: int) -> dict[str, Any]:
         network, statistics = with_chosen_antennas(scenario, network, statistics)
         point, efficiency = plan(scenario, network, statistics)
         parameters = listed_parameters(drop, network, point, efficiency)
-    if point.capped:
+    if point.out_of_passes:
         notice(f"a solve stopped at its cap, max_passes = {scenario.max_passes}")
     rate_bps = network.rate_bps(point.sinr)[drop.listed_order]
     if short := np.flatnonzero(rate_bps < FLOOR_MET * scenario.min_rate_bps).tolist():

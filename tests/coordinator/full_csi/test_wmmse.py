@@ -54,7 +54,7 @@ def test_the_tuned_solver_is_no_weaker_than_the_plain_one(antennas):
     network, (h, _) = job.scenario.network, simulated(job, 20)
     *_, plain = islice(reference.plain_wmmse(h, network.weights, network.max_power_w[0]), 400)
     solution = wmmse.maximise_efficiency(network, h, 2000)
-    assert not solution.capped.any()
+    assert not solution.out_of_passes.any()
     assert reference.efficiency(h, solution.beams, network.serving, network.weights).mean() > 0.9995 * plain
 
 
@@ -63,8 +63,8 @@ def test_stretched_powers_reach_the_ee_of_plain_passes_in_fewer(monkeypatch):
     network, (h, _) = job.scenario.network, simulated(job, 10)
     stretched = wmmse.maximise_efficiency(network, h, 80)
     monkeypatch.setattr(Efficiency, "plain_passes", 10**6)
-    assert not stretched.capped.any()
-    assert wmmse.maximise_efficiency(network, h, 80).capped.any()
+    assert not stretched.out_of_passes.any()
+    assert wmmse.maximise_efficiency(network, h, 80).out_of_passes.any()
     found, plain = (
         reference.efficiency(h, each.beams, network.serving)
         for each in (stretched, wmmse.maximise_efficiency(network, h, 10**4))

@@ -82,7 +82,7 @@ def test_the_inner_passes_agree(build, problem, passes, efficiency):
     # Later passes can tie, as where β changes no gain, and rounding then picks between them.
     if passes == 1:
         assert_alike(found, expected, 1e-4)
-    assert found.capped == expected.capped
+    assert found.out_of_passes == expected.out_of_passes
 
 
 @each_build
