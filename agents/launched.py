@@ -194,6 +194,7 @@ class _Stage:
     def _exchange_offers(self, slots: range, billed: str, timing: Timing) -> Script:
         """This is the exchange of a scheme that sends something in every slot, such as its CSI."""
         station = self.station
+        self.account.note_hops(self.choice.name, station.side.hops)
         aged_csi = self.radio.known(slots, station.antennas, station.side.age_slots)
         with timing:
             messages = station.offer(aged_csi)

@@ -64,6 +64,7 @@ def work(orders: dict[str, Any]) -> Account:
     job = Job.from_json(orders["job"])
     load_lapack(job.scenario.antennas)
     agent = LaunchedAgent(job, orders["bs"])
+    agent.account.encrypted = bool(orders["key"])
     links = {peer: _join(orders, job, peer, agent.account) for peer in (COORDINATOR, METER)}
     script = agent.script()
     reply = None
@@ -75,7 +76,7 @@ def work(orders: dict[str, Any]) -> Account:
         link = links[step.peer]
         link.scheme = step.scheme
         for message in step.messages:
-            if not link.send(message):
+            if not link.send(message, PATIENCE_S):  # A block's messages to many BSs can fill the queue.
                 raise RunError(f"the {step.peer} takes no more messages")
         reply = _next(link, step.peer) if step.waits else None
     for peer, link in links.items():

@@ -4,6 +4,7 @@ from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from .closed_forms import CLOSED_FORMS, ClosedForm
 from .full_csi import FullCsi
+from .peers import PeerScheme
 from .priced import Priced
 from .refined import Refined
 from .side import AgentSide, Aside
@@ -23,6 +24,8 @@ _SIDES: dict[str, type[AgentSide]] = {
 def agent_side(choice: Choice, drop: Drop, bs: int, aside: Aside) -> AgentSide:
     drop = choice.drop_for_beams(drop)
     choice = choice.beamformer
+    if choice.traits.peers:
+        return PeerScheme(drop, bs, aside, choice)
     if choice.code is not None:
         return UsersScheme(drop, bs, aside, choice)
     if choice.traits.full_csi:

@@ -35,7 +35,7 @@ class UsersScheme(AgentSide):
         """All of them, with any muted ones."""
         self._shown_errors = ZERO
         # The exchange of a scheme with rounds.
-        self._rounds_left = 0
+        self._round = 0
         self._layouts_up = Layouts()
         self._layouts_down = Layouts()
         self._replied: Any = None
@@ -142,13 +142,12 @@ class UsersScheme(AgentSide):
         self._rows = self.slots.rows
         self._aged = aged_csi
         self._where = on_slots(self.network, self._rows)
-        self._rounds_left = self._rounds
+        self._round = 0
         self.awaits_reply = True
         self._scheme.replied = None
         return self._next_offer()
 
     def _next_offer(self) -> list[m.Message]:
-        self._round = self._rounds - self._rounds_left
         self._scheme.round = self._round
         given = self._call("offer", self._shown(self._aged), self._where)
         self._replies: Arriving[m.Reply] = Arriving(self._rows)
@@ -188,8 +187,8 @@ class UsersScheme(AgentSide):
 
     def _end_round(self) -> list[m.Message]:
         self._scheme.replied = self._replied
-        self._rounds_left -= 1
-        self.awaits_reply = self._rounds_left > 0
+        self._round += 1
+        self.awaits_reply = self._round < self._rounds
         return self._next_offer() if self.awaits_reply else []
 
     def beams(self, csi: LocalCsi) -> Complexes:

@@ -100,7 +100,10 @@ class Account:
     slot_cpu_seconds: dict[str, float] = field(default_factory=dict)
     predictions: dict[str, list[float]] = field(default_factory=dict)
     capped_solves: dict[str, int] = field(default_factory=dict)
+    hops: dict[str, int] = field(default_factory=dict)
+    """The most that any slot has taken."""
     traffic: ByteCounts = field(default_factory=ByteCounts)
+    encrypted: bool = False
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     """The digests of the files that each user's scheme has loaded in a launched process."""
     peak_memory_bytes: int = 0
@@ -118,12 +121,17 @@ class Account:
                 book[scheme] = book.get(scheme, 0) + value
         for scheme, predictions in later.predictions.items():
             self.predictions.setdefault(scheme, []).extend(predictions)
+        for scheme, hops in later.hops.items():
+            self.note_hops(scheme, hops)
         self.traffic.add(later.traffic)
         for scheme, files in later.files.items():
             known = self.files.setdefault(scheme, {})
             for file, digest in files.items():
                 if known.setdefault(file, digest) != digest:
                     known[file] = WRITTEN if WRITTEN in (known[file], digest) else CHANGED
+
+    def note_hops(self, scheme: str, hops: int) -> None:
+        self.hops[scheme] = max(self.hops.get(scheme, 0), hops)
 
     def spend(self, scheme: str, seconds: float, *, setup: bool) -> None:
         book = self.setup_cpu_seconds if setup else self.slot_cpu_seconds

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from inspect import isfunction, signature
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..checks.notices import notice, some
 from ..model.scenario import Scenario
 from ..run.drop import Drop
 from .interface import Scheme
-from .loading import Code, code_named, code_of, installed, is_scheme, load
+from .loading import Code, code_named, code_of, installed, is_scheme, load, mentions
 from .options import options_for
 from .policy import Control, Policy
 from .table import DEFAULT_SCHEMES, SCHEMES, Traits
@@ -23,7 +24,7 @@ Named = str | type[Scheme]
 
 _NAME = re.compile(r"\w[\w +.-]{0,39}")
 MOST_ROUNDS = 10_000
-_FACTS = [name for name in Scheme.__annotations__ if name != "name" and not hasattr(Scheme, name)]
+_FACTS = [name for name in Scheme.__annotations__ if name not in ("name", "from_peers") and not hasattr(Scheme, name)]
 
 
 @dataclass(frozen=True)
@@ -133,33 +134,52 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         raise SchemeError(f"{code}: '{kind.name}' is a built-in scheme: set another `name` in the class")
     if issubclass(kind, Policy):
         return _policy(kind, code, options)
+    if not defines("beams"):
+        raise SchemeError(f"{code} has no method `beams`")
     rounds = options_for(kind, options).get("rounds", kind.rounds)
-    if type(rounds) is not int or not 0 <= rounds <= MOST_ROUNDS:
+    peers = _talks_to_peers(kind, code, rounds)
+    is_computed = peers and isinstance(rounds, property | cached_property)
+    if not is_computed and (type(rounds) is not int or not 0 <= rounds <= MOST_ROUNDS):
         raise SchemeError(f"{code}: rounds = {rounds!r} must be a whole number from 0 to {MOST_ROUNDS}")
-    for method in ("beams", "offer", "reply") if rounds else ("beams",):
-        if not defines(method):
-            raise SchemeError(f"{code} has no method `{method}`" + (", which its rounds need" * (method != "beams")))
-    if (
-        defines("offer")
-        and not any("rounds" in vars(base) for base in kind.__mro__ if base is not Scheme)
-        and not rounds
-    ):
+    if rounds and not peers:
+        for method in ("offer", "reply"):
+            if not defines(method):
+                raise SchemeError(f"{code} has no method `{method}`, which its rounds need unless it has `to_peers`")
+    if defines("offer") and not rounds and not _declares_rounds(kind):
         raise SchemeError(f"{code} has `offer`, which is never called with no rounds: set `rounds = 1` in the class")
     if hidden := [name for name in _FACTS if hasattr(kind, name)]:
         notice(f"{code} has its own {some(hidden)}, which hides what a Scheme is told under that name: rename it")
     traits = Traits(
         statistics=defines("report") or defines("plan"),
         long_term=defines("plan"),
-        rounds=rounds > 0,
+        rounds=peers or rounds > 0,
         feedback=defines("observe") and not _is_a_helper(kind, code),
+        peers=peers,
     )
     return Choice(kind.name, traits, code)
+
+
+def _declares_rounds(kind: type[Scheme]) -> bool:
+    return any("rounds" in vars(base) for base in kind.__mro__ if base is not Scheme)
+
+
+def _talks_to_peers(kind: type[Scheme], code: Code, rounds: object) -> bool:
+    """A scheme that is older than `to_peers` may have a helper of that name, which stays its own."""
+    if kind.to_peers is Scheme.to_peers or not callable(kind.to_peers):
+        return False
+    if kind.offer is not Scheme.offer:
+        notice(f"{code} has both `offer` and `to_peers`, and only `offer` is called: a scheme's rounds are of one kind")
+        return False
+    if rounds or _declares_rounds(kind) or mentions(code, "rounds", "STORE_ATTR"):
+        return True
+    notice(f"{code} has `to_peers`, which is never called with no rounds: set `rounds = 1` in the class")
+    return False
 
 
 def _policy(kind: type[Policy], code: Code, options: Mapping[str, Any]) -> Choice:
     if kind.act is Policy.act:
         raise SchemeError(f"{code} has no method `act`")
-    methods = [name for name, value in vars(Scheme).items() if isfunction(value)]
+    methods = [name for name, value in vars(Scheme).items() if isfunction(value) and name != "to_peers"]
     if unused := [name for name in methods if getattr(kind, name) is not getattr(Scheme, name)]:
         raise SchemeError(f"{code} has {some(unused)}, but of a Policy only `act` is called: derive it from Scheme")
     chosen = options_for(kind, options)

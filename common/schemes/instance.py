@@ -99,8 +99,9 @@ class Instance:
 
     def rounds(self) -> int:
         """It may be a property, and so the user's code."""
-        rounds = vars(self.scheme).get("rounds")
-        if rounds is None:
+        if "rounds" in vars(self.scheme):
+            rounds = vars(self.scheme)["rounds"]
+        else:
             with users_code(f"{self._who} failed in `rounds`", RunError), self._project:
                 rounds = self.scheme.rounds
         if isinstance(rounds, bool) or not isinstance(rounds, Integral) or not 0 <= int(rounds) <= MOST_ROUNDS:

@@ -36,8 +36,8 @@ class Scheme:
     """The base class of your own schemes. Each base station (BS) has an instance for one drop, as has the coordinator.
 
     Only `beams` is required. `report` and `plan` are one exchange for each set of statistics, and `offer` and
-    `reply` one for each of the `rounds` in every slot. Their dicts hold numbers or arrays, which cross the
-    backhaul in their own type and are counted.
+    `reply` one for each of the `rounds` in every slot. With `to_peers` in their place, the rounds go from BS to BS.
+    All their dicts hold numbers or arrays, which cross the backhaul in their own type and are counted.
 
     `csi` is (slot, user, antenna), over all users of the network, cell by cell. It is in linear amplitude with
     path loss: a user receives Σ csi[n]·x[n] from the beam x.
@@ -57,7 +57,8 @@ class Scheme:
     name: ClassVar[str]
     """What its results go under. By default it is the class's name in lower case."""
     rounds: int = 0
-    """How many times `offer` and `reply` are exchanged in each slot."""
+    """How many times `offer` and `reply`, or `to_peers`, are called in each slot. With `to_peers`, `__init__` may set
+    it from the size of the network, to the same number at every BS."""
     active_antennas: int | None = None
     """With `antenna_muting`: how many of its first antennas this BS uses. Set it, or send it under this name from
     `plan`. `limit_w` then follows the active share, and `csi` is zero on the muted antennas."""
@@ -117,8 +118,10 @@ class Scheme:
     """This BS's dict from `plan`."""
     replied: Any = None
     """This BS's dict from the last `reply` that sent it one. In the first round of `offer` it is None."""
+    from_peers: dict[int, dict[str, Any]]
+    """With `to_peers`: from each sender's number to its dict of the last round. It is empty in the first round."""
     round: int = 0
-    """In `offer` and `reply`: the round, from 0."""
+    """In `offer`, `reply` and `to_peers`: the round, from 0."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -145,6 +148,14 @@ class Scheme:
         """At the coordinator: from each BS's offer to a dict for each BS, again with a leading slot axis.
 
         An offer is None if that BS has sent nothing, and None in the answer sends nothing to that BS.
+        """
+        raise NotImplementedError
+
+    def to_peers(self, csi: Complexes) -> Mapping[int, Mapping[str, ArrayLike] | None] | None:
+        """At a BS, in each round: from the numbers of other BSs to dicts of arrays with a leading slot axis, or None.
+
+        They arrive in `from_peers`, for the next round or for `beams`. This `csi` is older than that of `beams` by
+        `backhaul_delay_ms`, and by one `hop_delay_ms` for each round.
         """
         raise NotImplementedError
 

@@ -22,6 +22,8 @@ class Traits:
     """Each BS hears after every slot what its own users got."""
     min_rate: bool = False
     """It keeps to `min_rate_bps`."""
+    peers: bool = False
+    """Its rounds go from BS to BS, and not to the coordinator and back."""
 
     def reports(self, muting: bool) -> bool:
         """Statistics go to the coordinator. With muting they do for a full-CSI scheme too, to choose its antennas."""

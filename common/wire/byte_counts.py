@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .messages import BACKHAUL, CONTROL, Message
+from .messages import BACKHAUL, CONTROL, Message, Peer
 
 UP, DOWN = "up", "down"
 """From an agent, and to it."""
+BETWEEN = "peer"
+"""From an agent to another. Such a message is counted once, at its sender."""
 
-_CURVE_OVERHEAD = 33
+CURVE_OVERHEAD = 33
 """What CURVE adds to a frame: its command, nonce, tag and flags."""
 _SHORT_BODY = 255
 """ZMTP puts a byte of flags before a frame, and its length: in one byte up to this, and else in eight."""
@@ -18,7 +20,7 @@ _HANDSHAKE = {False: {UP: 107, DOWN: 107}, True: {UP: 567, DOWN: 301}}
 
 
 def wire_bytes(frame_bytes: int, secure: bool) -> int:
-    body = frame_bytes + _CURVE_OVERHEAD if secure else frame_bytes
+    body = frame_bytes + CURVE_OVERHEAD if secure else frame_bytes
     header = 2 if body <= _SHORT_BODY else 9
     return header + body
 
@@ -37,6 +39,8 @@ class Row(NamedTuple):
     messages: int
     bytes: int
     payload_bytes: int
+    to: int | None = None
+    """The receiver of a message between BSs."""
 
 
 @dataclass
@@ -47,6 +51,8 @@ class ByteCounts:
     """'plane/scheme/direction/kind' → [messages, bytes, payload bytes]"""
 
     def count(self, message: Message, scheme: str, direction: str, size: int, payload: int, times: int = 1) -> None:
+        if type(message) is Peer:
+            direction = f"{BETWEEN}:{message.to}"
         key = _key(message.PLANE, type(message).__name__, scheme, direction)
         self._add(key, times, times * size, times * payload)
 
@@ -64,8 +70,9 @@ class ByteCounts:
 
     def rows(self) -> Iterator[Row]:
         for key, (messages, size, payload) in sorted(self.counts.copy().items()):
-            plane, scheme, direction, kind = key.split("/")
-            yield Row(plane, scheme, direction, kind, messages, size, payload)
+            plane, scheme, way, kind = key.split("/")
+            direction, _, to = way.partition(":")
+            yield Row(plane, scheme, direction, kind, messages, size, payload, int(to) if to else None)
 
     def bytes_by_plane(self) -> dict[str, int]:
         totals: dict[str, int] = {}

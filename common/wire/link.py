@@ -98,16 +98,19 @@ class Link:
         )
         self.socket.connect(f"tcp://{address}")
 
-    def send(self, message: m.Message) -> bool:
-        """Queue a message, without waiting. False if the queue is full or the connection is closed."""
-        return all(map(self._send, one_by_one(message)))
+    def send(self, message: m.Message, wait_s: float = 0.0) -> bool:
+        """Queue a message. False if the queue stays full for so long, or the connection is closed."""
+        return all(self._send(each, wait_s) for each in one_by_one(message))
 
-    def _send(self, message: m.Message) -> bool:
+    def _send(self, message: m.Message, wait_s: float) -> bool:
         frame, payload = encode(message, self._precision)
-        try:
-            self.socket.send(frame, _NOBLOCK)
-        except zmq.Again:
-            return False
+        while True:
+            try:
+                self.socket.send(frame, _NOBLOCK)
+                break
+            except zmq.Again:
+                if not wait_s or not self.socket.poll(int(wait_s * 1000), zmq.POLLOUT):
+                    return False
         self._traffic.count(message, self.scheme, UP, wire_bytes(len(frame), self._secure), payload)
         return True
 

@@ -279,6 +279,41 @@ class Reply(Message):
     layout: str = added("")
 
 
+@dataclass(eq=False)
+class Peer(Message):
+    """One slot of a message to the BS `to`. The coordinator's process passes it on in a `Delivery`."""
+
+    CODE, PLANE = 31, BACKHAUL
+    slot: int
+    to: int
+    data: Ints
+    layout: str = added("")
+
+
+@dataclass(eq=False)
+class EndOfRound(Message):
+    """The sender has sent all its `Peer` messages of one of its `rounds`."""
+
+    CODE = 11
+    rounds: int
+
+
+@dataclass(eq=False)
+class Delivery(Message):
+    """All that other BSs have sent to one in a round. It has been billed on its way in, so it is no backhaul."""
+
+    CODE = 12
+    senders: Ints
+    sizes: Ints
+    """(sender,): its bytes in `data`."""
+    layouts: str
+    """Those of the senders, joined by `BETWEEN_LAYOUTS`."""
+    data: Ints
+
+
+BETWEEN_LAYOUTS = ";;"
+
+
 @dataclass(frozen=True, eq=False)
 class Waiting(Message):
     CODE, PLANE = 48, BACKHAUL

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from . import messages as m
 
-Kind = TypeVar("Kind", m.Csi, m.Beams, m.Powers, m.Quote, m.Offer, m.Reply)
+Kind = TypeVar("Kind", m.Csi, m.Beams, m.Powers, m.Quote, m.Offer, m.Reply, m.Peer)
 
 
 class Series(m.Message, Generic[Kind]):

@@ -5,6 +5,7 @@ from typing import Any
 from ...common.run.drop import Drop
 from ...common.schemes.choice import Choice
 from .full_csi import SOLVERS, FullCsi
+from .peers import PeerScheme
 from .priced import Priced
 from .refined import Refined
 from .side import CoordinatorSide
@@ -19,6 +20,8 @@ def coordinator_side(choice: Choice, drop: Drop, saved: dict[str, Any] | None = 
     """`saved` are parameters that `statistical` sends in place of optimising."""
     drop = choice.drop_for_beams(drop)
     choice = choice.beamformer
+    if choice.traits.peers:
+        return PeerScheme(choice, drop)
     if choice.code is not None:
         return UsersScheme(choice, drop)
     if not choice.traits.coordinated:

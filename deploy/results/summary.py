@@ -15,7 +15,7 @@ from ...common.files.formats.text import read_text
 from ...common.model.network import Network
 from ...common.model.scenario import Scenario
 from ...common.run.job import Account
-from ...common.wire.byte_counts import Row
+from ...common.wire.byte_counts import BETWEEN, Row
 from ...common.wire.messages import BACKHAUL, CONTROL, MEASUREMENT
 from ..environment import versions
 from ..inputs.request import CheckedJob
@@ -59,6 +59,7 @@ def summarise(checked: CheckedJob, board: Scoreboard, accounts: Sequence[Account
             plane: _volume((bs, r) for bs, r in rows if r.plane == plane) if accounts else None
             for plane in (CONTROL, MEASUREMENT)
         },
+        "encrypted": any(account.encrypted for account in accounts) if accounts else None,
         "peak_memory_bytes": {"agent": max(peaks[:-1]), "coordinator": peaks[-1]} if any(peaks) else None,
         "positions": checked.positions,
         "coverage": checked.coverage,
@@ -173,7 +174,9 @@ def is_weighted(result: Summary) -> bool:
 
 def _volume(rows: Iterable[tuple[int, Row]]) -> dict[str, Any]:
     detail: list[dict[str, Any]] = [
-        {"agent": bs, "direction": row.direction, "kind": row.kind} | {k: getattr(row, k) for k in _TOTALS}
+        {"agent": bs, "direction": row.direction, "kind": row.kind}
+        | {k: getattr(row, k) for k in _TOTALS}
+        | ({} if row.to is None else {"to": row.to})
         for bs, row in rows
     ]
     return {key: sum(row[key] for row in detail) for key in _TOTALS} | {"traffic": detail}
@@ -188,7 +191,10 @@ def _accounted(name: str, accounts: Sequence[Account], rows: list[tuple[int, Row
         "setup_cpu_seconds": sum(account.setup_cpu_seconds.get(name, 0.0) for account in accounts),
         "slot_cpu_seconds": sum(account.slot_cpu_seconds.get(name, 0.0) for account in accounts),
         "capped_solves": sum(account.capped_solves.get(name, 0) for account in accounts),
-    } | {f"backhaul_{key}": value for key, value in volume.items()}
+        **{f"backhaul_{key}": value for key, value in volume.items()},
+        "peer_bytes": sum(row["bytes"] for row in volume["traffic"] if row["direction"] == BETWEEN),
+        "hops": max((account.hops.get(name, 0) for account in accounts), default=0),
+    }
     return figures if accounts else dict.fromkeys(figures)
 
 

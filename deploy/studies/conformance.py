@@ -241,7 +241,8 @@ class _Trials:
         if _differ(*(np.delete(each, 0, axis=channels.ndim - 4) for each in beams)):
             raise RunError(
                 "with backhaul_delay_ms, one BS's beams followed another's channel before the delay had passed: the "
-                "testbed ages only the csi of `offer`, so age for yourself what you keep from `beams` and send later"
+                "testbed ages only the csi of `offer` and `to_peers`, so age for yourself what you keep from `beams` "
+                "and send later"
             )
 
     def _is_aimed(self) -> None:
@@ -270,5 +271,5 @@ def _keeps_apart(request: Request) -> None:
     if _differ(_beams(request), _beams(request, run_in_processes)):
         raise RunError(
             "the beams differ when each BS is its own process: if they repeat otherwise, something passes between "
-            "the roles through a global or a class attribute, and must be sent in `report` or `offer` instead"
+            "the roles through a global or a class attribute, and must be sent in a message instead"
         )

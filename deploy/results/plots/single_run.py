@@ -50,7 +50,8 @@ def bytes_by_kind(summary: Summary) -> Figure | None:
     totals: dict[tuple[str, str], Any] = {}
     for scheme, figures in summary["schemes"].items():
         for row in figures["backhaul_traffic"] or ():
-            key = scheme, f"{_KINDS.get(row['kind'], row['kind'])}, {row['direction']}"
+            kind = _KINDS.get(row["kind"], row["kind"])
+            key = scheme, "between BSs" if "to" in row else f"{kind}, {row['direction']}"
             totals[key] = totals.get(key, 0) + np.array([row["bytes"], row["payload_bytes"]]) / figures["scored_slots"]
     if not totals:
         return None

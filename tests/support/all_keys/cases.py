@@ -14,7 +14,8 @@ from joulebeam import Channels
 from joulebeam.common.schemes.table import SCHEMES
 from support.reference import NOISE_W, gaussian
 
-OWN = {name.lower(): f"{Path(__file__).with_name('schemes.py')}:{name}" for name in ("Planned", "Talking", "Restless")}
+CLASSES = "Planned", "Talking", "Restless", "Gossiping"
+OWN = {name.lower(): f"{Path(__file__).with_name('schemes.py')}:{name}" for name in CLASSES}
 POLICY = f"{Path(__file__).with_name('schemes.py')}:Whimsical"
 FOR_ONE_SERVER = ("refined", "priced", "searched", "uncoordinated")
 DRAWS = {}

@@ -64,3 +64,21 @@ class Whimsical(Policy):
     def act(self, observation):
         counts = 1 + 2 * len(self.scenario["sleep_states"]), self.antennas, 5
         return self.random.integers(counts) * (self.random.random(3) < 0.4)
+
+
+class Gossiping(Scheme):
+    """Rounds from BS to BS, as many as the network has cells. Each BS passes on what it has heard, to the next two."""
+
+    def __init__(self):
+        self.rounds = self.cells - 1
+
+    def to_peers(self, csi):
+        power = (np.abs(csi) ** 2).sum(axis=(1, 2)) + 1e-300 + sum(each["power"] for each in self.from_peers.values())
+        if (self.bs + self.round) % 3 == 2:
+            return None
+        return {peer: {"power": power} for peer in {(self.bs + 1) % self.cells, (self.bs + 2) % self.cells} - {self.bs}}
+
+    def beams(self, csi):
+        own = (np.abs(csi) ** 2).sum(axis=(1, 2)) + 1e-300
+        share = own / (own + sum(each["power"] for each in self.from_peers.values()))
+        return matched(self, csi[:, self.cluster_users], share[:, None, None])
