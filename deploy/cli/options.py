@@ -24,9 +24,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Save the results in this folder.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results.")]
 SaveBeams = Annotated[bool, Option("--save-beams", help="Also write DIR/beams.npz.")]
-ShowTraffic = Annotated[
-    bool, Option("--show-bytes", "--traffic", help="Show the bytes by scheme, direction, agent and kind.")
-]
+ShowTraffic = Annotated[bool, Option("--show-bytes", "--traffic", help="Show each scheme's bytes, messages and hops.")]
 Reference = Annotated[
     str | None,
     Option(metavar="SCHEME", help="The scheme that shares are of. [default: searched, conventional, or the first]"),

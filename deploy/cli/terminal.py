@@ -11,9 +11,10 @@ from rich.console import Console
 
 from ..results.summary import Summary, to_json
 from ..results.sweep_results import SweepResults
-from ..results.tables.details import minimum_rate_table, traffic_table
+from ..results.tables.details import minimum_rate_table
 from ..results.tables.schemes import results_table
 from ..results.tables.table import WIDTH, Table
+from ..results.tables.volume import volume_table
 from ..testbed.meter import Progress
 
 _LINE_EVERY_S, _LONG_S = 5, 30
@@ -30,7 +31,7 @@ def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> N
     show_table(results_table(SweepResults.of_one(summary)))
     for wanted, table in (
         (summary["scenario"]["min_rate_bps"], minimum_rate_table),
-        (traffic, traffic_table),
+        (traffic, volume_table),
     ):
         if wanted:
             print()

@@ -1,6 +1,7 @@
 """One self-contained HTML page from the folder of a run, a sweep, a day or a reproduction."""
 
 import base64
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from .tables.day import day_table, schedule_table
 from .tables.details import claims_table, minimum_rate_table
 from .tables.schemes import results_table
 from .tables.table import Table
+from .tables.volume import volume_table
 from .templates import filled
 
 CLAIMS_FORMAT = 1
@@ -118,6 +120,8 @@ def _run_page(result: dict[str, Any], command: list[str] | None = None) -> dict[
     scenario = Scenario(**result["scenario"])
     schemes = result.get("schemes", {})
     shown = [results_table(SweepResults.of_one(result))] if schemes else []
+    if any(figures["backhaul_bytes"] for figures in schemes.values()):
+        shown.append(replace(volume_table(result), notes=()))
     if schemes and scenario.min_rate_bps:
         shown.append(minimum_rate_table(result))
     if ranges := [

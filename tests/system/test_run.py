@@ -50,7 +50,8 @@ def test_in_process_gives_the_same_figures_and_bytes():
 
 def test_the_table_has_every_scheme_and_the_traffic_on_request():
     shown = cli("run", "--set", "drops=1", "--set", "slots=2", "--show-bytes").stdout
-    assert all(word in shown for word in ("Mbit/J", "100.0%", "refined", "vsinr", "quote", "(control)"))
+    assert all(word in shown for word in ("Mbit/J", "100.0%", "refined", "vsinr", "busiest", "hops"))
+    assert len(shown.splitlines()) < 60
 
 
 @pytest.mark.parametrize(

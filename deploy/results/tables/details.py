@@ -1,4 +1,4 @@
-"""The smaller tables: minimum rates, messages, parameters and the paper's claims."""
+"""The smaller tables: minimum rates, parameters and the paper's claims."""
 
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
@@ -39,25 +39,6 @@ def minimum_rate_table(summary: Summary) -> Table:
         Column("Jain", itemgetter("jain_index"), "{:.2f}".format, "the fairness index of the users' rates"),
     ]
     return Table(columns, [figures | {"scheme": name} for name, figures in summary["schemes"].items()])
-
-
-def traffic_table(summary: Summary) -> Table:
-    volumes = {name: figures["backhaul_traffic"] for name, figures in summary["schemes"].items()}
-    volumes |= {f"({plane})": summary[plane]["traffic"] for plane in ("control", "measurement")}
-    records = [
-        row | {"scheme": name}
-        for name, traffic in volumes.items()
-        for row in sorted(traffic, key=lambda each: (each["direction"] != "up", each["kind"], each["agent"]))
-    ]
-    whole = "{:,}".format
-    columns = [
-        *(Column(key, itemgetter(key), words=True) for key in ("scheme", "kind")),
-        Column("direction", itemgetter("direction"), explanation="up is from the agent, and down is to it", words=True),
-        *(Column(key, itemgetter(key), whole) for key in ("agent", "messages")),
-        Column("bytes", itemgetter("bytes"), whole, "on the wire, in the whole run"),
-        Column("payload", itemgetter("payload_bytes"), whole, "the numbers in those bytes; the rest is framing"),
-    ]
-    return Table(columns, records)
 
 
 def parameter_table(result: dict[str, Any]) -> Table:

@@ -1,7 +1,9 @@
 """The sentences under the main table."""
 
+from ....common.wire.byte_counts import CURVE_OVERHEAD
 from ..pairing import EE, POWER, UPT, ties, ties_in_words
 from ..rows import shown_reference
+from ..summary import Summary
 from ..sweep_results import SweepResults, describe
 from .net import net_remarks
 
@@ -9,6 +11,7 @@ from .net import net_remarks
 def notes(results: SweepResults) -> list[str]:
     first = results.points[0][1]
     said = [] if results.manifest["over"] else net_remarks(first)
+    said += _cost_of_keys(first)
     if len(first["schemes"]) < 2:
         return said
     if shown_reference(results.rows) is None:
@@ -18,6 +21,15 @@ def notes(results: SweepResults) -> list[str]:
     if results.has_traffic:
         return [*_ties(results, POWER, "in power, "), *_ties(results, UPT, "in UPT, "), *said]
     return [*_ties(results, EE), *said]
+
+
+def _cost_of_keys(result: Summary) -> list[str]:
+    if not result.get("encrypted") or not any(figures["backhaul_bytes"] for figures in result["schemes"].values()):
+        return []
+    return [
+        f"The backhaul has more bytes than in `joulebeam run`, since keys encrypt it here: "
+        f"they add {CURVE_OVERHEAD} bytes to each message."
+    ]
 
 
 def _ties(results: SweepResults, field: str, opening: str = "") -> list[str]:
