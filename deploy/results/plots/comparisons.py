@@ -156,7 +156,8 @@ def against_bytes(panels: Mapping[str, Rows], measure: Measure, looks: Looks) ->
                     [payload, wire], [y, y], "|-", markevery=[0], color=look["color"], markersize=7, linewidth=0.6
                 )
             if row.get("label"):
-                axes.annotate(row["label"], (wire, y), (-9, -3), textcoords="offset points", ha="right", size=FONT_PT)
+                below = {"textcoords": "offset points", "size": FONT_PT - 1, "color": look["color"]}
+                axes.annotate(row["label"], (wire, y), (2, -11), **below)
         titled(axes, title)
         axes.set_xscale("symlog", linthresh=linear_to, linscale=0.6)
         axes.xaxis.set_minor_locator(NullLocator())

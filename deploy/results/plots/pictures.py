@@ -8,14 +8,17 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ....common.schemes.table import SCHEMES
+from ..repeats import ANY, without_repeats
 from ..rows import Rows, grouped, scheme_rows, shown_reference
 from ..summary import has_traffic, is_weighted
 from ..sweep_results import SweepResults
+from ..tables import formats
 from . import comparisons, single_run, traffic
 from .labels import key_label, setting_label
 from .style import FONT_PT, styles
 
 _MOST_PANELS = 12
+_MOST_LABELS = 16
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,24 @@ def sweep_pictures(sweep: SweepResults) -> list[Picture]:
             title = f"EE relative to {of}, against the {key_label(key)}"
             caption = f"Taken drop by drop.{spread}{left_out}"
             pictures.append(Picture(f"share_vs_{key}", title, caption, against(key, shown, share)))
+    if not sweep.manifest["predict_only"]:
+        pictures.append(_ee_against_bytes(sweep, looks))
     return pictures
+
+
+def _ee_against_bytes(sweep: SweepResults, looks: comparisons.Looks) -> Picture:
+    keys = list(sweep.manifest["over"])
+    kept = without_repeats(sweep.rows, keys, ["ee_bit_per_joule", "backhaul_bytes_per_slot"])
+    labelled = len(kept) <= _MOST_LABELS
+    rows = []
+    for index, values in kept:
+        label = ", ".join(formats.setting(value) for value in values.values() if value != ANY)
+        rows.append(sweep.rows[index] | {"label": label if labelled else ""})
+    figure = comparisons.against_bytes({"": rows}, comparisons.ee(sweep.weighted), looks)
+    caption = "A marker for each scheme and point that differs. Up and to the left is better."
+    if labelled:
+        caption += f" The labels give the {' and the '.join(map(key_label, keys))}, where that matters."
+    return Picture("ee_vs_bytes", f"{_ee_name(sweep.weighted)} against bytes", caption + _bars(rows), figure)
 
 
 def _trade(rows: Rows, where: str) -> str:

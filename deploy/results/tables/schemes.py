@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..intervals import Estimate, from_columns, mean_of, quantile_of, ratio_of_means
+from ..repeats import without_repeats
 from ..rows import EE_UNIT, shown_reference
 from ..summary import CELL_EDGE, jain_by_drop, per_slot, rates_by_drop
 from ..sweep_results import SweepResults
@@ -24,10 +25,14 @@ Record = Mapping[str, Any]
 
 def results_table(results: SweepResults) -> Table:
     records = [
-        result.get("schemes", {}).get(row["scheme"], {}) | row | {"point": values}
-        for values, result in results.points
+        result.get("schemes", {}).get(row["scheme"], {}) | row
+        for _, result in results.points
         for row in results.rows_of(result)
     ]
+    keys = list(results.manifest["over"])
+    figures = [name for name in results.rows[0] if name not in keys and "_vs_first" not in name] if records else []
+    kept = without_repeats(results.rows, keys, figures)
+    records = [records[index] | {"point": values} for index, values in kept]
     names = [Column(key, partial(_swept, key), formats.setting, words=True) for key in results.manifest["over"]]
     names.append(Column("scheme", itemgetter("scheme"), words=True))
     weighted = "weighted\n" * results.weighted
