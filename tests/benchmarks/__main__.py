@@ -7,7 +7,20 @@ from joulebeam.deploy.environment import ONE_THREAD, versions
 
 def main():
     os.environ.update(ONE_THREAD)
-    from benchmarks import core, jobs, joint, memory, scale, speed, switching_off, tables, targets, traffic, transport
+    from benchmarks import (
+        core,
+        jobs,
+        joint,
+        memory,
+        peers,
+        scale,
+        speed,
+        switching_off,
+        tables,
+        targets,
+        traffic,
+        transport,
+    )
 
     groups = {
         "targets": targets,
@@ -16,6 +29,7 @@ def main():
         "traffic": traffic,
         "joint": joint,
         "transport": transport,
+        "peers": peers,
         "scale": scale,
         "memory": memory,
         "jobs": jobs,

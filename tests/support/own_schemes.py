@@ -7,6 +7,9 @@ from pathlib import Path
 from support.samples import ROOT
 
 RZF, REBUILT, SCHEDULED = (f"{ROOT}/docs/examples/{name.lower()}.py:{name}" for name in ("Rzf", "Rebuilt", "Scheduled"))
+DECENTRALISED, TRACKING, CHAIN = (
+    f"{ROOT}/docs/examples/{name.lower()}.py:{name}" for name in ("Decentralised", "Tracking", "Chain")
+)
 FAIR = f"{ROOT}/docs/examples/proportional_fair.py:ProportionalFair"
 LEARNED = f"{ROOT}/docs/examples/learned.py:Learned"
 SMALL = {"drops": 2, "slots": 6}
