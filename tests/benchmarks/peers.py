@@ -19,7 +19,7 @@ class Direct(Scheme):
         return {peer: {"x": np.full((len(csi), 8), float(peer))} for peer in neighbours(self.bs, self.cells)}
 
     def beams(self, csi):
-        return 0 * csi[:, self.own]
+        return np.ones_like(csi[:, self.own])
 
 
 class Relayed(Scheme):
@@ -37,7 +37,7 @@ class Relayed(Scheme):
         ]
 
     def beams(self, csi):
-        return 0 * csi[:, self.own]
+        return np.ones_like(csi[:, self.own])
 
 
 def _run(scheme, cells, slots, *, in_process=True, **keys):
@@ -55,7 +55,7 @@ def growth():
 
 
 def against_a_relay():
-    for how, slots, keys in (("in blocks", 500, {}), ("slot by slot", 150, {"hop_delay_ms": 0.1, "speed_kmh": 3})):
+    for how, slots, keys in (("in blocks", 100, {}), ("slot by slot", 60, {"hop_delay_ms": 0.1, "speed_kmh": 3})):
         for where, in_process in (("one process", True), ("launched", False)):
             times = []
             for rounds in (1, 11):
