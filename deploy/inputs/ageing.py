@@ -17,7 +17,7 @@ from ...common.schemes.table import ROUND_TRIP
 
 def check_ageing(job: Job) -> None:
     scenario = job.scenario
-    if not (scenario.has_delay or scenario.csi_age_ms):
+    if not job.schemes or not (scenario.has_delay or scenario.csi_age_ms):  # `score` has no scheme.
         return
     delays = {choice: _delay_slots(job, choice) for choice in job.schemes if choice.traits.per_slot}
     reaching_back = [delay for choice, delay in delays.items() if not _only_holds_its_answers(job, choice, delay)]
