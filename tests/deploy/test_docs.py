@@ -100,7 +100,7 @@ def test_the_other_python_examples_run(here):
 def test_the_schemes_on_the_page_are_the_files_that_the_tests_run():
     files = [
         (ROOT / "docs/examples" / f"{name}.py").read_text()
-        for name in ("rzf", "rebuilt", "scheduled", "proportional_fair")
+        for name in ("rzf", "rebuilt", "scheduled", "polite", "proportional_fair")
     ]
     assert blocks(page("own-scheme"), "python") == files
     assert blocks(page("traffic"), "python") == [(ROOT / "docs/examples/batching.py").read_text()]

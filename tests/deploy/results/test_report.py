@@ -61,7 +61,8 @@ def test_the_report_explains_its_columns_and_shows_payload_beside_the_bytes(here
     assert f"{figures['backhaul_bytes'] / 10:,.0f}{figures['backhaul_payload_bytes'] / 10:,.0f}" in page.text
     titles = [attributes["title"] for tag, attributes in page.tags if tag == "th"]
     assert len(titles) > 10
-    assert all(title and title in page.text for title in titles[1:])
+    assert titles.count("") == 2  # the column of the schemes' names, in the main table and in that of the messages
+    assert all(title in page.text for title in titles)
 
 
 def test_a_report_keeps_the_reference_of_its_run_unless_it_is_given_another(here):
