@@ -9,7 +9,7 @@ import hashlib
 import json
 import os
 import sys
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,16 @@ FULL_POWER = f"{HERE}/full_power.py:FullPower"
 POWER, UPT, LOW_UPT = "consumed_power_by_drop_w", "upt_by_drop_bps", "upt_5_by_drop_bps"
 EE = "ee_by_drop_bit_per_joule"
 BOOK = f"{HERE}/cell_free.py:LpMmse,{HERE}/cell_free.py:PMmse"
+DECENTRALISED, TRACKING = f"{HERE}/decentralised.py:Decentralised", f"{HERE}/tracking.py:Tracking"
+CHAIN = f"{HERE}/chain.py:Chain"
+HOPS_MS = 0.05, 0.2, 1, 3, 10
+RIVAL_LOOKS = {
+    "conventional": "C0o-",
+    "priced": "C2s-",
+    "decentralised WMMSE": "C1^-",
+    "the same, tracking": "C3v--",
+    "chain": "C4D-",
+}
 LOADS_BPS = 2.5e6, 10e6, 20e6
 MICRO, LIGHT = {"power_w": 50}, {"power_w": 25, "after_ms": 4, "wake_ms": 3, "transition_j": 0.09}
 EIGHT_ANTENNAS = {"antennas": 8, "circuit_power_dbm": 38.7506}
@@ -297,6 +307,78 @@ def cell_free_delay(folder):
     table("`conventional` against `statistical`, with 8 servers", ["km/h", "Delay, ms", "EE, %"], rows)
 
 
+def best_of(folder, scheme, scenario, keys, option, values):
+    """The strongest form of a rival at this point, chosen on the drops that score it."""
+    runs = {value: one(folder, scheme, scenario, **keys | {option: value})[EE] for value in values}
+    best = max(runs, key=lambda value: sum(runs[value]))
+    return runs[best], best
+
+
+def settled_ee(folder, scheme, keys, slots):
+    """By drop, over the last five of so many slots."""
+    results = joulebeam.load(kept_run(folder, scheme, "dense", keys | {"slots": slots}))
+    return results.slots["ee_bit_per_joule"].reshape(-1, slots)[:, -5:].mean(axis=1)
+
+
+def rivals_on_dense(folder, keys, hop_ms):
+    """Each one's change in EE from `refined`, and the rounds that it does best with."""
+    keys = keys | {"drops": 24, "slots": 5}
+    delayed = keys | {"hop_delay_ms": hop_ms}
+    ours = one(folder, "refined", "dense", **keys)[EE]
+    priced, priced_rounds = best_of(folder, "priced", "dense", delayed, "rounds", (1, 3))
+    wmmse, rounds = best_of(folder, DECENTRALISED, "dense", delayed, "decentralised.rounds", (2, 5, 20))
+    settling = max(30, round(12 * hop_ms))  # slots, for a scheme that goes on from its last exchange
+    tracking = change(settled_ee(folder, TRACKING, delayed, settling), settled_ee(folder, "refined", keys, settling))
+    return {
+        "conventional": (change(one(folder, "conventional", "dense", **delayed)[EE], ours), ""),
+        "priced": (change(priced, ours), priced_rounds),
+        "decentralised WMMSE": (change(wmmse, ours), rounds),
+        "the same, tracking": (tracking, 1),
+    }
+
+
+def rivals_on_cellfree(folder, keys, hop_ms):
+    """Likewise from `statistical`, with 8 serving BSs for each user."""
+    keys = keys | {"drops": 8, "slots": 3, "servers": 8}
+    ours = one(folder, "statistical", "cellfree", **keys)[EE]
+    rivals = measure(folder, f"conventional,{CHAIN}", "cellfree", hop_delay_ms=hop_ms, **keys)
+    return {name: (change(figures[EE], ours), "") for name, figures in rivals.items()}
+
+
+def backhauls(folder):
+    figure = Figure(figsize=(9.5, 5.4), layout="constrained")
+    panels = figure.subplots(2, 4, sharex=True, sharey="row")
+    networks = ("dense", "refined", rivals_on_dense), ("cellfree", "statistical", rivals_on_cellfree)
+    for row, (scenario, ours, rivals) in zip(panels, networks, strict=True):
+        lines = []
+        for axes, (speed_kmh, age_ms) in zip(row, product((3, 30), (0, 5)), strict=True):
+            points = [rivals(folder, {"speed_kmh": speed_kmh, "csi_age_ms": age_ms}, hop_ms) for hop_ms in HOPS_MS]
+            for hop_ms, point in zip(HOPS_MS, points, strict=True):
+                lines.append([speed_kmh, age_ms, hop_ms, *(f"{signed(ee)} {n}" for ee, n in point.values())])
+            draw_rivals(axes, points)
+            axes.set_title(f"{speed_kmh} km/h, " + (f"CSI {age_ms} ms old" if age_ms else "fresh CSI"), size=10)
+        row[0].set_ylabel(f"{scenario}: EE against\n{ours} (%)")
+        titles = ["km/h", "Age of the CSI, ms", "Hop, ms", *points[0]]
+        table(f"`{scenario}`: the change in EE from `{ours}` in percent, and the best rounds", titles, lines)
+    figure.supxlabel("The time of one hop (ms)", size=10)
+    entries = {line.get_label(): line for axes in panels.flat for line in axes.containers}
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=5, frameon=False)
+    figure.savefig(folder / "backhauls.png", dpi=150)
+
+
+def draw_rivals(axes, points):
+    axes.axhline(0, color="black", linewidth=0.8)
+    for name in points[0]:
+        gains, halves = np.transpose([point[name][0] for point in points])
+        look = {"fmt": RIVAL_LOOKS[name], "markersize": 4, "capsize": 2, "elinewidth": 0.7}
+        axes.errorbar(HOPS_MS, gains, halves, label=name, **look)
+    axes.set_xscale("log")
+    axes.set_xticks(HOPS_MS, map(str, HOPS_MS))
+    axes.minorticks_off()
+    axes.grid(color="#e8e8e8")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
 def whole_table(folder, scenario, schemes, **keys):
     """Print a run's own table."""
     print(f"\n{scenario}, {keys}\n\n{joulebeam.load(kept_run(folder, schemes, scenario, keys))}", flush=True)
@@ -321,7 +403,8 @@ def fairness(folder):
     whole_table(folder, "paper", "statistical,refined,uncoordinated", drops=50, slots=300, min_rate_bps=1e6)
 
 
-FINDINGS = tuning, ladder, front, back_off, knowledge, day, cell_free, cell_free_delay, full_buffers, pilots, fairness
+WITH_TRAFFIC = tuning, ladder, front, back_off, knowledge, day
+FINDINGS = *WITH_TRAFFIC, cell_free, cell_free_delay, backhauls, full_buffers, pilots, fairness
 
 if __name__ == "__main__":
     by_name = {each.__name__: each for each in FINDINGS}
