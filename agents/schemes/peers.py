@@ -4,6 +4,7 @@ In each round the BS sends what `to_peers` returns, one message for each receive
 round has ended. The coordinator's process answers with all that the others have sent to this BS.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
@@ -24,8 +25,8 @@ class PeerScheme(UsersScheme):
 
     def __init__(self, drop: Drop, bs: int, aside: Aside, choice: Choice) -> None:
         super().__init__(drop, bs, aside, choice)
-        self._layouts_to: dict[int, Layouts] = {}
-        self._layouts_from: dict[int, Layouts] = {}
+        self._layouts_to: dict[int, Layouts] = defaultdict(Layouts)
+        self._layouts_from: dict[int, Layouts] = defaultdict(Layouts)
 
     def offer(self, aged_csi: LocalCsi) -> list[m.Message]:
         self._scheme.from_peers = {}
@@ -52,7 +53,7 @@ class PeerScheme(UsersScheme):
             if id(values) not in packed:
                 packed[id(values)] = self._instance.packed("to_peers", values, len(self._rows), self._where)
             layout, data = packed[id(values)]
-            layout = self._layouts_to.setdefault(to, Layouts()).to_send(self._round, layout, data)
+            layout = self._layouts_to[to].to_send(self._round, layout, data)
             messages.append(Series(m.Peer, self._rows, to=self.drop.stations[to], data=data, layout=layout))
         return messages
 
@@ -82,6 +83,6 @@ class PeerScheme(UsersScheme):
         for sender, size, text in zip(delivery.senders.tolist(), delivery.sizes.tolist(), texts, strict=False):
             data = delivery.data[start : start + size].reshape(len(self._rows), size // len(self._rows))
             start += size
-            layout = self._layouts_from.setdefault(sender, Layouts()).received(self._round, text, data)
+            layout = self._layouts_from[sender].received(self._round, text, data)
             from_peers[sender] = unpack_slots(layout, data)
         return from_peers

@@ -52,9 +52,14 @@ class ByteCounts:
 
     def count(self, message: Message, scheme: str, direction: str, size: int, payload: int, times: int = 1) -> None:
         if type(message) is Peer:
-            direction = f"{BETWEEN}:{message.to}"
+            self.count_between(scheme, message.to, times, times * size, times * payload)
+            return
         key = _key(message.PLANE, type(message).__name__, scheme, direction)
         self._add(key, times, times * size, times * payload)
+
+    def count_between(self, scheme: str, to: int, messages: int, size: int, payload: int) -> None:
+        """Messages to another BS, with the bytes of them all."""
+        self._add(_key(Peer.PLANE, Peer.__name__, scheme, f"{BETWEEN}:{to}"), messages, size, payload)
 
     def count_handshake(self, secure: bool) -> None:
         for direction, size in _HANDSHAKE[secure].items():

@@ -1,10 +1,13 @@
 """What a socket would do to messages, for a run in one process: the same bytes counted, and the same rounding."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from ..model.scenario import Precision
 from . import messages as m
@@ -41,6 +44,33 @@ _SIZED_BY: dict[type[m.Message], Callable[[Any], Any]] = {
 Nothing in them is rounded, so only one of each size is encoded, and the rest are counted. Encoding each would make a
 run with traffic about a sixth slower.
 """
+
+
+def _one_of_each_size(series: Series[Any]) -> Iterator[tuple[m.Message, int]]:
+    """Each with the number of the series' messages that have its size.
+
+    Between the first and the last, they differ in size only with their slot numbers.
+    """
+    rows = series.rows
+    wider_from = {bisect_left(rows, row) for row in _WIDER_FROM}
+    size_changes_at = {0, 1, len(rows) - 1, len(rows)} | wider_from
+    for first, end in pairwise(sorted(size_changes_at)):
+        yield series.message(first), end - first
+
+
+@lru_cache(maxsize=4096)
+def _peer_series_bytes(rows: Sequence[int], to: int, layout: str, width: int) -> tuple[int, int]:
+    """The bytes on the wire and the payload of all its messages.
+
+    The same sizes come again in each round and from each sender. Encoding them again would take a third of a round.
+    """
+    series = Series(m.Peer, rows, to=to, layout=layout, data=np.zeros((len(rows), width), np.uint8))
+    size = payload = 0
+    for message, times in _one_of_each_size(series):
+        frame, numbers = encode(message)
+        size += times * wire_bytes(len(frame), secure=False)
+        payload += times * numbers
+    return size, payload
 
 
 @dataclass(slots=True)
@@ -88,15 +118,14 @@ class Imitation:
             self._count(alike.message, "", alike.direction, alike.times)
 
     def _carry_series(self, series: Series[Any], scheme: str, direction: str) -> Series[Any]:
-        """Between the first and the last, its messages differ in size only with their numbers, so one of each size is
-        encoded."""
-        rows: Sequence[int] = series.rows
-        wider_from = {bisect_left(rows, row) for row in _WIDER_FROM}
-        size_changes_at = {0, 1, len(rows) - 1, len(rows)} | wider_from
-        for first, end in pairwise(sorted(size_changes_at)):
-            self._count(series.message(first), scheme, direction, end - first)
+        if series.kind is m.Peer:  # It holds bytes, which are not rounded.
+            size, payload = _peer_series_bytes(series.rows, series["to"], series["layout"], series["data"].shape[1])
+            self._counts.count_between(scheme, series["to"], len(series.rows), size, payload)
+            return series
+        for message, times in _one_of_each_size(series):
+            self._count(message, scheme, direction, times)
         columns = {name: rounded(column, series.kind, self._precision) for name, column in series.columns.items()}
-        return Series(series.kind, rows, **series.values | columns)
+        return Series(series.kind, series.rows, **series.values | columns)
 
     def _count(self, message: m.Message, scheme: str, direction: str, times: int = 1) -> bytes:
         frame, payload = encode(message, self._precision)

@@ -6,7 +6,8 @@ The text is `name:type:shape;…`, such as `code:i1:9x4;scale:f4:`. Each array k
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ _ENTRY = re.compile(rf"([^;]+):({'|'.join(_TYPES)}):((?:[0-9]{{1,8}}(?:x[0-9]{{1
 _MOST_NAMES = 1024
 _MOST_ELEMENTS = 2**40
 """An array with an empty axis needs no bytes, so this bounds what its other axes may claim."""
+_SHORT_LAYOUT = 1024
+"""A longer layout is not remembered, so that a peer cannot fill our memory with them."""
 
 
 def as_values(given: Any) -> Values:
@@ -64,26 +67,48 @@ def pack_slots(values: Values, slots: int) -> tuple[str, Ints]:
     return ";".join(entries), np.concatenate(columns, axis=1)
 
 
+class _Entry(NamedTuple):
+    """One array of a layout, and where its bytes lie in a slot's data."""
+
+    name: str
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    place: slice
+
+
 def unpack_slots(layout: str, data: Ints) -> Values:
-    raw = data.astype(np.uint8).reshape(len(data), -1)
-    entries = layout.split(";", _MOST_NAMES - 1) if layout else []
-    values = {}
+    raw = np.asarray(data, np.uint8).reshape(len(data), -1)
+    parse = _parsed_once if len(layout) <= _SHORT_LAYOUT else _parsed
+    return {
+        entry.name: raw[:, entry.place].copy().view(entry.dtype).reshape(len(raw), *entry.shape)
+        for entry in parse(layout, raw.shape[1])
+    }
+
+
+def _parsed(layout: str, size: int) -> list[_Entry]:
+    """The entries of a layout, which must fill `size` bytes."""
+    texts = layout.split(";", _MOST_NAMES - 1) if layout else []
+    entries = []
     start = 0
-    for entry in entries:
-        match = _ENTRY.fullmatch(entry)
+    for text in texts:
+        match = _ENTRY.fullmatch(text)
         if not match:
-            raise ProtocolError(f"the layout's entry {entry[:40]!r} is not of the form name:type:shape")
-        name, type_code, sizes = match.groups()
+            raise ProtocolError(f"the layout's entry {text[:40]!r} is not of the form name:type:shape")
+        name, type_code, lengths = match.groups()
         dtype = np.dtype(f"<{type_code}")
-        shape = [int(size) for size in sizes.split("x") if size]
+        shape = tuple(int(length) for length in lengths.split("x") if length)
         end = start + math.prod(shape) * dtype.itemsize
-        if end > raw.shape[1] or math.prod(max(size, 1) for size in shape) > _MOST_ELEMENTS:
-            raise ProtocolError(f"the data are too short for {entry[:40]!r}")
-        values[name] = raw[:, start:end].copy().view(dtype).reshape(len(raw), *shape)
+        if end > size or math.prod(max(length, 1) for length in shape) > _MOST_ELEMENTS:
+            raise ProtocolError(f"the data are too short for {text[:40]!r}")
+        entries.append(_Entry(name, dtype, shape, slice(start, end)))
         start = end
-    if start != raw.shape[1]:
-        raise ProtocolError(f"the layout needs {start} bytes of data, and there are {raw.shape[1]}")
-    return values
+    if start != size:
+        raise ProtocolError(f"the layout needs {start} bytes of data, and there are {size}")
+    return entries
+
+
+_parsed_once = lru_cache(maxsize=256)(_parsed)
+"""A scheme sends the same few layouts on every link and in every round."""
 
 
 class Layouts:

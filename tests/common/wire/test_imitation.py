@@ -25,6 +25,8 @@ def examples(rows):
     prices = {name: levels() for name in ("power_price", "rest_rate", "rest_w")}
     yield Series(m.Quote, rows, beta=levels(9), interference=levels(3), **prices)
     yield Series(m.Offer, rows, last=True, layout="a:u1:7", data=levels(7).astype(np.uint8))
+    for to, layout, width in product((0, 200), ("", "a:u1:7"), (0, 7, 245)):
+        yield Series(m.Peer, rows, to=to, layout=layout, data=levels(width).astype(np.uint8))
 
 
 @pytest.mark.parametrize("precision", ["float64", "float32", "int8"])
