@@ -15,7 +15,7 @@ from ..model.scenario import Scenario
 from ..run.drop import Drop
 from .interface import Scheme
 from .loading import Code, code_named, code_of, installed, is_scheme, load, mentions
-from .options import options_for
+from .options import declared_rounds, options_for
 from .policy import Control, Policy
 from .table import DEFAULT_SCHEMES, SCHEMES, Traits
 
@@ -136,7 +136,7 @@ def _users(code: Code, options: Mapping[str, Any]) -> Choice:
         return _policy(kind, code, options)
     if not defines("beams"):
         raise SchemeError(f"{code} has no method `beams`")
-    rounds = options_for(kind, options).get("rounds", kind.rounds)
+    rounds = declared_rounds(kind, options)
     peers = _talks_to_peers(kind, code, rounds)
     is_computed = peers and isinstance(rounds, property | cached_property)
     if not is_computed and (type(rounds) is not int or not 0 <= rounds <= MOST_ROUNDS):

@@ -38,3 +38,8 @@ def _kind(value: object) -> str | None:
 
 def _is_plain(value: object) -> bool:
     return value is None or _kind(value) is not None
+
+
+def declared_rounds(kind: type[Scheme], options: Mapping[str, Any]) -> Any:
+    """The `rounds` of a class or of its option, unchecked. It is a property if each instance works them out."""
+    return options_for(kind, options).get("rounds", kind.rounds)

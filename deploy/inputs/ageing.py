@@ -11,7 +11,7 @@ from ...common.radio.fading import whole_slots
 from ...common.run.job import Job
 from ...common.schemes.choice import Choice
 from ...common.schemes.loading import load
-from ...common.schemes.options import options_for
+from ...common.schemes.options import declared_rounds
 from ...common.schemes.table import ROUND_TRIP
 
 
@@ -98,5 +98,4 @@ def _has_several_rounds(job: Job, choice: Choice) -> bool:
         return False
     if choice.code is None:
         return job.scenario.rounds > 1
-    kind = load(choice.code)
-    return bool(options_for(kind, job.scenario.options).get("rounds", kind.rounds) != 1)
+    return bool(declared_rounds(load(choice.code), job.scenario.options) != 1)
