@@ -75,7 +75,8 @@ def check_gains(scenario: Scenario, gains: Floats, title: str, too_high: str, to
             f"{title}: all-zero channels for the users (cell/user) {some(list(names[all_zero]))}: "
             "they get no rate, so leave blocked users out"
         )
-    if (misattached := gains.max(axis=0) > own * 10 ** (_FAR_STRONGER_DB / 10)).any():
+    misattached = gains.max(axis=0) > own * 10 ** (_FAR_STRONGER_DB / 10)
+    if misattached.any() and scenario.total_users is None:  # With that key, each user goes to its strongest BS.
         notice(
             f"{title}: the users (cell/user) {some(list(names[misattached]))} are over {_FAR_STRONGER_DB} dB "
             f"stronger at another BS than at their own: {misplaced}"

@@ -1,10 +1,11 @@
-"""The heights and distances for which 3GPP's models hold."""
+"""Warnings of input that looks wrong, such as heights and distances for which 3GPP's models do not hold."""
 
 import re
 from pathlib import Path
 
 import pytest
 
+from joulebeam import draw
 from joulebeam.common import InputError
 from joulebeam.common.model.scenario_input import load_scenario
 from support.samples import ROOT, ee, quick_run
@@ -58,3 +59,14 @@ def test_dropped_users_get_a_warning_only_in_cells_that_are_too_large():
 
 def test_the_3gpp_example_has_its_indoor_users():
     assert load_scenario(ROOT / "docs/examples/tr38864.toml").indoor_share == 0.8
+
+
+def test_users_who_go_to_their_strongest_bs_are_not_said_to_be_at_the_wrong_one():
+    keys = {"cells": 6, "total_users": 6, "servers": 1, "slots": 4}
+    channels = draw("cellfree", overrides=keys)
+    handed_over = quick_run(
+        "cellfree", "mrt", channels=channels, overrides={"total_users": 6, "servers": 1, "cells": 6}
+    )
+    as_listed = quick_run({}, "mrt", channels=channels)
+    assert not [notice for notice in handed_over["notices"] if "stronger at another BS" in notice]
+    assert [notice for notice in as_listed["notices"] if "stronger at another BS" in notice]
