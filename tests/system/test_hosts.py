@@ -1,5 +1,6 @@
 """Several hosts, as network namespaces, with a real sshd on each."""
 
+import json
 import os
 import re
 import signal
@@ -12,9 +13,9 @@ import pytest
 from joulebeam.common.schemes.table import DEFAULT_SCHEMES
 from support.hosts import ADDRESSES, make_hosts, sh
 from support.live import RECOVERY_S
-from support.own_schemes import FAIR
+from support.own_schemes import DECENTRALISED, FAIR
 from support.processes import JOULEBEAM, cli, cli_json, wait_for
-from support.samples import ee, native_channels, quick_run
+from support.samples import ROOT, ee, native_channels, quick_run
 from support.traffic import write_trace
 
 AGENTS = ("a0", "a1", "a2")
@@ -52,13 +53,15 @@ def test_deploy_gives_the_same_ee_and_the_bytes_that_the_links_carry(hosts, star
     for capture in captures:
         capture.says("listening on")
     settings = "paper", "--set", "drops=2", "--set", "slots=30", "--ssh-config", config
-    settings += "--schemes", (schemes := ",".join([*DEFAULT_SCHEMES, FAIR]))
+    settings += "--set", "decentralised.rounds=2"
+    settings += "--schemes", (schemes := ",".join([*DEFAULT_SCHEMES, FAIR, DECENTRALISED]))
     summary = cli_json("deploy", hosts_file(), *settings, "--out", "out", prefix=hosts.on("hub"))
-    alone = quick_run("paper", schemes, overrides={"drops": 2, "slots": 30})
+    alone = quick_run("paper", schemes, overrides={"drops": 2, "slots": 30, "decentralised.rounds": 2})
     assert ee(summary) == ee(alone)
     assert Path("out/slots.csv").exists()
-    ours, plain = summary["schemes"]["conventional"], alone["schemes"]["conventional"]
-    assert ours["backhaul_bytes"] == plain["backhaul_bytes"] + 33 * plain["backhaul_messages"]
+    for name in ("conventional", "decentralised"):
+        plain = alone["schemes"][name]
+        assert summary["schemes"][name]["backhaul_bytes"] == plain["backhaul_bytes"] + 33 * plain["backhaul_messages"]
 
     reported = (
         sum(each["backhaul_bytes"] for each in summary["schemes"].values())
@@ -71,6 +74,17 @@ def test_deploy_gives_the_same_ee_and_the_bytes_that_the_links_carry(hosts, star
         capture.terminate()
         capture.wait(10)
     wait_for(lambda: idle == {host: hosts.pids(host) for host in ADDRESSES}, 10)
+
+
+def test_the_recipe_for_one_machine_deploys_through_ssh_and_leaves_nothing_behind(hosts, here):
+    (here / "temporary").mkdir()
+    environment = os.environ | {"PATH": f"{Path(JOULEBEAM).parent}:{os.environ['PATH']}", "TMPDIR": f"{here}/temporary"}
+    recipe = *hosts.on("hub"), ROOT / "docs/examples/deploy_here.sh"
+    summary = json.loads(sh(*recipe, "paper", "--set", "drops=1", "--schemes", "refined", "--json", env=environment))
+    assert summary["encrypted"]
+    assert ee(summary) == ee(quick_run("paper", "refined", overrides={"drops": 1}))
+    assert not list((here / "temporary").iterdir())
+    wait_for(lambda: not hosts.pids("hub"), 10)
 
 
 def test_deploy_with_a_trace_that_only_this_host_has_gives_the_figures_of_one_process(hosts, start, here):
