@@ -41,6 +41,10 @@ FILE_INPUT = ("channels", *LAYOUT, "gains")
 _WITH_GAINS = ("axes", "variable", "tx_power_dbm", "quantity", "missing")
 
 
+def schemes_option(default: str) -> Any:
+    return Option(metavar="A,B", help=f"Of {', '.join(SCHEMES)}, and your own as file.py:Class. [default: {default}]")
+
+
 def _request(
     file: Annotated[list[str] | None, Argument(metavar="FILE...", help="A channel file, or one for each BS.")] = None,
     scenario: Annotated[
@@ -53,12 +57,7 @@ def _request(
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key, or SCHEME.OPTION; may repeat.")
     ] = None,
-    schemes: Annotated[
-        str | None,
-        Option(
-            metavar="A,B", help=f"Of {', '.join(SCHEMES)}, and your own as file.py:Class. [default: all but searched]"
-        ),
-    ] = None,
+    schemes: Annotated[str | None, schemes_option("all but searched")] = None,
     channels: Annotated[
         list[str] | None, Option(metavar="FILE", help="A channel file; repeat it for one file a BS.")
     ] = None,

@@ -27,7 +27,7 @@ from ..results.tables.schemes import results_table
 from ..results.tables.table import WIDTH
 from ..studies.check_results import finding_text
 from ..studies.conformance import check_scheme
-from ..studies.day import run_day
+from ..studies.day import DAY_SCHEMES, run_day
 from ..studies.drivers import chosen_driver
 from ..studies.grid import parse_axes
 from ..studies.pool import local_cores
@@ -62,7 +62,7 @@ def run(
         sizes = f"{file.size('bs')} BSs, {users} users, {file.size('antenna')} antennas, {file.size('slot')} slots"
         print(f"read {sizes} (warm-up: {checked.job.warmup}){slot_meaning(file)}", file=sys.stderr)
     driver = chosen_driver(checked.job, in_process=in_process, jobs=jobs)
-    hint = f"--jobs {local_cores()} gives the same results faster, with no sockets" * (not (in_process or jobs))
+    hint = "" if in_process or jobs else f"--jobs {local_cores()} gives the same results faster, with no sockets"
     with output_diverted(), progress_bar("slots", hint) as progress:
         summary = execute(
             checked, driver, out, save_beams=save_beams, overwrite=overwrite, progress=progress, reference=reference
@@ -134,11 +134,12 @@ def sweep(
     print(f"wrote {out / 'results.csv'} and its plots", file=sys.stderr)
 
 
-@o.takes_request("scenario", "settings", "schemes", "gains")
+@o.takes_request("scenario", "settings", "gains")
 def day(
     request: Request,
     loads: Annotated[str, Option(metavar="FILE", help="A CSV or .xlsx table, or the profile itu or earth.")],
     out: o.Out,
+    schemes: Annotated[str | None, o.schemes_option(DAY_SCHEMES)] = None,
     over: Annotated[
         list[str] | None, Option(metavar="KEY=V1,V2", help="A setting to compare, the baseline's first; may repeat.")
     ] = None,
@@ -150,11 +151,11 @@ def day(
 ) -> None:
     """Give the kWh of a day, from a table of loads.
 
-    The same command resumes it. By default the scenario is nr, and the schemes are vsinr, uncoordinated and refined.
+    The same command resumes it. By default the scenario is nr.
     """
     with output_diverted(), progress_bar("periods") as progress:
         summary = run_day(
-            request,
+            replace(request, schemes=schemes),
             loads,
             parse_axes(over or ()),
             out,

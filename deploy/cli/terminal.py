@@ -17,7 +17,10 @@ from ..results.tables.table import WIDTH, Table
 from ..results.tables.volume import volume_table
 from ..testbed.meter import Progress
 
-_LINE_EVERY_S, _LONG_S = 5, 30
+_LINE_EVERY_S = 5
+_HINT_AFTER_S = 30
+"""Until then the start of the processes is most of the time, and says little of the rest."""
+_LONG_S = 180
 
 
 def show_table(table: Table, *, wrap: bool = False) -> None:
@@ -38,6 +41,10 @@ def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> N
             show_table(table(summary))
 
 
+def is_long(elapsed_s: float, share_done: float) -> bool:
+    return elapsed_s > _HINT_AFTER_S and elapsed_s > _LONG_S * share_done
+
+
 @contextmanager
 def progress_bar(unit: str, hint: str = "") -> Iterator[Progress]:
     """The hint is said once, if the work turns out to be long."""
@@ -45,7 +52,7 @@ def progress_bar(unit: str, hint: str = "") -> Iterator[Progress]:
 
     def with_hint(done: int, total: int) -> None:
         nonlocal hint
-        if hint and (elapsed_s := time.monotonic() - start) > _LINE_EVERY_S and elapsed_s * total > _LONG_S * done:
+        if hint and is_long(time.monotonic() - start, done / total):
             print(f"This will take a while: {hint}.", file=sys.stderr)
             hint = ""
         show(done, total)

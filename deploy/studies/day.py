@@ -22,7 +22,7 @@ from ..testbed.meter import Progress
 from .grid import Axes
 from .sweep import run_sweep
 
-_SCHEMES = "vsinr,uncoordinated,refined"
+DAY_SCHEMES = "vsinr,uncoordinated,refined"
 _READING_KEYS = ("load_columns", "load_gaps")
 
 
@@ -38,7 +38,7 @@ def run_day(
     reference: str | None,
     progress: Progress,
 ) -> Summary:
-    request = replace(request, scenario=request.scenario or "nr", schemes=request.schemes or _SCHEMES)
+    request = replace(request, scenario=request.scenario or "nr", schemes=request.schemes or DAY_SCHEMES)
     overrides = scenario_values(None, request.overrides)
     keys = scenario_values(request.scenario, overrides)
     source = LoadSource(loads, *(keys.get(key) for key in _READING_KEYS))
