@@ -1,6 +1,7 @@
 """A table as a list of columns, and its forms: plain text, Markdown and HTML."""
 
 import io
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,9 @@ from ..templates import filled
 
 WIDTH = 80
 """What a table fits, unless the terminal is wider."""
+_LETTER_PX = 8.5
+"""In a report, in the widest of the usual fonts."""
+_PADDING_PX = 12
 
 
 @dataclass(frozen=True)
@@ -105,9 +109,19 @@ class Table:
         ]
         return "".join(f"| {' | '.join(line)} |\n" for line in lines) + "".join(f"\n{note}\n" for note in self.notes)
 
+    @cached_property
+    def needs_px(self) -> dict[Column, int]:
+        """For each spare column, the width of a page that holds it and all the columns that matter as much."""
+        widths = {column: _LETTER_PX * self._width_of(column) + _PADDING_PX for column in self.cells}
+        return {
+            spare: math.ceil(sum(width for column, width in widths.items() if column.spare <= spare.spare))
+            for spare in self.cells
+            if spare.spare
+        }
+
     def html(self) -> str:
-        rows = zip(*self.cells.values(), strict=True)
-        return filled("table.html", columns=list(self.cells), rows=list(rows), notes=self.notes)
+        rows = list(zip(*self.cells.values(), strict=True))
+        return filled("table.html", columns=list(self.cells), rows=rows, notes=self.notes, needs_px=self.needs_px)
 
 
 def _lined_up(texts: list[str]) -> list[str]:

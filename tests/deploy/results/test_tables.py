@@ -111,6 +111,14 @@ def test_a_column_is_explained_only_where_there_is_room_for_it():
     assert ("twice as &lt;many&gt;" in (page := Table(columns, [78]).html()), "never" in page) == (True, False)
 
 
+def test_a_report_gives_up_the_columns_that_matter_least_first():
+    columns = [Column("a", str), Column("b", str, spare=2), Column("c", str, spare=1), Column("d", str, spare=2)]
+    table = Table(columns, ["x" * 10])
+    one_px = 8.5 * 10 + 12
+    assert {column.title: px / one_px for column, px in table.needs_px.items()} == {"b": 4, "c": 2, "d": 4}
+    assert table.html().count('needs-388"') == 4
+
+
 def test_only_pairs_whose_paired_interval_includes_zero_are_tied():
     drops = np.array([5.0, 10, 20, 40])
     result = with_ee(conventional=drops, a=drops * [0.9, 0.94, 0.9, 0.92], b=drops * [0.92, 0.9, 0.9, 0.9])
