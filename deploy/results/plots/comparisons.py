@@ -14,6 +14,7 @@ from ..intervals import Estimate, from_columns
 from ..rows import EE_UNIT, Rows, grouped
 from ..tables import formats
 from .labels import axis_label, ee_label
+from .point_labels import Point, label_points
 from .style import FONT_PT, new_figure, plain, with_legend
 
 Looks = Mapping[str, dict[str, Any]]
@@ -140,28 +141,22 @@ def by_scheme(rows: Rows, measure: Measure, looks: Looks) -> Figure:
 
 
 def against_bytes(panels: Mapping[str, Rows], measure: Measure, looks: Looks) -> Figure:
-    """A marker for each row at its bytes on the wire, with a line back to its payload, and any `label`."""
+    """A marker for each row at its bytes on the wire, with any `label`."""
     figure, all_axes = new_figure("Backhaul on the wire (bytes per slot)", measure.label, len(panels), share_y=False)
-    keys = "backhaul_bytes_per_slot", "backhaul_payload_bytes_per_slot"
-    sizes = [row[key] for rows in panels.values() for row in rows for key in keys if row[key]]
+    key = "backhaul_bytes_per_slot"
+    sizes = [row[key] for rows in panels.values() for row in rows if row[key]]
     linear_to = 10 ** np.floor(np.log10(min([*sizes, 1])))
+    points: dict[Axes, list[Point]] = {axes: [] for axes in all_axes}
     for axes, (title, rows) in zip(all_axes, panels.items(), strict=True):
         for row, y in zip(rows, measure.of(rows)[0], strict=True):
-            (wire, payload) = (row[key] for key in keys)
+            wire = row[key]
             look = looks[row["scheme"]]
             size = _NESTED_PT.get(row["scheme"], look["markersize"])
             _draw(axes, [wire], [row], measure, row["scheme"], look | {"linestyle": "none", "markersize": size})
-            if wire:
-                axes.plot(
-                    [payload, wire], [y, y], "|-", markevery=[0], color=look["color"], markersize=7, linewidth=0.6
-                )
-            if row.get("label"):
-                below = {"textcoords": "offset points", "size": FONT_PT - 1, "color": look["color"]}
-                axes.annotate(row["label"], (wire, y), (2, -11), **below)
+            points[axes].append(Point(wire, y, row.get("label", ""), look["color"]))
         titled(axes, title)
         axes.set_xscale("symlog", linthresh=linear_to, linscale=0.6)
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlim=(-0.6 * linear_to, 2.5 * max([*sizes, 1])), ylim=measure.limits(rows))
-    if sizes:
-        all_axes[-1].plot([], [], "k|", markersize=7, label="payload alone")
-    return with_legend(figure)
+    label_points(with_legend(figure), points)
+    return figure

@@ -29,6 +29,7 @@ _WORDS = {
     "max_passes": "cap on passes",
     "carrier_hz": "carrier frequency",
     "slot_ms": "slot length",
+    "csi_age_ms": "age of the CSI",
     "load_bps": "load per user",
     "latency_cost_w": "latency cost per waiting user",
     "file_bytes": "file size in bytes",

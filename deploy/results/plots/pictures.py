@@ -153,7 +153,9 @@ def _ee_against_bytes(sweep: SweepResults, looks: comparisons.Looks) -> Picture:
     figure = comparisons.against_bytes({"": rows}, comparisons.ee(sweep.weighted), looks)
     caption = "A marker for each scheme and point that differs. Up and to the left is better."
     if labelled:
-        caption += f" The labels give the {' and the '.join(map(key_label, keys))}, where that matters."
+        caption += (
+            f" The labels give the {' and the '.join(map(key_label, keys))}, where that matters and there is room."
+        )
     return Picture("ee_vs_bytes", f"{_ee_name(sweep.weighted)} against bytes", caption + _bars(rows), figure)
 
 

@@ -109,7 +109,7 @@ def with_legend(figure: Figure) -> Figure:
     look: dict[str, Any] = {"frameon": False, "fontsize": FONT_PT, "columnspacing": 0.9, "handletextpad": 0.4}
     for columns in range(min(len(entries), 6), 0, -1):
         legend = figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns, **look)
-        with _any_letters():
+        with any_letters():
             box = legend.get_window_extent()
         if box.width <= 0.98 * figure.bbox.width or columns == 1:
             figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
@@ -119,7 +119,7 @@ def with_legend(figure: Figure) -> Figure:
 
 
 @contextmanager
-def _any_letters() -> Iterator[None]:
+def any_letters() -> Iterator[None]:
     """A user's text may hold letters that the font lacks."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -129,7 +129,7 @@ def _any_letters() -> Iterator[None]:
 def render(figure: Figure, kind: str, dpi: int = PRINT_DPI) -> bytes:
     buffer = io.BytesIO()
     # Type 42 fonts, as publishers ask.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), _any_letters():
+    with matplotlib.rc_context({"pdf.fonttype": 42}), any_letters():
         figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
 

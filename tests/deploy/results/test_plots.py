@@ -44,14 +44,13 @@ def test_markers_stand_at_their_data_even_where_they_overlap():
         np.testing.assert_allclose(drawn(axes, name), expected)
 
 
-def test_the_backhaul_plot_has_the_paired_interval_and_the_payload():
+def test_the_backhaul_plot_has_the_paired_interval():
     results = load(quick_run(SMALL, "refined,conventional"))
     (axes,), row = results.figures()["ee_vs_bytes"].axes, results.rows[0]
     wire, share = row["backhaul_bytes_per_slot"], 100 * row["share_of_conventional"]
     np.testing.assert_allclose(drawn(axes, "refined"), [(wire, share)])
     ends = [100 * row[f"share_of_conventional_ci95_{end}"] for end in ("low", "high")]
     np.testing.assert_allclose(axes.collections[0].get_segments()[0][:, 1], ends)
-    assert [row["backhaul_payload_bytes_per_slot"], wire] in [list(line.get_xdata()) for line in axes.lines]
 
 
 def test_a_users_scheme_is_never_left_out_as_far_behind(here):

@@ -68,4 +68,7 @@ def test_a_sweep_shows_a_row_and_a_marker_once_for_the_points_that_leave_it_unch
     drawn = {tuple(line.get_xydata()[0]) for line in figure.axes[0].lines if line.get_label() == "priced"}
     priced = [row for row in results.rows if row["scheme"] == "priced"]
     assert drawn == {(row["backhaul_bytes_per_slot"], row["ee_bit_per_joule"] * 1e-6) for row in priced}
-    assert [text.get_text() for text in figure.axes[0].texts] == ["4", "1, 4", "6", "1, 6", "2, 4", "2, 6"]
+    labels = figure.axes[0].texts
+    assert {"4", "6", "1, 4"} <= {label.get_text() for label in labels} <= {"4", "6", "1, 4", "1, 6", "2, 4", "2, 6"}
+    boxes = [label.get_window_extent() for label in labels]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
