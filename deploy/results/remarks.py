@@ -41,6 +41,8 @@ def remark(job: Job, choice: Choice, figures: dict[str, Any]) -> None:
 
 def _why_far(job: Job, ratio: float) -> str:
     scenario = job.scenario
+    if scenario.csi_age_ms and ratio > 1:
+        return "and it leaves out csi_age_ms: trust the measurement"
     if scenario.link_threshold_db is not None and ratio > 1 and _threshold_explains(job, ratio):
         return f"since link_threshold_db = {scenario.link_threshold_db:g} leaves out links that interfere: lower it"
     if job.channels is not None and job.channels.odd_warmup:

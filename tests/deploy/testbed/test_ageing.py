@@ -130,3 +130,9 @@ def test_several_rounds_with_a_delay_and_no_hop_delay_get_a_warning(caplog, keys
     quick_run(MOVING, ["conventional", "priced", Echo], overrides=keys)
     said = [each for each in caplog.messages if "any number of rounds" in each]
     assert [each.partition("favours ")[2].partition(":")[0] for each in said] == [favoured] * bool(favoured)
+
+
+def test_a_prediction_that_old_csi_spoils_is_not_blamed_on_the_large_system_model():
+    notices = quick_run({"drops": 2, "slots": 5, "csi_age_ms": 1}, "statistical")["notices"]
+    [far] = [notice for notice in notices if "times the measured EE" in notice]
+    assert far.endswith("and it leaves out csi_age_ms: trust the measurement")
