@@ -10,7 +10,7 @@ TELL_CORE = test -f common/algebra/_core_generic.abi3.so || \
 # Only a CPU build has this label, so pip can never take a CUDA build of several GB in its place.
 TORCH ?= torch==2.13.0+cpu
 
-.PHONY: run test test-gradients test-keys test-lowest test-numpy test-sanitized test-systemd soak lint docs bench clean
+.PHONY: run test test-gradients test-keys test-lowest test-numpy test-releases test-sanitized test-systemd soak lint docs bench clean
 
 run: $(VENV)/.has-core
 	@$(BIN)/joulebeam run paper --set drops=300 --schemes statistical,refined,conventional,uncoordinated,zf
@@ -31,6 +31,10 @@ test-gradients: $(VENV)/.has-tools
 CASES ?= 5000
 test-keys: $(VENV)/.has-tools
 	cd tests && $(abspath $(BIN))/python -m support.all_keys 1000 $(CASES) 20
+
+# The commands, examples and tutorial of every earlier release's manual, on today's code. It needs the history.
+test-releases: $(VENV)/.has-tools
+	$(BIN)/pytest tests/releases/manuals.py
 
 # The same tests with every dependency at the lowest version that pyproject.toml allows. Those need Python 3.11 or 3.12.
 test-lowest:

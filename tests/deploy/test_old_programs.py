@@ -3,7 +3,7 @@
 import pytest
 
 from joulebeam import run
-from support.releases import SECOND, THIRD, unpacked
+from support.releases import FIFTH, SECOND, THIRD, unpacked
 
 FULL = {"drops": 1, "slots": 5}
 TRAFFIC = {"drops": 1, "slots": 40, "warmup_ms": 10, "file_bytes": 20_000}
@@ -17,8 +17,11 @@ SCHEMES = ["rzf.py:Rzf", "rebuilt.py:Rebuilt", "scheduled.py:Scheduled"]
         (SECOND, "paper", FULL | {"cells_off": [1]}, SCHEMES),
         (THIRD, "paper", FULL, [*SCHEMES, "proportional_fair.py:ProportionalFair", "learned.py:Learned"]),
         (THIRD, "bursty", TRAFFIC, ["batching.py:Batching", "saver.py:Saver"]),
+        (FIFTH, "paper", FULL, [*SCHEMES, "proportional_fair.py:ProportionalFair", "learned.py:Learned"]),
+        (FIFTH, "bursty", TRAFFIC, ["batching.py:Batching", "saver.py:Saver", "full_power.py:FullPower"]),
+        (FIFTH, "cellfree", FULL, ["cell_free.py:LpMmse", "cell_free.py:PMmse"]),
     ],
-    ids=["1.1.0", "1.1.0 with a cell off", "1.2.0", "1.2.0 with traffic"],
+    ids=["1.1.0", "1.1.0 with a cell off", "1.2.0", "1.2.0 with traffic", "1.3", "1.3 with traffic", "1.3 cell-free"],
 )
 def test_they_reach_their_users(here, commit, scenario, keys, named):
     if not unpacked(commit, here / "old"):

@@ -14,6 +14,11 @@ SECOND = "fe4e079"
 """Release 1.1.0."""
 THIRD = "267d1c8"
 """Release 1.2.0."""
+FOURTH = "d9cf2f4"
+"""Release 1.3.0."""
+FIFTH = "5caebbc"
+"""Release 1.3.1."""
+RELEASES = {"1.0.0": FIRST, "1.1.0": SECOND, "1.2.0": THIRD, "1.3.0": FOURTH, "1.3.1": FIFTH}
 
 
 def unpacked(commit, package):

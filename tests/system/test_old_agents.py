@@ -12,7 +12,7 @@ from support.embedded import flags
 from support.live import polled_status
 from support.own_schemes import write_files, write_powered
 from support.processes import wait_for
-from support.releases import FIRST, SECOND, THIRD, unpacked
+from support.releases import FIFTH, FIRST, FOURTH, SECOND, THIRD, unpacked
 from support.samples import quick_run
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
@@ -34,7 +34,14 @@ def start_old(start, here, request):
 
 @pytest.mark.parametrize(
     ("start_old", "scheme"),
-    [(FIRST, "statistical"), (FIRST, "refined"), (SECOND, "refined"), (THIRD, "statistical")],
+    [
+        (FIRST, "statistical"),
+        (FIRST, "refined"),
+        (SECOND, "refined"),
+        (THIRD, "statistical"),
+        (FOURTH, "statistical"),
+        (FIFTH, "refined"),
+    ],
     indirect=["start_old"],
 )
 def test_old_and_new_agents_work_together(start, start_old, here, scheme):
