@@ -103,7 +103,7 @@ def _check_has_traffic(scenario: Scenario) -> None:
     if scenario.joint:
         also = "" if scenario.traffic_model == "ftp3" else f" and {poisson}"
         raise InputError(
-            f"a day needs one server for each user, as joint transmission has no traffic: set servers = 1{also}"
+            f"a day needs one serving BS for each user, as joint transmission has no traffic: set servers = 1{also}"
         )
     if scenario.traffic_model != "ftp3":
         raise InputError(f"a day needs Poisson traffic: use the scenario nr, or set {poisson}")

@@ -215,7 +215,7 @@ _COSTS = [
         "shared\ndata",
         lambda record: record.get("shared_data_bps") or None,
         formats.prefixed,
-        "the users' data that is copied to their further servers",
+        "the users' data that is copied to their further serving BSs",
         "bit/s",
     ),
     Column(

@@ -88,7 +88,7 @@ def draw_steps(axes, steps):
     inside = {"ha": "right", "va": "center", "color": "white"}
     axes.annotate(f"{kwh[0]}", (kwh[0] - 0.8, 0), **inside)
     axes.annotate(f"{kwh[-1]}", (kwh[-1] - 0.8, len(kwh)), **inside)
-    axes.annotate(f"{-saved:.0f}% ± {half:.0f} less", (kwh[-1] + 0.8, len(kwh)), va="center")
+    axes.annotate(f"{-saved:.1f}% ± {half:.1f} less", (kwh[-1] + 0.8, len(kwh)), va="center")
     axes.grid(False, axis="y")
     axes.set_xlabel("Energy of the network in a day (kWh)")
 
@@ -104,6 +104,7 @@ def day(folder):
         draw_steps(axes, steps)
         axes.set_title(TITLES[scenario], size=10)
     panels[0].invert_yaxis()
+    panels[0].set_xlim(0, 64)
     save(figure, folder / "day.png")
 
 

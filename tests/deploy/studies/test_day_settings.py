@@ -47,7 +47,7 @@ def test_users_who_change_cells_take_a_load_for_the_whole_network_only(here):
 
 def test_a_cell_free_day_is_refused_with_advice_that_works():
     small = {"cells": 3, "total_users": 2, "drops": 1, "slots": 5}
-    with pytest.raises(InputError, match="a day needs one server") as refusal:
+    with pytest.raises(InputError, match="a day needs one serving BS") as refusal:
         day("cellfree", [1], overrides=small)
     advice = {key: parse_value(value) for key, value in re.findall(r"(\w+) = (\S+)", str(refusal.value))}
     assert advice == {"servers": 1, "traffic_model": "ftp3"}

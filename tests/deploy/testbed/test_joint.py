@@ -62,7 +62,7 @@ def test_score_gives_a_runs_figures_from_its_saved_beams(here, keys):
         extra_w = 0.25e-9 * (figures["shared_data_bps"] + figures["backhaul_bps"])
         left = figures["consumed_power_w"] / (figures["consumed_power_w"] + extra_w)
         assert figures["net_ee_bit_per_joule"] == pytest.approx(left * figures["ee_bit_per_joule"])
-    assert ("further servers" in report("out").read_text()) == (keys["servers"] != 1)
+    assert ("further serving BSs" in report("out").read_text()) == (keys["servers"] != 1)
 
 
 @pytest.mark.parametrize(
