@@ -1,5 +1,6 @@
 """The docs against the product: their commands run, and their tables match the code."""
 
+import importlib
 import re
 import shlex
 import shutil
@@ -16,9 +17,11 @@ from joulebeam.common.files.channels.opening import PRESETS
 from joulebeam.common.files.formats.toml import parse_value
 from joulebeam.common.model.scenario import Scenario
 from joulebeam.common.model.scenario_input import load_scenario
+from joulebeam.common.schemes.table import SCHEMES
 from joulebeam.common.wire import messages as m
 from joulebeam.common.wire.codec import encode
 from joulebeam.deploy.cli.app import app
+from joulebeam.deploy.results.plots.style import style
 from support.processes import cli
 from support.reference import NOISE_W
 from support.samples import ROOT, native_channels, quick_run
@@ -143,3 +146,27 @@ def test_links_lead_somewhere(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_findings_name_real_measurements_and_draw_each_scheme_in_its_own_colour(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/examples")
+    named = re.findall(r"findings\.py FOLDER ([a-z_ ]+)`", page("findings"))
+    measured = {each.__name__ for each in importlib.import_module("findings").FINDINGS}
+    assert set(" ".join(named).split()) == measured
+    looks = importlib.import_module("measurements.drawing").LOOKS
+    for scheme in looks.keys() & SCHEMES.keys():
+        assert looks[scheme].items() <= style(scheme).items()
+    assert len({look["color"] for look in looks.values()}) == len(looks)
+
+
+def test_the_readme_shows_what_its_commands_print(here):
+    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+    readme = (ROOT / "README.md").read_text()
+    commands = [block.strip() for block in blocks(readme, "sh") if block.startswith("joulebeam")]
+    assert f"/{commands[0]}\n" in (ROOT / "Makefile").read_text()
+    for command, table in zip(commands, blocks(readme, "text"), strict=True):
+        printed = cli(*shlex.split(command)[1:], "--in-process").stdout
+        but_the_cpu = slice(-1 if "CPU" in table else None)
+        rows = [line.split()[but_the_cpu] for line in printed.splitlines()]
+        shown = [line.split()[but_the_cpu] for line in table.splitlines()[4:]]
+        assert len(shown) >= 3 and all(row in rows for row in shown)
