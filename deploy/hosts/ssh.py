@@ -14,7 +14,6 @@ from ...common.algebra.compiled import VARIABLE
 from ...common.checks.errors import InputError, RunError
 from ...common.files.channels.reader import ChannelFile
 from ...common.model.scenario import Scenario
-from ...common.model.scenario_input import with_sizes
 from ...common.run.job import Job
 from ...common.schemes.choice import Choice
 from ...common.wire.address import Address
@@ -121,7 +120,12 @@ class SshPlacement(Placement):
         return replace(job.for_agent(bs), channels=self._files[bs]) if self._files else job.for_agent(bs)
 
     def sized(self, values: ScenarioValues) -> ScenarioValues:
-        return with_sizes(values, "the hosts file", cells=len(self._hosts.agents))
+        agents = len(self._hosts.agents)
+        if (cells := values.get("cells", agents)) != agents:
+            raise InputError(
+                f"the scenario has cells = {cells}, but the hosts file has {agents}: list one agent for each cell"
+            )
+        return {**values, "cells": agents}
 
     def channel_input(self, request: Request, values: ScenarioValues, warmup: int | None) -> ChannelInput:
         """The hosts give the number of cells, and with channel files all other sizes too."""

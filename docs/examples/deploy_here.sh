@@ -68,4 +68,10 @@ until [ -s "$folder/pid" ]; do
 done
 
 echo "joulebeam deploy $folder/hosts.toml --ssh-config $folder/ssh_config $*" >&2
-"$joulebeam" deploy "$folder/hosts.toml" --ssh-config "$folder/ssh_config" "$@"
+status=0
+"$joulebeam" deploy "$folder/hosts.toml" --ssh-config "$folder/ssh_config" "$@" || status=$?
+if [ "$status" = 1 ]; then
+    echo "The end of the ssh server's log:" >&2
+    tail -n 5 "$folder/log" >&2
+fi
+exit "$status"

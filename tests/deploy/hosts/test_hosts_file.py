@@ -54,6 +54,11 @@ def test_dry_run_prints_the_commands_and_runs_none():
     assert not Path("ssh-was-run").exists()
 
 
+def test_a_scenario_with_other_cells_than_there_are_agents_is_refused_in_those_words():
+    refusal = cli("deploy", hosts(), "urban", "--dry-run", status=2).stderr
+    assert "the scenario has cells = 21, but the hosts file has 1: list one agent for each cell" in refusal
+
+
 @pytest.mark.parametrize(
     "keys",
     [
