@@ -4,8 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import figure, side_by_side
+from benchmarks.timing import figure, seconds
 from joulebeam import Scheme, run
+
+ONE_BY_ONE = {"hop_delay_ms": 0.1, "speed_kmh": 3}
+"""With a delay, a scheme gets one slot at a time."""
 
 
 def neighbours(bs, cells):
@@ -46,27 +49,40 @@ def _run(scheme, cells, slots, *, in_process=True, **keys):
     return figures
 
 
+def _round_s(scheme, cells, slots, rounds, **keys):
+    """The time of so many further rounds, which leaves out the start and the rest of a slot."""
+    option = f"{scheme.__name__.lower()}.rounds"
+    few_s, many_s = (seconds(partial(_run, scheme, cells, slots, options={option: n}, **keys)) for n in (1, 1 + rounds))
+    return many_s - few_s
+
+
+def _ratio(work, first, second, pairs=7):
+    """The median over pairs that are taken in turns, since the machine's speed drifts."""
+    ratios = [first() / second() for _ in range(pairs)]
+    return figure(work, np.median(ratios), detail=f"{min(ratios):.2f} to {max(ratios):.2f} in {pairs} pairs")
+
+
 def growth():
-    one_by_one = {"hop_delay_ms": 0.1, "speed_kmh": 3}
-    small, large = (partial(_run, Direct, cells, 40, **one_by_one) for cells in (7, 57))
-    small_s, large_s = side_by_side(small, large, repeats=3)
-    yield figure("57 cells over 7, which is 8.14 times the links: bytes", large()["peer_bytes"] / small()["peer_bytes"])
-    yield figure("The same: time", large_s / small_s)
+    large, small = (_run(Direct, cells, 5)["peer_bytes"] for cells in (57, 7))
+    yield figure("57 cells over 7, which is 8.14 times the links: bytes", large / small)
+    large_s, small_s = (partial(_round_s, Direct, cells, 5, 20, **ONE_BY_ONE) for cells in (57, 7))
+    yield _ratio("The same: the time of a round", large_s, small_s)
 
 
 def against_a_relay():
-    for how, slots, keys in (("in blocks", 100, {}), ("slot by slot", 60, {"hop_delay_ms": 0.1, "speed_kmh": 3})):
-        for where, in_process in (("one process", True), ("launched", False)):
-            times = []
-            for rounds in (1, 11):
-                options = {"direct.rounds": rounds}, {"relayed.rounds": rounds}
-                runs = (
-                    partial(_run, scheme, 7, slots, in_process=in_process, options=option, **keys)
-                    for scheme, option in zip((Direct, Relayed), options, strict=True)
-                )
-                times.append(side_by_side(*runs, repeats=3))
-            direct_s, relayed_s = times[1] - times[0]
-            yield figure(f"A round between BSs over one of `offer` and `reply`, {how}, {where}", direct_s / relayed_s)
+    for how, slots, keys, rounds_in_process, rounds_launched in (
+        ("in blocks of 100 slots", 100, {}, 300, 30),
+        ("slot by slot", 10, ONE_BY_ONE, 50, 50),
+    ):
+        for where, in_process, rounds in (
+            ("one process", True, rounds_in_process),
+            ("launched", False, rounds_launched),
+        ):
+            direct_s, relayed_s = (
+                partial(_round_s, scheme, 7, slots, rounds, in_process=in_process, **keys)
+                for scheme in (Direct, Relayed)
+            )
+            yield _ratio(f"A round between BSs over one of `offer` and `reply`, {how}, {where}", direct_s, relayed_s)
 
 
 BENCHMARKS = [growth, against_a_relay]
