@@ -91,6 +91,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-core: $(BUILT_FROM) | $(BIN)/pip
+	@echo "Installing Joulebeam into $(VENV), and compiling its core. This takes about a minute."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@$(TELL_CORE)
 	@touch $@

@@ -16,6 +16,7 @@ FINDINGS = [
     shares.pilots,
     shares.fairness,
     delays.backhauls,
+    delays.rounds,
     delays.rivals_bytes,
     days.day,
     days.day_assumptions,

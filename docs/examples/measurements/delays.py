@@ -34,13 +34,13 @@ def rivals_on_dense(folder, keys, hop_ms):
     delayed = keys | {"hop_delay_ms": hop_ms}
     ours = one(folder, "refined", "dense", **keys)[EE]
     priced, priced_rounds = best_of(folder, "priced", "dense", delayed, "rounds", (1, 3))
-    wmmse, rounds = best_of(folder, DECENTRALISED, "dense", delayed, "decentralised.rounds", (2, 5, 20))
+    wmmse, wmmse_rounds = best_of(folder, DECENTRALISED, "dense", delayed, "decentralised.rounds", (2, 5, 20))
     settling = max(30, round(12 * hop_ms))  # slots, for a scheme that goes on from its last exchange
     tracking = change(settled_ee(folder, TRACKING, delayed, settling), settled_ee(folder, "refined", keys, settling))
     return {
         "conventional": (change(one(folder, "conventional", "dense", **delayed)[EE], ours), ""),
         "priced": (change(priced, ours), priced_rounds),
-        "decentralised WMMSE": (change(wmmse, ours), rounds),
+        "decentralised WMMSE": (change(wmmse, ours), wmmse_rounds),
         "tracking WMMSE": (tracking, 1),
     }
 
@@ -79,6 +79,18 @@ def draw_rivals(axes, points):
     axes.set_xscale("log")
     axes.set_xticks(HOPS_MS, map(str, HOPS_MS))
     axes.minorticks_off()
+
+
+def rounds(folder):
+    """At 3 km/h with fresh CSI, each number of rounds and not only the best."""
+    keys = {"speed_kmh": 3, "csi_age_ms": 0, "drops": 24, "slots": 5}
+    ours = one(folder, "refined", "dense", **keys)[EE]
+    rows = []
+    for scheme, option, counts in (("priced", "rounds", (1, 3)), (DECENTRALISED, "decentralised.rounds", (2, 5, 20))):
+        for count in counts:
+            runs = [one(folder, scheme, "dense", hop_delay_ms=hop_ms, **keys | {option: count}) for hop_ms in HOPS_MS]
+            rows.append([scheme.rpartition(":")[2], count, *(signed(change(each[EE], ours)) for each in runs)])
+    table("`dense`: the change in EE from `refined` in percent", ["Scheme", "Rounds", *HOPS_MS], rows)
 
 
 def rivals_bytes(folder):

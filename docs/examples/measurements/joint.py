@@ -103,6 +103,10 @@ def cell_free_assumptions(folder):
 
     rows = []
     for subbands in (1, 100):
-        figures = one(folder, "conventional", "cellfree", servers=8, subbands=subbands, drops=DROPS, slots=1)
-        rows.append([subbands, *(f"{figures[field] / 1e9:.2f}" for field in ("backhaul_bps", "shared_data_bps"))])
-    table("The backhaul of 8 serving BSs", ["Subbands", "CSI and beams, Gbit/s", "Copied data, Gbit/s"], rows)
+        keys = {"subbands": subbands, "drops": DROPS, "slots": 1}
+        single = one(folder, "conventional", "cellfree", servers=1, **keys)
+        joint = one(folder, "conventional", "cellfree", servers=8, **keys)
+        gbps = [f"{joint[field] / 1e9:.2f}" for field in ("backhaul_bps", "shared_data_bps")]
+        rows.append([subbands, *gbps, signed(change(net_ee(joint), net_ee(single)))])
+    titles = ["Subbands", "CSI and beams, Gbit/s", "Copied data, Gbit/s", "Net EE against one serving BS, %"]
+    table("The backhaul of 8 serving BSs", titles, rows)

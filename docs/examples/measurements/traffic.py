@@ -79,7 +79,7 @@ def timers(folder):
     costs = {f"{cost} W": one(folder, "refined", latency_cost_w=cost) for cost in (0, 1000)}
     costs = {"0 W": costs["0 W"], "100 W": timed["4 ms"], "1000 W": costs["1000 W"]}
     others = {
-        "Knowing each gap": base | {POWER: knowing_each_gap(folder)},
+        "Perfect timers": base | {POWER: knowing_each_gap(folder)},
         "Signals every 160 ms": one(folder, "refined", sync_period_ms=160),
     }
     compared("`refined` by its timer and its cost of latency, against micro sleep", timed | costs | others, base)
@@ -89,8 +89,8 @@ def timers(folder):
     trade(axes, costs, base, [(5, 6), (6, -16), (5, 6)], marker="D", label="Cost of latency")
     del timed["4 ms"]
     hollow = {"marker": "s", "linestyle": "", "markerfacecolor": "white"}
-    trade(axes, timed, base, [(-5, 12), (-6, -14)], label="Timer of light sleep", **hollow)
-    bounds = {"Knowing each gap": others["Knowing each gap"], "Micro sleep": base}
+    trade(axes, timed, base, [(-5, 12), (-6, -14)], label="Idle time before deeper sleep", **hollow)
+    bounds = {"Perfect timers": others["Perfect timers"], "Micro sleep": base}
     trade(axes, bounds, base, [(-6, -14), (-8, -3)], marker="*", linestyle="", markersize=8)
     save(figure, folder / "timers.png")
 
