@@ -89,6 +89,24 @@ def test_a_day_and_a_run_with_several_servers_open_and_repeat():
         assert now[name]["energy_kwh"] == pytest.approx(figures["energy_kwh"], rel=1e-3)
 
 
+def test_a_run_with_messages_between_base_stations_opens_and_repeats():
+    if not Path("peers").exists():
+        pytest.skip("this release has no such messages")
+    assert "between BSs" in write_report(Path("peers")).read_text()
+    stored = load("peers").summaries[0]["schemes"]["decentralised"]
+    now = quick_run("peers/scenario.toml", "decentralised.py:Decentralised")["schemes"]["decentralised"]
+    assert set(stored) <= set(now)
+    assert (now["peer_bytes"], now["hops"]) == (stored["peer_bytes"], stored["hops"])
+    assert now["ee_bit_per_joule"] == pytest.approx(stored["ee_bit_per_joule"], rel=1e-6)
+
+
+def test_parameters_of_a_network_with_a_cell_off_give_the_stored_result():
+    if not Path("off").exists():
+        pytest.skip("this release has no such parameters")
+    now = quick_run("off/scenario.toml", "statistical", parameters="off.json")
+    assert ee(now) == pytest.approx(ee(load("off").summaries[0]), rel=1e-6)
+
+
 def test_keys_and_hosts_open():
     """The key was made for this test, and guards nothing."""
     Path("bs0.key").chmod(0o600)
