@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,9 @@ from ...checks.errors import InputError
 SITE_FOLDERS = ("site-packages", "dist-packages")
 
 Sources = dict[Path, bytes]
+
+_PARSING = threading.Lock()
+"""Python 3.11 can raise a SystemError if two threads are in `ast.parse` at once."""
 
 
 def read_sources(path: Path, folder: Path) -> Sources:
@@ -56,7 +60,9 @@ def class_digest(kind: type) -> str:
 
 def syntax_nodes(text: bytes) -> Iterator[ast.AST]:
     with suppress(SyntaxError, ValueError):  # importing it will tell the user
-        yield from ast.walk(ast.parse(text))
+        with _PARSING:
+            tree = ast.parse(text)
+        yield from ast.walk(tree)
 
 
 def _imports(text: bytes, package: tuple[str, ...]) -> Iterator[list[str]]:
