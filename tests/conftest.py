@@ -10,10 +10,11 @@ os.environ.update(ONE_THREAD)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=300)
 settings.load_profile("seeded")
 
-# A shell starts a background job with SIGINT ignored, and every process that a test starts would inherit that.
-# A handler is not inherited, so with one that does nothing they take Ctrl-C as usual, and pytest still ignores it.
-if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
-    signal.signal(signal.SIGINT, lambda *_: None)
+# A shell starts a background job with SIGINT ignored, and nohup one with SIGHUP ignored. Every process that a test
+# starts would inherit that. A handler is not inherited, so with one that does nothing they take the signal as usual.
+for number in (signal.SIGINT, signal.SIGHUP):
+    if signal.getsignal(number) is signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture

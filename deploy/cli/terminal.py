@@ -41,7 +41,7 @@ def show_summary(summary: Summary, *, as_json: bool, traffic: bool = False) -> N
             show_table(table(summary))
 
 
-def is_long(elapsed_s: float, share_done: float) -> bool:
+def _is_long(elapsed_s: float, share_done: float) -> bool:
     return elapsed_s > _HINT_AFTER_S and elapsed_s > _LONG_S * share_done
 
 
@@ -52,7 +52,7 @@ def progress_bar(unit: str, hint: str = "") -> Iterator[Progress]:
 
     def with_hint(done: int, total: int) -> None:
         nonlocal hint
-        if hint and is_long(time.monotonic() - start, done / total):
+        if hint and _is_long(time.monotonic() - start, done / total):
             print(f"This will take a while: {hint}.", file=sys.stderr)
             hint = ""
         show(done, total)

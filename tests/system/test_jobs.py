@@ -177,7 +177,7 @@ def test_ctrl_c_leaves_no_process_and_no_file(start, here):
 def test_a_long_run_names_the_faster_way_once(monkeypatch, capsys):
     now = [0.0]
     monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])
-    for slots_a_second, times_said in ((10, 0), (1, 1)):
+    for slots_a_second, times_said in ((10, 0), (1, 0), (0.2, 1)):
         with terminal.progress_bar("slots", "--jobs 2 is faster") as progress:
             for done in range(1, 101):
                 now[0] += 1 / slots_a_second
